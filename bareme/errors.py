@@ -1,0 +1,47 @@
+"""The failures that a user can mend. They are shown as one message, never as a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BaremeError(Exception):
+    """A run cannot go on, for a reason that the message explains."""
+
+    status = 1
+
+
+class InputError(BaremeError):
+    """A study file, an input file or an argument is wrong. The message names the place and the cure."""
+
+    status = 2
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that proposes the nearest known word, or else lists them.
+
+    >>> suggestion("smothing", ["window", "smoothing"])
+    'Did you mean "smoothing"?'
+    """
+    choices = {choice.casefold(): choice for choice in known}
+    if near := get_close_matches(word.casefold(), choices, n=1):
+        return f'Did you mean "{choices[near[0]]}"?'
+    return f"Choose from {listing(choices.values(), most=30)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many were left out.
+
+    >>> listing(range(5), most=3)
+    '0, 1, 2 and 2 more'
+    """
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,43 @@
+"""Identifiers, which stay text, and what a French social security number says of its holder."""
+
+from bareme.errors import InputError
+from bareme.reading.none import is_none
+from bareme.reading.text_table import TextTable
+from bareme.sql import Database, Sql, compose
+
+
+def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
+    """An expression for a column of identifiers. 00456 and 12E3 stay as they are; 12345.0 and ="12345" are 12345."""
+    column = table.column(title)
+    rounded = db.value(r"select min(line) from text_rows where regexp_full_match({c}, '\d[.,]\d+[Ee]\+\d+')", c=column)
+    if rounded:
+        raise InputError(
+            f'{table.label}, line {rounded}: a spreadsheet has rounded the identifiers of "{title}" to the form '
+            "1.23E+12, so that different people now share one. Export the column again, as text."
+        )
+    return compose(
+        r"""case when {none} then null when {c}[-1] not in ('0', '"') then {c}
+            else regexp_replace({c}, '^(\d+)\.0$|^="(.*)"$', '\1\2') end""",
+        c=column,
+        none=is_none(column),
+    )
+
+
+def social_security_facts(number: Sql) -> Sql:
+    """A structure with `valid`, `sex`, `year` (two digits) and `month`. The number itself goes no further.
+
+    The key is 97 less the first thirteen digits modulo 97, where Corsica's 2A and 2B count as 19 and 18.
+    A month outside 1 to 12 stands for an unknown one.
+    """
+    return compose(
+        r"""case when {number} is not null then struct_pack(
+            valid := coalesce(regexp_full_match({bare}, '[123478]\d{4}(\d\d|2A|2B)\d{6}(\d\d)?') and (
+                length({bare}) = 13 or try_cast({bare}[14:] as int)
+                    = 97 - try_cast(replace(replace({bare}[:13], '2A', '19'), '2B', '18') as bigint) % 97), false),
+            sex := case when {bare}[1] in ('1', '3', '7') then 'M' else 'F' end,
+            year := try_cast({bare}[2:3] as int),
+            month := case when {bare}[4:5] between '01' and '12' then try_cast({bare}[4:5] as int) end
+        ) end""",
+        number=number,
+        bare=compose(r"upper(regexp_replace({number}, '[^0-9A-Za-z]', '', 'g'))", number=number),
+    )

@@ -1,0 +1,74 @@
+"""Columns of numbers. The decimal mark is decided on all the values, and a doubt stops the reading."""
+
+from bareme.errors import InputError
+from bareme.reading.none import is_none
+from bareme.reading.text_table import TextTable
+from bareme.sql import Database, Sql, compose, literal, name
+from bareme.text import quoted
+
+_CURRENCY = r"(?i)[€$£]|eur(os?)?|usd|chf|gbp|cad|tnd|mad|xof|xaf|f?cfa|dh|dt"
+
+
+def _with_mark(mark: str) -> Sql:
+    """The number that `bare` is if `mark` is the decimal mark, or NULL."""
+    other = "," if mark == "." else "."
+    return compose(
+        """case when regexp_full_match(bare, {form}) then
+            try_cast(replace(regexp_replace(bare, {noise}, '', 'g'), ',', '.') as double)
+            / case right(bare, 1) when '%' then 100 when '‰' then 1000 else 1 end end""",
+        form=literal(
+            rf"[+-]?([1-9]\d{{0,2}}([ '{other}]\d{{3}}){{1,9}}|\d{{0,30}})([{mark}]\d*)?([eE][+-]?\d\d?)? ?[%‰]?"
+        ),
+        noise=literal(f"[ '{other}%‰]"),
+    )
+
+
+def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup: str, rows: str = "text_rows") -> None:
+    """Write the temporary table `lookup`: each `text` of a column, its `number`, and whether it is `unreadable`."""
+    db.run(
+        r"""
+        create or replace temp table {lookup} as
+        with found as (select {column} as text, min(line) as line from {rows} where not {none} group by 1),
+        stripped as materialized (
+            select *, case when regexp_full_match(text, '[0-9.,]+') then text else
+                regexp_replace(trim(regexp_replace(translate(text, {odd}, '   -'''), {currency}, '', 'g')),
+                    '^\((.*)\)$|^(.*)-$|^- +(.*)$', '-\1\2\3') end as bare
+            from found)
+        select text, line, {point} as point, {comma} as comma from stripped
+        """,
+        lookup=name(lookup),
+        column=column,
+        rows=name(rows),
+        none=is_none(column),
+        odd=literal("\u00a0\u202f\u2009\u2212\u2019"),
+        currency=literal(_CURRENCY),
+        point=_with_mark("."),
+        comma=_with_mark(","),
+    )
+    stated = {".": "point", ",": "comma"}.get(table.options.decimal or "")
+    db.run(
+        "create or replace temp table {lookup} as select text, {number} as number, number is null as unreadable from "
+        "{lookup}",
+        lookup=name(lookup),
+        number=Sql(stated or _decide(db, table, title, lookup)),
+    )
+
+
+def _decide(db: Database, table: TextTable, title: str, lookup: str) -> str:
+    """A value that reads one way only is read that way. One that reads both ways follows the others, if they agree."""
+    points, commas, doubt, doubtful_comma = db.rows(
+        """select count(*) filter (comma is null and point is not null), count(*) filter (point is null
+            and comma is not null),
+            min((line, text)) filter (point != comma), bool_or(point != comma and contains(text, ',')) from {lookup}""",
+        lookup=name(lookup),
+    )[0]
+    if table.typed:  # the file's own numbers come with a point, which says nothing of the text typed among them
+        settled = not (doubtful_comma or commas) or (commas and not points)
+    else:
+        settled = bool(points) != bool(commas) or (not points and table.decimal_point and not doubtful_comma)
+    if doubt and not settled:
+        raise InputError(
+            f'{table.label}, line {doubt[0]}: {quoted(doubt[1])} in "{title}" may hold a decimal mark or a thousands '
+            'separator, and the column does not settle it. Set decimal = "," or decimal = ".".'
+        )
+    return "coalesce(comma, point)" if commas else "coalesce(point, comma)"

@@ -1,0 +1,103 @@
+"""What every section of a study file shares."""
+
+from datetime import date
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+
+from bareme.dates import ONE_DAY, Quarter, Window, add_months
+from bareme.errors import InputError, suggestion
+
+
+class KeyProblem(ValueError):
+    """A mistake that lies at a key below the section that finds it."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A table of the study file. A docstring under a key is its description in the manual."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        known = [field.alias or key for key, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise KeyProblem(key, f"there is no such key. {suggestion(key, known)}")
+        return given
+
+
+def _ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"{pair[0]} comes after {pair[1]}. Put the earlier one first.")
+    return pair
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError(f"{value} is not a date. Write it as 2008-12-31.")
+    return value
+
+
+def _rate(value: float) -> float:
+    if not -0.05 <= value <= 0.25:
+        raise ValueError(f"{value:g} is {value:.0%} a year. Write a rate as a fraction: 0.02 for 2%.")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    """Let one value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_texts(value: Any) -> Any:
+    return [str(item) if isinstance(item, int | float) else item for item in as_list(value)]
+
+
+Day = Annotated[date, BeforeValidator(_not_a_number)]
+Whole = Annotated[int, Strict()]
+Number = Annotated[float, Strict()]
+Age = Annotated[Whole, Field(ge=0, le=130)]
+AgeRange = Annotated[tuple[Age, Age], AfterValidator(_ordered)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Rate = Annotated[Number, AfterValidator(_rate)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class Observed(Section):
+    """A section that observes a portfolio over a window."""
+
+    window: Annotated[tuple[Day, Day], AfterValidator(_ordered)] | None = None
+    """The first and last days observed. The inventory date cuts it. Without it, the window rolls with the quarter."""
+    window_years: Annotated[Whole, Field(ge=1, le=100)] = 5
+    """The length of a rolling window."""
+    window_lag_months: Annotated[Whole, Field(ge=0, le=120)] = 0
+    """How long before the inventory date a rolling window ends, to leave out events not yet reported."""
+    segments: Texts = ()
+    """The mapped columns that each get their own table."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_window(self) -> Self:
+        if self.window and (rolling := {"window_years", "window_lag_months"} & self.model_fields_set):
+            raise KeyProblem(min(rolling), "this is for a rolling window. Remove it, or remove `window`.")
+        if len(set(self.segments)) < len(self.segments):
+            raise KeyProblem("segments", "a column is listed twice.")
+        return self
+
+    def window_at(self, quarter: Quarter) -> Window:
+        """The days observed by the inventory of a quarter."""
+        if self.window is None:
+            end = add_months(quarter.end, -self.window_lag_months)
+            return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end)
+        start, end = self.window
+        if quarter.end < start:
+            raise InputError(
+                f"There is no data for {quarter}: the study's window opens on {start}. "
+                f"Choose {Quarter.of(start)} or later, or move `window`."
+            )
+        return Window(start, min(end, quarter.end))

@@ -1,0 +1,187 @@
+"""Where the extracts are, and what their columns and codes mean."""
+
+import codecs
+from collections.abc import Mapping
+from datetime import date
+from difflib import get_close_matches
+from typing import Annotated, ClassVar, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, Field, model_validator
+
+from bareme.errors import suggestion
+from bareme.study import fields
+from bareme.study.base import AgeRange, Day, KeyProblem, Number, Section, Texts, Whole
+from bareme.text import folded
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise ValueError(f'"{name}" is not an encoding. Try "utf-8", "cp1252" or "cp850".') from None
+
+
+def _time_zone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Paris".')
+    return name
+
+
+class Reading(Section):
+    """How a file is read. Each is found from the file; a message asks for it when the file leaves a doubt."""
+
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """The encoding of a text file that is neither Unicode nor cp1252."""
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between fields."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, which settles 1.234."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """The order within dates, which settles 02/03/2020."""
+    date_origin: Day | None = None
+    """Day zero of dates that are stored as numbers: 1899-12-30 for Excel, 1960-01-01 for SAS, 1970-01-01 for R."""
+    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+    """The zone in which to read the date of a time that is given in UTC, such as "Europe/Paris"."""
+    short_rows: Literal["refuse", "pad"] = "refuse"
+    """What to do with a row that has fewer fields than the header: "pad" takes the last ones as empty."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    table: str | None = None
+    """The table of a DuckDB file, or the data frame of an R file."""
+    member: str | None = None
+    """The file inside a zip archive."""
+
+
+class Mapped(Reading):
+    """Files, with the meaning of their columns."""
+
+    file: Texts = ()
+    """A path or a list of paths, relative to the study file. It may hold `*`, `{quarter}`, and `{year}` or `{date}`
+    for snapshots."""
+    columns: dict[str, Annotated[str, Field(min_length=1)]] = {}
+    """For each field, its column in the file. A name that Bareme does not know is carried along, for use as a
+    segment."""
+    values: dict[str, dict[str, Texts]] = {}
+    """For a field, the file's spellings of each of its codes."""
+    defaults: dict[str, Whole | Number | date | str] = {}
+    """A field's value where the file has none."""
+
+
+class SourceFile(Mapped):
+    """One of several files. What it does not say comes from its source."""
+
+    as_of: Day | None = None
+    """The date of the view that this file gives, if it is a snapshot of the portfolio."""
+
+
+class Source(Mapped):
+    """One kind of extract."""
+
+    FIELDS: ClassVar[Mapping[str, fields.Field]]
+    REQUIRED: ClassVar[tuple[str, ...]]
+
+    files: tuple[SourceFile, ...] = ()
+    """Further files, each with its own columns, codes and reading."""
+    precedence: Literal["last", "first"] | None = None
+    """Which file wins when several describe the same thing. Unset, the last wins, and a warning says so."""
+    exclude: dict[str, Texts] = {}
+    """For a field, the values whose rows are outside the study."""
+    repair_from_social_security: bool = False
+    """Take the sex, and the year and month of birth, from a valid social security number that contradicts them."""
+
+    @property
+    def parts(self) -> list[SourceFile]:
+        """Each entry for a file, completed with what the source says for all."""
+        shared = {key: getattr(self, key) for key in Mapped.model_fields}
+        parts = [SourceFile.model_construct(**shared)] if self.file else []
+        for entry in self.files:
+            own = {key: getattr(entry, key) for key in entry.model_fields_set}
+            merged = {key: shared[key] | own.get(key, {}) for key in ("columns", "values", "defaults")}
+            parts.append(SourceFile.model_construct(**shared | own | merged))
+        return parts
+
+    @property
+    def given(self) -> list[str]:
+        """The fields that come from a column or a default."""
+        return list(dict.fromkeys(key for part in self.parts for key in (*part.columns, *part.defaults)))
+
+    def field(self, key: str) -> fields.Field:
+        return self.FIELDS.get(key, fields.CARRIED)
+
+    def require(self, section: str, purpose: str, *alternatives: str) -> None:
+        """Refuse a study in which some file gives none of these fields."""
+        for part in self.parts:
+            if not {*part.columns, *part.defaults}.intersection(alternatives):
+                raise KeyProblem(
+                    f"{section}.columns".lstrip("."),
+                    f'{purpose} needs {" or ".join(alternatives)}. Add {alternatives[0]} = "the column\'s name".',
+                )
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if not self.parts or not all(part.file for part in self.parts):
+            raise KeyProblem("file", 'this key is required. Add file = "the path of the extract".')
+        self._check_names()
+        for key in self.REQUIRED:
+            self.require("", "every file", key)
+        for part in self.parts:
+            self._check_codes(part)
+            self._check_defaults(part)
+        for key in self.exclude:
+            if key not in self.given:
+                raise KeyProblem(f"exclude.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
+            if self.field(key).kind in ("date", "social_security_number"):
+                raise KeyProblem(f"exclude.{key}", "rows are excluded on a code or a number, not on this field.")
+        if self.repair_from_social_security and "social_security_number" not in self.given:
+            raise KeyProblem("repair_from_social_security", "map social_security_number first.")
+        return self
+
+    def _check_names(self) -> None:
+        unused = [key for key in self.FIELDS if key not in self.given]
+        for key in (key for key in self.given if key not in self.FIELDS):
+            place = f"{'defaults' if key in self.defaults else 'columns'}.{key}"
+            # A misspelt field would be carried along in silence, and the real one taken as absent.
+            if near := get_close_matches(folded(key), unused, n=1, cutoff=0.84):
+                raise KeyProblem(place, f'there is no such field. Did you mean "{near[0]}"? If not, rename it.')
+            others = {folded(other) for other in (*self.given, *self.FIELDS) if other != key}
+            if folded(key) in fields.RESERVED | others or not key.strip() or key.startswith("_"):
+                raise KeyProblem(place, f'this name is taken. Choose another, such as "source_{key.strip("_")}".')
+
+    def _check_codes(self, part: SourceFile) -> None:
+        for key, spellings in part.values.items():
+            if key not in self.given:
+                raise KeyProblem(f"values.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
+            field = self.field(key)
+            if field.kind not in ("code", "sex", "text"):
+                raise KeyProblem(f"values.{key}", "this field has no codes.")
+            meaning: dict[str, str] = {}
+            for code, texts in spellings.items():
+                if field.codes and code not in field.codes:
+                    raise KeyProblem(f"values.{key}.{code}", f"there is no such code. {suggestion(code, field.codes)}")
+                for text in texts:
+                    if (other := meaning.setdefault(folded(text), code)) != code:
+                        raise KeyProblem(f"values.{key}.{code}", f'"{text}" already means {other}. Keep one.')
+
+    def _check_defaults(self, part: SourceFile) -> None:
+        for key, value in part.defaults.items():
+            field, place = self.field(key), f"defaults.{key}"
+            if field.kind in ("identifier", "social_security_number"):
+                raise KeyProblem(place, "an identifier has no default: it would make one person of many.")
+            if field.kind == "number" and (not isinstance(value, int | float) or value < 0):
+                raise KeyProblem(place, "this takes a number, zero or more, without quotes.")
+            if field.kind == "date" and not isinstance(value, date):
+                raise KeyProblem(place, "this takes a date such as 2008-12-31, without quotes.")
+            if field.codes and value not in field.codes:
+                raise KeyProblem(place, f"there is no such code. {suggestion(str(value), field.codes)}")
+
+
+class Contracts(Source):
+    """One row for each contract, or for each period of cover."""
+
+    FIELDS = fields.CONTRACT_FIELDS
+    REQUIRED = ("start_date",)
+
+    plausible_ages: AgeRange = (0, 110)
+    """A contract that starts outside these ages is rejected."""
