@@ -1,0 +1,1 @@
+"""From the rows as read to the rows in use, with a finding for every row that a rule touches."""

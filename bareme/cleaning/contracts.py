@@ -1,0 +1,134 @@
+"""Cleaned contracts. Each keeps its own row, for its reserve; `exposed_from` makes a person's days count once."""
+
+from datetime import date
+
+from bareme.cleaning.screening import Screening, kept_fields
+from bareme.sql import Database, Sql, compose, joined, name
+from bareme.study.sources import Contracts
+
+OLDEST_AGE = 120
+
+# For each rule, the date that must not come before the other.
+DATE_ORDER = {
+    "end_before_start": ("end_date", "start_date"),
+    "start_before_birth": ("start_date", "birth_date"),
+    "death_before_start": ("death_date", "start_date"),
+    "term_before_start": ("term_date", "start_date"),
+    "reported_before_event": ("report_date", "event_date"),
+}
+EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_date end)")
+
+
+def clean_contracts(db: Database, source: Contracts, inventory_date: date, known_by: date) -> None:
+    """From `raw_contracts`, write `cleaned_contracts` and `contract_findings`."""
+    screening = Screening(db, source, "raw_contracts", "contract_findings", "start_date")
+    required = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
+    disorder = {
+        rule: compose(
+            "{later} < {earlier}", later=name(later), earlier=EVENT_DATE if earlier == "event_date" else name(earlier)
+        )
+        for rule, (later, earlier) in DATE_ORDER.items()
+    }
+    identifiers = screening.identifiers(["person_id", "contract_id"])
+    screening.set_aside(
+        identifiers,
+        Sql(required + (" or birth_date is null" if "birth_date" in source.given else "")),
+        disorder
+        | {
+            "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
+            "implausible_duration": Sql(
+                "completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"
+            ),
+        },
+        youngest=source.plausible_ages[0],
+        oldest=source.plausible_ages[1],
+        limit=OLDEST_AGE,
+        inventory_date=inventory_date,
+    )
+    _settle_ends(db, screening, inventory_date, known_by)
+    _join_lives(db, screening)
+    fields = [key for key in kept_fields(source) if key not in ("end_date", "end_reason", "death_date")]
+    db.run(
+        """
+        create or replace table cleaned_contracts as
+        select row_id, file, line, {fields},
+            case when lives.row_id is null then _end else lives._last_day end as end_date,
+            case when lives._last_day = lives._life_end then 'death' else _reason end as end_reason,
+            case when lives.row_id is null then _death else lives._life_end end as death_date,
+            case when lives.row_id is null then start_date else lives._exposed_from end as exposed_from
+        from ended left join (select row_id, _last_day, _life_end, _exposed_from from lives) lives using (row_id)
+        anti join (from contract_findings where rule = 'starts_after_death') using (row_id)
+        order by row_id
+        """,
+        fields=joined(map(name, fields)),
+    )
+    db.drop("ended", "lives")
+    screening.finish()
+
+
+def _settle_ends(db: Database, screening: Screening, inventory_date: date, known_by: date) -> None:
+    """Each contract's last day and its reason, from the row alone."""
+    db.run(
+        """
+        create or replace temp table ended as
+        with known as (
+            select *, coalesce(report_date > $known_by and {event_date} is not null, false) as _late,
+                case when not _late then {event_date} end as _death,
+                case when _late and (end_reason = 'death' or end_date >= death_date) then null
+                    when end_reason = 'open' and end_date >= $inventory_date then null
+                    else end_date end as _stated_end,
+                _stated_end is null and _death is null as _open,
+                case when _open and term_date <= $inventory_date then term_date end as _term,
+                case when _open and as_of < (select max(as_of) from raw_contracts) then greatest(as_of, start_date) end
+                    as _last_seen
+            from accepted)
+        select *, least(_stated_end, _death, _term, _last_seen) as _end,
+            case when _end = _death then 'death' when _end is null then 'open'
+                when end_reason = 'lapse' then 'lapse' else 'other' end as _reason,
+            coalesce('p' || person_id, 'c' || contract_id) as _person
+        from known
+        """,
+        event_date=EVENT_DATE,
+        known_by=known_by,
+        inventory_date=inventory_date,
+    )
+    conditions = {"reported_later": "_late", "past_term": "_term = _end", "absent_from_snapshot": "_last_seen = _end"}
+    if "end_reason" in screening.source.given:
+        conditions["end_without_reason"] = "end_reason is null and _stated_end is not null and _death is null"
+    screening.record("ended", {rule: Sql(condition) for rule, condition in conditions.items()})
+
+
+def _join_lives(db: Database, screening: Screening) -> None:
+    """For people with several rows: the earliest death ends them all, and a shared day goes to the earliest."""
+    db.run(
+        """
+        create or replace temp table lives as
+        with several as (
+            select row_id, file, line, _person, birth_date, start_date, _end, _death,
+                min(_death) over life as _life_end,
+                _death is not null and row_id != arg_min(row_id, (_death, row_id)) filter (_death is not null) over life
+                    as _repeated,
+                min(birth_date) over person != max(birth_date) over person or min(sex) over life != max(sex) over life
+                    as _conflict,
+                least(_end, _life_end) as _last_day
+            from ended
+            where _person in (select _person from ended group by 1 having count(*) > 1)
+            window person as (partition by _person), life as (partition by _person, birth_date))
+        select *,
+            max(coalesce(_last_day, date '9999-12-31')) over (partition by _person, birth_date order by start_date,
+                row_id
+                rows between unbounded preceding and 1 preceding) as _covered_until,
+            case when _covered_until is null or _covered_until < coalesce(_last_day, date '9999-12-31')
+                then greatest(start_date, _covered_until + 1) end as _exposed_from,
+            coalesce(start_date > _life_end, false) as _after_death
+        from several
+        """
+    )
+    kept = {
+        "conflicting_identity": "_conflict",
+        "repeated_death": "_repeated",
+        "ended_by_death": "_death is null and (_end is null or _end >= _life_end) and _life_end is not null",
+        "overlapping_spell": "_covered_until + 1 >= start_date",
+    }
+    conditions = {rule: Sql(f"not _after_death and {condition}") for rule, condition in kept.items()}
+    screening.record("lives", {"starts_after_death": Sql("_after_death"), **conditions})

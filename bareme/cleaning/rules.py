@@ -1,0 +1,45 @@
+"""Every cleaning rule, in the order in which they apply. A row is set aside by the first that it breaks."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`kept` rows stay in the cleaned table, perhaps amended; the other actions take a row out of it."""
+
+    action: Literal["kept", "merged", "excluded", "rejected"]
+    meaning: str
+    gate: str | None = None  # the tolerance under [checks] that bounds it
+
+
+RULES = {
+    "superseded": Rule("merged", "Replaced by a file that takes precedence"),
+    "excluded": Rule("excluded", "Outside the study, by its `exclude` setting"),
+    "duplicate": Rule("merged", "Repeats an earlier row in every column", "duplicates"),
+    "unreadable_date": Rule("rejected", "A date cannot be read", "dates"),
+    "unreadable_number": Rule("rejected", "A number cannot be read", "missing_values"),
+    "missing_value": Rule("rejected", "A required value is missing", "missing_values"),
+    "end_before_start": Rule("rejected", "Ends before it starts", "dates"),
+    "start_before_birth": Rule("rejected", "Starts before the birth", "dates"),
+    "death_before_start": Rule("rejected", "The death precedes the start", "dates"),
+    "term_before_start": Rule("rejected", "The term precedes the start", "dates"),
+    "reported_before_event": Rule("rejected", "Reported before it happened", "dates"),
+    "implausible_age": Rule("rejected", "Starts outside `plausible_ages`", "plausibility"),
+    "implausible_duration": Rule("rejected", "Still covered after age 120", "plausibility"),
+    "negative_amount": Rule("rejected", "An amount is negative", "plausibility"),
+    "identity_mismatch": Rule(
+        "rejected", "The birth date or sex contradicts the social security number", "social_security"
+    ),
+    "starts_after_death": Rule("excluded", "Starts after the person's death"),
+    "identity_repaired": Rule("kept", "The birth date or sex was taken from the social security number"),
+    "invalid_social_security": Rule("kept", "The social security number is malformed, and was not used"),
+    "conflicting_identity": Rule("kept", "Shares an identifier with another birth date (another life) or sex"),
+    "reported_later": Rule("kept", "The death was reported after the inventory: still in force"),
+    "absent_from_snapshot": Rule("kept", "Missing from the later snapshots: ends at the last that shows it"),
+    "past_term": Rule("kept", "Has no end, but its term has passed: ends at the term"),
+    "end_without_reason": Rule("kept", "Has an end but no reason: taken as another exit than death"),
+    "repeated_death": Rule("kept", "Records a death again: the earliest counts, once"),
+    "ended_by_death": Rule("kept", "Ends at the death that another of the person's rows records"),
+    "overlapping_spell": Rule("kept", "Overlaps or touches an earlier spell of the person: shared days count once"),
+}

@@ -1,0 +1,170 @@
+"""The cleaning that contracts and claims share: precedence, exclusions, duplicates, and rows that cannot be used."""
+
+from collections.abc import Mapping, Sequence
+
+from bareme.cleaning.rules import RULES
+from bareme.errors import InputError, suggestion
+from bareme.reading.codes import code_key
+from bareme.sql import Database, Sql, compose, joined, literal, name
+from bareme.study.sources import Source
+
+
+class Screening:
+    """Sorts the rows of a raw table. `repaired` is a view of them all, and `accepted` of those still in use."""
+
+    def __init__(self, db: Database, source: Source, raw: str, findings: str, start: str) -> None:
+        self.db, self.source, self.raw, self.findings, self.start = db, source, name(raw), name(findings), name(start)
+        db.run(
+            "create or replace table {findings} (row_id bigint, file varchar, line bigint, rule varchar, action "
+            "varchar)",
+            findings=self.findings,
+        )
+        db.run("create or replace temp view repaired as {rows}", rows=repaired_rows(source, raw))
+        db.run(
+            "create or replace temp view accepted as "
+            "from repaired anti join (from {findings} where action != 'kept') using (row_id)",
+            findings=self.findings,
+        )
+
+    def identifiers(self, candidates: Sequence[str]) -> list[str]:
+        """Those of the fields that every file gives."""
+        return [key for key in candidates if all(key in part.columns for part in self.source.parts)]
+
+    def record(self, rows: str, conditions: Mapping[str, Sql], **arguments: object) -> None:
+        """Write a finding for each rule whose condition a row of `rows` meets."""
+        for rule, condition in conditions.items():
+            self.db.run(
+                "insert into {findings} select row_id, file, line, $rule, $action from {rows} where {condition}",
+                findings=self.findings,
+                rows=name(rows),
+                condition=condition,
+                rule=rule,
+                action=RULES[rule].action,
+                **arguments,
+            )
+
+    def set_aside(
+        self, identifiers: list[str], required: Sql, rejections: Mapping[str, Sql], **arguments: object
+    ) -> None:
+        """Take out each row under the first rule that it breaks. `required` is true where a value is lacking."""
+        snapshots = self.db.value("select count(distinct as_of) > 1 from {raw}", raw=self.raw)
+        if snapshots and not identifiers:
+            raise InputError(
+                "Several snapshots are read, but no identifier is mapped in all of them, so a row cannot be followed "
+                "from one to the next. Map an identifier under `columns`, or read the last snapshot alone."
+            )
+        if identifiers and self.db.value("select count(distinct source_rank) > 1 from {raw}", raw=self.raw):
+            self._supersede(identifiers)
+        if self.source.exclude:
+            self.record("accepted", {"excluded": joined(map(self._excluded, self.source.exclude), " or ")})
+        self.record(
+            "accepted",
+            {
+                "duplicate": Sql(
+                    """row_id in (select row_id from accepted
+                        where fingerprint in (select fingerprint from repaired group by 1 having count(*) > 1)
+                        qualify row_id > min(row_id) over (partition by fingerprint))"""
+                )
+            },
+        )
+        if snapshots:
+            required = compose("{r} or coalesce({ids}) is null", r=required, ids=joined(map(name, identifiers)))
+        conditions = {
+            "unreadable_date": compose("unreadable in ({fields})", fields=self._fields("date")),
+            "unreadable_number": compose("unreadable in ({fields})", fields=self._fields("number")),
+            "missing_value": required,
+            "negative_amount": compose(
+                "least({numbers}) < 0", numbers=joined(map(name, fields_of(self.source, "number")))
+            ),
+            "identity_mismatch": Sql("identity_mismatch"),
+            **rejections,
+        }
+        whens = (Sql(f"when {conditions[rule]} then {literal(rule)}") for rule in RULES if rule in conditions)
+        self.db.run(
+            """insert into {findings}
+            select row_id, file, line, case {whens} end as broken, 'rejected' from accepted where broken is not null""",
+            findings=self.findings,
+            whens=joined(whens, " "),
+            **arguments,
+        )
+        if "social_security_number" in self.source.given:
+            notes = {
+                "identity_repaired": "identity_repaired",
+                "invalid_social_security": "not social_security_number.valid",
+            }
+            self.record("accepted", {rule: Sql(condition) for rule, condition in notes.items()})
+
+    def finish(self) -> None:
+        self.db.run("drop view accepted; drop view repaired")
+        self.db.run("create or replace table {f} as from {f} order by row_id, rule", f=self.findings)
+
+    def _fields(self, kind: str) -> Sql:
+        return joined(map(literal, fields_of(self.source, kind)))
+
+    def _supersede(self, identifiers: list[str]) -> None:
+        condition = compose(
+            """row_id in (select row_id from repaired where coalesce({ids}) is not null
+                qualify source_rank < max(source_rank) over (partition by {ids}, {start}))""",
+            ids=joined(map(name, identifiers)),
+            start=self.start,
+        )
+        self.record("accepted", {"superseded": condition})
+
+    def _excluded(self, key: str) -> Sql:
+        field, wanted = self.source.field(key), self.source.exclude[key]
+        if field.kind == "identifier":
+            return compose("{key} in ({values})", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
+        # A value may be named as the file spells it, or by the code that the study gives it.
+        spelt = {
+            code_key(text): code
+            for part in self.source.parts
+            for code, texts in part.values.get(key, {}).items()
+            for text in texts
+        }
+        keys = {code_key(spelt.get(code_key(value), value)) for value in wanted}
+        if field.codes and (wrong := keys - set(map(code_key, field.codes))):
+            raise InputError(f'exclude.{key}: there is no code "{min(wrong)}". {suggestion(min(wrong), field.codes)}')
+        present = self.db.rows("select distinct coalesce({key}::varchar, '') from {raw}", key=name(key), raw=self.raw)
+        values = [literal(value) for (value,) in present if code_key(value) in keys]
+        return compose(
+            "coalesce({key}::varchar, '') in ({values})", key=name(key), values=joined([*values, Sql("null")])
+        )
+
+
+def fields_of(source: Source, kind: str) -> list[str]:
+    return [key for key, field in source.FIELDS.items() if field.kind == kind]
+
+
+def kept_fields(source: Source) -> list[str]:
+    """The fields of a cleaned table."""
+    return [key for key in dict.fromkeys([*source.FIELDS, *source.given]) if key != "social_security_number"]
+
+
+def repaired_rows(source: Source, raw: str) -> Sql:
+    """The raw rows, flagged or mended where a valid social security number contradicts them."""
+    if "social_security_number" not in source.given:
+        return compose("select *, false as identity_mismatch, false as identity_repaired from {raw}", raw=name(raw))
+    return compose(
+        """
+        with compared as (
+            select *,
+                coalesce(_number.valid and sex != _number.sex and (sex != 'U' or {repair}), false) as _wrong_sex,
+                coalesce(_number.valid and (year(birth_date) % 100 != _number.year
+                    or month(birth_date) != _number.month),
+                    false) as _wrong_birth,
+                -- The number gives two digits of the year: take the century that is nearest to the date on file.
+                make_date(year(birth_date) + (_number.year - year(birth_date) % 100 + 150) % 100 - 50,
+                    coalesce(_number.month, month(birth_date)), 1) as _birth_month
+            from (select *, social_security_number as _number from {raw}))
+        select * exclude (_number, _wrong_sex, _wrong_birth, _birth_month) replace (
+                case when {repair} and _wrong_sex then _number.sex else sex end as sex,
+                case when {repair} and _wrong_birth
+                    then least(_birth_month + (day(birth_date) - 1)::int, last_day(_birth_month)) else birth_date
+                end as birth_date),
+            (_wrong_sex or _wrong_birth) and not {repair} as identity_mismatch,
+            (_wrong_sex or _wrong_birth) and {repair} as identity_repaired
+        from compared
+        """,
+        raw=name(raw),
+        repair=Sql(source.repair_from_social_security),
+    )

@@ -1,0 +1,1 @@
+"""Where an inventory is built, and how it is published."""

@@ -1,0 +1,119 @@
+"""What each step was built from, so that no step runs on inputs that are missing or out of date."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+from uuid import uuid4
+
+from bareme.errors import BaremeError
+from bareme.reading.paths import InputFile
+from bareme.sql import Database
+from bareme.study.model import Study
+from bareme.version import __version__
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A file as it was when a step read it."""
+
+    file: str
+    path: str
+    sha256: str
+    bytes: int
+    modified: int
+
+    @classmethod
+    def of(cls, file: InputFile) -> Self:
+        status = file.status()
+        return cls(file.label, str(file.path), file.sha256(), status.st_size, status.st_mtime_ns)
+
+    def changed(self) -> bool:
+        """Whether the file now holds something else. One that was archived since has not changed."""
+        path = Path(self.path)
+        if not path.is_file() or (path.stat().st_size, path.stat().st_mtime_ns) == (self.bytes, self.modified):
+            return False
+        return InputFile(path, self.file).sha256() != self.sha256
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A finished step. `inputs` holds the token that each step before it had at the time."""
+
+    token: str
+    version: str
+    inputs: dict[str, str]
+    settings: dict[str, Any]
+    overrides: dict[str, Any]
+    files: list[Stamp]
+    seconds: float
+
+
+class Ledger:
+    """The finished steps of a working inventory."""
+
+    def __init__(self, db: Database, study: Study) -> None:
+        self.db, self.study = db, study
+        db.run("create table if not exists ledger (step varchar, entry varchar)")
+
+    def entries(self) -> dict[str, Entry]:
+        stored = {step: json.loads(entry) for step, entry in self.db.rows("from ledger order by rowid")}
+        return {step: Entry(**e | {"files": [Stamp(**file) for file in e["files"]]}) for step, e in stored.items()}
+
+    def forget(self, step: str) -> None:
+        self.db.run("delete from ledger where step = $step", step=step)
+
+    def record(
+        self,
+        step: str,
+        inputs: Iterable[str],
+        settings: Iterable[str],
+        seconds: float,
+        overrides: Mapping[str, Any] | None = None,
+        files: Sequence[Stamp] = (),
+    ) -> None:
+        entries = self.entries()
+        entry = Entry(
+            token=uuid4().hex,
+            version=__version__,
+            inputs={name: entries[name].token for name in inputs},
+            settings={path: self.study.setting(path) for path in settings},
+            overrides=dict(overrides or {}),
+            files=list(files),
+            seconds=round(seconds, 3),
+        )
+        self.db.run("insert into ledger values ($step, $entry)", step=step, entry=json.dumps(asdict(entry)))
+
+    def require(self, steps: Iterable[str]) -> dict[str, Entry]:
+        """These steps and all before them, or an error that says which to run again."""
+        entries = self.entries()
+        found: dict[str, Entry] = {}
+
+        def visit(step: str) -> None:
+            if step in found:
+                return
+            if step not in entries:
+                raise BaremeError(f"{step} has not been run to its end for this quarter. Run it first.")
+            for earlier in entries[step].inputs:
+                visit(earlier)
+            if reason := self._staleness(entries[step], entries):
+                raise BaremeError(f"{step} is out of date: {reason}. Run again from {step} on.")
+            found[step] = entries[step]
+
+        for step in steps:
+            visit(step)
+        return found
+
+    def _staleness(self, entry: Entry, entries: Mapping[str, Entry]) -> str | None:
+        reasons = [
+            *(f"{step} was run again" for step, token in entry.inputs.items() if entries[step].token != token),
+            *(
+                f"`{path}` changed in the study file"
+                for path, was in entry.settings.items()
+                if self.study.setting(path) != was
+            ),
+            *(f"{stamp.file} changed after it was read" for stamp in entry.files if stamp.changed()),
+            *([f"Bareme {entry.version} built it"] if entry.version != __version__ else []),
+        ]
+        return reasons[0] if reasons else None

@@ -1,0 +1,36 @@
+"""What an inventory was made from: enough to make it again, and to verify it."""
+
+import platform
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from bareme.inventory.ledger import Entry
+from bareme.inventory.publication import FORMAT_VERSION
+from bareme.inventory.working import Inventory
+from bareme.version import __version__
+
+_LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "pymort", "dagster", "great_expectations")
+
+
+def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]:
+    """The manifest, but for the hashes of the outputs."""
+    stamps = {stamp.file: stamp for entry in steps.values() for stamp in entry.files}
+    return {
+        "format_version": FORMAT_VERSION,
+        "study": inventory.study.name,
+        "quarter": str(inventory.quarter),
+        "inventory_date": inventory.day.isoformat(),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "inputs": [{"file": s.file, "sha256": s.sha256, "bytes": s.bytes} for s in stamps.values()],
+        "settings": inventory.study.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "overrides": overrides_of(steps),
+        "versions": {"bareme": __version__, "python": platform.python_version()} | {p: version(p) for p in _LIBRARIES},
+        "seconds": {step: entry.seconds for step, entry in steps.items()},
+    }
+
+
+def overrides_of(steps: Mapping[str, Entry]) -> dict[str, Any]:
+    """The settings that were changed at launch, by dotted path."""
+    return {path: value for entry in steps.values() for path, value in entry.overrides.items()}

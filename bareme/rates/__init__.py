@@ -1,0 +1,1 @@
+"""Crude rates, with their intervals."""

@@ -1,0 +1,85 @@
+"""Yearly crude rates by three estimators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import gammaincinv
+
+from bareme.arrays import CONFIDENCE, Floats, floats, integers, ratio, to_probability
+from bareme.exposure.split import summed
+from bareme.rates.kaplan_meier import Curve, from_flows, survival_band
+from bareme.segments import Segment, by_segment, map_segments
+from bareme.sql import Database, Sql, leading
+
+
+def poisson_interval(events: ArrayLike) -> tuple[Floats, Floats]:
+    """Garwood's exact 95% interval for the mean of a count. It stays honest at zero."""
+    counts, tail = floats(events), (1 - CONFIDENCE) / 2
+    lower = np.where(counts > 0, gammaincinv(np.maximum(counts, 1e-9), tail), 0)
+    return lower, floats(gammaincinv(counts + 1, 1 - tail))
+
+
+def occurrence_rates(cells: pd.DataFrame) -> pd.DataFrame:
+    """Add Hoem's `events / exposure` and the constant-hazard `1 − exp(−events / exposure)`, with their intervals."""
+    lower, upper = poisson_interval(cells["events"])
+    counts = {"": floats(cells["events"]), "_lower": lower, "_upper": upper}
+    hoem = {suffix: ratio(count, cells["exposure"]) for suffix, count in counts.items()}
+    return cells.assign(
+        **{f"hoem{suffix}": rate for suffix, rate in hoem.items()},
+        **{f"constant_hazard{suffix}": to_probability(rate) for suffix, rate in hoem.items()},
+    )
+
+
+def crude_rates(
+    db: Database, spells: Sql, exposure: pd.DataFrame, segments: Sequence[str], axis: str = "age"
+) -> pd.DataFrame:
+    """The rates of each segment and completed year. `exposure` is the split of the same spells."""
+    flows = dict(by_segment(_daily_flows(db, spells, segments), segments))
+
+    def estimate(segment: Segment, cells: pd.DataFrame) -> pd.DataFrame:
+        rates = occurrence_rates(summed(cells, [axis]))
+        curve = _yearly_curves(flows[segment], rates[axis], rates["days"])
+        survival, se = curve.survival[:, -1], curve.se[:, -1]
+        lower, upper = survival_band(survival, se)
+        # Greenwood says nothing with no event, or no survivor: the exact interval of the count stands in.
+        usable = (survival > 0) & (survival < 1)
+        return rates.assign(
+            kaplan_meier=1 - survival,
+            kaplan_meier_se=se,
+            kaplan_meier_lower=np.where(usable, 1 - upper, rates["constant_hazard_lower"]),
+            kaplan_meier_upper=np.where(usable, 1 - lower, np.maximum(rates["constant_hazard_upper"], 1 - survival)),
+            empty_risk_set=(curve.at_risk[:, 1:366] == 0).any(axis=1),
+        )
+
+    return map_segments(exposure, segments, estimate)
+
+
+def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataFrame:
+    """How many spells start, stop and end in an event on each day of each year since the origin."""
+    return db.frame(
+        """
+        with points as (
+            select {segments} origin, first_day as _moment, true as _start, false as event from ({spells})
+            union all select {segments} origin, last_day, false, event from ({spells}))
+        select {segments} completed_years(origin, _moment) as _years, _moment - after_years(origin, _years) + 1 as _day,
+            count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, count_if(event)::bigint
+                as _events
+        from points group by all
+        """,
+        spells=spells,
+        segments=leading(segments),
+    )
+
+
+def _yearly_curves(flows: pd.DataFrame, years: ArrayLike, days: ArrayLike) -> Curve:
+    """One curve for each of the years, its clock restarted at the anniversary."""
+    grids = np.zeros((3, flows["_years"].max() + 1, 367))
+    grids[:, flows["_years"], flows["_day"]] = flows[["_first", "_last", "_events"]].to_numpy().T
+    whole = from_flows(*grids.reshape(3, -1))
+    at_risk = whole.at_risk.reshape(-1, 367)[integers(years)]
+    at_risk[:, 0] = 0
+    # Only those whose year holds a 29 February see a 366th day: they make up the rest of the exposure.
+    at_risk[:, 366] = floats(days) - at_risk[:, :366].sum(axis=1)
+    return Curve(at_risk, grids[2, integers(years)])

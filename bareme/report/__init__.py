@@ -1,0 +1,1 @@
+"""The report and the workbook, made from the tables of an inventory."""

@@ -1,0 +1,107 @@
+"""The report's account of the data: the files, where their rows went, and the checks."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.cleaning.accounting import rule_counts
+from bareme.errors import counted
+from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
+from bareme.report.document import WHOLE, Block, Section, Text, table
+from bareme.sql import Database
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def waterfall(db: Database, noun: str) -> pd.DataFrame:
+    """From the rows read to the rows kept. `noun` is "contract" or "claim"."""
+    rules = rule_counts(db, f"{noun}_findings").query("action != 'kept'")
+    steps = [
+        ("Rows read", db.count(f"raw_{noun}s")),
+        *zip(rules["rule"].str.replace("_", " ").str.capitalize(), -rules["rows"], strict=True),
+        ("Rows kept", db.count(f"cleaned_{noun}s")),
+    ]
+    return pd.DataFrame(steps, columns=["step", "rows"])
+
+
+def waterfall_chart(steps: pd.DataFrame) -> Chart:
+    def draw(axes: "Axes") -> None:
+        read, kept = steps["rows"].iloc[0], steps["rows"].iloc[-1]
+        # The losses are often a thousandth of the total, so the axis starts near what is kept.
+        floor = max(0, kept - 2 * (read - kept)) if read > kept else 0
+        lefts = [floor, *steps["rows"].iloc[:-1].cumsum().iloc[1:], floor]
+        widths = [read - floor, *-steps["rows"].iloc[1:-1], kept - floor]
+        colours = [BLUE, *[ORANGE] * (len(steps) - 2), BLUE]
+        bars = axes.barh(steps["step"], widths, left=lefts, color=colours, edgecolor=colours, height=0.6)
+        axes.bar_label(bars, [f"{rows:,}".replace("-", "−") for rows in steps["rows"]], padding=4)
+        axes.set(
+            xlim=(floor, read + 0.12 * (read - floor)),
+            xlabel="Rows" + " (the axis does not start at zero)" * bool(floor),
+        )
+        axes.invert_yaxis()
+        axes.grid(axis="y", visible=False)
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        label_ticks(axes.xaxis, "{x:,.0f}")
+
+    return Chart("From the rows read to the rows kept", [("", draw)], height=1 + 0.32 * len(steps), margin=1.9)
+
+
+def data_section(db: Database, noun: str) -> Section:
+    steps, rules = waterfall(db, noun), rule_counts(db, f"{noun}_findings")
+    read, kept = int(steps["rows"].iloc[0]), int(steps["rows"].iloc[-1])
+    blocks: list[Block] = [
+        Text(
+            f"Of {counted(read, 'row')} read, {kept:,} are kept ({kept / read:.2%}). Rows that are rejected or "
+            f"excluded count in no table and carry no reserve. The table {noun}_findings of inventory.duckdb gives "
+            "the line of every row that a rule touched."
+        ),
+        waterfall_chart(steps),
+    ]
+    if len(rules):
+        columns = {"rule": "Rule", "meaning": "Meaning", "action": "Action", "rows": ("Rows", WHOLE)}
+        blocks.append(table("Rules that touched a row", rules, columns | {"first_lines": "First places"}))  # type: ignore[arg-type]
+    files = db.frame(
+        "select * replace (as_of::varchar as as_of, nullif(notes, '') as notes) from query_table($t)", t=f"{noun}_files"
+    )
+    blocks.append(
+        table("Files", files, {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"})
+    )
+    return Section(f"Data: {noun}s", blocks)
+
+
+def _results(db: Database) -> pd.DataFrame:
+    return db.frame("from check_results order by passed, waiver is null, severity, asset, name")
+
+
+def verdict(db: Database) -> list[Block]:
+    """The outcome of the checks, with all that a signatory must read."""
+    results = _results(db)
+    gates, waived = results[results["severity"] == "error"], results[results["waiver"].notna()]
+    raised = results[~results["passed"] & results["waiver"].isna()]
+    summary = f"{counted(len(gates), 'gate')} passed" + f" and {len(waived)} failed under a waiver" * bool(len(waived))
+    warnings = f"{counted(len(raised), 'warning')} to read before signing:" if len(raised) else "No warning was raised."
+    return [
+        Text(f"{summary}. {warnings}", "plain" if len(raised) or len(waived) else "good"),
+        *(
+            Text(f"{row.name} failed, and was waived: “{row.waiver}” {row.message}", "warning")
+            for row in waived.itertuples()
+        ),
+        *(Text(f"{row.message} ({row.name})", "warning") for row in raised.itertuples()),
+    ]
+
+
+def checks_section(db: Database) -> Section:
+    results = _results(db)
+    waived = results["waiver"].notna()
+    results["kind"] = ((results["severity"] == "error") | waived).map({True: "Gate", False: "Warning"})
+    results["outcome"] = results["passed"].map({True: "Passed", False: "Raised"}).mask(waived, "Waived")
+    return Section(
+        "Checks",
+        [
+            Text("A gate that fails stops the run, and nothing is published. A warning is for the actuary to weigh."),
+            table(
+                "Every check", results, {"name": "Check", "kind": "Kind", "outcome": "Outcome", "message": "Finding"}
+            ),
+        ],
+    )

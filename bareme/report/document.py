@@ -1,0 +1,99 @@
+"""The parts of a report, and their rendering as one page that needs nothing else."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bareme.report.charts import Chart
+
+Format = Callable[[Any], str]
+Tone = Literal["good", "warning", "plain"]
+MOST_ROWS = 150
+
+
+def number(digits: int = 0) -> Format:
+    return lambda value: f"{round(value, digits) + 0:,.{digits}f}"
+
+
+def percent(digits: int = 1) -> Format:
+    return lambda value: f"{value:.{digits}%}"
+
+
+def per_mille(value: float) -> str:
+    return f"{1000 * value:,.3f}"
+
+
+def significant(value: float) -> str:
+    return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
+
+
+WHOLE = number()
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """Each figure is a label, a value and a remark."""
+
+    figures: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    left_out: int = 0
+    folded: bool = False
+
+
+def table(
+    caption: str,
+    frame: pd.DataFrame,
+    columns: Mapping[str, str | tuple[str, Format]],
+    segments: Sequence[str] = (),
+    *,
+    folded: bool = False,
+) -> Table:
+    """Some columns of a frame, after its segments: text under a heading, or numbers under a heading and a format."""
+    specs = {segment: segment[:1].upper() + segment[1:].replace("_", " ") for segment in segments} | dict(columns)
+    formats = [str if isinstance(spec, str) else spec[1] for spec in specs.values()]
+    rows = [
+        ["–" if pd.isna(value) else show(value) for show, value in zip(formats, row, strict=True)]
+        for row in frame[list(specs)].head(MOST_ROWS).itertuples(index=False)
+    ]
+    headings = [spec if isinstance(spec, str) else spec[0] for spec in specs.values()]
+    numeric = [not isinstance(spec, str) for spec in specs.values()]
+    return Table(caption, headings, numeric, rows, len(frame) - len(rows), folded)
+
+
+Block = Text | Heading | KeyFigures | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+def render(title: str, subtitles: Sequence[str], sections: Sequence[Section]) -> str:
+    """The page. All text is escaped; charts are inline SVG."""
+    environment = Environment(
+        loader=PackageLoader("bareme.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("report.html").render(title=title, subtitles=subtitles, sections=sections)

@@ -1,0 +1,1 @@
+"""Reference tables, and experience tables completed from them."""

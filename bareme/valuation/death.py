@@ -1,0 +1,196 @@
+"""Death reserves, contract by contract. Contracts with the same terms share one calculation."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bareme.dates import ONE_DAY
+from bareme.errors import InputError
+from bareme.reading.codes import code_key
+from bareme.segments import by_segment, segment_columns
+from bareme.sql import Database, Sql, leading
+from bareme.study.mortality import DeathReserves
+from bareme.tables.life_table import LifeTable
+from bareme.tables.references import References
+from bareme.text import quoted
+from bareme.valuation.refusals import refuse_rows
+from bareme.valuation.term_cover import SLACK_YEARS, cover_value, premium_value
+
+_FREQUENCIES = {
+    0: "single unique",
+    1: "yearly annual annuel annuelle",
+    2: "half-yearly semiannual semi-annual semestriel semestrielle",
+    4: "quarterly trimestriel trimestrielle",
+    12: "monthly mensuel mensuelle",
+}
+_TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
+_BATCH = 200_000
+_FULL_TABLE_AGE = 90  # a table that closes earlier was cut short, and says nothing of later ages
+
+
+def death_reserves(
+    db: Database,
+    settings: DeathReserves,
+    inventory_date: date,
+    segments: Sequence[str],
+    experience: pd.DataFrame,
+    references: References,
+) -> None:
+    """Write `death_reserves` for the contracts of `cleaned_contracts` that are in force after the inventory date."""
+    groups = list(dict.fromkeys([*segments, "sex"]))
+    generational = any(table.first_birth_year for table in references.tables.values())
+    _write_terms(db, settings, inventory_date, groups, generational=generational)
+    refuse_rows(
+        db,
+        "death_terms",
+        Sql("sum_insured is null"),
+        "there is no sum insured",
+        "Fill it in, or set defaults.sum_insured.",
+    )
+    refuse_rows(
+        db, "death_terms", Sql("_years is null"), "there is no term date", "Fill it in, or set reserves.death.end_age."
+    )
+    db.run(
+        """create or replace temp table death_cells as
+        select row_number() over () as _cell, * from (select distinct {groups} {terms} from death_terms)""",
+        groups=leading(groups),
+        terms=_TERMS,
+    )
+    db.run(
+        "create or replace temp table death_factors (_cell bigint, basis varchar, _own bool, _cover double, "
+        "_premiums double)"
+    )
+    tables = {key: LifeTable.from_frame("the experience table", rows) for key, rows in by_segment(experience, segments)}
+    for first in range(0, db.count("death_cells"), _BATCH):
+        cells = db.frame("from death_cells where _cell between $first + 1 and $first + $size", first=first, size=_BATCH)
+        factors = []
+        for group, rows in by_segment(cells, groups):
+            reference, own = references.of(group[groups.index("sex")]), tables.get(group[: len(segments)])
+            for basis, table in (("experience", own or reference), ("reference", reference)):
+                factors.append(_factors(table, settings.rate, rows).assign(basis=basis, _own=own is not None))
+        with db.viewing(pd.concat(factors)) as view:
+            db.run("insert into death_factors by name from {view}", view=view)
+    db.run(
+        """
+        create or replace table death_reserves as
+        select {groups} basis, row_id, file, line, person_id, contract_id, _age as age, _years as remaining_years,
+            _own as has_experience_table, sum_insured * _first_sum * (_years > 0)::int as sum_at_risk,
+            sum_insured * _cover as cover_value, coalesce(annual_premium, 0) * _premiums as premium_value,
+            greatest(cover_value - premium_value, $floor::double) as reserve
+        from death_terms join death_cells using ({groups} {terms}) join death_factors using (_cell)
+        order by basis, row_id
+        """,
+        groups=leading(groups),
+        terms=_TERMS,
+        floor=0 if settings.floor_at_zero else None,
+    )
+    db.drop("death_terms", "death_cells", "death_factors")
+
+
+def reserve_totals(db: Database, segments: Sequence[str]) -> pd.DataFrame:
+    """The reserves of each segment and basis."""
+    return db.frame(
+        """
+        select {segments} basis, count(*) as contracts, count_if(remaining_years > 0)::bigint as with_cover_left,
+            fsum(sum_at_risk) as sum_at_risk, fsum(cover_value) as cover_value, fsum(premium_value) as premium_value,
+            fsum(reserve - (cover_value - premium_value)) as added_by_floor, fsum(reserve) as reserve
+        from death_reserves group by all order by all
+        """,
+        segments=leading(segments),
+    )
+
+
+def _write_terms(
+    db: Database, settings: DeathReserves, inventory_date: date, groups: Sequence[str], *, generational: bool
+) -> None:
+    """Time starts when the inventory day ends, so a premium that is due the next morning is still to come."""
+    with db.viewing(_frequencies(db)) as frequencies:
+        db.run(
+            """
+            create or replace temp table death_terms as
+            with in_force as (
+                select *, exact_years(start_date, $next_day::date) as _elapsed,
+                    if($exact, exact_years(birth_date, $today::date), completed_years(birth_date, $today::date))::double
+                        as _age,
+                    least($end_age::int - _age, exact_years(start_date, term_date + 1) - _elapsed) as _left,
+                    greatest(1, ceil(exact_years(start_date, least(term_date + 1, after_years(birth_date,
+                        $end_age::int)))
+                        - $slack)) as _policy_years,
+                    coalesce(sum_profile = 'falling', yearly_decrease > 0, false) as _falling,
+                    case when _falling and sum_insured > 0
+                        then coalesce(yearly_decrease / sum_insured, 1 / _policy_years) else 0 end as _decrease,
+                    if(annual_premium > 0, coalesce(_instalments, 1), 0) as _frequency
+                from cleaned_contracts left join {frequencies} on premium_frequency = _spelling::varchar
+                where start_date <= $today and (end_date is null or end_date > $today)),
+            dated as (
+                select *, 12 // greatest(_frequency, 1) as _step,
+                    date_diff('month', start_date, $next_day::date) as _months,
+                    (start_date + to_months((ceil(_months / _step) * _step)::int))::date as _instalment
+                from in_force)
+            select {groups} row_id, file, line, person_id, contract_id, sum_insured, annual_premium, _age, _decrease,
+                _frequency, if($generational, year(birth_date), 0) as _born, if(_left < 0, 0, _left) as _years,
+                if(_falling, floor(_elapsed) + 1 - _elapsed, 1) as _first_period,
+                greatest(1 - floor(_elapsed) * _decrease, 0) as _first_sum,
+                if(_frequency > 0, exact_years(start_date, _instalment) - _elapsed, 0) as _next_due
+            from dated
+            """,
+            frequencies=frequencies,
+            groups=segment_columns(groups),
+            today=inventory_date,
+            next_day=inventory_date + ONE_DAY,
+            exact=settings.age == "exact",
+            end_age=settings.end_age,
+            slack=SLACK_YEARS,
+            generational=generational,
+        )
+
+
+def _frequencies(db: Database) -> pd.DataFrame:
+    known = {word: count for count, words in _FREQUENCIES.items() for word in (str(count), *words.split())}
+    found = db.rows(
+        """select premium_frequency, arg_min(file, row_id), arg_min(line, row_id) from cleaned_contracts
+        where annual_premium > 0 and premium_frequency is not null group by 1 order by min(row_id)"""
+    )
+    for text, file, line in found:
+        if code_key(text) not in known:
+            raise InputError(
+                f"{file}, line {line}: the premium frequency {quoted(text)} is not known. List it under "
+                "`values.premium_frequency` as single, yearly, half-yearly, quarterly or monthly."
+            )
+    spellings = pd.Series([text for text, _, _ in found], dtype="str")
+    return pd.DataFrame({"_spelling": spellings, "_instalments": spellings.map(code_key).map(known).astype("int64")})
+
+
+def _factors(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFrame:
+    age, years, born = cells["_age"], cells["_years"], cells["_born"]
+    cut_short = table.last_age < _FULL_TABLE_AGE and (age + years > table.last_age + SLACK_YEARS)
+    if ((years > 0) & ((age < table.first_age) | cut_short)).any():
+        raise InputError(
+            f"Cover runs from age {age[years > 0].min():.0f} to {(age + years)[years > 0].max():.0f}, but {table.name} "
+            f"has rates from {table.first_age} to {table.last_age - 1} only. Choose a reference with more ages."
+        )
+    cover = cover_value(
+        table,
+        rate,
+        age,
+        years,
+        birth_year=born,
+        first_period=cells["_first_period"],
+        first_sum=cells["_first_sum"],
+        decrease=cells["_decrease"],
+    )
+    premiums = np.zeros(len(cells))
+    for frequency in set(cells["_frequency"].unique()) - {0}:
+        paying = (cells["_frequency"] == frequency).to_numpy()
+        premiums[paying] = premium_value(
+            table,
+            rate,
+            age[paying],
+            years[paying],
+            birth_year=born[paying],
+            next_due=cells["_next_due"][paying],
+            frequency=int(frequency),
+        )
+    return pd.DataFrame({"_cell": cells["_cell"], "_cover": cover, "_premiums": premiums})

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from bareme.smoothing.whittaker import NoFit, whittaker
+
+
+def sample(shape, seed=0):
+    random = np.random.default_rng(seed)
+    truth = -5 + sum(0.07 * grid + 0.4 * np.sin(grid / 3) for grid in np.indices(shape))
+    exposure = random.uniform(500, 5000, shape)
+    return random.poisson(exposure * np.exp(truth)).astype(float), exposure, truth
+
+
+def dense(events, exposure, penalties, order=2):
+    """The same model by plain algebra: θ, its covariance, and the REML criterion."""
+    penalty = 0
+    for axis, lam in enumerate(penalties):
+        steps = np.diff(np.eye(events.size).reshape(*events.shape, -1), order, axis=axis).reshape(-1, events.size)
+        penalty = penalty + lam * steps.T @ steps
+    d, e = events.ravel(), exposure.ravel()
+    theta = np.log((d + 0.5) / (e + 1))
+    for _ in range(40):
+        weights = e * np.exp(theta)
+        theta = np.linalg.solve(np.diag(weights) + penalty, weights * theta + d - weights)
+    hessian = np.diag(weights) + penalty
+    positive = np.linalg.eigvalsh(penalty)[order**events.ndim :]
+    fit = weights.sum() - d @ theta + theta @ penalty @ theta / 2
+    return theta, np.linalg.inv(hessian), fit + (np.linalg.slogdet(hessian)[1] - np.log(positive).sum()) / 2
+
+
+@pytest.mark.parametrize(
+    ("shape", "penalties", "order"), [((40,), [50], 2), ((40,), [500], 3), ((40,), [5], 1), ((12, 9), [30, 2], 2)]
+)
+def test_the_banded_solver_equals_dense_algebra(shape, penalties, order):
+    events, exposure, _ = sample(shape)
+    theta, covariance, _ = dense(events, exposure, penalties, order)
+    fit = whittaker(events, exposure, penalties, order)
+    np.testing.assert_allclose(fit.log_hazard.ravel(), theta, atol=1e-8)
+    np.testing.assert_allclose(fit.se.ravel(), np.sqrt(np.diag(covariance)), rtol=1e-6)
+    assert fit.degrees_of_freedom == pytest.approx(np.diag(covariance) @ (exposure.ravel() * np.exp(theta)))
+
+
+@pytest.mark.parametrize("shape", [(40,), (12, 9)])
+def test_reml_finds_the_minimum_of_the_dense_criterion(shape):
+    events, exposure, _ = sample(shape)
+    best = optimize.minimize(lambda x: dense(events, exposure, np.exp(x))[2], [5.0] * len(shape), method="Nelder-Mead")
+    assert whittaker(events, exposure).penalties == pytest.approx(np.exp(best.x), rel=1e-3)
+
+
+def test_the_band_covers_a_known_curve_about_95_times_in_100():
+    covered = []
+    for seed in range(40):
+        events, exposure, truth = sample((50,), seed)
+        fit = whittaker(events, exposure)
+        covered.append(np.abs(fit.log_hazard - truth) < 1.96 * fit.se)
+    assert 0.93 < np.mean(covered) < 0.99
+
+
+def test_ages_without_exposure_carry_the_line_on():
+    exposure = np.array([0, 0, 1e4, 1e4, 0, 1e4, 1e4, 0])
+    hazard = 0.01 * 1.2 ** np.arange(8)
+    np.testing.assert_allclose(np.exp(whittaker(exposure * hazard, exposure).log_hazard), hazard, rtol=1e-6)
+
+
+def test_events_at_one_age_have_no_finite_fit():
+    with pytest.raises(NoFit):
+        whittaker([0, 0, 0, 50], [100, 100, 100, 100])
