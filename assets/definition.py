@@ -1,0 +1,70 @@
+"""A stage as a Dagster asset definition."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import dagster as dg
+
+from assets.catalogue import stages
+from assets.metadata import chart_metadata, table_metadata
+from assets.resource import RESOURCE, Warehouse
+from assets.stage import Stage, run_stage
+from bareme.errors import BaremeError
+from bareme.study.model import Study
+
+
+def asset_key(study: Study, asset: str) -> dg.AssetKey:
+    return dg.AssetKey([study.name, asset])
+
+
+def dagster_name(study: Study, part: str) -> str:
+    """The name of one of a study's ops, jobs or schedules."""
+    return f"{study.name.replace('-', '_')}__{part}"
+
+
+def stage_assets(
+    study: Study, stage: Stage, quarters: dg.PartitionsDefinition[str], gated: Sequence[str]
+) -> dg.AssetsDefinition:
+    specs = [
+        dg.AssetSpec(
+            asset_key(study, asset),
+            deps=[asset_key(study, earlier) for earlier in stage.inputs],
+            description=description,
+            group_name=stage.group,
+            kinds={"duckdb"} if stage.makes_tables else None,
+            partitions_def=quarters,
+        )
+        for asset, description in stage.assets.items()
+    ]
+    # Empty by default: a value copied from the study file would outlive a change to that file.
+    launchpad = {
+        key: dg.Field(dg.Noneable(override.type), default_value=None, description=override.description)
+        for key, override in stage.overrides.items()
+    }
+
+    @dg.multi_asset(
+        name=dagster_name(study, stage.name),
+        specs=specs,
+        required_resource_keys={RESOURCE},
+        config_schema=launchpad or None,
+    )
+    def build(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
+        warehouse: Warehouse = getattr(context.resources, RESOURCE)
+        started = time.perf_counter()
+        with warehouse.step(study.path, context.partition_key, context.log.info) as opened:
+            current = next((s for s in stages(opened.study) if s.name == stage.name), None)
+            if current is None or opened.study.name != study.name:
+                raise BaremeError(f"{study.path} no longer has {study.name}/{stage.name}. Reload the definitions.")
+            inventory, figures = run_stage(opened, current, gated, context.op_execution_context.op_config or {})
+            metadata = {asset: table_metadata(inventory, asset) if stage.makes_tables else {} for asset in stage.assets}
+            metadata[stage.name] |= {**figures, **(chart_metadata(current.chart(inventory)) if current.chart else {})}
+        rows = metadata[stage.name].get("dagster/row_count")
+        size = "" if rows is None else f"{rows:,} rows"
+        warehouse.listener.tell(f"  {stage.name:<32}{size:>16}{time.perf_counter() - started:7.1f} s")
+        if stage.group == "reserves":
+            warehouse.listener.figures |= figures
+        for asset, entries in metadata.items():
+            yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)
+
+    return build

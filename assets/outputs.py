@@ -1,0 +1,48 @@
+"""The report, and the publication."""
+
+from collections.abc import Sequence
+
+from assets.stage import Stage
+from bareme.inventory.manifest import describe
+from bareme.inventory.publication import publish
+from bareme.inventory.working import Inventory
+from bareme.report.assembly import report_html
+from bareme.report.workbook import write_workbook
+from bareme.study.model import Study
+
+
+def stages(earlier: Sequence[Stage]) -> list[Stage]:
+    names = [stage.name for stage in earlier]
+    tables = {"check_results": "The outcome of every gate and warning."}
+    tables |= {table: description for stage in earlier for table, description in stage.assets.items()}
+
+    def report(inventory: Inventory) -> None:
+        db, draft = inventory.db, inventory.folders.draft
+        db.run("delete from check_results where not list_contains($stages, asset)", stages=names)
+        page = report_html(inventory, describe(inventory, inventory.ledger.require(names)))
+        draft("report.html").write_text(page, encoding="utf-8")
+        write_workbook(db, tables, draft("tables.xlsx"))
+
+    def publication(inventory: Inventory) -> dict[str, str]:
+        manifest = describe(inventory, inventory.ledger.require(["report"]))
+        publish(inventory.db, inventory.folders, tables, manifest)
+        return {"report": str(inventory.folders.published / "report.html")}
+
+    read_by_another = {name for stage in earlier for name in stage.inputs}
+    return [
+        Stage(
+            {"report": "report.html, one page for the certifying actuary, and tables.xlsx, ready to be published."},
+            group="report",
+            build=report,
+            inputs=[name for name in names if name not in read_by_another],
+            settings=list(Study.model_fields),
+            makes_tables=False,
+        ),
+        Stage(
+            {"publication": "The published inventory: database, report, workbook and manifest, whole or not at all."},
+            group="publish",
+            build=publication,
+            inputs=["report"],
+            makes_tables=False,
+        ),
+    ]

@@ -1,0 +1,57 @@
+"""Extracts: as read, then cleaned."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import pandas as pd
+
+from assets.stage import Stage
+from bareme.cleaning.contracts import clean_contracts
+from bareme.inventory.working import Inventory
+from bareme.reading.source import read_source, source_files
+from bareme.report.data import waterfall, waterfall_chart
+from bareme.sql import name
+from bareme.study.model import Study
+
+
+def stages(study: Study) -> list[Stage]:
+    found = []
+    if contracts := study.contracts:
+        found += _source_stages("contract", lambda i: clean_contracts(i.db, contracts, i.day, i.known_by))
+    return found
+
+
+def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]:
+    section = f"{noun}s"
+
+    def read(inventory: Inventory) -> None:
+        source, db = getattr(inventory.study, section), inventory.db
+        files = source_files(source, inventory.study.folder, inventory.quarter, inventory.known_by)
+        for file, _ in files:
+            inventory.note(file)
+        accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, inventory.folders.scratch)
+        db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "str"}))
+        db.run("alter table {files} alter as_of type date", files=name(f"{noun}_files"))
+
+    return [
+        Stage(
+            {
+                f"raw_{section}": f"Every row of the extracts of {section}, with its file and line, typed but not "
+                f"cleaned.",
+                f"{noun}_files": "The files that were read, with their rows and how they were understood.",
+            },
+            group="raw",
+            build=read,
+            settings=[section, "hindsight_months"],
+        ),
+        Stage(
+            {
+                f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",
+                f"{noun}_findings": "One row for each source row and each rule that touched it.",
+            },
+            group="cleaned",
+            build=clean,
+            inputs=[f"raw_{section}"],
+            chart=lambda inventory: waterfall_chart(waterfall(inventory.db, noun)),
+        ),
+    ]

@@ -1,0 +1,86 @@
+"""What a stage is, and how one runs."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from pydantic import ValidationError
+
+from bareme.errors import BaremeError, InputError
+from bareme.inventory.manifest import overrides_of
+from bareme.inventory.working import Inventory
+from bareme.report.charts import Chart
+from bareme.study.loading import explain
+from bareme.study.model import Study
+
+
+@dataclass(frozen=True)
+class Override:
+    """A setting that the launchpad may change for one run."""
+
+    path: str
+    type: type
+    description: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step. It is named after the first of its assets."""
+
+    assets: Mapping[str, str]  # each one's description
+    group: str
+    build: Callable[[Inventory], Mapping[str, str | float] | None]  # may return figures to show
+    inputs: Sequence[str] = ()  # stages
+    settings: Sequence[str] = ()  # the dotted paths of the study that it depends on
+    overrides: Mapping[str, Override] = field(default_factory=dict)
+    chart: Callable[[Inventory], Chart] | None = None
+    makes_tables: bool = True
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.assets))
+
+
+def checks_step(stage: str) -> str:
+    """The ledger's name for the checks on a stage."""
+    return f"checks on {stage}"
+
+
+def as_launched(inventory: Inventory, inputs: Sequence[str], changes: Mapping[str, object]) -> Inventory:
+    """The inventory as a step must see it: on inputs that are current, under every override made so far."""
+    earlier = overrides_of(inventory.ledger.require(inputs))
+    return replace(inventory, study=_changed(inventory.study, earlier | dict(changes)), files_read=[])
+
+
+def run_stage(
+    inventory: Inventory, stage: Stage, gated: Sequence[str], launched: Mapping[str, object]
+) -> tuple[Inventory, Mapping[str, str | float]]:
+    """Build a stage, unless what it reads is stale or has failed a gate. `gated` are the stages that have checks."""
+    started = time.perf_counter()
+    changes = {stage.overrides[key].path: value for key, value in launched.items() if value is not None}
+    checked = [step for step in inventory.ledger.require(stage.inputs) if step in gated]
+    inputs = [*stage.inputs, *map(checks_step, checked)]
+    current = as_launched(inventory, inputs, changes)
+    failed = inventory.db.rows(
+        "select name, message from check_results where severity = 'error' and not passed and list_contains($a, asset)",
+        a=[*checked, ""],
+    )
+    if failed:
+        raise BaremeError(f"{stage.name} cannot be built: the gate {failed[0][0]} has failed. {failed[0][1]}")
+    inventory.ledger.forget(stage.name)
+    figures = stage.build(current) or {}
+    for stamp in current.files_read:
+        if stamp.changed():
+            raise BaremeError(f"{stamp.file} changed while it was read. Run again once it is complete.")
+    inventory.ledger.record(
+        stage.name, inputs, stage.settings, time.perf_counter() - started, changes, current.files_read
+    )
+    return current, figures
+
+
+def _changed(study: Study, changes: Mapping[str, object]) -> Study:
+    try:
+        return study.with_settings(changes) if changes else study
+    except ValidationError as error:
+        keys, problem = explain(error)
+        raise InputError(f"In the launchpad, {'.'.join(keys)}: {problem}") from None

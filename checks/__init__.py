@@ -1,0 +1,1 @@
+"""Gates, which stop a run, and warnings, which the report prints."""

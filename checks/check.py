@@ -1,0 +1,72 @@
+"""What a check is, and how the checks on a stage run."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from assets.stage import as_launched, checks_step
+from bareme.inventory.working import Inventory
+from bareme.sql import Sql
+from checks.offending import write_offending_rows
+
+
+@dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    message: str
+    offending: Sql | None = None  # a query for the rows at fault
+    waiver: str | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    stage: str
+    description: str
+    judge: Callable[[Inventory], Verdict]
+    gate: bool = False
+
+    def blocks(self, verdict: Verdict) -> bool:
+        return self.gate and not verdict.passed and not verdict.waiver
+
+
+def warn_if(condition: object, warning: str, otherwise: str) -> Verdict:
+    return Verdict(False, warning) if condition else Verdict(True, otherwise)
+
+
+def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
+    """Judge one stage, and store the verdicts: a later run that starts further down must respect them too."""
+    started, stage = time.perf_counter(), checks[0].stage
+    inventory = as_launched(opened, [stage], {})
+    inventory.ledger.forget(checks_step(stage))
+    inventory.db.run("delete from check_results where asset = $stage", stage=stage)
+    verdicts = [_judge(inventory, check) for check in checks]
+    for check, verdict in zip(checks, verdicts, strict=True):
+        inventory.db.run(
+            "insert into check_results values ($name, $severity, $passed, $message, $stage, $waiver)",
+            name=check.name,
+            severity="error" if check.gate and not verdict.waiver else "warning",
+            passed=verdict.passed,
+            message=verdict.message,
+            stage=stage,
+            waiver=verdict.waiver,
+        )
+    inventory.ledger.record(checks_step(stage), [stage], ["checks", "control_totals"], time.perf_counter() - started)
+    return verdicts
+
+
+def _judge(inventory: Inventory, check: Check) -> Verdict:
+    path = inventory.folders.blocked / f"{check.name}.csv"
+    path.unlink(missing_ok=True)
+    verdict = check.judge(inventory)
+    if verdict.passed or not check.gate:
+        return verdict
+    if waiver := inventory.study.checks.waivers.get(check.name):
+        return replace(verdict, waiver=waiver)
+    message = verdict.message
+    if verdict.offending:
+        write_offending_rows(inventory.db, verdict.offending, path)
+        message += f" The rows are in {path}."
+    return replace(
+        verdict, message=f"{message} To go on regardless, give a reason for {check.name} under [checks.waivers]."
+    )

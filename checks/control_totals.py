@@ -1,0 +1,44 @@
+"""The extracts against the figures that the user has from elsewhere."""
+
+from functools import partial
+
+from bareme.inventory.working import Inventory
+from bareme.study.model import Study
+from checks.check import Check, Verdict
+
+_IN_FORCE = "from cleaned_contracts where start_date <= $day and (end_date is null or end_date > $day)"
+_MEASURES = {
+    "contract": {
+        "contract_rows": "select count(*) from raw_contracts",
+        "contracts_in_force": f"select count(*) {_IN_FORCE}",
+        "sum_insured": f"select coalesce(fsum(sum_insured), 0) {_IN_FORCE}",
+        "deaths": """select count(*) from cleaned_contracts
+            where end_reason = 'death' and exposed_from is not null and end_date between $start and $day""",
+    },
+}
+
+
+def control_gates(noun: str, study: Study) -> list[Check]:
+    if not any(getattr(totals, key) is not None for totals in study.control_totals.values() for key in _MEASURES[noun]):
+        return []
+    description = "Head counts and amounts agree with the control totals of the quarter."
+    return [Check(f"{noun}_control_totals", f"cleaned_{noun}s", description, partial(_judge, noun), gate=True)]
+
+
+def _judge(noun: str, inventory: Inventory) -> Verdict:
+    study, quarter = inventory.study, inventory.quarter
+    totals = study.control_totals.get(str(quarter))
+    given = {key: total for key in _MEASURES[noun] if (total := getattr(totals, key, None)) is not None}
+    if not given:
+        return Verdict(
+            False, f"Other quarters have control totals, but {quarter} has none. Add [control_totals.{quarter}]."
+        )
+    found = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in given}
+    wrong = [key for key, total in given.items() if abs(found[key] - total) > study.checks.control_totals * total]
+    figures = "; ".join(f"{key} is {found[key]:,.0f} against {given[key]:,.0f}" for key in wrong or given)
+    limit = f"the tolerance of {100 * study.checks.control_totals:g}%"
+    if wrong:
+        return Verdict(
+            False, f"The extract is off by more than {limit}: {figures}. Check that it is whole, or the totals."
+        )
+    return Verdict(True, f"Within {limit}: {figures}.")

@@ -1,0 +1,66 @@
+"""The checks on a stage, as Dagster asset checks."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import dagster as dg
+
+from assets.definition import asset_key, dagster_name
+from assets.resource import RESOURCE, Warehouse
+from bareme.errors import BaremeError
+from bareme.study.model import Study
+from checks.catalogue import checks_by_stage
+from checks.check import Check, run_checks
+
+
+def stage_checks(
+    study: Study, checks: Sequence[Check], quarters: dg.PartitionsDefinition[str]
+) -> dg.AssetChecksDefinition:
+    stage = checks[0].stage
+    key = asset_key(study, stage)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)  # a status for each quarter
+        # Later assets wait for a blocking check, but only one of severity ERROR stops them. The report needs every
+        # verdict, so warnings are declared blocking too.
+        specs = [
+            dg.AssetCheckSpec(
+                check.name,
+                asset=key,
+                description=f"{'Gate' if check.gate else 'Warning only'}. {check.description}",
+                blocking=True,
+                partitions_def=quarters,
+            )
+            for check in checks
+        ]
+
+    @dg.multi_asset_check(
+        name=dagster_name(study, f"{stage}_checks"), specs=specs, required_resource_keys={RESOURCE}, can_subset=True
+    )
+    def judge(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
+        warehouse: Warehouse = getattr(context.resources, RESOURCE)
+        with warehouse.step(study.path, context.partition_key, context.log.info) as inventory:
+            current = checks_by_stage(inventory.study).get(stage, [])
+            if [check.name for check in current] != [check.name for check in checks]:
+                raise BaremeError(f"{study.path} now calls for other checks on {stage}. Reload the definitions.")
+            results = list(zip(current, run_checks(inventory, current), strict=True))
+        for check, verdict in results:
+            if check.blocks(verdict):
+                warehouse.listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))
+            elif not verdict.passed:
+                warehouse.listener.warnings.append(
+                    f"{check.name}{' (waived)' * bool(verdict.waiver)}: {verdict.message}"
+                )
+        for check, verdict in sorted(results, key=lambda result: result[0].blocks(result[1])):
+            if dg.AssetCheckKey(key, check.name) in context.selected_asset_check_keys:
+                yield dg.AssetCheckResult(
+                    asset_key=key,
+                    check_name=check.name,
+                    passed=verdict.passed,
+                    severity=dg.AssetCheckSeverity.ERROR
+                    if check.gate and not verdict.waiver
+                    else dg.AssetCheckSeverity.WARN,
+                    description=verdict.message,
+                    metadata={"waiver": verdict.waiver} if verdict.waiver else {},
+                )
+
+    return judge

@@ -1,0 +1,165 @@
+"""Warnings about what real extracts show. Each says what the fault does to the table."""
+
+from functools import partial
+
+from scipy.special import bdtrc
+
+from bareme.cleaning.accounting import first_lines
+from bareme.errors import counted, listing
+from bareme.inventory.working import Inventory
+from bareme.sql import Sql, name
+from bareme.study.sources import Source
+from checks.check import Check, Verdict, warn_if
+
+_EXCEL_ROWS = (65_536, 1_048_576)
+_CHANCE = 1e-6  # of a heap that large on a given day; there are hundreds of days to look at
+
+_HEAPS = {
+    "birth_date": (
+        "birth dates",
+        "Such dates usually stand for a year of birth alone. Ages are then wrong by up to a year: half a year too old "
+        "on average for 1 January, which lowers the rate at each age by about half a year's growth.",
+    ),
+    "start_date": (
+        "entry dates",
+        "This is normal for group renewals. If the date is a migration or a default instead, cover before it is "
+        "missing, or days are counted on which no event could have been recorded, which lowers the rates.",
+    ),
+}
+
+
+def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
+    def check(title: str, description: str, judge: partial[Verdict]) -> Check:
+        return Check(f"{noun}_{title}", f"cleaned_{noun}s", description, judge)
+
+    found = [
+        check("excel_row_limit", "No file stops at Excel's last row.", partial(_row_limit, noun)),
+        check("two_digit_years", "No century had to be inferred.", partial(_short_years, noun)),
+        check("extract_date", "The extract reaches the inventory date.", partial(_reach, noun, start)),
+        check("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun)),
+    ]
+    for key, (words, _) in _HEAPS.items():
+        if any(key in part.columns for part in source.parts):
+            title = f"heaped_{words.replace(' ', '_')}"
+            found.append(check(title, f"The {words} are not heaped on one day of the year.", partial(_heap, noun, key)))
+    if source.precedence is None:
+        found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
+    return found
+
+
+def _row_limit(noun: str, inventory: Inventory) -> Verdict:
+    ends = inventory.db.rows("select file, max(line) from {raw} group by 1 order by 1", raw=name(f"raw_{noun}s"))
+    cut = [f"{file} (line {line:,})" for file, line in ends if line in _EXCEL_ROWS]
+    return warn_if(
+        cut,
+        f"{listing(cut)} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows "
+        f"carry no "
+        "reserve, and if the file was sorted, the table describes only a part of the portfolio.",
+        "No file stops at Excel's row limit.",
+    )
+
+
+def _short_years(noun: str, inventory: Inventory) -> Verdict:
+    files = inventory.db.rows("select file from {files} where short_years", files=name(f"{noun}_files"))
+    return warn_if(
+        files,
+        f"{listing(file for (file,) in files)} has years of two digits. A birth is placed within the 100 years before "
+        "the row's start, and an end within the 95 after it: anyone who was over 99 at the start is read as a child.",
+        "Every year has four digits.",
+    )
+
+
+def _precedence(noun: str, inventory: Inventory) -> Verdict:
+    replaced = inventory.db.value(
+        "select count(*) from {findings} join {raw} using (row_id) where rule = 'superseded' and as_of is null",
+        findings=name(f"{noun}_findings"),
+        raw=name(f"raw_{noun}s"),
+    )
+    return warn_if(
+        replaced,
+        f"{counted(replaced, 'row')} gave way to a later file's. If that file is the older, exits are lost and "
+        f'exposure is overstated. Confirm with {noun}s.precedence = "last", or set "first".',
+        "No file replaces another's rows by default.",
+    )
+
+
+def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
+    db, day = inventory.db, inventory.day
+    if day >= day.today():
+        return Verdict(
+            False, f"{inventory.quarter} is not over: its last days count as exposure, but can hold no event."
+        )
+    last = db.value(
+        """select max(moment) from (select unnest([{start}, end_date, as_of]) as moment from {raw})
+        where moment <= $day::date + 366""",
+        start=name(start),
+        raw=name(f"raw_{noun}s"),
+        day=day,
+    )
+    return warn_if(
+        last is None or last < inventory.quarter.start,
+        f"Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the inventory. "
+        f"Whatever "
+        "was open then is taken as open since, with no event: rates are too low, and new rows carry no reserve.",
+        "The extract has dates in the inventory's quarter or later.",
+    )
+
+
+def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
+    words, effect = _HEAPS[key]
+    found = inventory.db.rows(
+        """select strftime(min({key}), '%-d %B'), count(*), sum(count(*)) over () from {cleaned} where {key} is not null
+        group by month({key}), day({key}) order by 2 desc, 1 limit 1""",
+        key=name(key),
+        cleaned=name(f"cleaned_{noun}s"),
+    )
+    day, heap, total = found[0] if found else ("", 0, 1)
+    return warn_if(
+        heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
+        f"{heap / total:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
+        f"No day of the year stands out among the {words}.",
+    )
+
+
+def _mass_exits(noun: str, inventory: Inventory) -> Verdict:
+    since = min((section.window_at(inventory.quarter).start for section in inventory.study.observed), default=None)
+    days = inventory.db.rows(
+        """
+        with exits as (
+            select end_date, count(*) as exits from {cleaned}
+            where end_reason != 'open' and end_date <= $day and ($since::date is null or end_date >= $since) group by 1)
+        select end_date, exits from exits
+        where exits >= 30 and exits > 0.02 * (select count(*) from {cleaned})
+            and exits > 20 * (select sum(exits) / greatest(max(end_date) - min(end_date), 90) from exits)
+        order by exits desc
+        """,
+        cleaned=name(f"cleaned_{noun}s"),
+        day=inventory.day,
+        since=since,
+    )
+    effect = (
+        "A transfer or a purge is harmless if cover really ended then. If it closed rows that had ended earlier, their "
+        "exposure is too long, and the table overstates survival."
+    )
+    if any(day == inventory.day for day, _ in days):
+        effect += (
+            " Rows that end on the inventory date carry no reserve: if they go on, map their end reason to `open`."
+        )
+    return warn_if(
+        days,
+        f"Exits are massed on single days: {listing((f'{exits:,} on {day}' for day, exits in days), most=3)}. {effect}",
+        "No day holds a mass of exits.",
+    )
+
+
+def finding_warning(noun: str, rule: str, description: str, effect: str) -> Check:
+    """A warning that is raised when a cleaning rule has touched any row."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        db, findings = inventory.db, f"{noun}_findings"
+        rows = db.value("select count(*) from {findings} where rule = $rule", findings=Sql(findings), rule=rule)
+        return warn_if(
+            rows, f"{counted(rows, 'row')}: {effect} First: {first_lines(db, findings, [rule])}.", description
+        )
+
+    return Check(f"{noun}_{rule}", f"cleaned_{noun}s", description, judge)

@@ -1,0 +1,143 @@
+"""Warnings on a mortality table and on death reserves."""
+
+from functools import partial
+
+from bareme.errors import counted, listing
+from bareme.exposure.spells import lives
+from bareme.exposure.split import split_exposure
+from bareme.inventory.working import Inventory
+from bareme.segments import by_segment, segment_name
+from bareme.study.model import Study
+from bareme.study.mortality import Mortality
+from checks.check import Check, Verdict, warn_if
+from checks.graduation import fits_check
+from checks.last_period import last_period
+
+_ADULT_AGE = 35
+_FALL = 0.3
+_JOIN_RATIO = 5
+
+
+def mortality_checks(study: Study) -> list[Check]:
+    if not (settings := study.mortality):
+        return []
+    found = [
+        Check(
+            "mortality_last_period",
+            "mortality_exposure",
+            "The window ends with the usual level of deaths.",
+            partial(_last_period, settings),
+        ),
+        Check(
+            "mortality_unknown_sex",
+            "mortality_exposure",
+            "Every life has a reference table of its own sex.",
+            partial(_unknown_sex, settings),
+        ),
+        Check(
+            "mortality_risk_sets",
+            "mortality_smoothed_rates",
+            "Someone is at risk on every day of the smoothed ages.",
+            partial(_risk_sets, settings),
+        ),
+        Check(
+            "mortality_shape",
+            "mortality_table",
+            "Adult mortality rises with age, and joins the reference at a credible level.",
+            partial(_shape, settings),
+        ),
+        fits_check("mortality", settings.segments, "the reference's rates"),
+    ]
+    if study.reserves.death:
+        found += [
+            Check(
+                "death_reserves_tables", "death_reserves", "Every contract in force has an experience table.", _tables
+            ),
+            Check("death_reserves_repeated_contracts", "death_reserves", "No contract is reserved twice.", _repeated),
+        ]
+    return found
+
+
+def _last_period(settings: Mortality, inventory: Inventory) -> Verdict:
+    return last_period(
+        settings.window_at(inventory.quarter),
+        lambda window: split_exposure(inventory.db, lives([], window), []),
+        "deaths",
+        "the table and the death reserves are too low",
+    )
+
+
+def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
+    rows = inventory.db.value("select count(*) from cleaned_contracts where sex = 'U'")
+    by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
+    return warn_if(
+        rows and by_sex,
+        f"The sex is unknown in {counted(rows, 'contract')}. Their reference is the higher of the study's tables "
+        f"at each "
+        "age, which is prudent for death cover. Choose another with U under mortality.reference.",
+        "Every life has a reference table.",
+    )
+
+
+def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
+    keys = [*settings.segments, "age"]
+    rates = inventory.db.read("mortality_smoothed_rates").merge(
+        inventory.db.read("mortality_crude_rates"), "left", keys
+    )
+    empty = rates[rates["empty_risk_set"].ne(False)]
+    places = [
+        f"{segment_name(settings.segments, segment)} at {listing(rows['age'], most=5)}"
+        for segment, rows in by_segment(empty, settings.segments)
+        if len(rows)
+    ]
+    return warn_if(
+        places,
+        f"The risk set is empty on some days of these ages: {'; '.join(places[:5])}. Kaplan-Meier counts no death on "
+        "such days, so it is too low there, and the smoothed rate comes mostly from other ages.",
+        "Someone is at risk on every day of the smoothed ages.",
+    )
+
+
+def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
+    faults = []
+    for segment, rows in by_segment(inventory.db.read("mortality_table"), settings.segments):
+        smoothed, which = rows[rows["source"] == "smoothed"].set_index("age"), segment_name(settings.segments, segment)
+        adult = smoothed["q"].loc[_ADULT_AGE:]
+        if len(adult) and (fall := 1 - adult / adult.cummax()).max() > _FALL:
+            low = int(fall.index[int(fall.argmax())])
+            faults.append(f"{which}: the rate falls by {fall[low]:.0%} from age {adult.loc[:low].idxmax()} to {low}")
+        join = smoothed.iloc[-1]
+        if not 1 / _JOIN_RATIO <= (level := join["q"] / join["reference_q"]) <= _JOIN_RATIO:
+            faults.append(f"{which}: all ages above {join.name} are set at {level:.0%} of the reference")
+    return warn_if(
+        faults,
+        f"The table's shape is hard to believe ({'; '.join(faults[:6])}). Deaths may be missing at high ages, as when "
+        "rows stay open after cover has ended; the death reserves are then too low. Narrow mortality.ages.",
+        "Adult mortality rises with age, and joins the reference at a credible level.",
+    )
+
+
+def _tables(inventory: Inventory) -> Verdict:
+    total, without = inventory.db.rows(
+        "select count(*), count(*) filter (not has_experience_table) from death_reserves where basis = 'experience'"
+    )[0]
+    if not total:
+        return Verdict(False, "No contract is in force after the inventory date, so there is no death reserve.")
+    return warn_if(
+        without,
+        f"The segment of {counted(without, 'contract')} has no exposure in the window: both bases use the reference.",
+        "Every contract in force has an experience table.",
+    )
+
+
+def _repeated(inventory: Inventory) -> Verdict:
+    repeats = inventory.db.value(
+        """select count(*) - count(distinct (contract_id, person_id)) from death_reserves
+        where basis = 'reference' and contract_id is not null"""
+    )
+    return warn_if(
+        repeats,
+        f"{counted(repeats, 'row')} in force repeat another's contract_id with other values, and each is reserved. "
+        "That is right for several covers of one contract, and counts twice for versions of it.",
+        "No contract_id is in force on several rows.",
+    )

@@ -1,0 +1,82 @@
+"""Gates on the rows of an extract. Cleaning sets faulty rows aside; a gate stops the run when they are too many."""
+
+from fractions import Fraction
+from functools import partial
+
+from bareme.cleaning.accounting import first_lines, rule_counts
+from bareme.cleaning.screening import repaired_rows
+from bareme.errors import counted
+from bareme.inventory.working import Inventory
+from bareme.sql import Sql, compose, joined, literal, name
+from bareme.study.sources import Source
+from checks.check import Check, Verdict
+from checks.suites import Suite, gate_rules, suites
+from checks.validation import unexpected_rows
+
+
+def row_gates(noun: str, source: Source) -> list[Check]:
+    return [
+        Check(
+            f"{noun}_{gate}",
+            f"cleaned_{noun}s",
+            suite.description,
+            partial(_judge, noun, source, gate, suite),
+            gate=True,
+        )
+        for gate, suite in suites(noun, source).items()
+    ]
+
+
+def rows_in_scope(noun: str, source: Source) -> Sql:
+    """The raw rows that the study is about, each with the rule that set it aside, if any."""
+    return compose(
+        """
+        select * exclude (action) from ({rows})
+        left join (select row_id, rule, action from {findings} where action != 'kept') using (row_id)
+        where rule is null or rule not in ('superseded', 'excluded')
+        """,
+        rows=repaired_rows(source, f"raw_{noun}s"),
+        findings=name(f"{noun}_findings"),
+    )
+
+
+def validate(inventory: Inventory, noun: str, source: Source, gate: str, suite: Suite) -> dict[str, int]:
+    """The rows that break each of a suite's expectations. A faulty row and its copies count as one."""
+    rows = compose(
+        "select * {derived} from ({rows}) where {all} or rule is distinct from 'duplicate'",
+        derived=suite.derived,
+        rows=rows_in_scope(noun, source),
+        all=Sql(gate == "duplicates"),
+    )
+    return unexpected_rows(inventory.db, rows, suite.expectations)
+
+
+def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Inventory) -> Verdict:
+    db, findings, rules = inventory.db, f"{noun}_findings", gate_rules(gate)
+    scope, tolerance = rows_in_scope(noun, source), getattr(inventory.study.checks, gate)
+    total = db.value("select count(*) from ({scope})", scope=scope)
+    counts = validate(inventory, noun, source, gate, suite)
+    faulty = max(counts.values())
+    if not faulty:
+        return Verdict(True, f"{suite.description} None of {counted(total, 'row')} fails.")
+    set_aside = rule_counts(db, findings).set_index("rule")["rows"]
+    detail = {rule: max(counts.get(rule, 0), set_aside.get(rule, 0)) for rule in rules}
+    passed = faulty <= Fraction(str(tolerance)) * total
+    message = (
+        f"{faulty:,} of {counted(total, 'row')} ({100 * faulty / total:.3g}%) are set aside, "
+        f"{'within' if passed else 'above'} the tolerance of {100 * tolerance:g}%: "
+        f"{', '.join(f'{rule} {count:,}' for rule, count in detail.items() if count)}."
+    )
+    if places := first_lines(db, findings, rules):
+        message += f" First: {places}."
+    if passed:
+        return Verdict(True, message)
+    shown = [key for key in source.given if key != "social_security_number"]
+    offending = compose(
+        "select file, line, rule, {fields}, unreadable, unreadable_text from ({scope}) where rule in ({rules}) order "
+        "by row_id",
+        fields=joined(map(name, shown)),
+        scope=scope,
+        rules=joined(map(literal, rules)),
+    )
+    return Verdict(False, f"{message} Correct the extract or its mapping, or raise checks.{gate}.", offending)

@@ -1,0 +1,75 @@
+"""The Great Expectations suites of the gates on rows. Each expectation bears the name of its cleaning rule."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bareme.cleaning import contracts
+from bareme.cleaning.rules import RULES
+from bareme.cleaning.screening import fields_of
+from bareme.sql import Sql
+from bareme.study.sources import Source
+from checks.validation import Expectation
+
+ANY_RULE = "any"
+_DATE_ORDER = {"contract": (contracts.DATE_ORDER, contracts.EVENT_DATE)}
+
+
+@dataclass(frozen=True)
+class Suite:
+    description: str
+    expectations: Mapping[str, Expectation]
+    derived: Sql = Sql()  # further columns that the expectations read, each after a comma
+
+
+def gate_rules(gate: str) -> list[str]:
+    return [rule for rule, about in RULES.items() if about.gate == gate]
+
+
+def suites(noun: str, source: Source) -> dict[str, Suite]:
+    """The suites of a source, by the name of their tolerance.
+
+    A tolerance bounds the rows that break any rule of its gate, so each suite ends with that expectation.
+    """
+    order, event_date = _DATE_ORDER[noun]
+    found = {
+        "dates": Suite(
+            "Dates can be read, and come in a possible order.",
+            {"unreadable_date": _not_in("unreadable", fields_of(source, "date"))}
+            | {rule: _not_before(later, earlier) for rule, (later, earlier) in order.items()}
+            | _no_row_breaks("dates"),
+            Sql(f", {event_date} as event_date"),
+        ),
+        "duplicates": Suite(
+            "No row repeats another in every column.",
+            {
+                ANY_RULE: Expectation(
+                    "expect_column_unique_value_count_to_be_between", {"column": "fingerprint", "min_value": 1}
+                )
+            },
+        ),
+        "missing_values": Suite(
+            "Required values are present, and numbers can be read.",
+            {"unreadable_number": _not_in("unreadable", fields_of(source, "number"))}
+            | _no_row_breaks("missing_values"),
+        ),
+        "plausibility": Suite("Ages, durations and amounts are plausible.", _no_row_breaks("plausibility")),
+    }
+    if "social_security_number" in source.given:
+        found["social_security"] = Suite(
+            "Birth dates and sexes agree with the social security numbers.", _no_row_breaks("social_security")
+        )
+    return found
+
+
+def _not_in(column: str, values: list[str]) -> Expectation:
+    return Expectation("expect_column_values_to_not_be_in_set", {"column": column, "value_set": values})
+
+
+def _not_before(later: str, earlier: str) -> Expectation:
+    # By default a pair fails on one empty date, which is how a contract in force ends.
+    arguments = {"column_A": later, "column_B": earlier, "or_equal": True, "ignore_row_if": "either_value_is_missing"}
+    return Expectation("expect_column_pair_values_a_to_be_greater_than_b", arguments)
+
+
+def _no_row_breaks(gate: str) -> dict[str, Expectation]:
+    return {ANY_RULE: _not_in("rule", gate_rules(gate))}

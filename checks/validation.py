@@ -1,0 +1,96 @@
+"""Great Expectations on an open DuckDB connection. All that leans on its internals, or SQLAlchemy's, is here."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bareme.sql import Database, Sql
+
+_VIEW = "rows_to_validate"
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """One of Great Expectations' types with its arguments. The library takes seconds to import, so it comes late."""
+
+    type: str
+    arguments: Mapping[str, Any]
+
+
+def unexpected_rows(db: Database, rows: Sql, suite: Mapping[str, Expectation]) -> dict[str, int]:
+    """Validate a query's rows where they lie, and give the number that break each expectation."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from duckdb_engine import ConnectionWrapper
+    from great_expectations.data_context.types import base
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+    from sqlalchemy import event
+    from sqlalchemy.engine import Engine
+
+    cursors = []
+
+    def connect() -> Any:
+        cursors.append(db.connection.cursor())
+        return ConnectionWrapper(cursors[-1])
+
+    configuration = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=base.ProgressBarsConfig(globally=False),
+        analytics_enabled=False,
+    )
+    expectations = [
+        ExpectationConfiguration(type=expectation.type, kwargs=dict(expectation.arguments), meta={"rule": rule})
+        for rule, expectation in suite.items()
+    ]
+    # A cursor is a connection of its own, and sees neither temporary tables nor macros.
+    db.run("create or replace view {view} as {rows}", view=Sql(_VIEW), rows=rows)
+    event.listen(Engine, "after_cursor_execute", _buffer)
+    try:
+        total = db.count(_VIEW)
+        if not total:
+            return dict.fromkeys(suite, 0)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="duckdb_engine|great_expectations|sqlalchemy")
+            context: Any = gx.get_context(project_config=configuration, mode="ephemeral")
+            source = context.data_sources.add_sql(
+                "inventory", connection_string="duckdb:///:memory:", kwargs={"creator": connect}
+            )
+            asset = source.add_query_asset("rows", query=f"select * from {_VIEW}")
+            batch = asset.add_batch_definition_whole_table("all").get_batch()
+            # No value is fetched, so that none can reach a log.
+            results = batch.validate(
+                gx.ExpectationSuite(name="gate", expectations=expectations),
+                result_format={"result_format": "BASIC", "partial_unexpected_count": 0},
+            ).results
+    finally:
+        event.remove(Engine, "after_cursor_execute", _buffer)
+        for cursor in cursors:
+            cursor.close()
+        db.run("drop view {view}", view=Sql(_VIEW))
+    counts = {_rule(result): _count(result, total) for result in results}  # results come in any order
+    return {rule: counts[rule] for rule in suite}
+
+
+def _buffer(connection: Any, cursor: Any, statement: str, parameters: Any, context: Any, many: bool) -> None:
+    """Great Expectations fetches a result after it has given the connection back, so the rows are kept for it."""
+    from sqlalchemy.engine.cursor import FullyBufferedCursorFetchStrategy
+
+    if connection.dialect.name == "duckdb" and cursor.description:
+        # It asks for the whole query to learn that it runs, and reads none of it.
+        rows = [] if statement.strip() == f"select * from {_VIEW}" else cursor.fetchall()
+        context.cursor_fetch_strategy = FullyBufferedCursorFetchStrategy(cursor, cursor.description, rows)
+
+
+def _rule(result: Any) -> str:
+    return str(result.expectation_config.meta["rule"])
+
+
+def _count(result: Any, total: int) -> int:
+    """An error within the library also comes back as a failed expectation. It must pass neither for one, nor for 0."""
+    if result.result.get("unexpected_count") is not None:
+        return int(result.result["unexpected_count"])
+    if "observed_value" in result.result:  # a number of distinct values
+        return total - int(result.result["observed_value"])
+    raise RuntimeError(f"Great Expectations could not evaluate {_rule(result)}: {result.exception_info}")

@@ -1,0 +1,1 @@
+"""Dagster's definitions for a workspace, and the command line."""

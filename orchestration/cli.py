@@ -1,0 +1,97 @@
+"""The `bareme` command. Dagster is imported late, so that help and mistakes are answered at once."""
+
+import argparse
+import gc
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from bareme import BaremeError, __version__
+from bareme.dates import Quarter
+from bareme.inventory.folders import DEFAULT_OUT
+
+_STATUSES = "Exit status: 0 published, 1 blocked by a gate or failed, 2 bad study file, input file or arguments."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot write λ
+            stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(100_000)  # the libraries create millions of lasting objects, which it is useless to sweep
+    options = _parser().parse_args(arguments)
+    try:
+        options.command(options)
+    except BaremeError as error:
+        print(error, file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bareme", description="Experience tables and reserves, from raw extracts to the report.", epilog=_STATUSES
+    )
+    parser.add_argument("--version", action="version", version=f"bareme {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    out_help = f"where inventories are published (default: {DEFAULT_OUT}, beside the study files)"
+
+    demo = commands.add_parser("demo", help="write a synthetic workspace and run it")
+    demo.add_argument("folder", nargs="?", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
+    demo.set_defaults(command=_demo)
+
+    run = commands.add_parser("run", help="build and publish one quarter of a study", epilog=_STATUSES)
+    run.add_argument("study", type=Path, metavar="STUDY.toml")
+    run.add_argument("--quarter", required=True, help="such as 2008Q4")
+    run.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    run.set_defaults(command=_run)
+
+    ui = commands.add_parser("ui", help="open Dagster's UI on a folder of study files")
+    ui.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: this folder, or else its demo")
+    ui.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+    ui.set_defaults(command=_ui)
+    return parser
+
+
+def _tell(message: str) -> None:
+    print(message, flush=True)
+
+
+def _publish(study_file: Path, quarter: Quarter, out: Path | None) -> None:
+    from bareme.study.loading import load_study
+
+    study = load_study(study_file)
+    study.check_quarter(quarter)
+    _tell(f"{study.name}, {quarter}")
+
+    from orchestration.running import run_inventory
+
+    run_inventory(study, quarter, (out or study.folder / DEFAULT_OUT).absolute(), _tell)
+
+
+def _run(options: argparse.Namespace) -> None:
+    _publish(options.study, Quarter.parse(options.quarter), options.out)
+
+
+def _demo(options: argparse.Namespace) -> None:
+    from bareme.synthetic.workspace import QUARTER, write_workspace
+
+    _tell(f"Writing a synthetic workspace in {options.folder}")
+    for study_file in write_workspace(options.folder):
+        _publish(study_file, QUARTER, None)
+    _tell(f'To see the lineage and launch other quarters: bareme ui "{options.folder}"')
+
+
+def _ui(options: argparse.Namespace) -> None:
+    from bareme.study.loading import study_files
+    from orchestration.ui import serve
+
+    here = Path.cwd()
+    folder = (
+        options.folder or (here / "demo" if (here / "demo").is_dir() and not study_files(here) else here)
+    ).absolute()
+    serve(folder, (options.out or folder / DEFAULT_OUT).absolute(), options.port, _tell)

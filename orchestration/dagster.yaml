@@ -1,0 +1,7 @@
+telemetry:
+  enabled: false
+
+# Each run already uses every core.
+concurrency:
+  runs:
+    max_concurrent_runs: 2

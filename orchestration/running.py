@@ -1,0 +1,45 @@
+"""`bareme run`: the job that the UI launches, run in this process."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import dagster as dg
+
+from assets.resource import Listener
+from bareme.dates import Quarter
+from bareme.errors import BaremeError
+from bareme.inventory.folders import Folders
+from bareme.study.model import Study
+from orchestration.instance import dagster_home, home_lock
+from orchestration.studies import job_name, study_definitions
+from orchestration.workspace import with_warehouse
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None]) -> None:
+    """Publish a quarter and tell its reserves, or raise the reason why not."""
+    listener, home = Listener(tell), dagster_home(out)
+    job = with_warehouse([study_definitions(study)], out, listener).resolve_job_def(job_name(study))
+    with home_lock(home):
+        instance = dg.DagsterInstance.from_config(str(home))
+    with instance:
+        result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
+    if not result.success:
+        raise _failure(listener, result)
+    for warning in listener.warnings:
+        tell(f"Warning, {warning}")
+    for label, value in listener.figures.items():
+        tell(f"{label.capitalize()}: {value:,.0f}")
+    tell(f"Report: {Folders(out, study.name, quarter).published / 'report.html'}")
+
+
+def _failure(listener: Listener, result: dg.ExecuteInProcessResult) -> BaremeError:
+    known = [error for error in listener.errors if isinstance(error, BaremeError)]
+    if known and len(known) == len(listener.errors):
+        failure = BaremeError("\n".join(dict.fromkeys(map(str, known))) + "\nNothing was published.")
+        failure.status = max(error.status for error in known)
+        return failure
+    causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
+    details = "".join(cause.to_string() for cause in causes if cause)
+    return BaremeError(f"{details}The run failed or was interrupted, and nothing was published.")

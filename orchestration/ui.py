@@ -1,0 +1,42 @@
+"""`bareme ui`: Dagster's web server and daemon on a workspace, for this machine only."""
+
+import os
+import socket
+from collections.abc import Callable
+from pathlib import Path
+
+from bareme.errors import InputError
+from bareme.study.loading import study_files
+from orchestration.instance import OUT_VARIABLE, WORKSPACE_VARIABLE, dagster_home
+
+_HOST = "127.0.0.1"
+_WORKSPACE = """load_from:
+  - python_module: {module_name: orchestration.definitions, location_name: bareme}
+"""
+
+
+def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> None:
+    """Run until interrupted."""
+    if not folder.is_dir() or not study_files(folder):
+        raise InputError(
+            f"{folder}: there is no study file here. Name a folder of them, or make one with `bareme demo`."
+        )
+    with socket.socket() as probe:
+        if os.name != "nt":  # else a port stays taken for a minute after its server stops; Windows would share it
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, port))
+        except (OSError, OverflowError):
+            raise InputError(
+                f"Port {port} is not free. Stop the other server, or choose another with --port."
+            ) from None
+    home = dagster_home(out)
+    (home / "bareme-workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
+    os.environ.update({"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(folder), OUT_VARIABLE: str(out)})
+    os.chdir(home)  # Dagster imports from the current folder, where a user may keep a checks.py of their own
+    tell(f"Starting Dagster's UI on http://{_HOST}:{port} for {folder}. Stop it with Ctrl+C.")
+
+    from dagster._cli import cli
+
+    arguments = ["dev", "-w", "bareme-workspace.yaml", "--host", _HOST, "--port", str(port), "--log-level", "warning"]
+    cli(arguments, obj={}, standalone_mode=False)

@@ -1,0 +1,103 @@
+"""A study in a temporary folder, run stage by stage without Dagster, which is quicker."""
+
+from contextlib import ExitStack
+
+from assets.catalogue import stages
+from assets.stage import run_stage
+from bareme.dates import Quarter
+from bareme.inventory.working import open_inventory
+from bareme.study.loading import load_study
+from checks.catalogue import checks_by_stage
+from checks.check import run_checks
+
+HEADER = "id,birth,sex,start,end,reason"
+CONTRACTS = """
+[contracts]
+file = "contracts.csv"
+{source}
+[contracts.columns]
+person_id = "id"
+birth_date = "birth"
+sex = "sex"
+start_date = "start"
+end_date = "end"
+end_reason = "reason"
+{columns}
+"""
+
+
+def contracts_study(rest="", source="", columns=""):
+    return CONTRACTS.format(source=source, columns=columns) + rest
+
+
+def sound_rows(count, extra=""):
+    """Distinct, faultless contracts. One in ten dies, at ages and on days that vary."""
+    rows = []
+    for n in range(count):
+        birth, start = f"{1950 + n % 31}-{1 + n % 12:02}-{1 + n % 28:02}", f"2015-{1 + n % 11:02}-{1 + n % 27:02}"
+        end = f"{2016 + n // 10 % 9}-{1 + n // 10 % 12:02}-{1 + n % 23:02},death" if n % 10 == 0 else ","
+        rows.append(f"L{n},{birth},{'MF'[n // 10 % 2]},{start},{end}{extra}")
+    return rows
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.out, self.path = folder, folder / "out", folder / "study.toml"
+        self.stack = ExitStack()
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, list):
+            content = "\n".join(content) + "\n"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def study(self, text):
+        return load_study(self.write("study.toml", text))
+
+    def open(self, quarter="2024Q4"):
+        self.stack.close()
+        self.inventory = self.stack.enter_context(
+            open_inventory(load_study(self.path), Quarter.parse(quarter), self.out)
+        )
+        self.db = self.inventory.db
+        return self.inventory
+
+    def build(self, *targets, quarter="2024Q4", checks=False, launched=None):
+        """Run these stages and all before them; with no target, the whole inventory."""
+        study = self.open(quarter).study
+        every = {stage.name: stage for stage in stages(study)}
+        needed = set(targets or every)
+        for stage in reversed(every.values()):
+            if stage.name in needed:
+                needed.update(stage.inputs)
+        for name in (name for name in every if name in needed):
+            self.run(name, checks=checks, launched=(launched or {}).get(name))
+        return self.db
+
+    def run(self, name, checks=False, launched=None):
+        """Run one stage alone, on what is there."""
+        study = self.inventory.study
+        by_stage = checks_by_stage(study) if checks else {}
+        stage = next(stage for stage in stages(study) if stage.name == name)
+        run_stage(self.inventory, stage, list(by_stage), launched or {})
+        if name in by_stage:
+            run_checks(self.inventory, by_stage[name])
+
+    def contracts(self, rows, target="cleaned_contracts", *, header=HEADER, quarter="2024Q4", checks=False, **study):
+        self.write("contracts.csv", [header, *rows])
+        self.study(contracts_study(**study))
+        return self.build(target, quarter=quarter, checks=checks)
+
+    def verdict(self, name):
+        """Judge one check on what is built."""
+        checks = (check for group in checks_by_stage(self.inventory.study).values() for check in group)
+        return next(check for check in checks if check.name == name).judge(self.inventory)
+
+    def findings(self, noun="contract"):
+        return self.db.rows(f"select line, rule, action from {noun}_findings order by row_id, rule")
+
+    def texts(self, query):
+        """Rows with their dates as text."""
+        return self.db.rows(f"select columns(*)::varchar from ({query})")
