@@ -22,7 +22,7 @@ def stages(study: Study) -> list[Stage]:
             build=_reserves,
             inputs=["cleaned_contracts", "mortality_table", "mortality_reference"],
             settings=["reserves.death"],
-            overrides={"rate": Override("reserves.death.rate", float, "The discount rate: 0.02 for 2%.")},
+            overrides={"rate": Override("reserves.death.rate", "The discount rate: 0.02 for 2%.")},
             chart=lambda inventory: basis_chart("Death reserves", death_totals(inventory.db)["reserve"]),
         )
     ]

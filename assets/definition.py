@@ -9,7 +9,7 @@ import dagster as dg
 from assets.catalogue import stages
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Warehouse
-from assets.stage import Stage, run_stage
+from assets.stage import UNCHANGED, Stage, run_stage
 from bareme.errors import BaremeError
 from bareme.study.model import Study
 
@@ -37,9 +37,8 @@ def stage_assets(
         )
         for asset, description in stage.assets.items()
     ]
-    # Empty by default: a value copied from the study file would outlive a change to that file.
     launchpad = {
-        key: dg.Field(dg.Noneable(override.type), default_value=None, description=override.description)
+        key: dg.Field(dg.Any, default_value=UNCHANGED, description=override.description)
         for key, override in stage.overrides.items()
     }
 

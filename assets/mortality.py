@@ -57,8 +57,8 @@ def stages(study: Study) -> list[Stage]:
             inputs=["mortality_crude_rates", "mortality_exposure", "mortality_reference"],
             settings=["mortality.ages", "mortality.smoothing", "mortality.min_events"],
             overrides={
-                "smoothing": Override("mortality.smoothing.method", str, "The method: whittaker or smr."),
-                "lambda": Override("mortality.smoothing.lambda", float, "Whittaker-Henderson's λ, in place of REML's."),
+                "smoothing": Override("mortality.smoothing.method", "The method: whittaker or smr."),
+                "lambda": Override("mortality.smoothing.lambda", "Whittaker-Henderson's λ, in place of REML's."),
             },
             chart=lambda i: smoothing_chart(smoothed_rates(i.db, "mortality", segments), segments),
         ),

@@ -13,13 +13,15 @@ from bareme.report.charts import Chart
 from bareme.study.loading import explain
 from bareme.study.model import Study
 
+# What the launchpad shows. A value copied from the study file would outlive a change to that file.
+UNCHANGED = "as in the study file"
+
 
 @dataclass(frozen=True)
 class Override:
     """A setting that the launchpad may change for one run."""
 
     path: str
-    type: type
     description: str
 
 
@@ -57,7 +59,7 @@ def run_stage(
 ) -> tuple[Inventory, Mapping[str, str | float]]:
     """Build a stage, unless what it reads is stale or has failed a gate. `gated` are the stages that have checks."""
     started = time.perf_counter()
-    changes = {stage.overrides[key].path: value for key, value in launched.items() if value is not None}
+    changes = {stage.overrides[key].path: value for key, value in launched.items() if value not in (None, UNCHANGED)}
     checked = [step for step in inventory.ledger.require(stage.inputs) if step in gated]
     inputs = [*stage.inputs, *map(checks_step, checked)]
     current = as_launched(inventory, inputs, changes)

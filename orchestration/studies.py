@@ -31,13 +31,10 @@ def study_definitions(study: Study) -> dg.Definitions:
     keys = quarter_keys(study)
     quarters, checks, steps = dg.StaticPartitionsDefinition(keys), checks_by_stage(study), stages(study)
     assets = [stage_assets(study, stage, quarters, gated=list(checks)) for stage in steps]
-    launchpad = {dagster_name(study, s.name): {"config": dict.fromkeys(s.overrides)} for s in steps if s.overrides}
     job = dg.define_asset_job(
         job_name(study),
         selection=dg.AssetSelection.assets(*assets),
-        description=f"The whole inventory of {study.name} for a quarter. In the launchpad, null keeps the "
-        f"study's value.",
-        config={"ops": launchpad},
+        description=f"The whole inventory of {study.name} for a quarter. The launchpad can override some settings.",
     )
 
     @dg.schedule(

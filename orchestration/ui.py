@@ -1,7 +1,9 @@
 """`bareme ui`: Dagster's web server and daemon on a workspace, for this machine only."""
 
 import os
+import signal
 import socket
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -34,9 +36,12 @@ def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> No
     (home / "bareme-workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
     os.environ.update({"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(folder), OUT_VARIABLE: str(out)})
     os.chdir(home)  # Dagster imports from the current folder, where a user may keep a checks.py of their own
+    for request in (signal.SIGINT, signal.SIGTERM):  # Dagster stops its child processes on an interrupt only
+        signal.signal(request, signal.default_int_handler)
     tell(f"Starting Dagster's UI on http://{_HOST}:{port} for {folder}. Stop it with Ctrl+C.")
 
     from dagster._cli import cli
 
     arguments = ["dev", "-w", "bareme-workspace.yaml", "--host", _HOST, "--port", str(port), "--log-level", "warning"]
+    warnings.filterwarnings("ignore", "Function `dev_command` is superseded")  # by a tool for Dagster's own projects
     cli(arguments, obj={}, standalone_mode=False)

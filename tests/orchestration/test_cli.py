@@ -110,5 +110,7 @@ def test_the_demo_publishes_and_the_ui_shows_its_run(tmp_path, capsys):
                 time.sleep(0.5)
         finally:
             server.terminate()
+    with pytest.raises(OSError, match="refused"):  # it took its child processes with it
+        ask(port, "{ version }")
     assert {"assetKey": {"path": ["synthetic_mortality", "death_reserves"]}} in found["assetNodes"]
     assert found["runsOrError"]["results"] == [{"status": "SUCCESS"}] * len(reports)
