@@ -1,10 +1,13 @@
 """The stages that a study's sections call for, in an order in which they can run."""
 
-from assets import death_reserves, mortality, outputs, sources
+from assets import continuance, death_reserves, disability_reserves, incidence, late_claims, mortality, outputs, sources
 from assets.stage import Stage
 from bareme.study.model import Study
 
+_MODULES = (sources, late_claims, mortality, death_reserves, incidence, continuance, disability_reserves)
+
 
 def stages(study: Study) -> list[Stage]:
-    found = [stage for module in (sources, mortality, death_reserves) for stage in module.stages(study)]
+    found = [stage for module in _MODULES for stage in module.stages(study)]
+    found += late_claims.reserve_stages(study)
     return found + outputs.stages(found)

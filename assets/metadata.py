@@ -11,7 +11,18 @@ from bareme.report.workbook import is_row_level
 from bareme.sql import joined, name
 
 _PREVIEW_ROWS = 10
-_HARMLESS_TEXT = ("file", "rule", "action", "sex", "end_reason", "basis", "sum_profile", "state")
+_HARMLESS_TEXT = (
+    "file",
+    "rule",
+    "action",
+    "sex",
+    "end_reason",
+    "basis",
+    "sum_profile",
+    "state",
+    "status",
+    "incapacity_reason",
+)
 _HIDDEN = ("birth_date", "row_id", "fingerprint", "source_rank", "social_security_number")
 
 

@@ -1,6 +1,7 @@
 """From cleaned contracts to a closed mortality table."""
 
-from assets.stage import Override, Stage
+from assets.late_claims import grossing_up, late_inputs
+from assets.stage import Override, Stage, observation_settings
 from bareme.dates import Window
 from bareme.errors import InputError
 from bareme.exposure.spells import lives
@@ -14,8 +15,6 @@ from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from bareme.tables.experience import MortalityExperience
 from bareme.tables.references import References, load_references
-
-_OBSERVATION = [f"mortality.{key}" for key in ("window", "window_years", "window_lag_months", "segments")]
 
 
 def stages(study: Study) -> list[Stage]:
@@ -36,8 +35,8 @@ def stages(study: Study) -> list[Stage]:
             },
             group="exposure",
             build=_exposure,
-            inputs=["cleaned_contracts"],
-            settings=_OBSERVATION,
+            inputs=["cleaned_contracts", *late_inputs(study, "deaths")],
+            settings=observation_settings("mortality"),
             chart=lambda i: exposure_chart(i.db.read("mortality_exposure"), segments),
         ),
         Stage(
@@ -98,7 +97,7 @@ def _reference(inventory: Inventory) -> None:
 def _exposure(inventory: Inventory) -> dict[str, float]:
     (settings, window), db = _settings(inventory), inventory.db
     groups = list(dict.fromkeys([*settings.segments, "sex"]))
-    cells = split_exposure(db, lives(groups, window), groups)
+    cells = split_exposure(db, grossing_up(inventory.study, "deaths")(lives(groups, window)), groups)
     if cells.empty:
         first, last = db.rows("select min(start_date), max(greatest(start_date, end_date)) from cleaned_contracts")[0]
         span = f"The contracts' dates run from {first} to {last}" if first else "No contract is left after cleaning"
@@ -113,12 +112,12 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
         )
     db.write("mortality_exposure_by_sex", cells)
     db.write("mortality_exposure", summed(cells, [*settings.segments, "age", "year"]))
-    return {"years of exposure": round(cells["exposure"].sum()), "deaths": int(cells["events"].sum())}
+    return {"years of exposure": round(cells["exposure"].sum()), "deaths": round(cells["events"].sum())}
 
 
 def _crude_rates(inventory: Inventory) -> None:
     (settings, window), db = _settings(inventory), inventory.db
-    spells = lives(settings.segments, window)
+    spells = grossing_up(inventory.study, "deaths")(lives(settings.segments, window))
     db.write("mortality_crude_rates", crude_rates(db, spells, db.read("mortality_exposure"), settings.segments))
 
 

@@ -9,6 +9,7 @@ from bareme.inventory.working import Inventory
 from bareme.report.assembly import report_html
 from bareme.report.workbook import write_workbook
 from bareme.study.model import Study
+from bareme.tables.exports import bcac_exports
 
 
 def stages(earlier: Sequence[Stage]) -> list[Stage]:
@@ -25,7 +26,9 @@ def stages(earlier: Sequence[Stage]) -> list[Stage]:
 
     def publication(inventory: Inventory) -> dict[str, str]:
         manifest = describe(inventory, inventory.ledger.require(["report"]))
-        publish(inventory.db, inventory.folders, tables, manifest)
+        segments = inventory.study.continuance.segments if inventory.study.continuance else ()
+        exports = {f"bcac/{file}": grid for file, grid in bcac_exports(inventory.db, tables, segments).items()}
+        publish(inventory.db, inventory.folders, tables, exports, manifest)
         return {"report": str(inventory.folders.published / "report.html")}
 
     read_by_another = {name for stage in earlier for name in stage.inputs}

@@ -1,11 +1,12 @@
 """Extracts: as read, then cleaned."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pandas as pd
 
 from assets.stage import Stage
+from bareme.cleaning.claims import clean_claims
 from bareme.cleaning.contracts import clean_contracts
 from bareme.inventory.working import Inventory
 from bareme.reading.source import read_source, source_files
@@ -18,6 +19,16 @@ def stages(study: Study) -> list[Stage]:
     found = []
     if contracts := study.contracts:
         found += _source_stages("contract", lambda i: clean_contracts(i.db, contracts, i.day, i.known_by))
+    if study.claims:
+        raw, cleaned = _source_stages("claim", lambda i: clean_claims(i.db, i.study, i.day))
+        merges = {"claim_merges": "For each payment period or relapse, the claim that it joined."}
+        cleaned = replace(
+            cleaned,
+            assets={**cleaned.assets, **merges},
+            inputs=[*cleaned.inputs, *(["cleaned_contracts"] if study.link else [])],
+            settings=["reserves.disability.open_within_months", "contracts.columns"],
+        )
+        found += [raw, cleaned]
     return found
 
 

@@ -10,6 +10,7 @@ from bareme.errors import BaremeError, InputError
 from bareme.inventory.manifest import overrides_of
 from bareme.inventory.working import Inventory
 from bareme.report.charts import Chart
+from bareme.study.base import Observed
 from bareme.study.loading import explain
 from bareme.study.model import Study
 
@@ -41,6 +42,11 @@ class Stage:
     @property
     def name(self) -> str:
         return next(iter(self.assets))
+
+
+def observation_settings(section: str) -> list[str]:
+    """The paths that say which days and segments a section observes."""
+    return [f"{section}.{key}" for key in Observed.model_fields]
 
 
 def checks_step(stage: str) -> str:

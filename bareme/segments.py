@@ -1,6 +1,6 @@
 """Segments: the groups of a portfolio that each get their own table. A study may have none."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -43,8 +43,11 @@ def map_segments(
     frame: pd.DataFrame, segments: Sequence[str], compute: Callable[[Segment, pd.DataFrame], pd.DataFrame]
 ) -> pd.DataFrame:
     """Compute a table for each segment, and stack them."""
-    results = [labelled(compute(segment, rows), segments, segment) for segment, rows in by_segment(frame, segments)]
-    return pd.concat(results, ignore_index=True)
+    return stacked({segment: compute(segment, rows) for segment, rows in by_segment(frame, segments)}, segments)
+
+
+def stacked(tables: Mapping[Segment, pd.DataFrame], segments: Sequence[str]) -> pd.DataFrame:
+    return pd.concat([labelled(table, segments, segment) for segment, table in tables.items()], ignore_index=True)
 
 
 def segment_name(segments: Sequence[str], segment: Segment) -> str:

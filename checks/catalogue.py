@@ -3,7 +3,9 @@
 from bareme.study.model import Study
 from checks.check import Check
 from checks.control_totals import control_gates
+from checks.disability import disability_checks
 from checks.extract_warnings import extract_warnings, finding_warning
+from checks.late_claims import late_claims_gates
 from checks.mortality import mortality_checks
 from checks.row_gates import row_gates
 
@@ -11,7 +13,7 @@ from checks.row_gates import row_gates
 def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     found: list[Check] = []
     if source := study.contracts:
-        found += row_gates("contract", source) + control_gates("contract", study)
+        found += row_gates("contract", study) + control_gates("contract", study)
         found += extract_warnings("contract", source, "start_date")
         found.append(
             finding_warning(
@@ -22,7 +24,29 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
                 "it is a slip instead, that person's days and death count twice.",
             )
         )
-    found += mortality_checks(study)
+    if claims := study.claims:
+        found += row_gates("claim", study) + control_gates("claim", study)
+        found += extract_warnings("claim", claims, "occurrence_date")
+        found.append(
+            finding_warning(
+                "claim",
+                "stale_open",
+                "Every open claim was paid recently.",
+                "marked open, but not paid lately. They carry no reserve; if they are in fact still due, raise "
+                "open_within_months. In the table they are censorings, or recoveries if claims.stale_open says so.",
+            )
+        )
+        found.append(
+            finding_warning(
+                "claim",
+                "longer_than_three_years",
+                "No incapacity lasts more than three years.",
+                "still in incapacity after three years, which the law does not allow. They are censored there, and "
+                "if open, reserved as passing to invalidity. If they passed long ago, the transition table "
+                "misses them.",
+            )
+        )
+    found += late_claims_gates(study) + mortality_checks(study) + disability_checks(study)
     return {
         stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
     }

@@ -15,6 +15,11 @@ _MEASURES = {
         "deaths": """select count(*) from cleaned_contracts
             where end_reason = 'death' and exposed_from is not null and end_date between $start and $day""",
     },
+    "claim": {
+        "claim_rows": "select count(*) from raw_claims",
+        "new_claims": "select count(*) from cleaned_claims where occurrence_date between $start and $day",
+        "claims_in_payment": "select count(*) from cleaned_claims where status != 'closed'",
+    },
 }
 
 

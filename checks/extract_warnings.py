@@ -5,6 +5,7 @@ from functools import partial
 from scipy.special import bdtrc
 
 from bareme.cleaning.accounting import first_lines
+from bareme.cleaning.signs import share_following_exit
 from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
 from bareme.sql import Sql, name
@@ -25,6 +26,16 @@ _HEAPS = {
         "This is normal for group renewals. If the date is a migration or a default instead, cover before it is "
         "missing, or days are counted on which no event could have been recorded, which lowers the rates.",
     ),
+    "occurrence_date": (
+        "occurrence dates",
+        "Such a date usually stands for an unknown one, or for the start of an accounting year. Seniorities are then "
+        "too short, and the first months of the table too heavy.",
+    ),
+    "first_paid_date": (
+        "first paid dates",
+        "The column may hold the start of a payment period or of an accounting year. Claims then enter the risk set "
+        "just before they leave it, and the table is far too light.",
+    ),
 }
 
 
@@ -39,9 +50,13 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         check("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun)),
     ]
     for key, (words, _) in _HEAPS.items():
-        if any(key in part.columns for part in source.parts):
+        if key in source.FIELDS and any(key in part.columns for part in source.parts):
             title = f"heaped_{words.replace(' ', '_')}"
             found.append(check(title, f"The {words} are not heaped on one day of the year.", partial(_heap, noun, key)))
+    if "first_paid_date" in source.given:
+        found.append(
+            check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
+        )
     if source.precedence is None:
         found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
     return found
@@ -118,6 +133,19 @@ def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
         heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
         f"{heap / total:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
         f"No day of the year stands out among the {words}.",
+    )
+
+
+def _follows_exit(inventory: Inventory) -> Verdict:
+    share = share_following_exit(inventory.db, Sql("cleaned_claims"))
+    return warn_if(
+        share is not None,
+        f"Of the claims that go on into a later year than their seventh month's, {share or 0:.0%} are first paid "
+        f"in the "
+        "year in which they end. The column behaves like the start of the last payment period, not of the first. "
+        "Claims then enter the risk set just before they leave it, and the table is far too light: remove "
+        "first_paid_date from the mapping, or map a true waiting period.",
+        "First paid dates do not follow the year of the end.",
     )
 
 

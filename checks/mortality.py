@@ -1,7 +1,9 @@
 """Warnings on a mortality table and on death reserves."""
 
+from collections.abc import Callable
 from functools import partial
 
+from assets.late_claims import grossing_up
 from bareme.errors import counted, listing
 from bareme.exposure.spells import lives
 from bareme.exposure.split import split_exposure
@@ -10,8 +12,8 @@ from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from checks.check import Check, Verdict, warn_if
-from checks.graduation import fits_check
-from checks.last_period import last_period
+from checks.graduation import fits_check, own_table_check
+from checks.window_ends import first_period, last_period
 
 _ADULT_AGE = 35
 _FALL = 0.3
@@ -23,10 +25,16 @@ def mortality_checks(study: Study) -> list[Check]:
         return []
     found = [
         Check(
+            "mortality_first_period",
+            "mortality_exposure",
+            "The window opens with the usual level of deaths.",
+            partial(_window_end, settings, first_period),
+        ),
+        Check(
             "mortality_last_period",
             "mortality_exposure",
             "The window ends with the usual level of deaths.",
-            partial(_last_period, settings),
+            partial(_window_end, settings, last_period),
         ),
         Check(
             "mortality_unknown_sex",
@@ -50,18 +58,17 @@ def mortality_checks(study: Study) -> list[Check]:
     ]
     if study.reserves.death:
         found += [
-            Check(
-                "death_reserves_tables", "death_reserves", "Every contract in force has an experience table.", _tables
-            ),
+            own_table_check("death_reserves", "contract", "in force"),
             Check("death_reserves_repeated_contracts", "death_reserves", "No contract is reserved twice.", _repeated),
         ]
     return found
 
 
-def _last_period(settings: Mortality, inventory: Inventory) -> Verdict:
-    return last_period(
+def _window_end(settings: Mortality, judge: Callable[..., Verdict], inventory: Inventory) -> Verdict:
+    weigh = grossing_up(inventory.study, "deaths")
+    return judge(
         settings.window_at(inventory.quarter),
-        lambda window: split_exposure(inventory.db, lives([], window), []),
+        lambda window: split_exposure(inventory.db, weigh(lives([], window)), []),
         "deaths",
         "the table and the death reserves are too low",
     )
@@ -114,19 +121,6 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
         f"The table's shape is hard to believe ({'; '.join(faults[:6])}). Deaths may be missing at high ages, as when "
         "rows stay open after cover has ended; the death reserves are then too low. Narrow mortality.ages.",
         "Adult mortality rises with age, and joins the reference at a credible level.",
-    )
-
-
-def _tables(inventory: Inventory) -> Verdict:
-    total, without = inventory.db.rows(
-        "select count(*), count(*) filter (not has_experience_table) from death_reserves where basis = 'experience'"
-    )[0]
-    if not total:
-        return Verdict(False, "No contract is in force after the inventory date, so there is no death reserve.")
-    return warn_if(
-        without,
-        f"The segment of {counted(without, 'contract')} has no exposure in the window: both bases use the reference.",
-        "Every contract in force has an experience table.",
     )
 
 

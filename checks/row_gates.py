@@ -8,13 +8,15 @@ from bareme.cleaning.screening import repaired_rows
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
 from bareme.sql import Sql, compose, joined, literal, name
+from bareme.study.model import Study
 from bareme.study.sources import Source
 from checks.check import Check, Verdict
 from checks.suites import Suite, gate_rules, suites
 from checks.validation import unexpected_rows
 
 
-def row_gates(noun: str, source: Source) -> list[Check]:
+def row_gates(noun: str, study: Study) -> list[Check]:
+    source = getattr(study, f"{noun}s")
     return [
         Check(
             f"{noun}_{gate}",
@@ -23,7 +25,7 @@ def row_gates(noun: str, source: Source) -> list[Check]:
             partial(_judge, noun, source, gate, suite),
             gate=True,
         )
-        for gate, suite in suites(noun, source).items()
+        for gate, suite in suites(noun, study).items()
     ]
 
 

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bareme.cleaning import contracts
+from bareme.cleaning import claims, contracts
 from bareme.cleaning.rules import RULES
 from bareme.cleaning.screening import fields_of
 from bareme.sql import Sql
-from bareme.study.sources import Source
+from bareme.study.model import Study
 from checks.validation import Expectation
 
 ANY_RULE = "any"
-_DATE_ORDER = {"contract": (contracts.DATE_ORDER, contracts.EVENT_DATE)}
+_DATE_ORDER = {
+    "contract": (contracts.DATE_ORDER, contracts.EVENT_DATE),
+    "claim": (claims.DATE_ORDER, claims.EVENT_DATE),
+}
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,12 @@ def gate_rules(gate: str) -> list[str]:
     return [rule for rule, about in RULES.items() if about.gate == gate]
 
 
-def suites(noun: str, source: Source) -> dict[str, Suite]:
+def suites(noun: str, study: Study) -> dict[str, Suite]:
     """The suites of a source, by the name of their tolerance.
 
     A tolerance bounds the rows that break any rule of its gate, so each suite ends with that expectation.
     """
+    source = getattr(study, f"{noun}s")
     order, event_date = _DATE_ORDER[noun]
     found = {
         "dates": Suite(
@@ -58,6 +62,8 @@ def suites(noun: str, source: Source) -> dict[str, Suite]:
         found["social_security"] = Suite(
             "Birth dates and sexes agree with the social security numbers.", _no_row_breaks("social_security")
         )
+    if noun == "claim" and study.link:
+        found["orphans"] = Suite("Every claim occurs under the cover of a contract.", _no_row_breaks("orphans"))
     return found
 
 

@@ -7,6 +7,8 @@ from assets.stage import run_stage
 from bareme.dates import Quarter
 from bareme.inventory.working import open_inventory
 from bareme.study.loading import load_study
+from bareme.synthetic.claims import REFERENCE_LAW
+from bareme.tables.bcac import bcac_layout
 from checks.catalogue import checks_by_stage
 from checks.check import run_checks
 
@@ -90,6 +92,22 @@ class Project:
         self.study(contracts_study(**study))
         return self.build(target, quarter=quarter, checks=checks)
 
+    def claims(self, header, rows, target="cleaned_claims", *, quarter="2024Q4", **study):
+        """Claimants are born on 1984-01-01, unless the header has a birth date."""
+        if "birth_date" not in header:
+            header, rows = header + ",birth_date", [row + ",1984-01-01" for row in rows]
+        self.write("claims.csv", [header, *rows])
+        self.study(claims_study(header, **study))
+        return self.build(target, quarter=quarter)
+
+    def reference(self, **tables):
+        """Write tables in the BCAC layout, by default the demo's, and give the section that names them."""
+        lines = ["[continuance.reference]"]
+        for kind, table in (tables or dict(list(vars(REFERENCE_LAW.tables()).items())[:3])).items():
+            self.write(f"{kind}.csv", bcac_layout(table, "period").to_csv(index=False))
+            lines.append(f'{kind} = "{kind}.csv"')
+        return "\n".join(lines) + "\n"
+
     def verdict(self, name):
         """Judge one check on what is built."""
         checks = (check for group in checks_by_stage(self.inventory.study).values() for check in group)
@@ -101,3 +119,9 @@ class Project:
     def texts(self, query):
         """Rows with their dates as text."""
         return self.db.rows(f"select columns(*)::varchar from ({query})")
+
+
+# The columns of a test's claims file bear the names of the fields.
+def claims_study(header, rest="", source="", top=""):
+    columns = "\n".join(f'{key} = "{key}"' for key in header.split(","))
+    return f'{top}\n[claims]\nfile = "claims.csv"\n{source}\n[claims.columns]\n{columns}\n{rest}'

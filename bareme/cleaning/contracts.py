@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from bareme.cleaning.screening import Screening, kept_fields
-from bareme.sql import Database, Sql, compose, joined, name
+from bareme.cleaning.screening import Screening, kept_fields, out_of_order
+from bareme.sql import Database, Sql, joined, name
 from bareme.study.sources import Contracts
 
 OLDEST_AGE = 120
@@ -21,19 +21,13 @@ EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_d
 
 def clean_contracts(db: Database, source: Contracts, inventory_date: date, known_by: date) -> None:
     """From `raw_contracts`, write `cleaned_contracts` and `contract_findings`."""
-    screening = Screening(db, source, "raw_contracts", "contract_findings", "start_date")
+    screening = Screening(db, source, "raw_contracts", "contract_findings", ["start_date"])
     required = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
-    disorder = {
-        rule: compose(
-            "{later} < {earlier}", later=name(later), earlier=EVENT_DATE if earlier == "event_date" else name(earlier)
-        )
-        for rule, (later, earlier) in DATE_ORDER.items()
-    }
     identifiers = screening.identifiers(["person_id", "contract_id"])
     screening.set_aside(
         identifiers,
         Sql(required + (" or birth_date is null" if "birth_date" in source.given else "")),
-        disorder
+        out_of_order(DATE_ORDER, EVENT_DATE)
         | {
             "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
             "implausible_duration": Sql(
@@ -93,6 +87,7 @@ def _settle_ends(db: Database, screening: Screening, inventory_date: date, known
         inventory_date=inventory_date,
     )
     conditions = {"reported_later": "_late", "past_term": "_term = _end", "absent_from_snapshot": "_last_seen = _end"}
+    conditions["distant_end"] = f"year(_end) > {inventory_date.year + 100}"
     if "end_reason" in screening.source.given:
         conditions["end_without_reason"] = "end_reason is null and _stated_end is not null and _death is null"
     screening.record("ended", {rule: Sql(condition) for rule, condition in conditions.items()})

@@ -12,14 +12,18 @@ from bareme.study.sources import Source
 class Screening:
     """Sorts the rows of a raw table. `repaired` is a view of them all, and `accepted` of those still in use."""
 
-    def __init__(self, db: Database, source: Source, raw: str, findings: str, start: str) -> None:
-        self.db, self.source, self.raw, self.findings, self.start = db, source, name(raw), name(findings), name(start)
+    def __init__(
+        self, db: Database, source: Source, raw: str, findings: str, start: Sequence[str], rows: Sql | None = None
+    ) -> None:
+        """`start` are the dates that, with its identifiers, tell one row from another across files."""
+        self.db, self.source, self.raw, self.findings = db, source, name(raw), name(findings)
+        self.start = joined(map(name, start))
         db.run(
             "create or replace table {findings} (row_id bigint, file varchar, line bigint, rule varchar, action "
             "varchar)",
             findings=self.findings,
         )
-        db.run("create or replace temp view repaired as {rows}", rows=repaired_rows(source, raw))
+        db.run("create or replace temp view repaired as {rows}", rows=rows or repaired_rows(source, raw))
         db.run(
             "create or replace temp view accepted as "
             "from repaired anti join (from {findings} where action != 'kept') using (row_id)",
@@ -82,7 +86,8 @@ class Screening:
         whens = (Sql(f"when {conditions[rule]} then {literal(rule)}") for rule in RULES if rule in conditions)
         self.db.run(
             """insert into {findings}
-            select row_id, file, line, case {whens} end as broken, 'rejected' from accepted where broken is not null""",
+            select row_id, file, line, case {whens} end as _broken, 'rejected' from accepted
+                where _broken is not null""",
             findings=self.findings,
             whens=joined(whens, " "),
             **arguments,
@@ -114,21 +119,31 @@ class Screening:
         field, wanted = self.source.field(key), self.source.exclude[key]
         if field.kind == "identifier":
             return compose("{key} in ({values})", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
-        # A value may be named as the file spells it, or by the code that the study gives it.
-        spelt = {
-            code_key(text): code
-            for part in self.source.parts
-            for code, texts in part.values.get(key, {}).items()
-            for text in texts
-        }
-        keys = {code_key(spelt.get(code_key(value), value)) for value in wanted}
-        if field.codes and (wrong := keys - set(map(code_key, field.codes))):
-            raise InputError(f'exclude.{key}: there is no code "{min(wrong)}". {suggestion(min(wrong), field.codes)}')
-        present = self.db.rows("select distinct coalesce({key}::varchar, '') from {raw}", key=name(key), raw=self.raw)
-        values = [literal(value) for (value,) in present if code_key(value) in keys]
-        return compose(
-            "coalesce({key}::varchar, '') in ({values})", key=name(key), values=joined([*values, Sql("null")])
-        )
+        return has_value(self.db, self.source, self.raw, key, wanted, f"exclude.{key}")
+
+
+def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence[str], setting: str) -> Sql:
+    """The condition that a field has one of some values, named as the file spells them or by the study's codes."""
+    spellings = (item for part in source.parts for item in part.values.get(key, {}).items())
+    spelt = {code_key(text): code for code, texts in spellings for text in texts}
+    keys, codes = {code_key(spelt.get(code_key(value), value)) for value in wanted}, source.field(key).codes
+    if codes and (wrong := keys - set(map(code_key, codes))):
+        raise InputError(f'{setting}: there is no code "{min(wrong)}". {suggestion(min(wrong), codes)}')
+    present = db.rows("select distinct coalesce({key}::varchar, '') from {raw}", key=name(key), raw=raw)
+    values = joined(literal(value) for (value,) in present if code_key(value) in keys)
+    return (
+        compose("(coalesce({key}::varchar, '') in ({values}))", key=name(key), values=values)
+        if values
+        else Sql("false")
+    )
+
+
+def out_of_order(order: Mapping[str, tuple[str, str]], event_date: Sql) -> dict[str, Sql]:
+    """For each rule, the condition that its first date precedes its second. `event_date` is not a column."""
+    return {
+        rule: Sql(f"{name(later)} < {event_date if earlier == 'event_date' else name(earlier)}")
+        for rule, (later, earlier) in order.items()
+    }
 
 
 def fields_of(source: Source, kind: str) -> list[str]:

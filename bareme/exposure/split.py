@@ -21,7 +21,7 @@ def split_exposure(db: Database, spells: Sql, segments: Sequence[str], axis: str
     0   59  2020   166       0
     1   60  2020     1       1
     """
-    return db.frame(
+    cells = db.frame(
         """
         with placed as (
             select *, year(origin) as _cohort, dayofyear(origin) - 1 as _day,
@@ -32,7 +32,7 @@ def split_exposure(db: Database, spells: Sql, segments: Sequence[str], axis: str
                 2 * year(last_day) + (dayofyear(last_day) > if(leap(year(last_day)), _leap, _common))::int as _last
             from ({spells})),
         summed as (
-            select {segments} _cohort, _first, _last, count(*) as _spells, count_if(event) as _events,
+            select {segments} _cohort, _first, _last, count(*) as _spells, sum(event::double) as _events,
                 sum(_common) as _commons, sum(_leap) as _leaps,
                 sum(first_day - date '2000-01-01') as _starts, sum(last_day - date '2000-01-01' + 1) as _stops
             from placed group by all),
@@ -46,7 +46,7 @@ def split_exposure(db: Database, spells: Sql, segments: Sequence[str], axis: str
                     as _to
             from spread)
         select {segments} (_year - _cohort - 1 + _cell % 2)::int as {axis}, _year::int as year,
-            sum(_to - _from)::bigint as days, sum(if(_cell = _last, _events, 0))::bigint as events,
+            sum(_to - _from)::bigint as days, sum(if(_cell = _last, _events, 0)) as events,
             days / $year_length as exposure
         from bounded group by {segments} {axis}, year having days > 0 or events > 0 order by all
         """,
@@ -55,6 +55,8 @@ def split_exposure(db: Database, spells: Sql, segments: Sequence[str], axis: str
         axis=name(axis),
         year_length=DAYS_PER_YEAR,
     )
+    # An event is true or false, unless it is weighted for late reporting.
+    return cells.astype({"events": "int64"}) if (cells["events"] % 1 == 0).all() else cells
 
 
 def summed(cells: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:

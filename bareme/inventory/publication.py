@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bareme.errors import BaremeError
 from bareme.inventory.folders import Folders
 from bareme.reading.paths import InputFile
@@ -17,8 +19,14 @@ DOCUMENTS = ("report.html", "tables.xlsx")
 _MANIFEST = "manifest.json"
 
 
-def publish(db: Database, folders: Folders, tables: Iterable[str], manifest: Mapping[str, Any]) -> None:
-    """Publish tables of the working file, and the documents that lie beside it."""
+def publish(
+    db: Database,
+    folders: Folders,
+    tables: Iterable[str],
+    exports: Mapping[str, pd.DataFrame],
+    manifest: Mapping[str, Any],
+) -> None:
+    """Publish tables of the working file, the documents that lie beside it, and further tables as CSV files."""
     staging = folders.staging
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)
@@ -26,12 +34,16 @@ def publish(db: Database, folders: Folders, tables: Iterable[str], manifest: Map
         _copy_tables(db, staging / "inventory.duckdb", tables, manifest)
         for document in DOCUMENTS:
             shutil.copyfile(folders.draft(document), staging / document)
-        outputs = {path.name: InputFile(path, path.name).sha256() for path in sorted(staging.iterdir())}
+        for file, frame in exports.items():
+            (staging / file).parent.mkdir(exist_ok=True)
+            frame.to_csv(staging / file, index=False, lineterminator="\n")
+        files = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*")) if path.is_file()}
+        outputs = {label: InputFile(path, label).sha256() for label, path in files.items()}
         draft = staging / "manifest.draft"
         draft.write_text(json.dumps({**manifest, "outputs": outputs}, indent=2, ensure_ascii=False), encoding="utf-8")
-        for path in staging.iterdir():
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
+        for path in (*files.values(), draft):
+            with path.open("r+b") as written:
+                os.fsync(written.fileno())
         draft.replace(staging / _MANIFEST)  # from here on, the staged inventory is whole
         _archive(folders)
     except BaseException:

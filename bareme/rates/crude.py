@@ -61,11 +61,10 @@ def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataF
     return db.frame(
         """
         with points as (
-            select {segments} origin, first_day as _moment, true as _start, false as event from ({spells})
-            union all select {segments} origin, last_day, false, event from ({spells}))
+            select {segments} origin, first_day as _moment, true as _start, 0 as event from ({spells})
+            union all select {segments} origin, last_day, false, event::double from ({spells}))
         select {segments} completed_years(origin, _moment) as _years, _moment - after_years(origin, _years) + 1 as _day,
-            count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, count_if(event)::bigint
-                as _events
+            count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, sum(event) as _events
         from points group by all
         """,
         spells=spells,

@@ -17,7 +17,7 @@ class Curve:
 
     @property
     def hazard(self) -> Floats:
-        return ratio(self.events, self.at_risk, otherwise=0)
+        return np.minimum(ratio(self.events, self.at_risk, otherwise=0), 1)  # a weighted event may exceed one
 
     @property
     def survival(self) -> Floats:
@@ -28,7 +28,9 @@ class Curve:
     def se(self) -> Floats:
         """Greenwood's S(t) √Σ d / (n (n − d)), which has no value once survival is zero."""
         survival = self.survival
-        variance = np.cumsum(ratio(self.events, self.at_risk * (self.at_risk - self.events), otherwise=0), axis=-1)
+        variance = np.cumsum(
+            ratio(self.events, self.at_risk * np.maximum(self.at_risk - self.events, 0), otherwise=0), axis=-1
+        )
         return np.where(survival > 0, survival * np.sqrt(variance), np.nan)
 
     @property

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -34,6 +34,7 @@ class Readings:
     by_order: dict[str, date | None] = field(default_factory=dict)  # None: that order fits, but there is no such day
     none: bool = False
     short_year: bool = False  # the year has two digits, and is given here within 2000-2099
+    compact: bool = False  # eight digits
     serial: int | None = None
     utc_evening: bool = False  # midnight in Paris, written in UTC, falls on the day before
 
@@ -124,13 +125,10 @@ def _number(digits: str, fraction: bool, options: Reading) -> Readings:
         return Readings()
     digits = digits.zfill(8)  # a spreadsheet drops the zero of 01021960
     a, b, year = digits[:2], digits[2:4], digits[4:]
-    parts = {
-        "day_first": (year, b, a),
-        "month_first": (year, a, b),
-        "year_first": (digits[:4], digits[4:6], digits[6:]),
-    }
-    # Were any year allowed, 19601101 could also be a day of the year 1101.
-    return _orders({order: ymd for order, ymd in parts.items() if ymd[0] >= "1300"})
+    # The fifth and sixth digits are a month or a century, and no century of interest is below 13.
+    if year < "1300":
+        return replace(_fixed(digits[:4], int(digits[4:6]), int(digits[6:])), compact=True)
+    return replace(_orders({"day_first": (year, b, a), "month_first": (year, a, b)}), compact=True)
 
 
 def _zoned(text: str, options: Reading) -> Readings:

@@ -38,7 +38,9 @@ def read_dates(db: Database, table: TextTable, titles: Mapping[str, str]) -> dic
     """Decide how to read each of a file's date columns, given by field."""
     keys = {field: without_time(table.column(title)) for field, title in titles.items()}
     columns = {
-        field: [(v, readings(v.text, table.options)) for v in distinct_values(db, table, titles[field], key)]
+        field: _one_compact_form(
+            [(v, readings(v.text, table.options)) for v in distinct_values(db, table, titles[field], key)]
+        )
         for field, key in keys.items()
     }
     whole_file = sum(map(_evidence, columns.values()), Counter[str]())
@@ -60,6 +62,15 @@ def read_dates(db: Database, table: TextTable, titles: Mapping[str, str]) -> dic
     return result
 
 
+def _one_compact_form(column: _Column) -> _Column:
+    """Among dates like 19600229, 20121920 is a slip, not 20 December 1920; and the other way round."""
+    compact = [
+        (value.rows, bool(reading.by_order)) for value, reading in column if reading.compact and not reading.none
+    ]
+    year_last = 2 * sum(rows for rows, last in compact if last) > sum(rows for rows, _ in compact)
+    return [(v, Readings() if r.compact and not r.none and bool(r.by_order) != year_last else r) for v, r in column]
+
+
 def _evidence(column: _Column) -> Counter[str]:
     """For each order, the rows that fit it."""
     votes = Counter[str]()
@@ -78,8 +89,7 @@ def _order(table: TextTable, title: str, column: _Column, whole_file: Counter[st
     if not votes:
         return None
     if stated := table.options.date_order:
-        # 19600229 cannot be day first, whatever the file's other columns are.
-        return "year_first" if set(votes) == {"year_first"} and not column[0][1].short_year else stated
+        return stated
     orders = ["day_first", "month_first", "year_first"]
     leaders = _leaders(whole_file, _leaders(votes, orders))
     # Nobody writes 31/12/24 for a day of 2031, unless something in the file says so.

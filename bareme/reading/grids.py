@@ -15,7 +15,8 @@ from bareme.study.sources import Reading
 from bareme.text import quoted
 
 _MOST_CELLS = 1_000_000
-_AGE = re.compile(r"(\D*?)(\d{1,3})(?:[.,]0+)?(\D*)")
+PERIOD = re.compile(r"\D*?(\d{1,3})(?:[.,]0)?\D*")
+_AGE = re.compile(r"(\D*?)(\d{1,4})(?:[.,]0+)?(\D*)")  # such as "23 ans ou moins"
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,6 @@ class AgeGrid:
 
     values: pd.DataFrame
     lines: dict[int, int]
-    labels: dict[int, str]  # each age as it is written, such as "23 ans ou moins"
 
 
 def read_age_grid(
@@ -32,6 +32,7 @@ def read_age_grid(
     options: Reading,
     looks_like_header: Callable[[list[str]], float],
     choose: Callable[[list[str]], tuple[int, list[int]]],
+    noun: str = "age",
 ) -> AgeGrid:
     """Read a table. From its header, `choose` gives the place of the ages and those of the values."""
     db = Database()
@@ -65,15 +66,26 @@ def read_age_grid(
             f"Correct it."
         )
     lines: dict[int, int] = {}
-    labels: dict[int, str] = {}
     for line, text in cells[["line", "age"]].drop_duplicates().fillna("").to_numpy():
         match = _AGE.fullmatch(text)
         if not match or int(match[2]) in lines:
-            problem = "is there twice" if match else "is not one age"
-            raise InputError(f"{file.label}, line {line}: {quoted(text)} {problem}. Give one row for each age.")
-        lines[int(match[2])], labels[int(match[2])] = line, text
+            problem = "is there twice" if match else f"is not one {noun}"
+            raise InputError(f"{file.label}, line {line}: {quoted(text)} {problem}. Give one row for each {noun}.")
+        lines[int(match[2])] = line
     if missing := set(range(min(lines), max(lines))) - set(lines):
-        raise InputError(f"{file.label}: there is no row for age {min(missing)}. Give one row for each age.")
+        raise InputError(f"{file.label}: there is no row for {noun} {min(missing)}. Give one row for each {noun}.")
     values = cells.pivot(index="line", columns="place", values="value")
     values = values.set_axis(list(lines)).set_axis([table.header[int(place)] for place in values.columns], axis=1)
-    return AgeGrid(values.sort_index(), lines, labels)
+    return AgeGrid(values.sort_index(), lines)
+
+
+def numbered_columns(cells: list[str]) -> tuple[int, list[int]]:
+    """The place of the rows' labels, and those of the columns numbered 0, 1, 2… that follow it.
+
+    >>> numbered_columns(["Âge", "Mois 0", "Mois 1", "Total"])
+    (0, [1, 2])
+    """
+    numbers = [int(match[1]) if (match := PERIOD.fullmatch(cell.strip())) else None for cell in cells]
+    start = next((place for place in range(1, len(cells)) if numbers[place] == 0), len(cells))
+    count = next(k for k, number in enumerate([*numbers[start:], None]) if number != k)
+    return start - 1, list(range(start, start + count))

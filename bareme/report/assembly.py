@@ -7,21 +7,34 @@ from typing import Any
 import pandas as pd
 
 from bareme.inventory.working import Inventory
-from bareme.report import data, mortality
+from bareme.lateness.completeness import has_cost
+from bareme.report import continuance, data, disability, incidence, late_claims, mortality
 from bareme.report.document import Block, Heading, Section, Text, render, table
 
 
 def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
-    study, db = inventory.study, inventory.db
+    study, db, quarter = inventory.study, inventory.db, inventory.quarter
     reserves: list[Block] = []
-    sections = []
-    if study.contracts:
-        sections.append(data.data_section(db, "contract"))
+    sections = [data.data_section(db, noun) for noun in ("contract", "claim") if getattr(study, f"{noun}s")]
+    if study.late_claims and study.late_events:
+        sections.append(late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study)))
     if study.mortality:
-        sections.append(mortality.mortality_section(db, study.mortality, study.mortality.window_at(inventory.quarter)))
+        sections.append(mortality.mortality_section(db, study.mortality, study.mortality.window_at(quarter)))
         if study.reserves.death:
             reserves += mortality.death_conclusion(db, study.reserves.death)
             sections.append(mortality.death_section(db, study.reserves.death, study.mortality.segments))
+    if study.incidence:
+        sections.append(incidence.incidence_section(db, study, study.incidence.window_at(quarter)))
+    if study.continuance:
+        sections.append(continuance.continuance_section(db, study.continuance, study.continuance.window_at(quarter)))
+        if study.reserves.disability:
+            reserves += disability.disability_conclusion(db, tested=bool(study.backtest))
+            sections.append(disability.disability_section(db, study.reserves.disability, study.continuance))
+    if study.late_events and has_cost(study):
+        reserves += late_claims.late_conclusion(db, study.late_events)
+    if study.backtest:
+        reserves += disability.backtest_conclusion(db)
+        sections.append(disability.backtest_section(db, study.backtest))
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
         *(reserves or [Text("This study computes no reserves.")]),

@@ -7,7 +7,7 @@ import pandas as pd
 from bareme.cleaning.accounting import rule_counts
 from bareme.errors import counted
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
-from bareme.report.document import WHOLE, Block, Section, Text, table
+from bareme.report.document import WHOLE, Block, Columns, Section, Text, table
 from bareme.sql import Database
 
 if TYPE_CHECKING:
@@ -59,8 +59,14 @@ def data_section(db: Database, noun: str) -> Section:
         waterfall_chart(steps),
     ]
     if len(rules):
-        columns = {"rule": "Rule", "meaning": "Meaning", "action": "Action", "rows": ("Rows", WHOLE)}
-        blocks.append(table("Rules that touched a row", rules, columns | {"first_lines": "First places"}))  # type: ignore[arg-type]
+        columns: Columns = {
+            "rule": "Rule",
+            "meaning": "Meaning",
+            "action": "Action",
+            "rows": ("Rows", WHOLE),
+            "first_lines": "First places",
+        }
+        blocks.append(table("Rules that touched a row", rules, columns))
     files = db.frame(
         "select * replace (as_of::varchar as as_of, nullif(notes, '') as notes) from query_table($t)", t=f"{noun}_files"
     )

@@ -15,14 +15,18 @@ from bareme.sql import Database
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier"}
 
 
-def exposure_blocks(db: Database, decrement: str, event: str, segments: Sequence[str], window: Window) -> list[Block]:
+def exposure_blocks(
+    db: Database, decrement: str, event: str, segments: Sequence[str], window: Window, sharing: Sequence[str] = ()
+) -> list[Block]:
+    """The segments in `sharing` each repeat the whole exposure."""
     cells = db.read(f"{decrement}_exposure")
+    repeats = len(cells[list(sharing)].drop_duplicates()) if sharing else 1
     years = summed(cells, [*segments, "year"])
     return [
         Heading("Exposure"),
         Text(
-            f"From {window}, the portfolio holds {cells['exposure'].sum():,.0f} years of exposure and "
-            f"{counted(int(cells['events'].sum()), event)}. Days are counted one by one, on real birthdays."
+            f"From {window}, the portfolio holds {cells['exposure'].sum() / repeats:,.0f} years of exposure and "
+            f"{counted(round(cells['events'].sum()), event)}. Days are counted one by one, on real birthdays."
         ),
         exposure_chart(cells, segments),
         table(

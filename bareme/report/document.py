@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bareme.report.charts import Chart
 
 Format = Callable[[Any], str]
+Columns = Mapping[str, str | tuple[str, Format]]
 Tone = Literal["good", "warning", "plain"]
 MOST_ROWS = 150
 
@@ -64,7 +65,7 @@ class Table:
 def table(
     caption: str,
     frame: pd.DataFrame,
-    columns: Mapping[str, str | tuple[str, Format]],
+    columns: Columns,
     segments: Sequence[str] = (),
     *,
     folded: bool = False,

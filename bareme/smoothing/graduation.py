@@ -37,7 +37,7 @@ def graduate(
     for segment, rows in by_segment(crude, segments):
         cells = rows.set_index("age")[["events", "exposure"]].reindex(grid, fill_value=0)
         observed = Observations(grid, floats(cells["events"]), floats(cells["exposure"]), reference(segment))
-        events, note = int(observed.events.sum()), ""
+        events, note = round(observed.events.sum()), ""
         try:
             if events < min_events:
                 raise NoFit(f"{counted(events, 'event')} at these ages, fewer than min_events = {min_events}")

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize, sparse
+from threadpoolctl import ThreadpoolController
 
 from bareme.arrays import Floats, floats
 from bareme.errors import BaremeError
+
+_THREADS = ThreadpoolController()
 
 
 class NoFit(BaremeError):
@@ -40,9 +43,11 @@ def whittaker(
     (0.0011, 2.0)
     """
     problem = _Problem(floats(events), floats(exposure), order)
-    chosen = problem.best_penalties() if penalties is None else floats(penalties)
-    theta, factor = problem.solve(chosen)
-    variance = np.diag(linalg.cho_solve_banded((factor, True), np.eye(theta.size))).reshape(theta.shape)
+    # On matrices this small, threads only wait for each other, and very badly so when two runs share a machine.
+    with _THREADS.limit(limits=1):
+        chosen = problem.best_penalties() if penalties is None else floats(penalties)
+        theta, factor = problem.solve(chosen)
+        variance = np.diag(linalg.cho_solve_banded((factor, True), np.eye(theta.size))).reshape(theta.shape)
     freedom = float((variance * problem.exposure * np.exp(theta)).sum())
     return Whittaker(theta, np.sqrt(variance), tuple(map(float, chosen)), freedom)
 

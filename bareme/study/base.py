@@ -91,13 +91,16 @@ class Observed(Section):
 
     def window_at(self, quarter: Quarter) -> Window:
         """The days observed by the inventory of a quarter."""
-        if self.window is None:
-            end = add_months(quarter.end, -self.window_lag_months)
-            return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end)
-        start, end = self.window
-        if quarter.end < start:
+        if self.window and quarter.end < (start := self.window[0]):
             raise InputError(
                 f"There is no data for {quarter}: the study's window opens on {start}. "
                 f"Choose {Quarter.of(start)} or later, or move `window`."
             )
-        return Window(start, min(end, quarter.end))
+        return self.window_on(quarter.end)
+
+    def window_on(self, day: date) -> Window:
+        """The days observed up to a date. Before the window opens, there are none."""
+        if self.window is None:
+            end = add_months(day, -self.window_lag_months)
+            return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end)
+        return Window(self.window[0], min(self.window[1], day))

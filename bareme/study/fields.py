@@ -24,6 +24,7 @@ _PERSON = {
         "social_security_number", "The French number, checked against the birth date and the sex. It is never stored."
     ),
     "sex": Field("sex", "M, F, or U when unknown.", ("M", "F", "U")),
+    "waiting_days": Field("number", "The days at the start of a stoppage that are not paid."),
 }
 
 CONTRACT_FIELDS = {
@@ -46,10 +47,47 @@ CONTRACT_FIELDS = {
     ),
 }
 
-# Columns of Bareme's own tables, which a carried column would collide with.
+CLAIM_EXITS = ("recovery", "invalidity", "death")
+CLAIM_CENSORINGS = ("end_of_cover", "retirement", "end_of_loan", "other")
+_AFTER_OCCURRENCE = ("occurrence_date", 5)
+
+CLAIM_FIELDS = {
+    "claim_id": Field("identifier", "The claim. Rows that share it, under one contract, are its payment periods."),
+    **_PERSON,
+    "birth_date": Field("date", "The date of birth.", century=("occurrence_date", 99)),
+    "occurrence_date": Field("date", "The first day of the stoppage."),
+    "first_paid_date": Field("date", "The first day paid, or that of the payment period.", century=_AFTER_OCCURRENCE),
+    "end_date": Field("date", "The last day paid; it may be empty while the claim is open.", century=_AFTER_OCCURRENCE),
+    "end_reason": Field(
+        "code",
+        "Why the claim ended. The first three are exits; the others are censorings.",
+        (*CLAIM_EXITS, *CLAIM_CENSORINGS, "open"),
+    ),
+    "state": Field("code", "What the row pays for; incapacity by default.", ("incapacity", "invalidity")),
+    "invalidity_date": Field(
+        "date", "The first day of invalidity. The row's end is then that of the invalidity.", century=_AFTER_OCCURRENCE
+    ),
+    "report_date": Field("date", "The day the insurer learnt of the claim.", century=_AFTER_OCCURRENCE),
+    "cover_end_date": Field("date", "The last day that can be paid, such as a loan's.", century=_AFTER_OCCURRENCE),
+    "cause": Field("text", "Illness, accident, maternity… in the file's own words."),
+    "monthly_benefit": Field("number", "The benefit for a month of incapacity, at the inventory date."),
+    "yearly_benefit": Field("number", "The pension for a year of invalidity; twelve monthly benefits by default."),
+    "death_benefit": Field("number", "The sum paid if the claimant dies while on claim."),
+}
+
+# Columns of the raw and cleaned tables, which a carried column would collide with. Working names start with "_".
 RESERVED = frozenset(
     """
-    row_id file line rule action fingerprint unreadable unreadable_text source_rank as_of origin first_day last_day
-    age entry_age duration year month days events event exposure basis reserve q survival survivors expected actual
+    row_id file line rule action fingerprint unreadable unreadable_text source_rank as_of exposed_from event_date
+    entry_age incapacity_end incapacity_reason status maternity stoppage identity_mismatch identity_repaired
+    """.split()  # noqa: SIM905
+)
+
+# Columns of the results, beside which a segment stands.
+RESULT_COLUMNS = frozenset(
+    """
+    origin first_day last_day event age duration year month days events exposure basis reserve q survival survivors
+    expected actual incapacity invalidity pending_invalidity death_cover seniority exits passages kind factor breakdown
+    level ratio hazard rate method note source claims contracts table reference lambda
     """.split()  # noqa: SIM905
 )

@@ -8,7 +8,11 @@ from bareme.errors import suggestion
 from bareme.study.base import KeyProblem, Number, Section, Share, Whole
 
 _ROW_GATES = ("dates", "duplicates", "missing_values", "plausibility", "social_security", "control_totals")
-GATES = tuple(f"contract_{gate}" for gate in _ROW_GATES)
+GATES = (
+    *(f"{noun}_{gate}" for noun in ("contract", "claim") for gate in _ROW_GATES),
+    "claim_orphans",
+    "late_claims_completeness",
+)
 
 Count = Annotated[Whole, Field(ge=0)]
 
@@ -24,6 +28,12 @@ class ControlTotals(Section):
     """Their total sum insured, as the extract gives it."""
     deaths: Count | None = None
     """The deaths in the inventory's quarter."""
+    claim_rows: Count | None = None
+    """The rows in the extract of claims."""
+    new_claims: Count | None = None
+    """The claims that occurred in the inventory's quarter."""
+    claims_in_payment: Count | None = None
+    """The claims in payment at the inventory date, invalidities included."""
 
 
 class Checks(Section):
@@ -39,6 +49,8 @@ class Checks(Section):
     """Implausible ages, durations and amounts."""
     social_security: Share = 0.05
     """Rows whose birth date or sex contradicts their social security number."""
+    orphans: Share = 0.01
+    """Claims that have no contract, or occur outside its cover."""
     control_totals: Share = 0.005
     """The gap between a control total and the extract, as a share of the total."""
     waivers: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}

@@ -9,11 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from bareme.dates import Quarter
-from bareme.errors import InputError, suggestion
-from bareme.study.base import KeyProblem, Observed, Section, Whole
+from bareme.errors import InputError
+from bareme.study.base import Observed, Section, Whole
+from bareme.study.coherence import check_sections
+from bareme.study.disability import Backtest, Continuance, DisabilityReserves, Incidence
 from bareme.study.gates import Checks, ControlTotals
+from bareme.study.late_claims import LateClaims
 from bareme.study.mortality import DeathReserves, Mortality
-from bareme.study.sources import Contracts, Source
+from bareme.study.sources import Claims, Contracts
 
 
 def _usable_name(name: str) -> str:
@@ -34,6 +37,8 @@ class Reserves(Section):
 
     death: DeathReserves | None = None
     """Term cover."""
+    disability: DisabilityReserves | None = None
+    """Claims in payment."""
 
 
 class Study(Section):
@@ -47,8 +52,18 @@ class Study(Section):
     """Events that happened by the inventory date count if they were reported within this time after it."""
     contracts: Contracts | None = None
     """The extract of contracts."""
+    claims: Claims | None = None
+    """The extract of disability claims."""
+    late_claims: LateClaims | None = None
+    """The delay in reporting."""
     mortality: Mortality | None = None
     """A mortality table."""
+    incidence: Incidence | None = None
+    """A table of entries into incapacity."""
+    continuance: Continuance | None = None
+    """Tables of continuance in incapacity and invalidity, and of transition between them."""
+    backtest: Backtest | None = None
+    """A test of the continuance table against what was then paid."""
     reserves: Reserves = Reserves()
     """The reserves."""
     checks: Checks = Checks()
@@ -103,34 +118,37 @@ class Study(Section):
         changed._path = self._path
         return changed
 
+    @property
+    def link(self) -> str | None:
+        """The identifier that leads from a claim to its contract, if the two extracts share one."""
+        if not (self.contracts and self.claims):
+            return None
+        return next(
+            (key for key in ("contract_id", "person_id") if key in self.contracts.given and key in self.claims.given),
+            None,
+        )
+
+    @property
+    def inherited(self) -> list[str]:
+        """The fields that a claim takes from its contract, where it has none of its own."""
+        if not (self.link and self.contracts):
+            return []
+        shared = ("person_id", "birth_date", "sex", "waiting_days")
+        carried = [key for key in self.contracts.given if key not in Contracts.FIELDS and key not in Claims.FIELDS]
+        return [key for key in (*shared, *carried) if key in self.contracts.given and key != self.link]
+
+    @property
+    def late_events(self) -> str | None:
+        """What [late_claims] is about: "deaths" or "claims"."""
+        if not self.late_claims:
+            return None
+        return self.late_claims.events or ("claims" if self.claims else "deaths")
+
+    @property
+    def open_within_months(self) -> int:
+        return (self.reserves.disability or DisabilityReserves()).open_within_months
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.contracts:
-            raise ValueError("the study reads nothing. Add a [contracts] section.")
-        if self.mortality:
-            contracts = _source(self.contracts, "contracts", "mortality")
-            contracts.require("contracts", "[mortality]", "birth_date")
-            contracts.require("contracts", "[mortality]", "end_date", "death_date")
-            contracts.require("contracts", "[mortality]", "end_reason", "death_date")
-            _check_segments("mortality", self.mortality, contracts)
-        if death := self.reserves.death:
-            if not self.mortality:
-                raise KeyProblem("reserves.death", "these reserves need a table. Add a [mortality] section.")
-            self.contracts.require("contracts", "[reserves.death]", "sum_insured")
-            if death.end_age is None and "term_date" not in self.contracts.given:
-                raise KeyProblem("reserves.death", "say when cover stops: set end_age, or map term_date.")
+        check_sections(self)
         return self
-
-
-def _source(source: Source | None, name: str, user: str) -> Source:
-    if source is None:
-        raise KeyProblem(user, f"this section needs a [{name}] section.")
-    return source
-
-
-def _check_segments(name: str, section: Observed, source: Source) -> None:
-    for segment in section.segments:
-        if segment not in source.given:
-            raise KeyProblem(f"{name}.segments", f'"{segment}" is not mapped. {suggestion(segment, source.given)}')
-        if source.field(segment).kind in ("identifier", "social_security_number", "date") or segment == "end_reason":
-            raise KeyProblem(f"{name}.segments", f"{segment} cannot be a segment. Use a column of categories.")

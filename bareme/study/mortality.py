@@ -5,23 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Observed, Rate, Section, Whole
-from bareme.study.sources import Reading
+from bareme.study.sources import TableFile
 
 Method = Literal["whittaker", "smr"]
-
-
-class TableFile(Reading):
-    """A reference table: a name, or a file."""
-
-    file: str
-    """A table's name or SOA number, or a path relative to the study file."""
-    column: str | None = None
-    """The column of survivors or of rates, when the file has several."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"file": str(given)} if isinstance(given, str | int) else given
 
 
 class Smoothing(Section):

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from datetime import date
 from difflib import get_close_matches
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
@@ -185,3 +185,46 @@ class Contracts(Source):
 
     plausible_ages: AgeRange = (0, 110)
     """A contract that starts outside these ages is rejected."""
+
+
+class Claims(Source):
+    """One row for each claim, or for each payment period."""
+
+    FIELDS = fields.CLAIM_FIELDS
+    REQUIRED = ("occurrence_date", "end_date")
+
+    rows: Literal["claims", "periods"] = "claims"
+    """What a row is. With "periods", a claim whose last period gives no end reason is open while it is recent."""
+    plausible_ages: AgeRange = (15, 80)
+    """A claim that occurs outside these ages is rejected."""
+    relapse_days: Annotated[Whole, Field(ge=0, le=730)] | None = None
+    """A claim that follows a recovery by at most this many days, for the same cause, continues the earlier claim."""
+    stale_open: Literal["censor", "recovery"] = "censor"
+    """What an open claim is when it was last paid more than `open_within_months` ago."""
+    maternity_causes: Texts = ()
+    """The causes that are maternity leave: left out of the tables, and reserved for a fixed term."""
+
+    @model_validator(mode="after")
+    def _identified(self) -> Self:
+        if self.rows == "periods":
+            self.require("", 'rows = "periods"', "claim_id", "person_id", "contract_id")
+            self.require("", 'rows = "periods"', "first_paid_date")
+        if self.relapse_days is not None:
+            self.require("", "relapse_days", "person_id", "contract_id")
+        if self.maternity_causes:
+            self.require("", "maternity_causes", "cause")
+        return self
+
+
+class TableFile(Reading):
+    """A small table, such as a reference. Its name or its path alone will do."""
+
+    file: str
+    """A path relative to the study file; for a life table, also its name or its SOA number."""
+    column: str | None = None
+    """The column of values, when the file has several."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"file": str(given)} if isinstance(given, str | int) else given

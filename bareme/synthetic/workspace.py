@@ -1,40 +1,56 @@
 """The demo's workspace."""
 
-from collections.abc import Callable
-from functools import partial
 from importlib import resources
 from pathlib import Path
 
+import pandas as pd
+
 from bareme.dates import Quarter
 from bareme.errors import InputError
+from bareme.synthetic.claims import REFERENCE_LAW, synthetic_disability
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts
+from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
-_STUDIES = ("synthetic_mortality",)
+_STUDIES = ("synthetic_mortality", "synthetic_disability")
 
 
 def study_text(study: str) -> str:
     return (resources.files("bareme.synthetic") / "studies" / f"{study}.toml").read_text("utf-8")
 
 
+def reference_files() -> dict[str, str]:
+    """The synthetic reference tables, each under a title that says so."""
+    return {
+        f"synthetic_reference_{kind}.csv": "Synthetic table: not for reserving\n"
+        + _csv(bcac_layout(table, "year" if "invalidity" in kind else "month").round(2))
+        for kind, table in vars(REFERENCE_LAW.tables()).items()
+    }
+
+
 def write_workspace(folder: Path) -> list[Path]:
     """Write the files that are not there yet, so that a user's edits survive. Gives the study files."""
-    contents: dict[str, Callable[[], str]] = {
-        "synthetic_contracts.csv": lambda: synthetic_contracts(120_000, seed=1, defect_share=0.001).rows.to_csv(
-            index=False, lineterminator="\n"
-        ),
+    members, claims = synthetic_disability(80_000, seed=1, defect_share=0.001)
+    contents = {
+        "synthetic_contracts.csv": _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
+        "synthetic_members.csv": _csv(members),
+        "synthetic_claims.csv": _csv(claims.rows),
+        **reference_files(),
+        **{f"{study}.toml": study_text(study) for study in _STUDIES},
     }
-    for study in _STUDIES:
-        contents[f"{study}.toml"] = partial(study_text, study)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             if not (folder / name).exists():
                 draft = folder / f"{name}.partial"
-                draft.write_text(content(), encoding="utf-8")
+                draft.write_text(content, encoding="utf-8")
                 draft.replace(folder / name)
     except OSError as error:
         raise InputError(
             f"{folder}: the demo cannot be written here ({error.strerror}). Name another folder."
         ) from None
     return [folder / f"{study}.toml" for study in _STUDIES]
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    return frame.to_csv(index=False, lineterminator="\n")

@@ -8,7 +8,7 @@ from bareme.errors import InputError, listing
 from bareme.reading.grids import read_age_grid
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
-from bareme.study.mortality import TableFile
+from bareme.study.sources import TableFile
 from bareme.tables.life_table import LifeTable
 from bareme.text import quoted
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bareme.arrays import Floats, floats, ratio
 from bareme.errors import InputError, suggestion
 from bareme.reading.paths import InputFile
-from bareme.study.mortality import TableFile
+from bareme.study.sources import TableFile
 from bareme.tables.catalogue import NAMED, catalogue_table
 from bareme.tables.life_files import read_life_table
 from bareme.tables.life_table import LifeTable

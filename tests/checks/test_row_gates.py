@@ -38,7 +38,7 @@ def counts(project):
     source = project.inventory.study.contracts
     return {
         gate: validate(project.inventory, "contract", source, gate, suite)
-        for gate, suite in suites("contract", source).items()
+        for gate, suite in suites("contract", project.inventory.study).items()
     }
 
 

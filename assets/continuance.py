@@ -1,0 +1,183 @@
+"""From cleaned claims to the tables of incapacity, transition and invalidity."""
+
+import pandas as pd
+
+from assets.late_claims import late_inputs
+from assets.stage import Override, Stage, observation_settings
+from bareme.continuance.clock import YEARS
+from bareme.continuance.crude import crude_curves
+from bareme.continuance.experience import IncapacityExperience, accounts
+from bareme.continuance.flows import invalidity_flows
+from bareme.continuance.pooling import compare_groups
+from bareme.continuance.rebasing import rebase
+from bareme.dates import Window
+from bareme.inventory.working import Inventory
+from bareme.report import continuance as charts
+from bareme.segments import stacked
+from bareme.study.disability import Continuance
+from bareme.study.model import Study
+from bareme.tables.bcac import DisabilityTables, load_tables, tables_by_segment
+
+
+def stages(study: Study) -> list[Stage]:
+    if not (settings := study.continuance):
+        return []
+    segments = settings.segments
+    reference = ["continuance_reference"] if settings.reference else []
+    bands = {"continuance_band_rates": "The same curves for each band of entry ages."} if settings.age_bands else {}
+    found = [
+        Stage(
+            {"continuance_reference": "The reference tables, by entry age and month or year."},
+            group="raw",
+            build=_reference,
+            settings=["continuance.reference"],
+        ),
+        Stage(
+            {
+                "continuance_crude_rates": "Daily Kaplan-Meier and Aalen-Johansen curves by entry age, read "
+                "each month.",
+                **bands,
+            },
+            group="crude_rates",
+            build=_crude_rates,
+            inputs=["cleaned_claims", *late_inputs(study, "claims")],
+            settings=[
+                *observation_settings("continuance"),
+                "continuance.censoring",
+                "continuance.ages",
+                "continuance.age_bands",
+            ],
+            chart=lambda i: charts.crude_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "continuance_table": "Claims still in incapacity, out of 10,000: smoothed, and extended by the "
+                "reference.",
+                "continuance_fits": "The months, λ and degrees of freedom of each segment's graduation.",
+            },
+            group="tables",
+            build=_table,
+            inputs=["continuance_crude_rates", *reference],
+            settings=["continuance.smoothing", "continuance.min_events", "continuance.min_at_risk"],
+            overrides={
+                "smoothing": Override("continuance.smoothing.method", "The method: whittaker or none."),
+                "lambda": Override("continuance.smoothing.lambda", "λ for age and month, such as [1000, 1]."),
+            },
+            chart=lambda i: charts.surface_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "transition_table": "Passages to invalidity in each month, out of the same 10,000 claims.",
+                "transition_fits": "The months, λ and degrees of freedom of each segment's graduation.",
+            },
+            group="tables",
+            build=_transition,
+            inputs=["continuance_table"],
+            chart=lambda i: charts.transition_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "invalidity_table": "Invalids still in payment, out of 10,000: from experience, or else the reference.",
+                "invalidity_crude_rates": "Daily Kaplan-Meier curves in invalidity by entry age, read each year.",
+                "invalidity_fits": "Where the invalidity table comes from.",
+            },
+            group="tables",
+            build=_invalidity,
+            inputs=["continuance_table"],
+        ),
+        Stage(
+            {"continuance_pooling_tests": "Log-rank and χ² tests of whether groups may share a table."},
+            group="crude_rates",
+            build=lambda i: i.db.write("continuance_pooling_tests", compare_groups(i.db, *_settings(i))),
+            inputs=["continuance_crude_rates"],
+            settings=["continuance.compare"],
+        ),
+        Stage(
+            {"continuance_rebased": "The table out of 10,000 claims that outlast each waiting period."},
+            group="tables",
+            build=_rebased,
+            inputs=["continuance_table"],
+            settings=["continuance.rebase_waiting_days"],
+        ),
+    ]
+    unwanted = {
+        "continuance_reference": not settings.reference,
+        "continuance_pooling_tests": not (segments if settings.compare is None else settings.compare),
+        "continuance_rebased": not settings.rebase_waiting_days,
+    }
+    return [stage for stage in found if not unwanted.get(stage.name)]
+
+
+def _settings(inventory: Inventory) -> tuple[Continuance, Window]:
+    settings = inventory.study.continuance
+    assert settings is not None
+    return settings, settings.window_at(inventory.quarter)
+
+
+def reference_tables(inventory: Inventory) -> DisabilityTables:
+    return DisabilityTables.from_frame(inventory.db.read("continuance_reference"))
+
+
+def _experience(inventory: Inventory) -> IncapacityExperience:
+    settings, window = _settings(inventory)
+    reference = reference_tables(inventory) if settings.reference else None
+    return IncapacityExperience(inventory.db, "cleaned_claims", settings, window, reference)
+
+
+def _reference(inventory: Inventory) -> None:
+    reference = _settings(inventory)[0].reference
+    assert reference is not None
+    inventory.db.write("continuance_reference", load_tables(reference, inventory.locate).to_frame())
+
+
+def _crude_rates(inventory: Inventory) -> None:
+    experience = IncapacityExperience(inventory.db, "cleaned_claims", *_settings(inventory))
+    inventory.db.write("continuance_crude_rates", experience.crude_rates())
+    if experience.bands:
+        inventory.db.write("continuance_band_rates", experience.band_rates())
+
+
+def _table(inventory: Inventory) -> None:
+    experience = _experience(inventory)
+    estimates, segments, (first, last) = experience.tables(), experience.segments, experience.estimator.ages
+    tables = {segment: estimate.table.to_frame("month", "survivors") for segment, estimate in estimates.items()}
+    inventory.db.write("continuance_table", stacked(tables, segments))
+    inventory.db.write("continuance_fits", accounts(estimates, segments).assign(first_age=first, last_age=last))
+
+
+def _transition(inventory: Inventory) -> None:
+    experience, db = _experience(inventory), inventory.db
+    segments = experience.segments
+    incapacity = tables_by_segment(db.read("continuance_table"), segments, "survivors")
+    estimates = {s: experience.estimator.transition(flows, incapacity[s]) for s, flows in experience.flows.items()}
+    db.write(
+        "transition_table", stacked({s: e.table.to_frame("month", "passages") for s, e in estimates.items()}, segments)
+    )
+    db.write("transition_fits", accounts(estimates, segments))
+
+
+def _invalidity(inventory: Inventory) -> None:
+    db = inventory.db
+    flows = invalidity_flows(db, "cleaned_claims", _settings(inventory)[1])
+    curves = crude_curves(flows).drop(columns=["invalidity", "passages"])
+    seen = curves.groupby("entry_age")["days"].transform(lambda days: days.shift(fill_value=1)[::-1].cummax()[::-1]) > 0
+    db.write("invalidity_crude_rates", curves[seen])
+    estimate = _experience(inventory).estimator.invalidity(flows)
+    db.write("invalidity_table", estimate.table.to_frame(YEARS.unit, "survivors"))
+    db.write("invalidity_fits", accounts({(): estimate}, ()))
+
+
+def _rebased(inventory: Inventory) -> None:
+    experience, settings = _experience(inventory), _settings(inventory)[0]
+    reference, segments = experience.estimator.reference, settings.segments
+    tables = {
+        segment: pd.concat(
+            [
+                rebase(table, days, experience.flows[segment], reference.incapacity if reference else None)
+                for days in sorted(set(settings.rebase_waiting_days))
+            ],
+            ignore_index=True,
+        )[["rebased_to_days", "entry_age", "month", "survivors"]]
+        for segment, table in tables_by_segment(inventory.db.read("continuance_table"), segments, "survivors").items()
+    }
+    inventory.db.write("continuance_rebased", stacked(tables, segments))

@@ -1,0 +1,75 @@
+"""Reserves for claims in payment, and the back-test of their table."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from assets.continuance import reference_tables
+from assets.stage import Override, Stage
+from bareme.inventory.working import Inventory
+from bareme.report.disability import backtest_chart, disability_totals
+from bareme.report.reserves import basis_chart
+from bareme.study.model import Study
+from bareme.tables.bcac import DurationTable, tables_by_segment
+from bareme.valuation.backtest import backtest
+from bareme.valuation.disability import disability_reserves, reserve_totals
+from bareme.valuation.discount import spot_rates
+
+
+def stages(study: Study) -> list[Stage]:
+    reserves = Stage(
+        {
+            "disability_reserves": "The reserves of each claim in payment, on the experience and the reference basis.",
+            "disability_reserve_totals": "Disability reserves by segment, basis and year of occurrence.",
+            "disability_scales": "The reserve for one unit of benefit, by entry age and seniority.",
+            "disability_discount_rates": "The spot rate of each maturity, held beyond the last.",
+        },
+        group="reserves",
+        build=_reserves,
+        inputs=["cleaned_claims", "continuance_table", "transition_table", "invalidity_table", "continuance_reference"],
+        settings=["reserves.disability"],
+        overrides={"rate": Override("reserves.disability.rate", "The flat discount rate: 0.01 for 1%.")},
+        chart=lambda inventory: basis_chart("Disability reserves", disability_totals(inventory.db)["reserve"]),
+    )
+    test = Stage(
+        {
+            "disability_backtest": "Incapacity benefits predicted at past dates, from what was known then, and "
+            "those paid.",
+            "disability_backtest_skipped": "The valuation dates that could not be tested, and why.",
+        },
+        group="reserves",
+        build=_backtest,
+        inputs=["cleaned_claims", "continuance_table", "continuance_reference"],
+        settings=["backtest"],
+        chart=lambda inventory: backtest_chart(inventory.db),
+    )
+    return [reserves] * bool(study.reserves.disability) + [test] * bool(study.backtest)
+
+
+def _reserves(inventory: Inventory) -> dict[str, float]:
+    study, db = inventory.study, inventory.db
+    assert study.reserves.disability is not None
+    assert study.continuance is not None
+    segments, reference = study.continuance.segments, reference_tables(inventory)
+    passages = tables_by_segment(db.read("transition_table"), segments, "passages")
+    invalidity = DurationTable.from_frame(db.read("invalidity_table"), "year", "survivors")
+    experience = {
+        segment: replace(reference, incapacity=table, transition=passages[segment], invalidity=invalidity)
+        for segment, table in tables_by_segment(db.read("continuance_table"), segments, "survivors").items()
+    }
+    spots = spot_rates(study.reserves.disability, inventory.locate)
+    disability_reserves(db, study.reserves.disability, spots, inventory.day, segments, experience, reference)
+    db.write("disability_reserve_totals", reserve_totals(db, segments))
+    db.write("disability_discount_rates", pd.DataFrame({"maturity": range(1, len(spots) + 1), "rate": spots}))
+    totals = disability_totals(db)["reserve"]
+    return {f"disability reserves, {basis} basis": round(total, 2) for basis, total in totals.items()}
+
+
+def _backtest(inventory: Inventory) -> None:
+    db = inventory.db
+    table, skipped = backtest(db, inventory.study, inventory.day, reference_tables(inventory))
+    db.write("disability_backtest", table)
+    db.run("alter table disability_backtest alter valuation_date type date")
+    db.run(
+        "create or replace table disability_backtest_skipped as select unnest($why::varchar[]) as reason", why=skipped
+    )

@@ -1,0 +1,106 @@
+"""From cleaned contracts and claims to an incidence table."""
+
+from assets.late_claims import grossing_up, late_inputs
+from assets.stage import Override, Stage, observation_settings
+from bareme.errors import InputError
+from bareme.exposure.incidence import IncidenceSpells
+from bareme.exposure.split import summed
+from bareme.inventory.working import Inventory
+from bareme.rates.crude import occurrence_rates
+from bareme.report.decrement import smoothed_rates, smoothing_chart
+from bareme.report.incidence import breakdown_chart, table_chart
+from bareme.report.rate_charts import exposure_chart, rates_chart
+from bareme.study.disability import Incidence
+from bareme.study.model import Study
+from bareme.tables.incidence import graduate_incidence, incidence_breakdown, incidence_table
+
+
+def stages(study: Study) -> list[Stage]:
+    if not study.incidence:
+        return []
+    segments = study.incidence.segments
+    return [
+        Stage(
+            {
+                "incidence_exposure": "Days at risk and new claims by segment, age and calendar year. Repeat "
+                "claims count."
+            },
+            group="exposure",
+            build=_exposure,
+            inputs=["cleaned_contracts", "cleaned_claims", *late_inputs(study, "claims")],
+            settings=[*observation_settings("incidence"), "incidence.exclude_time_on_claim"],
+            chart=lambda i: exposure_chart(i.db.read("incidence_exposure"), segments),
+        ),
+        Stage(
+            {
+                "incidence_breakdown": "Hoem's rates by calendar year, by month of occurrence and by policy year.",
+            },
+            group="crude_rates",
+            build=lambda i: i.db.write(
+                "incidence_breakdown", incidence_breakdown(_spells(i), i.db.read("incidence_exposure"))
+            ),
+            inputs=["incidence_exposure"],
+            chart=lambda i: breakdown_chart(i.db, segments, "month"),
+        ),
+        Stage(
+            {"incidence_crude_rates": "Hoem's rates by age, and the chance of at least one claim, with 95% intervals."},
+            group="crude_rates",
+            build=lambda i: i.db.write(
+                "incidence_crude_rates", occurrence_rates(summed(i.db.read("incidence_exposure"), [*segments, "age"]))
+            ),
+            inputs=["incidence_exposure"],
+            chart=lambda i: rates_chart("Crude rates", i.db.read("incidence_crude_rates"), segments, "hoem"),
+        ),
+        Stage(
+            {
+                "incidence_smoothed_rates": "Graduated rates on the study's ages, with their 95% band.",
+                "incidence_fits": "The method, λ and degrees of freedom of each segment's graduation.",
+            },
+            group="smoothed_rates",
+            build=_smoothed_rates,
+            inputs=["incidence_crude_rates"],
+            settings=["incidence.ages", "incidence.smoothing", "incidence.min_events"],
+            overrides={
+                "lambda": Override("incidence.smoothing.lambda", "Whittaker-Henderson's λ, in place of REML's.")
+            },
+            chart=lambda i: smoothing_chart(smoothed_rates(i.db, "incidence", segments), segments),
+        ),
+        Stage(
+            {"incidence_table": "Claims per year of exposure, extended to all working ages."},
+            group="tables",
+            build=lambda i: i.db.write(
+                "incidence_table", incidence_table(i.db.read("incidence_smoothed_rates"), _settings(i))
+            ),
+            inputs=["incidence_smoothed_rates"],
+            settings=["incidence.table_ages"],
+            chart=lambda i: table_chart(i.db, segments),
+        ),
+    ]
+
+
+def _settings(inventory: Inventory) -> Incidence:
+    assert inventory.study.incidence is not None
+    return inventory.study.incidence
+
+
+def _spells(inventory: Inventory) -> IncidenceSpells:
+    window = _settings(inventory).window_at(inventory.quarter)
+    return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"))
+
+
+def _exposure(inventory: Inventory) -> dict[str, float]:
+    spells = _spells(inventory)
+    cells = spells.by_age()
+    if not (cells["events"].any() and cells["days"].any()):
+        raise InputError(
+            f"There are no events: no claim occurs under a contract in force from {spells.window}. Choose another "
+            "quarter, or check incidence.window and the identifiers that link the two extracts."
+        )
+    inventory.db.write("incidence_exposure", cells)
+    return {"claims": round(cells["events"].sum())}
+
+
+def _smoothed_rates(inventory: Inventory) -> None:
+    rates, fits = graduate_incidence(inventory.db.read("incidence_crude_rates"), _settings(inventory))
+    inventory.db.write("incidence_smoothed_rates", rates)
+    inventory.db.write("incidence_fits", fits)

@@ -1,0 +1,157 @@
+"""Claims counted by entry age and day. Every continuance estimate is made from these counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import Floats, Integers, floats, integers, ratio
+from bareme.continuance.clock import MONTHS, YEARS, Clock
+from bareme.dates import Window
+from bareme.exposure.spells import within
+from bareme.rates.kaplan_meier import Curve, from_flows
+from bareme.segments import Segment, by_segment, segment_columns
+from bareme.sql import Database, Sql, compose, joined, leading, literal, name
+from bareme.study.fields import CLAIM_EXITS
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Arrays by entry age and day: first days at risk, last days, and among the last the exits and the passages."""
+
+    ages: Integers
+    counts: Floats
+    clock: Clock
+
+    @property
+    def curve(self) -> Curve:
+        return from_flows(*self.counts[:3])
+
+    @property
+    def passages(self) -> Floats:
+        return floats(self.counts[3])
+
+    def on(self, ages: tuple[int, int]) -> "Flows":
+        """These ages and no other, whether they hold claims or not."""
+        wanted = np.arange(ages[0], ages[1] + 1)
+        return Flows(
+            wanted,
+            np.einsum("wa,kad->kwd", floats(wanted[:, None] == self.ages), self.counts, optimize=True),
+            self.clock,
+        )
+
+    def in_bands(self, firsts: Sequence[int]) -> tuple["Flows", Floats]:
+        """Flows by the first age of each band that holds claims, and the mean age of those claims."""
+        band = np.maximum(np.searchsorted(firsts, self.ages, side="right") - 1, 0)
+        claims = self.counts[0].sum(axis=1)
+        held = np.unique(band[claims > 0])
+        member = floats(held[:, None] == band)
+        return Flows(integers(firsts)[held], member @ self.counts, self.clock), ratio(
+            member @ (claims * self.ages), member @ claims
+        )
+
+
+def stoppages(claims: str) -> Sql:
+    """One row for each stoppage of a table of claims: its first claim, from the first paid day to the last of any."""
+    return compose(
+        """
+        with shared as (
+            select stoppage, min(first_paid_date) as _first_paid,
+                arg_max((incapacity_end, incapacity_reason), (coalesce(incapacity_end, date '9999-12-31'),
+                    incapacity_reason = 'invalidity', incapacity_reason in ({exits}), row_id)) as _ending,
+                max(coalesce(end_date, date '9999-12-31')) as _end
+            from {claims} where stoppage in (select stoppage from {claims} where stoppage != row_id) group by 1)
+        select * exclude (_first_paid, _ending, _end) replace (coalesce(_first_paid, first_paid_date)
+            as first_paid_date,
+            if(_ending is null, incapacity_end, _ending[1]) as incapacity_end,
+            if(_ending is null, incapacity_reason, _ending[2]) as incapacity_reason, coalesce(_end, end_date)
+                as end_date)
+        from (select columns(lambda c: c not like '\\_%' escape '\\') from {claims}) left join shared using (stoppage)
+        where stoppage = row_id and not maternity
+        """,
+        claims=name(claims),
+        exits=_EXITS,
+    )
+
+
+_EXITS = joined(map(literal, CLAIM_EXITS))
+
+
+def incapacity_spells(claims: str, segments: Sequence[str], window: Window) -> Sql:
+    spells = compose(
+        """select {segments} entry_age, occurrence_date as origin, first_paid_date as first_day, incapacity_end
+            as last_day,
+            incapacity_reason in ({exits}) as event, incapacity_reason = 'invalidity' as _passage from ({stoppages})""",
+        segments=segment_columns(segments),
+        exits=_EXITS,
+        stoppages=stoppages(claims),
+    )
+    return within(spells, window)
+
+
+def invalidity_spells(claims: str, window: Window) -> Sql:
+    """A person who is invalid under several contracts counts once."""
+    spells = compose(
+        """select completed_years(birth_date, invalidity_date) as entry_age, invalidity_date as origin,
+            invalidity_date as first_day, end_date as last_day, end_reason in ({exits}) as event, false as _passage
+        from {claims} where invalidity_date is not null
+        qualify 1 = row_number() over (partition by stoppage order by end_date desc nulls first, row_id)""",
+        claims=name(claims),
+        exits=_EXITS,
+    )
+    return within(spells, window)
+
+
+def count_flows(
+    db: Database, spells: Sql, segments: Sequence[str], clock: Clock = MONTHS, censoring: str = "daily"
+) -> pd.DataFrame:
+    """The counts of each segment, entry age and day.
+
+    The monthly conventions move a censoring to an end of its month. Entries keep their day, so that a waiting period
+    is respected; without late entry the daily product then reduces to the month's exits over its claims at risk.
+    """
+    ends = clock.ends
+    period = np.searchsorted(ends, np.arange(clock.last_day + 1))
+    moved = {"daily": np.arange(clock.last_day + 1), "exits_first": ends[period]}
+    moved["censored_first"] = np.where(ends[period] == moved["daily"], moved["daily"], ends[period - 1])
+    with db.viewing(pd.DataFrame({"_stop": moved["daily"], "_moved": moved[censoring]})) as shifts:
+        return db.frame(
+            """
+            with days as (
+                select {segments} entry_age, first_day - origin + 1 as _start, least(last_day - origin + 1, $last)
+                    as _stop,
+                    event and last_day - origin < $last as _exit, _exit and _passage as _passed, count(*) as _claims
+                from ({spells}) where first_day <= last_day and _start <= $last group by all),
+            spells as (select *, if(_exit, _stop, _moved) as _end from days join {shifts} using (_stop)
+                where _start <= _end),
+            points as (
+                select {segments} entry_age, _start as _day, _claims as _first, 0 as _last, 0 as _exits, 0 as _passages
+                    from spells
+                union all
+                select {segments} entry_age, _end, 0, _claims, _claims * _exit::int, _claims * _passed::int from spells)
+            select {segments} entry_age, _day, sum(columns(['_first', '_last', '_exits', '_passages']))::double
+            from points group by {segments} entry_age, _day
+            """,
+            spells=spells,
+            segments=leading(segments),
+            shifts=shifts,
+            last=clock.last_day,
+        )
+
+
+def as_flows(counts: pd.DataFrame, clock: Clock = MONTHS) -> Flows:
+    """The arrays of some counts, summed over any segments that they hold."""
+    ages, rows = np.unique(counts["entry_age"], return_inverse=True)
+    grids = np.zeros((4, len(ages), clock.last_day + 1))
+    for grid, values in zip(grids, counts.iloc[:, -4:].to_numpy().T, strict=True):
+        np.add.at(grid, (rows, integers(counts["_day"])), values)
+    return Flows(integers(ages), grids, clock)
+
+
+def segment_flows(counts: pd.DataFrame, segments: Sequence[str]) -> dict[Segment, Flows]:
+    return {segment: as_flows(rows) for segment, rows in by_segment(counts, segments)}
+
+
+def invalidity_flows(db: Database, claims: str, window: Window) -> Flows:
+    return as_flows(count_flows(db, invalidity_spells(claims, window), [], YEARS), YEARS)

@@ -1,0 +1,138 @@
+"""Exposure to a new claim, and the claims that occur in it. One person may have several."""
+
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from bareme.continuance.flows import stoppages
+from bareme.dates import DAYS_PER_YEAR, Window
+from bareme.exposure.spells import within
+from bareme.exposure.split import split_exposure
+from bareme.segments import segment_columns
+from bareme.sql import Database, Sql, compose, joined, leading, name
+from bareme.study.model import Study
+
+Splitter = Callable[[Sql, Sequence[str]], pd.DataFrame]
+
+
+class IncidenceSpells:
+    """Claims that name their contract count for each contract. Otherwise a life, or a stoppage, counts once."""
+
+    def __init__(self, db: Database, study: Study, window: Window, weigh: Callable[[Sql], Sql] = Sql) -> None:
+        assert study.incidence is not None
+        assert study.contracts is not None
+        self.db, self.link, self.window, self.weigh = db, study.link, window, weigh
+        self.settings, self.segments = study.incidence, study.incidence.segments
+        self.of_contracts = [segment for segment in self.segments if segment in study.contracts.given]
+
+    def by_age(self) -> pd.DataFrame:
+        """`days`, `events` and `exposure` by segment, age and calendar year."""
+        return self._cells("birth_date", ["age", "year"], lambda spells, by: split_exposure(self.db, spells, by))
+
+    def by_policy_year(self) -> pd.DataFrame:
+        """The same by completed years of the contract, for claims that are linked to theirs."""
+        return self._cells(
+            "start_date", ["duration", "year"], lambda spells, by: split_exposure(self.db, spells, by, "duration")
+        )
+
+    def by_month(self) -> pd.DataFrame:
+        """The same by month of the year."""
+        return self._cells("birth_date", ["month"], self._split_by_month)
+
+    def _cells(self, origin: str, axes: list[str], split: Splitter) -> pd.DataFrame:
+        keys = [*self.of_contracts, *axes]
+        cover = compose(
+            "select {segments} {origin} as origin, _from as first_day, end_date as last_day, false as event from "
+            "({cover})",
+            segments=segment_columns(self.of_contracts),
+            origin=name(origin),
+            cover=self._cover(),
+        )
+        cells = split(within(cover, self.window), self.of_contracts)[[*keys, "days"]]
+        if self.settings.exclude_time_on_claim:
+            # The day of occurrence is still a day at risk.
+            spells = self._claims(self.of_contracts, origin, "occurrence_date + 1", "claim.end_date", "false")
+            away = split(within(spells, self.window), self.of_contracts)
+            cells = cells.merge(away[[*keys, "days"]], "left", keys, suffixes=("", "_away"))
+            cells["days"] = (cells["days"] - cells.pop("days_away").fillna(0)).clip(lower=0).astype("int64")
+        occurrences = self._claims(self.segments, origin, "occurrence_date", "occurrence_date", "true")
+        events = split(self.weigh(within(occurrences, self.window)), self.segments)
+        if of_claims := [segment for segment in self.segments if segment not in self.of_contracts]:
+            cells = cells.merge(events[of_claims].drop_duplicates(), how="cross")
+        keys = [*self.segments, *axes]
+        cells = cells.merge(events[[*keys, "events"]], "outer", keys).fillna({"days": 0, "events": 0})
+        cells = cells.astype({"days": "int64", "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
+        return cells[[*keys, "days", "events"]].assign(exposure=cells["days"] / DAYS_PER_YEAR)
+
+    def _cover(self) -> Sql:
+        if self.link != "contract_id":
+            return Sql("select *, exposed_from as _from from cleaned_contracts where exposed_from is not null")
+        return Sql(
+            """
+            with spells as (
+                select *, max(coalesce(end_date, date '9999-12-31')) over (partition by coalesce('c' || contract_id,
+                    row_id::varchar), birth_date order by start_date, row_id rows between unbounded preceding
+                        and 1 preceding) as _until
+                from cleaned_contracts)
+            select *, greatest(start_date, _until + 1) as _from from spells where _from <= coalesce(end_date,
+                date '9999-12-31')
+            """
+        )
+
+    def _claims(self, segments: Sequence[str], origin: str, first: str, last: str, event: str) -> Sql:
+        """Spells of the claims that were paid, within their cover, under the segments and the origin of that cover."""
+        claims = (
+            Sql("from cleaned_claims where not maternity")
+            if self.link == "contract_id"
+            else stoppages("cleaned_claims")
+        )
+        owner = "cover" if self.link else "claim"
+        columns = [Sql(f"{owner if s in self.of_contracts else 'claim'}.{name(s)}, ") for s in segments]
+        # Two lives may share a contract. A lone one is the claimant, even if the two files disagree on the birth date.
+        join = compose(
+            """join (select *, min(birth_date) over (partition by {link}) = max(birth_date) over (partition by {link})
+                as _alone
+                from ({cover})) cover on claim.{link} = cover.{link} and (_alone
+                    or claim.birth_date = cover.birth_date)""",
+            link=name(self.link or ""),
+            cover=self._cover(),
+        )
+        return compose(
+            """
+            select {segments} origin, first_day, last_day, event from (
+                select {columns} {origin} as origin, greatest({first}, {cover_start}) as first_day,
+                    least({last}, {cover_end}) as last_day, {event} as event
+                from ({claims}) claim {join}
+                where coalesce(incapacity_end >= first_paid_date, true) or incapacity_reason = 'invalidity')
+            where last_day is null or first_day <= last_day
+            """,
+            segments=segment_columns(segments),
+            columns=joined(columns, ""),
+            origin=Sql(f"{owner}.{name(origin)}"),
+            first=Sql(first),
+            last=Sql(last),
+            event=Sql(event),
+            cover_start=Sql("cover._from" if self.link else "null"),
+            cover_end=Sql("cover.end_date" if self.link else "null"),
+            claims=claims,
+            join=join if self.link else Sql(),
+        )
+
+    def _split_by_month(self, spells: Sql, segments: Sequence[str]) -> pd.DataFrame:
+        return self.db.frame(
+            """
+            with ends as (
+                select {segments} date_trunc('month', first_day) as _first, date_trunc('month', last_day) as _last,
+                    count(*) as _spells, sum(day(first_day) - 1) as _before, sum(last_day(last_day) - last_day)
+                        as _after,
+                    sum(event::double) as _events
+                from ({spells}) group by all),
+            spread as (select *, unnest(generate_series(_first, _last, interval 1 month)) as _month from ends)
+            select {segments} month(_month) as month, sum(if(_month = _last, _events, 0)) as events,
+                sum(_spells * day(last_day(_month)) - if(_month = _first, _before, 0) - if(_month = _last, _after,
+                    0))::bigint as days
+            from spread group by all
+            """,
+            spells=spells,
+            segments=leading(segments),
+        )

@@ -1,0 +1,1 @@
+"""Events that have happened but are not reported yet."""

@@ -1,0 +1,143 @@
+"""The report's sections on disability reserves and on the back-test."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.errors import counted
+from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
+from bareme.report.document import WHOLE, Block, Section, Text, number, percent, table
+from bareme.report.reserves import basis_figures
+from bareme.sql import Database
+from bareme.study.disability import Backtest, Continuance, DisabilityReserves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AMOUNTS = {
+    "claims": "Claims",
+    "incapacity": "Incapacity",
+    "pending_invalidity": "Pending invalidity",
+    "invalidity": "Invalidity",
+    "death_cover": "Death cover",
+    "reserve": "Reserve",
+}
+
+
+def disability_totals(db: Database) -> pd.DataFrame:
+    return db.read("disability_reserve_totals").drop(columns="year").groupby("basis").sum(numeric_only=True)
+
+
+def _discounting(db: Database) -> str:
+    rates = db.read("disability_discount_rates")["rate"]
+    return f"at {rates[0]:.2%}" if len(rates) == 1 else f"on a curve from {rates.iloc[0]:.2%} to {rates.iloc[-1]:.2%}"
+
+
+def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
+    totals = disability_totals(db)
+    if totals.empty:
+        return [Text("No claim is in payment at the inventory date, so there is no disability reserve.", "warning")]
+    remark = f"{counted(int(totals['claims'].max()), 'claim')} in payment, {_discounting(db)}"
+    untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
+    return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
+
+
+def disability_section(db: Database, settings: DisabilityReserves, continuance: Continuance) -> Section:
+    assert continuance.reference is not None
+    totals, segments = db.read("disability_reserve_totals"), continuance.segments
+    amounts = {column: (heading, WHOLE) for column, heading in _AMOUNTS.items()}
+    files = ", ".join(entry.file for _, entry in continuance.reference if entry)
+    leaves = int(totals.loc[totals["basis"] == "reference", "maternity_leaves"].sum())
+    scales = db.frame(
+        """from disability_scales where kind in ('incapacity', 'pending_invalidity') and entry_age in (30, 45, 55)
+        and seniority in (0, 3, 12, 24, 35)"""
+    ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
+    months = {str(month): (f"Month {month}", number(3)) for month in scales.columns}
+    blocks: list[Block] = [
+        Text(
+            f"Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+            f"{_discounting(db)} "
+            f"and revalued at {settings.revaluation:.2%} a year; pensions stop at {settings.end_age}, or when "
+            f"cover ends. "
+            + f"{counted(leaves, 'maternity leave')} run for {settings.maternity_days} days. " * bool(leaves)
+            + f"The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout."
+        ),
+        table(
+            "Reserves by segment and basis",
+            totals.groupby([*segments, "basis"], as_index=False).sum(),
+            {"basis": "Basis", **amounts},
+            segments,
+        ),
+        table(
+            "Reserves by year of occurrence",
+            totals.groupby(["year", "basis"], as_index=False)[list(amounts)].sum(),
+            {"year": "Year", "basis": "Basis", **amounts},
+            folded=True,
+        ),
+        table(
+            "Scales: incapacity for 1 a month, pending invalidity for 1 a year",
+            scales.rename(columns=str).reset_index(),
+            {"kind": "Reserve", "entry_age": ("Entry age", WHOLE), "basis": "Basis", **months},
+            segments,
+            folded=True,
+        ),
+    ]
+    return Section("Disability reserves", blocks)
+
+
+def backtest_chart(db: Database, tolerance: float = 0.1) -> Chart:
+    results = db.read("disability_backtest")
+
+    def draw(axes: "Axes") -> None:
+        axes.axhspan(1 - tolerance, 1 + tolerance, color=GREEN, alpha=0.12, linewidth=0, label="Tolerance")
+        for basis, colour in (("experience", BLUE), ("reference", ORANGE)):
+            own = results[results["basis"] == basis]
+            axes.plot(
+                own["valuation_date"].dt.strftime("%Y-%m-%d"), own["ratio"], "o", color=colour, label=basis.capitalize()
+            )
+        axes.margins(x=0.2, y=0.25)
+        axes.set(xlabel="Valuation date")
+        label_ticks(axes.yaxis, "{x:.0%}")
+
+    return Chart("Predicted over paid", [("", draw)] if len(results) else [], height=2.6)
+
+
+def backtest_conclusion(db: Database) -> list[Block]:
+    spans = db.rows(
+        "select basis, min(ratio), max(ratio) from disability_backtest where ratio is not null group by 1 order by 1"
+    )
+    said = ", and ".join(f"the {basis} table {low:.0%} to {high:.0%}" for basis, low, high in spans)
+    return (
+        [Text(f"Back-test: of the incapacity benefits then paid, these shares were predicted: {said}.")]
+        if spans
+        else []
+    )
+
+
+def backtest_section(db: Database, settings: Backtest) -> Section:
+    results = db.frame("select * replace (valuation_date::varchar as valuation_date) from disability_backtest")
+    columns = {
+        "claims": ("Claims", WHOLE),
+        "predicted": ("Predicted", WHOLE),
+        "paid": ("Paid", WHOLE),
+        "ratio": ("Ratio", percent()),
+    }
+    blocks: list[Block] = [
+        Text(
+            "At each date the claims are cleaned and the table is rebuilt from what was known then. Its undiscounted "
+            f"incapacity benefits over {settings.horizon_months} months are set against those that the same "
+            f"claims drew. "
+            "Invalidity is not tested."
+        ),
+        *(Text(f"Not tested, {reason}.") for (reason,) in db.rows("from disability_backtest_skipped")),
+    ]
+    if len(results):
+        blocks += [
+            backtest_chart(db, settings.tolerance),
+            table(
+                "Benefits predicted and paid",
+                results,
+                {"valuation_date": "Valuation date", "basis": "Table", **columns},
+            ),
+        ]
+    return Section("Back-test", blocks)

@@ -1,0 +1,81 @@
+"""The report's section on entries into incapacity."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.dates import Window
+from bareme.report.charts import BLUE, Chart, segment_chart, whole_ticks
+from bareme.report.decrement import exposure_blocks, graduation_blocks
+from bareme.report.document import WHOLE, Heading, Section, Text, per_mille, table
+from bareme.report.rate_charts import rates_chart
+from bareme.sql import Database
+from bareme.study.model import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BREAKDOWNS = {"year": "calendar year", "policy_year": "policy year", "month": "month of occurrence"}
+_COUNTING = {
+    "contract_id": "Claims are linked to their contracts, and each contract counts its own days and claims.",
+    "person_id": "Claims are linked to people: a day or a stoppage under several contracts counts once.",
+    None: "The extracts share no identifier, so the rates hold only if both describe the same portfolio.",
+}
+
+
+def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Chart:
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        axes.vlines(rows["level"], 1000 * rows["hoem_lower"], 1000 * rows["hoem_upper"], color=BLUE, linewidth=1)
+        axes.plot(rows["level"], 1000 * rows["hoem"], "o", color=BLUE, markersize=4)
+        axes.set(xlabel=_BREAKDOWNS[breakdown].capitalize(), ylabel="Claims per thousand years")
+        axes.set_ylim(0, 1500 * max(rows["hoem"].fillna(0).max(), 0.001))
+        whole_ticks(axes.xaxis)
+
+    rows = db.frame("from incidence_breakdown where breakdown = $breakdown", breakdown=breakdown)
+    return segment_chart(
+        f"Rates by {_BREAKDOWNS[breakdown]}, all ages, with 95% intervals", rows, segments, draw, "events"
+    )
+
+
+def table_chart(db: Database, segments: Sequence[str]) -> Chart:
+    return rates_chart(
+        "Claims per year of exposure", db.frame("select * replace (rate as q) from incidence_table"), segments
+    )
+
+
+def incidence_section(db: Database, study: Study, window: Window) -> Section:
+    assert study.incidence is not None
+    assert study.contracts is not None
+    segments, rates = study.incidence.segments, db.read("incidence_table")
+    time_on_claim = "left out of" if study.incidence.exclude_time_on_claim else "kept in"
+    sharing = [segment for segment in segments if segment not in study.contracts.given]
+    return Section(
+        "Incidence",
+        [
+            Text(
+                f"{_COUNTING[study.link]} Repeat claims count, and time on claim is {time_on_claim} the exposure."
+                + f" Each value of {' and '.join(sharing)} is set against the whole exposure, so their rates add up."
+                * bool(sharing)
+            ),
+            *exposure_blocks(db, "incidence", "claim", segments, window, sharing),
+            *graduation_blocks(db, "incidence", "claim", segments),
+            Heading("Rates over time"),
+            *(breakdown_chart(db, segments, view) for view in _BREAKDOWNS if study.link or view != "policy_year"),
+            Heading("The table"),
+            Text("Beyond each end of the smoothed ages, the rate goes on at the pace of the last five years of age."),
+            table_chart(db, segments),
+            table(
+                "The table at every fifth age",
+                rates[rates["age"] % 5 == 0],
+                {
+                    "age": ("Age", WHOLE),
+                    "rate": ("Claims ‰", per_mille),
+                    "q": ("At least one ‰", per_mille),
+                    "source": "Source",
+                },
+                segments,
+                folded=True,
+            ),
+        ],
+    )

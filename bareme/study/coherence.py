@@ -1,0 +1,104 @@
+"""What each section of a study needs from the others."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+from bareme.errors import suggestion
+from bareme.study.base import KeyProblem
+from bareme.study.fields import RESULT_COLUMNS
+from bareme.study.sources import Source
+
+if TYPE_CHECKING:
+    from bareme.study.model import Study
+
+_Section = TypeVar("_Section")
+
+
+def check_sections(study: "Study") -> None:
+    if not (study.contracts or study.claims):
+        raise ValueError("the study reads nothing. Add a [contracts] or a [claims] section.")
+    _check_mortality(study)
+    _check_disability(study)
+    if late := study.late_claims:
+        name = "claims" if study.late_events == "claims" else "contracts"
+        source: Source = _needed(getattr(study, name), name, "late_claims")
+        snapshots = any(
+            part.as_of or "{year}" in "".join(part.file) or "{date}" in "".join(part.file) for part in source.parts
+        )
+        if not (late.triangle or snapshots or "report_date" in source.given):
+            raise KeyProblem(
+                "late_claims", f"map report_date under [{name}.columns], read snapshots, or give a `triangle`."
+            )
+
+
+def _check_mortality(study: "Study") -> None:
+    if study.mortality:
+        contracts = _needed(study.contracts, "contracts", "mortality")
+        contracts.require("contracts", "[mortality]", "birth_date")
+        contracts.require("contracts", "[mortality]", "end_date", "death_date")
+        contracts.require("contracts", "[mortality]", "end_reason", "death_date")
+        _check_segments("mortality.segments", study.mortality.segments, contracts.given, contracts)
+    if death := study.reserves.death:
+        _needed(study.mortality, "mortality", "reserves.death")
+        contracts = _needed(study.contracts, "contracts", "reserves.death")
+        contracts.require("contracts", "[reserves.death]", "sum_insured")
+        if death.end_age is None and "term_date" not in contracts.given:
+            raise KeyProblem("reserves.death", "say when cover stops: set end_age, or map term_date.")
+
+
+def _check_disability(study: "Study") -> None:
+    if study.claims and "birth_date" not in study.inherited:
+        study.claims.require("claims", "a claim's age", "birth_date")
+    if study.incidence:
+        claims, contracts = (
+            _needed(study.claims, "claims", "incidence"),
+            _needed(study.contracts, "contracts", "incidence"),
+        )
+        contracts.require("contracts", "[incidence]", "birth_date")
+        contracts.require("contracts", "[incidence]", "end_date", "term_date")
+        _check_segments("incidence.segments", study.incidence.segments, [*claims.given, *study.inherited], claims)
+        for segment in {"sex", "waiting_days"}.intersection(study.incidence.segments):
+            contracts.require("contracts", f"exposure by {segment}", segment)
+    if continuance := study.continuance:
+        claims = _needed(study.claims, "claims", "continuance")
+        _check_segments("continuance.segments", continuance.segments, [*claims.given, *study.inherited], claims)
+        _check_segments("continuance.compare", continuance.compare or (), [*claims.given, *study.inherited], claims)
+    for name, section in (("reserves.disability", study.reserves.disability), ("backtest", study.backtest)):
+        if section:
+            reference = _needed(
+                _needed(study.continuance, "continuance", name).reference, "continuance.reference", name
+            )
+            claims = _needed(study.claims, "claims", name)
+            claims.require("claims", f"[{name}]", "monthly_benefit")
+            if name == "reserves.disability":
+                if not (reference.transition and reference.invalidity):
+                    raise KeyProblem(
+                        "continuance.reference", "the reserves need the transition and invalidity tables too."
+                    )
+                if reference.death_in_incapacity:
+                    claims.require("claims", "the death cover of claimants", "death_benefit")
+                elif "death_benefit" in claims.given:
+                    raise KeyProblem(
+                        "continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity."
+                    )
+
+
+def _needed(section: _Section | None, name: str, user: str) -> _Section:
+    if section is None:
+        raise KeyProblem(user, f"this section cannot stand alone. Add a [{name}] section.")
+    return section
+
+
+def _check_segments(key: str, segments: Sequence[str], given: Sequence[str], source: Source) -> None:
+    for segment in segments:
+        if segment not in given:
+            raise KeyProblem(key, f'"{segment}" is not mapped. {suggestion(segment, given)}')
+        if source.field(segment).kind in ("identifier", "social_security_number", "date") or segment in (
+            "end_reason",
+            "state",
+        ):
+            raise KeyProblem(key, f"{segment} cannot be a segment. Use a column of categories.")
+        if segment.casefold() in RESULT_COLUMNS:
+            raise KeyProblem(
+                key, f'results already have a column "{segment}". Map it under another name, such as "{segment}_group".'
+            )

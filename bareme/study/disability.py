@@ -1,0 +1,141 @@
+"""The sections that describe disability tables, their reserves and their back-test."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bareme.study.base import Age, AgeRange, Day, KeyProblem, Number, Observed, Rate, Section, Texts, Whole, as_list
+from bareme.study.mortality import Smoothing
+from bareme.study.sources import TableFile
+
+Penalty = Annotated[Number, Field(gt=0, le=1e12)]
+
+
+class Incidence(Observed):
+    """Claims per year of exposure. A segment that only claims have, such as `cause`, shares the whole exposure."""
+
+    ages: AgeRange | None = None
+    """The ages that are smoothed. Unset, they run from the first to the last age with five claims or more."""
+    table_ages: AgeRange = (18, 67)
+    """The ages to which the table is extended."""
+    smoothing: Smoothing = Smoothing()
+    """The graduation."""
+    min_events: Annotated[Whole, Field(ge=1)] = 10
+    """A segment with fewer claims takes one rate for all ages, with a warning."""
+    exclude_time_on_claim: bool = False
+    """Leave out of the exposure the days on which a person is already on claim."""
+
+    @model_validator(mode="after")
+    def _needs_no_reference(self) -> Self:
+        if self.smoothing.method == "smr":
+            raise KeyProblem("smoothing", "incidence has no reference to scale. Choose whittaker.")
+        return self
+
+
+class SurfaceSmoothing(Section):
+    """How exit rates are graduated over entry age and month. The method's name alone will do."""
+
+    method: Literal["whittaker", "none"] = "whittaker"
+    """Two-dimensional Whittaker-Henderson, or the crude rates as they are."""
+    penalties: tuple[Penalty, Penalty] | None = Field(default=None, alias="lambda")
+    """λ for age and for month. Unset, they are chosen by REML, which is best unless there is a reason."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"method": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _settings_apply(self) -> Self:
+        if self.method == "none" and self.penalties:
+            raise KeyProblem("lambda", "there is no λ without smoothing. Remove it, or choose whittaker.")
+        return self
+
+
+class DisabilityReference(Section):
+    """Tables in the BCAC layout: a row for each entry age, a column for each month or year."""
+
+    incapacity: TableFile
+    """Survivors in incapacity, months 0 to 36."""
+    transition: TableFile | None = None
+    """Passages to invalidity in each of the months 0 to 35, out of the same survivors."""
+    invalidity: TableFile | None = None
+    """Survivors in invalidity, by year."""
+    death_in_incapacity: TableFile | None = None
+    """Survivors to death alone in incapacity, by month."""
+    death_in_invalidity: TableFile | None = None
+    """Survivors to death alone in invalidity, by year."""
+
+    @model_validator(mode="after")
+    def _both_death_tables(self) -> Self:
+        if (self.death_in_incapacity is None) != (self.death_in_invalidity is None):
+            raise ValueError("give both death_in_incapacity and death_in_invalidity, or neither.")
+        return self
+
+
+class Continuance(Observed):
+    """How long claims last, by entry age and month, and how they end."""
+
+    ages: AgeRange | None = None
+    """The entry ages that are smoothed. Unset, they run from the first to the last age with five exits or more."""
+    age_bands: tuple[Age, ...] = ()
+    """For thin data, the first age of each band. Bands are estimated whole, and the ages between them interpolated."""
+    censoring: Literal["daily", "exits_first", "censored_first"] = "daily"
+    """A censored claim is at risk until its day, to the end of its month, or only to the start of that month."""
+    smoothing: SurfaceSmoothing = SurfaceSmoothing()
+    """The graduation."""
+    min_events: Annotated[Whole, Field(ge=1)] = 50
+    """With fewer exits, passages to invalidity or exits from invalidity, that table is the reference's."""
+    min_at_risk: Annotated[Whole, Field(ge=1)] = 20
+    """Months in which fewer claims are at risk, all ages together, are extended by the reference."""
+    compare: Texts | None = None
+    """The columns whose groups are tested for pooling. Unset, the segments."""
+    rebase_waiting_days: Annotated[tuple[Annotated[Whole, Field(ge=0, le=1095)], ...], BeforeValidator(as_list)] = ()
+    """Waiting periods for which to give the table out of 10,000 claims that reach their first paid day."""
+    reference: DisabilityReference | None = None
+    """The regulatory tables."""
+
+    @model_validator(mode="after")
+    def _bands_rise(self) -> Self:
+        if any(first >= second for first, second in pairwise(self.age_bands)):
+            raise KeyProblem("age_bands", "give the first age of each band, in rising order, as in [20, 30, 40].")
+        return self
+
+
+class DisabilityReserves(Section):
+    """Reserves for claims in payment, claim by claim."""
+
+    rate: Rate | None = None
+    """The yearly discount rate. With neither a rate nor a curve, nothing is discounted."""
+    curve: tuple[Rate, ...] = ()
+    """Spot rates for maturities of 1, 2, 3… years, in place of `rate`."""
+    curve_file: TableFile | None = None
+    """The same from a file, with a column of maturities and one of rates."""
+    revaluation: Rate = 0.0
+    """The yearly growth of benefits after the inventory date."""
+    end_age: Age = 62
+    """The age at which an invalidity pension stops."""
+    open_within_months: Annotated[Whole, Field(ge=0, le=120)] = 4
+    """A claim that is marked open is in payment if its end date is at most this long before the inventory date."""
+    maternity_days: Annotated[Whole, Field(ge=1, le=1096)] = 196
+    """The length of a maternity leave, which is paid for certain."""
+    government_bond_average: Rate | None = None
+    """The 24-month mean of the TME. A warning is raised if the rate is above 75% of it, or above 4.5%."""
+
+    @model_validator(mode="after")
+    def _one_discount(self) -> Self:
+        if (self.rate is not None) + bool(self.curve) + bool(self.curve_file) > 1:
+            raise ValueError("give only one of rate, curve and curve_file.")
+        return self
+
+
+class Backtest(Section):
+    """At past dates, the incapacity benefits that each table predicted against those then paid."""
+
+    dates: Annotated[tuple[Day, ...], BeforeValidator(as_list)] = ()
+    """The valuation dates. Unset, the last that the horizon allows, and 6 and 12 months before it."""
+    horizon_months: Annotated[Whole, Field(ge=1, le=36)] = 12
+    """How far ahead benefits are counted."""
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.1
+    """A warning is raised when predicted over paid is further than this from 100%."""

@@ -1,0 +1,154 @@
+"""A synthetic disability portfolio with mixed waiting periods, whose stoppages follow a known law."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.arrays import Floats, floats
+from bareme.continuance.clock import MONTHS, RADIX
+from bareme.dates import DAYS_PER_YEAR
+from bareme.synthetic.contracts import EXTRACTION, after
+from bareme.synthetic.defects import Days, Extract, shifted, with_defects, written
+from bareme.tables.bcac import DisabilityTables, DurationTable
+
+OPENING = date(2017, 1, 1)
+END_AGE = 62
+WAITING_DAYS = (0, 15, 30, 90)
+MEAN_REPORTING_DAYS = 25
+
+
+@dataclass(frozen=True)
+class DisabilityLaw:
+    """A stoppage outlasts day t with chance (1 + t / 20)^−α, where α falls with the age at entry.
+
+    Of those that reach day 1095, most pass to invalidity on that day. Before it, the longer a stoppage the likelier
+    it is to end in invalidity.
+    """
+
+    recovery: float = 1.0  # scales α
+    legal_passage: float = 0.7
+    invalidity_hazard: float = 0.06
+
+    def incidence(self, ages: ArrayLike) -> Floats:
+        """Stoppages of any length per year at work."""
+        return floats(0.35 * np.exp(0.015 * (floats(ages) - 40)))
+
+    def alpha(self, ages: ArrayLike) -> Floats:
+        return floats(self.recovery * 1.15 * np.exp(-0.011 * (floats(ages) - 20)))
+
+    def survival(self, ages: ArrayLike, days: ArrayLike) -> Floats:
+        return floats(
+            (1 + floats(days) / 20) ** -self.alpha(ages) * np.where(floats(days) >= 1095, 1 - self.legal_passage, 1)
+        )
+
+    def passage_share(self, days: ArrayLike) -> Floats:
+        return floats(days) / (floats(days) + 2500)
+
+    def tables(self) -> DisabilityTables:
+        """The law in the BCAC layout."""
+        ages, days, years = np.arange(20, END_AGE + 1)[:, None], np.arange(MONTHS.last_day + 1), np.arange(END_AGE - 19)
+        daily = self.survival(ages, days)
+        passing = -np.diff(daily, prepend=1) * self.passage_share(days)
+        forced = daily[:, 1095] / (1 - self.legal_passage) * self.legal_passage
+        passing[:, 1095] += forced * (1 - self.passage_share(1095))
+        working = np.where(ages + years <= END_AGE, RADIX, np.nan)[:-1]
+        dying = 0.004 * np.exp(0.04 * (ages - 40))
+        return DisabilityTables(
+            DurationTable(20, RADIX * daily[:, MONTHS.ends]),
+            DurationTable(20, RADIX * MONTHS.total(passing)),
+            DurationTable(20, working * np.exp(-self.invalidity_hazard * years)),
+            DurationTable(20, RADIX * np.exp(-dying * np.arange(MONTHS.periods) / 6)),
+            DurationTable(20, working * np.exp(-3 * dying[:-1] * years)),
+        )
+
+
+TRUE_LAW = DisabilityLaw()
+REFERENCE_LAW = DisabilityLaw(recovery=0.8, invalidity_hazard=0.035)  # prudent, as a regulatory table is
+
+
+def synthetic_disability(size: int, seed: int, defect_share: float = 0.0) -> tuple[pd.DataFrame, Extract]:
+    """The contracts, and the claims that outlasted their waiting period and were reported by the extraction."""
+    random = np.random.default_rng(seed)
+    today = np.datetime64(EXTRACTION)
+    start = np.datetime64(OPENING) + random.integers(0, (EXTRACTION - OPENING).days + 1, size)
+    age = random.uniform(21, 58, size)
+    birth = after(start, -age)
+    retirement = after(birth, np.full(size, END_AGE))
+    end = np.minimum(after(start, random.exponential(15, size)), retirement)
+    waiting = random.choice(WAITING_DAYS, size, p=[0.35, 0.25, 0.25, 0.15])
+    contracts = pd.DataFrame(
+        {
+            "contract": "P" + pd.Series(np.arange(1, size + 1)).astype(str).str.zfill(7),
+            "birth": written(birth),
+            "sex": random.choice(["M", "F"], size),
+            "start": written(start),
+            "end": np.where(end <= today, written(end), ""),
+            "waiting": waiting,
+            "occupation": random.choice(["office", "trade", "manual"], size),
+        }
+    )
+    benefit = np.round(random.lognormal(7.2, 0.3, size), -1)
+    rounds, free, last_covered = [], start.copy(), np.minimum(end, today)
+    while len(who := np.flatnonzero(free <= last_covered)):
+        # Candidates come at the highest rate, and each is kept with the chance that brings it down to its age's.
+        day = after(free[who], random.exponential(1 / TRUE_LAW.incidence(END_AGE), len(who)))
+        entry_age = np.floor((day - birth[who]).astype(int) / DAYS_PER_YEAR)
+        real = random.random(len(who)) * TRUE_LAW.incidence(END_AGE) < TRUE_LAW.incidence(entry_age)
+        claims = _stoppages(day, entry_age, retirement[who], random)
+        paid = real & (day <= last_covered[who]) & (claims["days"].to_numpy() > waiting[who])
+        rounds.append(claims.assign(who=who)[paid])
+        free[who] = np.where(paid, claims["end"].to_numpy(dtype="datetime64[D]"), day) + 1
+    claims = pd.concat(rounds).sort_values(["occurred", "who"])
+    who = claims["who"].to_numpy()
+    occurred, ended, invalid = (claims[key].to_numpy(dtype="datetime64[D]") for key in ("occurred", "end", "invalid"))
+    reported = occurred + waiting[who] + random.exponential(MEAN_REPORTING_DAYS, len(who)).astype(int)
+    rows = pd.DataFrame(
+        {
+            "claim": "S" + pd.Series(np.arange(1, len(who) + 1)).astype(str).str.zfill(7),
+            "contract": contracts["contract"].to_numpy()[who],
+            "cause": random.choice(["illness", "accident"], len(who), p=[0.8, 0.2]),
+            "occurred": written(occurred),
+            "reported": written(reported),
+            "invalid": np.where(invalid <= today, written(invalid), ""),
+            "end": np.where(ended <= today, written(ended), ""),
+            "reason": np.where(ended <= today, claims["reason"], ""),
+            "benefit": benefit[who].astype(int),
+            "capital": 24 * benefit[who].astype(int),
+        }
+    )[reported <= today].reset_index(drop=True)
+    return contracts, with_defects(rows, _faulty_rows(rows, round(len(rows) * defect_share), random), random)
+
+
+def _stoppages(day: Days, entry_age: Floats, retirement: Days, random: np.random.Generator) -> pd.DataFrame:
+    size = len(day)
+    days = np.ceil(20 * np.expm1(np.minimum(random.exponential(size=size) / TRUE_LAW.alpha(entry_age), 6))).astype(int)
+    forced = (days > 1095) & (random.random(size) < TRUE_LAW.legal_passage)
+    days = np.where(forced, 1095, days)
+    exhausted, days = days > MONTHS.last_day, np.minimum(days, MONTHS.last_day)
+    passes = (forced | (random.random(size) < TRUE_LAW.passage_share(days))) & ~exhausted & (day + days <= retirement)
+    end = np.where(passes, after(day + days, random.exponential(1 / TRUE_LAW.invalidity_hazard, size)), day + days - 1)
+    reason = np.select([end > retirement, exhausted, passes], ["RETRAITE", "FIN DE DROITS", "DECES"], "REPRISE")
+    end = np.minimum(end, retirement)
+    return pd.DataFrame(
+        {
+            "occurred": day,
+            "days": np.minimum(days, (end - day).astype(int) + 1),
+            "invalid": np.where(passes, day + days, np.datetime64("NaT")),
+            "end": end,
+            "reason": reason,
+        }
+    )
+
+
+def _faulty_rows(rows: pd.DataFrame, count: int, random: np.random.Generator) -> dict[str, pd.DataFrame]:
+    early, orphans = (rows.sample(count, random_state=random) for _ in range(2))
+    return {
+        "duplicate": rows.sample(count, random_state=random),
+        "end_before_start": early.assign(
+            claim="E" + early["claim"], end=shifted(early["occurred"], -10), reason="REPRISE"
+        ),
+        "no_contract": orphans.assign(claim="O" + orphans["claim"], contract="X" + orphans["contract"]),
+    }

@@ -1,0 +1,109 @@
+"""The back-test: what a table made on a past date predicted, against what was then paid."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import ratio
+from bareme.cleaning.claims import claims_as_of
+from bareme.continuance.clock import MONTHS
+from bareme.continuance.experience import IncapacityExperience
+from bareme.dates import DAYS_PER_MONTH, add_months
+from bareme.errors import InputError
+from bareme.segments import by_segment
+from bareme.sql import Database, Sql, leading
+from bareme.study.disability import Backtest
+from bareme.study.model import Study
+from bareme.tables.bcac import DisabilityTables
+from bareme.valuation.disability import in_payment
+from bareme.valuation.discount import Discount
+from bareme.valuation.refusals import refuse_rows
+from bareme.valuation.scales import incapacity_scale
+
+_COLUMNS = {
+    "valuation_date": "datetime64[s]",
+    "basis": "str",
+    "claims": "int64",
+    "predicted": "float64",
+    "paid": "float64",
+    "not_yet_paid": "int64",
+}
+
+
+def valuation_dates(settings: Backtest, inventory_date: date) -> list[date]:
+    last = add_months(inventory_date, -settings.horizon_months)
+    return sorted(set(settings.dates)) or [add_months(last, -months) for months in (12, 6, 0)]
+
+
+def backtest(
+    db: Database, study: Study, inventory_date: date, reference: DisabilityTables
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each date and basis, and the reason for each date that cannot be tested."""
+    assert study.backtest is not None
+    rows, skipped = [], []
+    for day in valuation_dates(study.backtest, inventory_date):
+        if (horizon := add_months(day, study.backtest.horizon_months)) > inventory_date:
+            skipped.append(f"{day}: its horizon ends after the inventory date")
+            continue
+        claims_as_of(db, study, day, "claims_then")
+        outcome = _test(db, study, day, horizon, reference)
+        if isinstance(outcome, str):
+            skipped.append(f"{day}: {outcome}")
+        else:
+            rows += outcome
+        db.drop("claims_then", "tested")
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    return table.assign(ratio=ratio(table["predicted"], table["paid"])), skipped
+
+
+def _test(
+    db: Database, study: Study, day: date, horizon: date, reference: DisabilityTables
+) -> list[tuple[object, ...]] | str:
+    settings = study.continuance
+    assert settings is not None
+    assert study.backtest is not None
+    try:
+        tables = IncapacityExperience(db, "claims_then", settings, settings.window_on(day), reference).tables()
+    except InputError:
+        return "the window held no exit by then"
+    # A claim that was within its waiting period is in the extract only because it went on, so it is left out.
+    db.run(
+        """
+        create or replace temp table tested as
+        select earlier.*, later.first_paid_date > $day as _not_yet_paid, earlier.monthly_benefit / $month * greatest(0,
+            least(later.incapacity_end, $horizon, later.occurrence_date + $last_day::int - 1) - $day) as _paid
+        from ({claims}) earlier left join (select row_id, into_row_id from claim_merges) using (row_id)
+        join cleaned_claims later on later.row_id = coalesce(into_row_id, earlier.row_id)
+        where earlier.status = 'incapacity' and not earlier.maternity and _waiting = 0
+        """,
+        claims=in_payment("claims_then", settings.segments, day),
+        day=day,
+        horizon=horizon,
+        month=DAYS_PER_MONTH,
+        last_day=MONTHS.last_day,
+    )
+    refuse_rows(
+        db,
+        "tested",
+        Sql("monthly_benefit is null"),
+        "there is no benefit",
+        "Fill it in, or set defaults.monthly_benefit.",
+    )
+    count, paid, not_yet_paid = db.rows("select count(*), fsum(_paid), count(*) filter (_not_yet_paid) from tested")[0]
+    if not count:
+        return "no claim was in payment"
+    cells = db.frame(
+        "select {segments} _age, seniority, _left, fsum(monthly_benefit) as _benefit from tested group by all "
+        "order by all",
+        segments=leading(settings.segments),
+    )
+    predicted = {"experience": 0.0, "reference": 0.0}
+    for segment, rows in by_segment(cells, settings.segments):
+        own = tables[segment].table if segment in tables else reference.incapacity
+        left = np.minimum(rows["_left"], study.backtest.horizon_months)
+        for basis, table in (("experience", own), ("reference", reference.incapacity)):
+            predicted[basis] += rows["_benefit"] @ incapacity_scale(table, Discount()).read(
+                rows["_age"], rows["seniority"], left
+            )
+    return [(day, basis, count, amount, paid, not_yet_paid) for basis, amount in predicted.items()]

@@ -1,0 +1,65 @@
+"""Discounting at a flat rate or on a curve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bareme.arrays import Floats, floats
+from bareme.errors import InputError, listing
+from bareme.reading.grids import read_age_grid
+from bareme.reading.layout import header_key, positions
+from bareme.reading.paths import InputFile
+from bareme.study.disability import DisabilityReserves
+from bareme.study.sources import TableFile
+from bareme.text import quoted
+
+_MATURITY = ("maturit", "term", "year", "annee", "duree", "echeance")
+
+
+@dataclass(frozen=True)
+class Discount:
+    """v(t) = ((1 + growth) / (1 + spot(t)))^t. Spot rates are for 1, 2, 3… years: linear between, and held beyond.
+
+    >>> Discount((0.01, 0.03))([0.5, 1.5, 3]).round(5).tolist()
+    [0.99504, 0.97073, 0.91514]
+    """
+
+    spots: tuple[float, ...] = (0.0,)
+    growth: float = 0.0
+
+    def __call__(self, years: ArrayLike) -> Floats:
+        spot = np.interp(floats(years), np.arange(1, len(self.spots) + 1), self.spots)
+        return floats(((1 + self.growth) / (1 + spot)) ** floats(years))
+
+
+def spot_rates(settings: DisabilityReserves, locate: Callable[[str], InputFile]) -> tuple[float, ...]:
+    if settings.curve_file:
+        return _read_curve(locate(settings.curve_file.file), settings.curve_file)
+    return settings.curve or (settings.rate or 0.0,)
+
+
+def _read_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:
+    def maturities(cells: list[str]) -> list[int]:
+        return [place for place, cell in enumerate(cells) if header_key(cell).startswith(_MATURITY)]
+
+    def choose(header: list[str]) -> tuple[int, list[int]]:
+        others = [place for place, cell in enumerate(header) if cell and place not in maturities(header)]
+        columns = positions(header, options.column) if options.column else others
+        if len(maturities(header)) != 1 or len(columns) != 1:
+            raise InputError(
+                f"{file.label}: a curve needs one column named maturity and one of rates; this has "
+                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+            )
+        return maturities(header)[0], columns
+
+    grid = read_age_grid(file, options, lambda cells: bool(maturities(cells)) * min(len(cells), 2), choose, "maturity")
+    rates = grid.values.iloc[:, 0].loc[1:]
+    if not len(rates) or rates.index[0] != 1:
+        raise InputError(f"{file.label}: there is no rate for a maturity of 1 year. Give one for each year from 1.")
+    for maturity in rates.index[~rates.between(-0.05, 0.25)]:
+        raise InputError(
+            f"{file.label}, line {grid.lines[maturity]}: this is not a yearly rate. Write 2% as 0.02, or as 2%."
+        )
+    return tuple(map(float, rates))

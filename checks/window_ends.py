@@ -1,0 +1,59 @@
+"""Either end of a window may hold too few events: the last are not reported yet, the first were never extracted."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from scipy.special import bdtr
+
+from bareme.dates import ONE_DAY, Window, add_months
+from checks.check import Verdict
+
+Cells = Callable[[Window], pd.DataFrame]  # the `events` and `exposure` by `age` within a window
+
+# The months looked at, and the share of the usual level below which they are suspect. A quarter varies with the season.
+_LAST_PERIODS = ((12, 0.8), (3, 0.6))
+_FIRST_FLOOR = 0.5
+_CHANCE = 0.001
+
+
+def last_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+    """Set the last months against the three years before them."""
+    for months, floor in _LAST_PERIODS:
+        cut = add_months(window.end, -months)
+        usual = Window(max(window.start, add_months(cut, -36) + ONE_DAY), cut)
+        if cut > window.start and (found := _shortfall(Window(cut + ONE_DAY, window.end), usual, cells, floor, events)):
+            return Verdict(
+                False, f"{found} If the rest are not yet reported, {effect}: end the window on {cut} or earlier."
+            )
+    return Verdict(True, f"The end of the window holds as many {events} as the years before suggest.")
+
+
+def first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+    """Set the first year against the rest."""
+    cut = add_months(window.start - ONE_DAY, 12)
+    usual = Window(cut + ONE_DAY, window.end)
+    if cut < window.end and (found := _shortfall(Window(window.start, cut), usual, cells, _FIRST_FLOOR, events)):
+        return Verdict(
+            False,
+            f"{found} If the extract leaves out what ended early, {effect}: open the window on {usual.start} or later.",
+        )
+    return Verdict(True, f"The start of the window holds as many {events} as the years after suggest.")
+
+
+def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events: str) -> str | None:
+    """A sentence, if a period has too few events at equal ages for chance to explain."""
+    own, other = (
+        frame.groupby(frame["age"] // 10)[["events", "exposure"]].sum() for frame in map(cells, (period, usual))
+    )
+    expected = (other["events"] / other["exposure"].where(other["exposure"] > 0) * own["exposure"]).sum()
+    actual, elsewhere = round(own["events"].sum()), round(other["events"].sum())
+    if (
+        expected
+        and actual < floor * expected
+        and bdtr(actual, actual + elsewhere, expected / (expected + elsewhere)) < _CHANCE
+    ):
+        return (
+            f"From {period} there are {actual:,} {events}, {actual / expected:.0%} of the {expected:,.0f} that "
+            f"the other years suggest."
+        )
+    return None
