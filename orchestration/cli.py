@@ -43,6 +43,11 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("folder", nargs="?", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
     demo.set_defaults(command=_demo)
 
+    init = commands.add_parser("init", help="look at extracts and write a commented study file")
+    init.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    init.add_argument("--out", type=Path, metavar="STUDY.toml", help="default: the first file's name, in this folder")
+    init.set_defaults(command=_init)
+
     run = commands.add_parser("run", help="build and publish one quarter of a study", epilog=_STATUSES)
     run.add_argument("study", type=Path, metavar="STUDY.toml")
     run.add_argument("--quarter", required=True, help="such as 2008Q4")
@@ -75,6 +80,12 @@ def _publish(study_file: Path, quarter: Quarter, out: Path | None) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     _publish(options.study, Quarter.parse(options.quarter), options.out)
+
+
+def _init(options: argparse.Namespace) -> None:
+    from bareme.drafting.study_file import write_study
+
+    write_study(options.files, options.out, _tell)
 
 
 def _demo(options: argparse.Namespace) -> None:

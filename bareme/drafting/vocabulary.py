@@ -1,0 +1,110 @@
+"""What French and English extracts call their columns and their codes."""
+
+import re
+from collections.abc import Sequence
+
+from bareme.reading.layout import header_key
+from bareme.text import folded
+
+_OF = "(?:de|du|d|dela|del|of)?"
+_WHOSE = (
+    f"(?:{_OF}(?:assure|adherent|contrat|ctr|police|garantie|sinistre|sin|arret|insured|policy|contract|cover|claim))?"
+)
+
+
+def _date(words: str) -> str:
+    return f"(?:(?:date|dte|dat|dt|d){_OF})?(?:{words}){_WHOSE}(?:date|dt)?"
+
+
+def _number(words: str) -> str:
+    return f"(?:(?:id|identifiant|numero|num|no|n°|n|ref|reference|code){_OF})?(?:{words})(?:id|no|nr|num|number|ref)?"
+
+
+# Each field's pattern for a whole name, once `header_key` has simplified it. The first that fits a column takes it.
+_BOTH = {
+    "social_security_number": _number("nir|ss|secu|securitesociale|insee|ssn|socialsecurity"),
+    "contract_id": _number("contrat|ctr|cnt|police|pol|adhesion|pret|contract|policy|loan"),
+    "person_id": _number("personne|assure|ass|adherent|client|tiers|individu|matricule|person|insured|member|life"),
+    "birth_date": _date("naissance|naiss|nais|nai|birth|born") + "|dob|ddn|nee?le",
+    "sex": f"(?:code|cd)?(?:sexe|sex|gender|genre|civilite){_WHOSE}",
+    "report_date": _date("declaration|decla?|enregistrement|report|reported|notification|notified"),
+    "waiting_days": "(?:jours|duree|nbj(?:ours)?)?(?:de)?franchise(?:jours)?|waiting(?:days|period)?|deferredperiod",
+}
+_END = _date("fin|sortie|resiliation|resil|radiation|cloture|end|exit|termination")
+_REASON = (
+    f"(?:code|cd)?(?:motif|mtf|cause|raison|type){_OF}(?:fin|sortie|resiliation|cloture)|motif|statut|status|reason"
+)
+_REASON += "|(?:end|exit|termination|lapse|closure)(?:reason|status|cause|type)"
+COLUMNS = {
+    "contracts": _BOTH
+    | {
+        "start_date": _date(
+            "effet|eff|debut|deb|entree|souscription|adhesion|affiliation|start|entry|issue|inception|effective"
+        ),
+        "end_date": _END,
+        "end_reason": _REASON,
+        "death_date": "(?:date|dte|dat|dt)(?:de|du|of)?(?:deces|dc|death)|deathdate|dod",
+        "term_date": _date("terme|echeance|maturity|expiry") + "|term|termdate",
+        "sum_insured": "(?:montant|mt)?capital(?:assure|deces|garanti|initial)?|sum(?:insured|assured)?|faceamount",
+        "annual_premium": "(?:prime|cotisation)(?:pure|nette)?annuelle|(?:annual|yearly)(?:net)?premium",
+        "premium_frequency": "fractionnement|periodicite|premiumfrequency",
+    },
+    "claims": {"claim_id": _number("sinistre|sin|dossier|claim")}
+    | _BOTH
+    | {
+        "occurrence_date": _date("survenance|surv|occurrence|occurence|occurred|occur|incurred|onset|loss|debutd?arret")
+        + "|(?:date|dt)(?:de|du|d|del)?(?:arret|sinistre)",
+        "first_paid_date": _date(
+            f"(?:debut|deb|premierjour){_OF}(?:indemnisation|indem|paiement|periode)|pji|firstpaid|paidfrom|entry"
+        ),
+        "end_date": _END
+        + "|"
+        + _date(f"(?:fin|dernierjour){_OF}(?:indemnisation|indem|paiement|periode)|dji|reprise|lastpaid|paidto"),
+        "end_reason": _REASON + "|.*comeback(?:type)?|outcome",
+        "invalidity_date": _date("(?:passage|miseen|entreeen)?invalidite|invalidity|invalid"),
+        "cause": f"(?:cause|nature){_WHOSE}|(?:motif|type){_OF}(?:l?arret|sinistre)|.*stoptype|claimtype",
+        "monthly_benefit": "(?:prestation|indemnite|montant)mensuel(?:le)?|mensualite|monthlybenefit",
+        "yearly_benefit": "rente(?:annuelle)?|(?:yearly|annual)(?:benefit|pension)",
+    },
+}
+
+# For each code, a pattern for the start of its usual spellings.
+_OPEN = r"en ?cours|en vigueur|ouvert|actif|active|open|on.?going|in.?force|current"
+_DEATH = r"dc$|dcd$|deced|deces|mort|death|dead|deceased|died"
+END_REASONS = {
+    "contracts": {
+        "death": _DEATH,
+        "lapse": r"res$|resili|rachat|chute|lapse|surrender|cancel",
+        "open": _OPEN,
+        "other": r"autre|other|terme|echeance|retraite|matur|expir|retire",
+    },
+    "claims": {
+        "recovery": r"repris|gueri|retabli|recover|return",
+        "invalidity": r"inval|passage|disabled",
+        "death": _DEATH,
+        "retirement": r"retraite|retire",
+        "end_of_loan": r"fin d[eu] pret|end of loan",
+        "end_of_cover": r"fin d.*(garantie|droit|couverture)|end of cover",
+        "open": _OPEN,
+    },
+}
+MATERNITY = re.compile(r"matern|grossesse|pregnan")
+PERSONAL = re.compile(r"nom|name|adress|address|mail|tel|phone|iban")
+
+
+def recognise(header: Sequence[str], kind: str) -> dict[str, list[str]]:
+    """For each field, the columns whose names fit it.
+
+    >>> recognise(["DT_NAIS", "Date de survenance", "Agence"], "claims")
+    {'birth_date': ['DT_NAIS'], 'occurrence_date': ['Date de survenance']}
+    """
+    found: dict[str, list[str]] = {}
+    for title in header:
+        key = header_key(re.sub(r"[(\[].*[)\]]", "", title))
+        if field := next((field for field, pattern in COLUMNS[kind].items() if re.fullmatch(pattern, key)), None):
+            found.setdefault(field, []).append(title)
+    return found
+
+
+def guess_reason(value: str, kind: str) -> str | None:
+    return next((code for code, pattern in END_REASONS[kind].items() if re.match(pattern, folded(value))), None)
