@@ -56,7 +56,7 @@ def build_triangle(db: Database, study: Study, day: date, locate: Callable[[str]
     settings = study.late_claims
     assert settings is not None
     if settings.triangle:
-        return _from_file(locate(settings.triangle.file), settings.triangle, _MONTHS[settings.period or "year"], day)
+        return read_triangle(locate(settings.triangle.file), settings.triangle, _MONTHS[settings.period or "year"], day)
     noun, source = ("claim", study.claims) if study.late_events == "claims" else ("contract", study.contracts)
     assert source is not None
     first_seen, months, valued = None, _MONTHS[settings.period or "quarter"], add_months(day, study.hindsight_months)
@@ -133,7 +133,7 @@ def _spacing(dates: list[date], settings: LateClaims, day: date) -> int:
     return steps.pop()
 
 
-def _from_file(file: InputFile, options: TableFile, months: int, day: date) -> Triangle:
+def read_triangle(file: InputFile, options: TableFile, months: int, day: date) -> Triangle:
     def choose(header: list[str]) -> tuple[int, list[int]]:
         origins, delays = numbered_columns(header)
         if len(delays) < 2:

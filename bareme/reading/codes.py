@@ -1,6 +1,7 @@
 """Columns of codes: sex, end reasons, and the categories that a study carries along."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import pandas as pd
@@ -47,10 +48,14 @@ def read_codes(
             raise _unmapped(table, key, field, title, unknown, values)
     # Spellings of one category that differ by case or accents are one segment, under the commonest.
     for value, found in sorted(zip(values, keys, strict=True), key=lambda pair: (-pair[0].rows, pair[0].text)):
-        meanings.setdefault(found if not found.isdecimal() or found in meanings else value.text, value.text)
+        meanings.setdefault(found if not found.isdecimal() or found in meanings else value.text, _tidy(value.text))
     texts = ["", *(value.text for value in values)]
     codes = [meanings[""], *(meanings.get(found, value.text) for value, found in zip(values, keys, strict=True))]
     return pd.DataFrame({"text": texts, "code": codes}, dtype="str")
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _unmapped(

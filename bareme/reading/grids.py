@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bareme.errors import InputError
+from bareme.reading.layout import FOOTER
 from bareme.reading.numbers import read_numbers
 from bareme.reading.paths import InputFile
 from bareme.reading.text_table import cell, load_text
@@ -58,6 +59,7 @@ def read_age_grid(
         db.close()
     # A note under the table, or a row of units above it, has neither an age nor a number.
     cells = cells[cells.groupby("line")["value"].transform("count").gt(0) | cells["age"].str.fullmatch(r"\d{1,3}")]
+    cells = cells[~cells["age"].fillna("").map(lambda label: bool(re.search(FOOTER, label.lower()))).astype(bool)]
     if cells["value"].isna().all():
         raise InputError(f"{file.label}: there is no number under the header. Check the file, or set `separator`.")
     for line, place, text in cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy():

@@ -31,7 +31,7 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
         with found as (select {column} as text, min(line) as line from {rows} where not {none} group by 1),
         stripped as materialized (
             select *, case when regexp_full_match(text, '[0-9.,]+') then text else
-                regexp_replace(trim(regexp_replace(translate(text, {odd}, '   -'''), {currency}, '', 'g')),
+                regexp_replace(trim(regexp_replace(translate(text, {odd}, {plain}), {currency}, '', 'g')),
                     '^\((.*)\)$|^(.*)-$|^- +(.*)$', '-\1\2\3') end as bare
             from found)
         select text, line, {point} as point, {comma} as comma from stripped
@@ -40,7 +40,8 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
         column=column,
         rows=name(rows),
         none=is_none(column),
-        odd=literal("\u00a0\u202f\u2009\u2212\u2019"),
+        odd=literal("\u00a0\u202f\u2009\u2212\u2019０１２３４５６７８９．，"),
+        plain=literal("   -'0123456789.,"),
         currency=literal(_CURRENCY),
         point=_with_mark("."),
         comma=_with_mark(","),

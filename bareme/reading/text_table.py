@@ -115,6 +115,12 @@ def _store(db: Database, grid: Grid, kept: list[int]) -> None:
         footer=literal(FOOTER),
         width=len(cells),
     )
+    # Every real row holds a date or a number. One with no digit, just under the header, gives units or translations.
+    db.run(
+        r"update text_cells set furniture = 'units' where rowid = 0 and furniture is null "
+        r"and not regexp_matches(concat_ws(' ', {kept}), '\pN')",
+        kept=joined(cells[index] for index in kept),
+    )
     line = Sql("line" if grid.first_line is None else f"rowid + {grid.first_line}")
     db.run(
         "create or replace temp view text_rows as "
@@ -122,7 +128,7 @@ def _store(db: Database, grid: Grid, kept: list[int]) -> None:
         line=line,
         kept=joined(cells[index] for index in kept),
     )
-    for kind, words in (("header", "Repeats of the header"), ("total", "Totals")):
+    for kind, words in (("header", "Repeats of the header"), ("total", "Totals"), ("units", "Units")):
         if lines := db.rows("select {line} from text_cells where furniture = $kind order by 1", line=line, kind=kind):
             grid.notes.append(f"{words} were left out: line {listing(number for (number,) in lines)}.")
 

@@ -46,7 +46,8 @@ def _read_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:
 
     def choose(header: list[str]) -> tuple[int, list[int]]:
         others = [place for place, cell in enumerate(header) if cell and place not in maturities(header)]
-        columns = positions(header, options.column) if options.column else others
+        named = [place for place in others if header_key(header[place]).startswith(("rate", "taux", "spot"))]
+        columns = positions(header, options.column) if options.column else named or others
         if len(maturities(header)) != 1 or len(columns) != 1:
             raise InputError(
                 f"{file.label}: a curve needs one column named maturity and one of rates; this has "

@@ -189,6 +189,11 @@ def test_a_file_over_the_size_limit_is_refused_while_it_unpacks(project, monkeyp
         read(project, gzip.compress(CSV.encode() * 1000))
 
 
+def test_a_row_of_units_is_no_contract(project):
+    assert read(project, CSV.replace("\n", "\n,,,,,,EUR\n", 1)) == CLEAN
+    assert project.findings() == []
+
+
 def test_settings_for_short_rows_and_other_code_pages(project):
     lines = [
         "sum," + HEADER,

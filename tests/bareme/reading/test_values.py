@@ -197,3 +197,14 @@ def test_a_column_of_names_mapped_as_codes_is_not_quoted(project):
     with pytest.raises(InputError, match="too many") as refusal:
         column(project, "end_reason", reasons=[f"Surname{n}" for n in range(50)])
     assert "Surname" not in str(refusal.value)
+
+
+def test_spellings_of_one_category_are_one_segment(project):
+    rows = [
+        f"{n},1960-01-01,M,2020-01-01,,,{job}"
+        for n, job in enumerate(
+            ["Cadre supe\u0301rieur", "CADRE  SUPERIEUR", "Cadre\u00a0supérieur", "Cadre\u00a0supérieur"]
+        )
+    ]
+    db = project.contracts(rows, "raw_contracts", header=HEADER + ",job", columns="job = 'job'")
+    assert db.rows("select distinct job from raw_contracts") == [("Cadre supérieur",)]

@@ -1,0 +1,60 @@
+"""Published figures that need public files which the project does not ship. Not a part of `make test`.
+
+BAREME_PUBLIC_DATA=folder pytest tests/published_figures.py
+"""
+
+import os
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bareme.lateness.chain_ladder import chain_ladder
+from bareme.lateness.triangles import read_triangle
+from bareme.reading.paths import InputFile
+from bareme.smoothing.whittaker import whittaker
+from bareme.study.sources import TableFile
+from bareme.tables.bcac import DisabilityTables, read_bcac
+from bareme.tables.catalogue import catalogue_table
+from bareme.tables.life_files import read_life_table
+from bareme.valuation.discount import Discount
+from bareme.valuation.scales import Invalidity, incapacity_scale, pending_scale
+
+
+def public(name):
+    return InputFile(Path(os.environ["BAREME_PUBLIC_DATA"]) / name, name), TableFile(file=name)
+
+
+def test_the_bcac_2010_scales_at_one_percent():
+    kinds = ("incapacity", "transition", "invalidity")
+    tables = DisabilityTables(*(read_bcac(*public(f"tables/bcac2010_{kind}.csv"), kind) for kind in kinds))
+    pensions = Invalidity(tables.invalidity, Discount((0.01,)), 62)
+    places = [30, 45, 55], [0, 3, 24]
+    incapacity, pending = (
+        incapacity_scale(tables.incapacity, Discount((0.01,))),
+        pending_scale(tables, pensions, limited=False),
+    )
+    assert incapacity.read(*places).round(6).tolist() == [2.186882, 9.928822, 8.154188]
+    assert pending.read(*places).round(6).tolist() == [0.263931, 2.189764, 2.752517]
+    assert pensions.scale().read(45, 0).round(6).tolist() == [13.152212]
+
+
+def test_two_dimensional_smoothing_agrees_with_the_r_package_wh():
+    cells = pd.read_csv(public("expected/whittaker_2d.csv")[0].path).pivot(index="entry_age", columns="month")
+    fit = whittaker(cells["exits"], cells["days"] / 30.4375)
+    assert fit.penalties == pytest.approx([2421.8, 0.7665], rel=1e-3)
+    assert round(fit.degrees_of_freedom, 1) == 225.7
+    np.testing.assert_allclose(fit.log_hazard, cells["log_hazard"], atol=1e-3)
+
+
+def test_the_development_factors_of_late_deaths():
+    triangle = read_triangle(*public("data/late_deaths_triangle.csv"), 12, date(2010, 12, 31))
+    assert chain_ladder(triangle.counts).factors.round(2).tolist() == [1.51, 1.06, 1.03, *[1.01] * 8, 1.06]
+
+
+@pytest.mark.parametrize("name", ["TH00-02", "TF00-02", "TGH05", "TGF05"])
+def test_the_catalogue_agrees_with_the_official_survivors(name):
+    official = read_life_table(*public(f"tables/{name.lower().replace('-', '')}.csv"))
+    np.testing.assert_allclose(catalogue_table(name).q, official.q, atol=1e-5)  # the catalogue has five decimals
