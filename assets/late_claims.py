@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
-from assets.stage import Stage
+from assets.stage import Stage, observation_settings
 from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import develop, grossed_up, has_cost, late_reserves
 from bareme.lateness.triangles import build_triangle
 from bareme.report.late_claims import completeness_chart
 from bareme.sql import Sql, name
 from bareme.study.model import Study
+
+_OBSERVING = ("mortality", "incidence", "continuance")
 
 
 def late_inputs(study: Study, events: str) -> list[str]:
@@ -37,17 +39,14 @@ def stages(study: Study) -> list[Stage]:
             group="cleaned",
             build=_completeness,
             inputs=["cleaned_claims" if study.late_events == "claims" else "cleaned_contracts"],
-            # The gate on this stage reads the windows.
+            # The checks on this stage read the windows and the segments.
             settings=[
                 "late_claims",
-                *(f"{s}.{key}" for s in _OBSERVING for key in ("window", "window_years", "window_lag_months")),
+                *(path for section in _OBSERVING for path in observation_settings(section)),
             ],
             chart=lambda inventory: completeness_chart(inventory.db, settings.required_completeness),
         )
     ]
-
-
-_OBSERVING = ("mortality", "incidence", "continuance")
 
 
 def reserve_stages(study: Study) -> list[Stage]:

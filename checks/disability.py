@@ -218,8 +218,7 @@ def _backtest(inventory: Inventory) -> Verdict:
     if low and (unpaid := tests["not_yet_paid"].sum() / tests["claims"].sum()) > 0.05:
         advice += (
             f" Here {unpaid:.0%} of the claims tested have their first paid day after the valuation date: unless "
-            f"these are "
-            "true waiting periods (then map waiting_days), remove first_paid_date from the mapping."
+            "these are true waiting periods (then map waiting_days), remove first_paid_date from the mapping."
         )
     few = f" With only {counted(int(tests['claims'].min()), 'claim')}, chance alone may explain it." * bool(
         tests["claims"].min() < 300

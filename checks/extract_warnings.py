@@ -67,9 +67,8 @@ def _row_limit(noun: str, inventory: Inventory) -> Verdict:
     cut = [f"{file} (line {line:,})" for file, line in ends if line in _EXCEL_ROWS]
     return warn_if(
         cut,
-        f"{listing(cut)} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows "
-        f"carry no "
-        "reserve, and if the file was sorted, the table describes only a part of the portfolio.",
+        f"{listing(cut)} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows carry "
+        "no reserve, and if the file was sorted, the table describes only a part of the portfolio.",
         "No file stops at Excel's row limit.",
     )
 
@@ -114,8 +113,8 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
     return warn_if(
         last is None or last < inventory.quarter.start,
         f"Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the inventory. "
-        f"Whatever "
-        "was open then is taken as open since, with no event: rates are too low, and new rows carry no reserve.",
+        "Whatever was open then is taken as open since, with no event: rates are too low, and new rows carry no "
+        "reserve.",
         "The extract has dates in the inventory's quarter or later.",
     )
 
@@ -140,11 +139,10 @@ def _follows_exit(inventory: Inventory) -> Verdict:
     share = share_following_exit(inventory.db, Sql("cleaned_claims"))
     return warn_if(
         share is not None,
-        f"Of the claims that go on into a later year than their seventh month's, {share or 0:.0%} are first paid "
-        f"in the "
-        "year in which they end. The column behaves like the start of the last payment period, not of the first. "
-        "Claims then enter the risk set just before they leave it, and the table is far too light: remove "
-        "first_paid_date from the mapping, or map a true waiting period.",
+        f"Of the long claims that end in a later year, {share or 0:.0%} are first paid in the year in which they end. "
+        "The column behaves like the start of the last payment period, not of the first. Claims then enter the risk "
+        "set just before they leave it, and the table is far too light: remove first_paid_date from the mapping, or "
+        "map a true waiting period.",
         "First paid dates do not follow the year of the end.",
     )
 

@@ -1,15 +1,66 @@
-"""The gate on late reporting: no window may hold a period that is too incomplete."""
+"""Checks on late reporting. No window may hold a period that is too incomplete."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
 
 from bareme.dates import ONE_DAY
 from bareme.inventory.working import Inventory
+from bareme.lateness.triangles import events_of
+from bareme.segments import segment_columns
 from bareme.study.model import Study
-from checks.check import Check, Verdict
+from checks.check import Check, Verdict, warn_if
+
+_DELAY_GAP_DAYS = 15
 
 
-def late_claims_gates(study: Study) -> list[Check]:
-    description = "Every period of the windows is reported completely enough, or is grossed up."
-    return [Check("late_claims_completeness", "late_claims_completeness", description, _judge, gate=True)] * bool(
-        study.late_claims
+def late_claims_checks(study: Study) -> list[Check]:
+    if not study.late_claims:
+        return []
+    stage = "late_claims_completeness"
+    found = [
+        Check(
+            stage,
+            stage,
+            "Every period of the windows is reported completely enough, or is grossed up.",
+            _judge,
+            gate=True,
+        )
+    ]
+    section = study.incidence if study.late_events == "claims" else study.mortality
+    if study.late_claims.treatment == "gross_up" and section and section.segments:
+        found.append(
+            Check(
+                "late_claims_segments", stage, "Segments are reported at one pace.", partial(_paces, section.segments)
+            )
+        )
+    return found
+
+
+def _paces(segments: Sequence[str], inventory: Inventory) -> Verdict:
+    """One triangle grosses up every segment, which is fair only if they share its delays."""
+    delays = inventory.db.frame(
+        """select {segments} avg(report_date - _occurred) as _mean, stddev(report_date - _occurred) / sqrt(count(*))
+            as _se,
+        count(*) as _events from ({events}) where report_date is not null group by all""",
+        segments=segment_columns(segments),
+        events=events_of(inventory.study),
+    )
+    effect = (
+        "the latest rates are too low for the slower segments, and too high for the others. End the window "
+        "earlier instead."
+    )
+    if delays.empty:
+        return Verdict(
+            False, f"Without report dates, the segments' delays cannot be compared. If they differ, {effect}"
+        )
+    gap = (delays["_mean"] - np.average(delays["_mean"], weights=delays["_events"])).abs()
+    return warn_if(
+        ((gap > _DELAY_GAP_DAYS) & (gap > 3 * delays["_se"])).any(),
+        f"The mean delay in reporting runs from {delays['_mean'].min():.0f} to {delays['_mean'].max():.0f} days with "
+        f"the segment, but one triangle grosses them all up: {effect}",
+        "Segments are reported at one pace.",
     )
 
 

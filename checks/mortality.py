@@ -79,9 +79,8 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(
         rows and by_sex,
-        f"The sex is unknown in {counted(rows, 'contract')}. Their reference is the higher of the study's tables "
-        f"at each "
-        "age, which is prudent for death cover. Choose another with U under mortality.reference.",
+        f"The sex is unknown in {counted(rows, 'contract')}. Their reference is the higher of the study's tables at "
+        "each age, which is prudent for death cover. Choose another with U under mortality.reference.",
         "Every life has a reference table.",
     )
 

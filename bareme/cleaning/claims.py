@@ -52,9 +52,8 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     screening.set_aside(
         screening.identifiers(["claim_id", "person_id", "contract_id"]),
         Sql(
-            "occurrence_date is null or birth_date is null "
-            "or (end_date is null and end_reason not in ('open', 'invalidity')) "
-            "or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
+            "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
+            "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
         ),
         out_of_order(DATE_ORDER, EVENT_DATE) | {rule: Sql(condition) for rule, condition in rejections.items()},
         youngest=source.plausible_ages[0],

@@ -15,7 +15,7 @@ class Rule:
 
 RULES = {
     "superseded": Rule("merged", "Replaced by a file that takes precedence"),
-    "excluded": Rule("excluded", "Outside the study, by its `exclude` setting"),
+    "excluded": Rule("excluded", "Outside the study, by its exclude setting"),
     "duplicate": Rule("merged", "Repeats an earlier row in every column", "duplicates"),
     "unreadable_date": Rule("rejected", "A date cannot be read", "dates"),
     "unreadable_number": Rule("rejected", "A number cannot be read", "missing_values"),
@@ -29,7 +29,7 @@ RULES = {
     "invalidity_before_start": Rule("rejected", "The invalidity precedes the occurrence", "dates"),
     "end_before_invalidity": Rule("rejected", "Ends before its invalidity starts", "dates"),
     "reported_before_event": Rule("rejected", "Reported before it happened", "dates"),
-    "implausible_age": Rule("rejected", "Starts outside `plausible_ages`", "plausibility"),
+    "implausible_age": Rule("rejected", "Starts outside plausible_ages", "plausibility"),
     "implausible_duration": Rule("rejected", "Covered after age 120, or on claim for over 60 years", "plausibility"),
     "negative_amount": Rule("rejected", "An amount is negative", "plausibility"),
     "identity_mismatch": Rule(
@@ -39,7 +39,7 @@ RULES = {
     "after_inventory": Rule("excluded", "Occurred, or was reported, after the inventory"),
     "payment_period": Rule("merged", "A further payment period of a claim"),
     "overlapping_period": Rule("merged", "Overlaps another period or claim of the contract: shared days count once"),
-    "relapse": Rule("merged", "Continues an earlier claim, within `relapse_days`"),
+    "relapse": Rule("merged", "Continues an earlier claim, within relapse_days"),
     "starts_after_death": Rule("excluded", "Starts after the person's death"),
     "identity_repaired": Rule("kept", "The birth date or sex was taken from the social security number"),
     "invalid_social_security": Rule("kept", "The social security number is malformed, and was not used"),
@@ -57,7 +57,7 @@ RULES = {
         "kept", "Ends before its first paid day: never at risk, and no entry into incapacity"
     ),
     "assumed_recovery": Rule("kept", "Has an end but no reason: taken as a recovery"),
-    "stale_open": Rule("kept", "Marked open, but last paid more than `open_within_months` ago: not in payment"),
+    "stale_open": Rule("kept", "Marked open, but last paid more than open_within_months ago: not in payment"),
     "cover_ended": Rule("kept", "Still open when its cover ended: censored then"),
     "direct_invalidity": Rule("kept", "Invalid before any incapacity was paid: in incidence, not in continuance"),
     "longer_than_three_years": Rule("kept", "In incapacity after day 1096: censored then"),

@@ -38,9 +38,8 @@ class IncapacityExperience:
         ages = settings.ages or reliable_ages(by_age)
         if not by_age.loc[by_age["age"].between(*ages), "events"].any():
             raise InputError(
-                f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends from {window}. Check "
-                f"the codes "
-                "under claims.values.end_reason, or widen continuance.window or continuance.ages."
+                f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends from {window}. Check the "
+                "codes under claims.values.end_reason, or widen continuance.window or continuance.ages."
             )
         self.flows = segment_flows(counts, self.segments)
         self.estimator = Estimator(settings, ages, reference)

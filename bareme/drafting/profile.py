@@ -58,9 +58,9 @@ def profile_file(path: Path) -> Profile:
         found = recognise(table.header, kind)
         if not found:
             raise InputError(
-                f"{path}: no column has a name that is usual for contracts or claims. Give the file a header, "
-                f"with names "
-                "such as birth_date and start_date, or copy a study file from `bareme demo` and map its columns."
+                f"{path}: no column has a name that is usual for contracts or claims. Give the file a header, with "
+                "names such as birth_date and start_date, or copy a study file from `bareme demo` and map its "
+                "columns."
             )
         columns = {key: titles[0] for key, titles in found.items()}
         unused = [title for title in table.header if title and title not in columns.values()]
@@ -112,9 +112,8 @@ def _look_at_dates(db: Database, profile: Profile) -> None:
         if not profile.periods and (share := share_following_exit(db, Sql("extract"))):
             profile.unused.append(title := profile.columns.pop("first_paid_date"))
             profile.doubts[title] = (
-                f"looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the "
-                f"end: it "
-                "behaves like the start of the last payment period, and would give a table that is far too light"
+                f"looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the end: "
+                "it behaves like the start of the last payment period, and would give a table that is far too light"
             )
     else:
         event = Sql("coalesce(death_date, if(end_reason = 'death', end_date, null))")

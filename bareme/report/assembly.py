@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bareme.errors import counted
 from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import has_cost
 from bareme.report import continuance, data, disability, incidence, late_claims, mortality
@@ -66,5 +67,7 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif prefix.endswith(".exclude."):  # its values may be people's names or numbers
+            yield prefix + key, f"{counted(len(value), 'value')}, listed in manifest.json"
         elif value not in ([], ""):
             yield prefix + key, json.dumps(value, ensure_ascii=False)

@@ -143,8 +143,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         Heading("Incapacity"),
         Text(
             f"From {window}, {counted(int(smoothed['exits'].sum()), 'exit')} were seen at entry ages {ages[0]} to "
-            f"{ages[1]}. "
-            f"A claim is at risk from its first paid day and, if censored, {_CENSORING[settings.censoring]}. "
+            f"{ages[1]}. A claim is at risk from its first paid day and, if censored, "
+            f"{_CENSORING[settings.censoring]}. "
             + (
                 "The monthly exit rates are not smoothed. "
                 if settings.smoothing.method == "none"

@@ -55,10 +55,9 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
     months = {str(month): (f"Month {month}", number(3)) for month in scales.columns}
     blocks: list[Block] = [
         Text(
-            f"Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
-            f"{_discounting(db)} "
-            f"and revalued at {settings.revaluation:.2%} a year; pensions stop at {settings.end_age}, or when "
-            f"cover ends. "
+            "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+            f"{_discounting(db)} and revalued at {settings.revaluation:.2%} a year; pensions stop at "
+            f"{settings.end_age}, or when cover ends. "
             + f"{counted(leaves, 'maternity leave')} run for {settings.maternity_days} days. " * bool(leaves)
             + f"The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout."
         ),
@@ -106,12 +105,11 @@ def backtest_conclusion(db: Database) -> list[Block]:
     spans = db.rows(
         "select basis, min(ratio), max(ratio) from disability_backtest where ratio is not null group by 1 order by 1"
     )
-    said = ", and ".join(f"the {basis} table {low:.0%} to {high:.0%}" for basis, low, high in spans)
-    return (
-        [Text(f"Back-test: of the incapacity benefits then paid, these shares were predicted: {said}.")]
-        if spans
-        else []
+    said = ", and ".join(
+        f"the {basis} table predicted {' to '.join(dict.fromkeys([f'{low:.0%}', f'{high:.0%}']))}"
+        for basis, low, high in spans
     )
+    return [Text(f"Back-test: against the incapacity benefits then paid, {said}.")] if spans else []
 
 
 def backtest_section(db: Database, settings: Backtest) -> Section:
@@ -125,9 +123,8 @@ def backtest_section(db: Database, settings: Backtest) -> Section:
     blocks: list[Block] = [
         Text(
             "At each date the claims are cleaned and the table is rebuilt from what was known then. Its undiscounted "
-            f"incapacity benefits over {settings.horizon_months} months are set against those that the same "
-            f"claims drew. "
-            "Invalidity is not tested."
+            f"incapacity benefits over {settings.horizon_months} months are set against those that the same claims "
+            "drew. Invalidity is not tested."
         ),
         *(Text(f"Not tested, {reason}.") for (reason,) in db.rows("from disability_backtest_skipped")),
     ]

@@ -16,7 +16,7 @@ MOST_ROWS = 150
 
 
 def number(digits: int = 0) -> Format:
-    return lambda value: f"{round(value, digits) + 0:,.{digits}f}"
+    return lambda value: f"{round(value, digits) + 0:,.{digits}f}".replace("-", "−")
 
 
 def percent(digits: int = 1) -> Format:
@@ -28,7 +28,9 @@ def per_mille(value: float) -> str:
 
 
 def significant(value: float) -> str:
-    return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
+    if value >= 1e9:  # a λ that large gives a straight line
+        return "over 10⁹"
+    return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
 
 
 WHOLE = number()

@@ -8,7 +8,7 @@ import numpy as np
 from bareme.arrays import Floats, Integers, Z
 from bareme.rates.crude import poisson_interval
 from bareme.smoothing.whittaker import whittaker
-from bareme.study.mortality import Method, Smoothing
+from bareme.study.mortality import SmootherName, Smoothing
 
 
 @dataclass(frozen=True)
@@ -48,4 +48,4 @@ def _smr(observed: Observations, settings: Smoothing) -> Fit:
     return Fit("smr", actual * shape, lower * shape, upper * shape, 1)
 
 
-SMOOTHERS: dict[Method, Callable[[Observations, Smoothing], Fit]] = {"whittaker": _whittaker, "smr": _smr}
+SMOOTHERS: dict[SmootherName, Callable[[Observations, Smoothing], Fit]] = {"whittaker": _whittaker, "smr": _smr}

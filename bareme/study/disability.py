@@ -1,15 +1,27 @@
 """The sections that describe disability tables, their reserves and their back-test."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.study.base import Age, AgeRange, Day, KeyProblem, Number, Observed, Rate, Section, Texts, Whole, as_list
+from bareme.study.base import (
+    Age,
+    AgeRange,
+    Day,
+    KeyProblem,
+    Method,
+    Number,
+    Observed,
+    Penalty,
+    Rate,
+    Section,
+    Texts,
+    Whole,
+    as_list,
+)
 from bareme.study.mortality import Smoothing
 from bareme.study.sources import TableFile
-
-Penalty = Annotated[Number, Field(gt=0, le=1e12)]
 
 
 class Incidence(Observed):
@@ -33,24 +45,13 @@ class Incidence(Observed):
         return self
 
 
-class SurfaceSmoothing(Section):
+class SurfaceSmoothing(Method):
     """How exit rates are graduated over entry age and month. The method's name alone will do."""
 
     method: Literal["whittaker", "none"] = "whittaker"
     """Two-dimensional Whittaker-Henderson, or the crude rates as they are."""
     penalties: tuple[Penalty, Penalty] | None = Field(default=None, alias="lambda")
     """λ for age and for month. Unset, they are chosen by REML, which is best unless there is a reason."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"method": given} if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _settings_apply(self) -> Self:
-        if self.method == "none" and self.penalties:
-            raise KeyProblem("lambda", "there is no λ without smoothing. Remove it, or choose whittaker.")
-        return self
 
 
 class DisabilityReference(Section):

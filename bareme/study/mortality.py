@@ -1,35 +1,24 @@
 """The sections that describe a mortality table and the death reserves."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from bareme.study.base import Age, AgeRange, KeyProblem, Number, Observed, Rate, Section, Whole
+from bareme.study.base import Age, AgeRange, KeyProblem, Method, Observed, Penalty, Rate, Section, Whole
 from bareme.study.sources import TableFile
 
-Method = Literal["whittaker", "smr"]
+SmootherName = Literal["whittaker", "smr"]
 
 
-class Smoothing(Section):
+class Smoothing(Method):
     """How crude rates are graduated. The method's name alone will do."""
 
-    method: Method = "whittaker"
+    method: SmootherName = "whittaker"
     """Whittaker-Henderson by penalised likelihood, or the reference scaled by the standardised mortality ratio."""
-    penalty: Annotated[Number, Field(gt=0, le=1e12)] | None = Field(default=None, alias="lambda")
+    penalty: Penalty | None = Field(default=None, alias="lambda")
     """Whittaker-Henderson's λ. Unset, it is chosen by REML, which is best unless there is a reason."""
     order: Annotated[Whole, Field(ge=1, le=4)] = 2
     """The order of the differences that are penalised. With 2, a large λ gives Gompertz's law."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"method": given} if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _settings_apply(self) -> Self:
-        if self.method != "whittaker" and self.penalty is not None:
-            raise KeyProblem("lambda", f"{self.method} has no λ. Remove it, or choose whittaker.")
-        return self
 
 
 def _by_sex(given: Any) -> Any:

@@ -124,9 +124,8 @@ def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
     needed = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
     if kind in needed and values.shape[1] not in range(needed[kind], MONTHS.periods + 2):
         raise InputError(
-            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {needed[kind] - 1}, and this "
-            f"one 0 to "
-            f"{values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
+            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {needed[kind] - 1}, and this one "
+            f"0 to {values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
         )
     if kind == "transition":
         return DurationTable(first_age, np.nan_to_num(values[:, : MONTHS.periods]))

@@ -161,3 +161,19 @@ def test_late_claims_are_counted_by_quarter_and_cost_what_the_others_did(project
         source="defaults = { monthly_benefit = 3043.75 }",
     )
     assert db.rows("select to_come, reserve from late_claims_reserves") == [(1, pytest.approx(1000))] * 2
+
+
+@pytest.mark.parametrize(("slow", "passed"), [("M", True), ("F", False)])
+def test_grossing_up_warns_when_segments_are_not_reported_alike(project, slow, passed):
+    rows = [
+        f"{r.id},1960-01-01,{slow if r.told[:4] > r.died[:4] else 'M'},2015-01-01,{r.died},death,{r.told}"
+        for r in deaths().itertuples()
+    ]
+    project.write("contracts.csv", [HEADER + ",told", *rows])
+    project.study(
+        study('period = "year"\ntreatment = "gross_up"', window="2024-12-31", columns='report_date = "told"').replace(
+            "[mortality]", "[mortality]\nsegments = 'sex'"
+        )
+    )
+    project.build("late_claims_completeness")
+    assert project.verdict("late_claims_segments").passed is passed
