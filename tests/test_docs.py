@@ -1,0 +1,35 @@
+import re
+import runpy
+from pathlib import Path
+
+from assets.catalogue import stages
+from bareme.study.gates import GATES
+from bareme.synthetic.workspace import study_text
+from checks.catalogue import checks_by_stage
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
+        assert page(name) == text, "run python docs/generate.py"
+
+
+def test_every_link_leads_somewhere():
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", path.read_text("utf-8")):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
+
+
+def test_the_demo_s_tables_and_checks_are_documented_and_its_gates_can_be_waived(project):
+    for name in ("synthetic_mortality", "synthetic_disability"):
+        study = project.study(study_text(name))
+        for table in (table for stage in stages(study) if stage.makes_tables for table in stage.assets):
+            assert f"`{table}`" in page("inventory.md")
+        for check in (check for group in checks_by_stage(study).values() for check in group):
+            assert f"`{check.name}`" in page("checks.md") or f"`*_{check.name.partition('_')[2]}`" in page("checks.md")
+            assert check.gate == (check.name in GATES)
