@@ -5,6 +5,7 @@ from functools import partial
 from scipy.special import bdtrc
 
 from bareme.cleaning.accounting import first_lines
+from bareme.cleaning.screening import has_value
 from bareme.cleaning.signs import share_following_exit
 from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
@@ -57,6 +58,14 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         found.append(
             check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
         )
+    if source.exclude or getattr(source, "maternity_causes", ()):
+        found.append(
+            check(
+                "named_values",
+                "Each value that the study singles out is in the extract.",
+                partial(_named_values, noun, source),
+            )
+        )
     if source.precedence is None:
         found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
     return found
@@ -80,6 +89,28 @@ def _short_years(noun: str, inventory: Inventory) -> Verdict:
         f"{listing(file for (file,) in files)} has years of two digits. A birth is placed within the 100 years before "
         "the row's start, and an end within the 95 after it: anyone who was over 99 at the start is read as a child.",
         "Every year has four digits.",
+    )
+
+
+def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
+    db, raw = inventory.db, name(f"raw_{noun}s")
+    settings = [(f"exclude.{key}", key, values) for key, values in source.exclude.items()]
+    settings.append(("maternity_causes", "cause", getattr(source, "maternity_causes", ())))
+    absent = [
+        f"value {place} of {setting}"  # not the value itself, which may be a person's
+        for setting, key, values in settings
+        for place, value in enumerate(values, start=1)
+        if not db.value(
+            "select 1 from {raw} where {found} limit 1",
+            raw=raw,
+            found=has_value(db, source, raw, key, [value], setting),
+        )
+    ]
+    return warn_if(
+        absent,
+        f"No row of the {noun}s has {listing(absent)}. If it is misspelt, the rows meant are in the tables and the "
+        f"reserves like any other.",
+        "Each value that the study singles out is in the extract.",
     )
 
 

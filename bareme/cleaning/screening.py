@@ -60,7 +60,11 @@ class Screening:
         if identifiers and self.db.value("select count(distinct source_rank) > 1 from {raw}", raw=self.raw):
             self._supersede(identifiers)
         if self.source.exclude:
-            self.record("accepted", {"excluded": joined(map(self._excluded, self.source.exclude), " or ")})
+            excluded = (
+                has_value(self.db, self.source, self.raw, key, values, f"exclude.{key}")
+                for key, values in self.source.exclude.items()
+            )
+            self.record("accepted", {"excluded": joined(excluded, " or ")})
         self.record(
             "accepted",
             {
@@ -115,15 +119,11 @@ class Screening:
         )
         self.record("accepted", {"superseded": condition})
 
-    def _excluded(self, key: str) -> Sql:
-        field, wanted = self.source.field(key), self.source.exclude[key]
-        if field.kind == "identifier":
-            return compose("{key} in ({values})", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
-        return has_value(self.db, self.source, self.raw, key, wanted, f"exclude.{key}")
-
 
 def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence[str], setting: str) -> Sql:
     """The condition that a field has one of some values, named as the file spells them or by the study's codes."""
+    if source.field(key).kind == "identifier":
+        return compose("({key} in ({values}))", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
     spellings = (item for part in source.parts for item in part.values.get(key, {}).items())
     spelt = {code_key(text): code for code, texts in spellings for text in texts}
     keys, codes = {code_key(spelt.get(code_key(value), value)) for value in wanted}, source.field(key).codes

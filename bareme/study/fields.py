@@ -75,6 +75,19 @@ CLAIM_FIELDS = {
     "death_benefit": Field("number", "The sum paid if the claimant dies while on claim."),
 }
 
+# Names that a user may well give a field, and the fields that they would mean.
+MEANT = {
+    "premium": ("annual_premium",),
+    "gender": ("sex",),
+    "term": ("term_date",),
+    "maturity_date": ("term_date",),
+    "benefit": ("monthly_benefit",),
+    "waiting_period": ("waiting_days",),
+    "policy_id": ("contract_id",),
+    "ssn": ("social_security_number",),
+    "nir": ("social_security_number",),
+}
+
 # Columns of the raw and cleaned tables, which a carried column would collide with. Working names start with "_".
 RESERVED = frozenset(
     """

@@ -143,7 +143,8 @@ class Source(Mapped):
         for key in (key for key in self.given if key not in self.FIELDS):
             place = f"{'defaults' if key in self.defaults else 'columns'}.{key}"
             # A misspelt field would be carried along in silence, and the real one taken as absent.
-            if near := get_close_matches(folded(key), unused, n=1, cutoff=0.84):
+            near = [field for field in fields.MEANT.get(folded(key), ()) if field in unused]
+            if near := near or get_close_matches(folded(key), unused, n=1, cutoff=0.84):
                 raise KeyProblem(place, f'there is no such field. Did you mean "{near[0]}"? If not, rename it.')
             others = {folded(other) for other in (*self.given, *self.FIELDS) if other != key}
             if folded(key) in fields.RESERVED | others or not key.strip() or key.startswith("_"):

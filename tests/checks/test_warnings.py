@@ -74,3 +74,9 @@ def test_reserves_warn_of_a_repeated_contract_and_of_a_segment_with_no_experienc
     assert "2 contracts" in project.verdict("death_reserves_tables").message
     assert not project.verdict("death_reserves_repeated_contracts").passed
     assert "plan old at 20" in project.verdict("mortality_risk_sets").message
+
+
+@pytest.mark.parametrize(("excluded", "passed"), [("L1", True), ("L01", False)])
+def test_an_exclusion_that_matches_nothing_draws_a_warning(project, excluded, passed):
+    project.contracts(sound_rows(3), source=f"exclude = {{ person_id = '{excluded}' }}")
+    assert project.verdict("contract_named_values").passed is passed

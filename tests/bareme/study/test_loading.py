@@ -34,6 +34,7 @@ from tests.project import contracts_study
         ({"rest": "[contracts.values.end_reason]\ndeat = ['D']"}, 'Did you mean "death"'),
         ({"rest": "[contracts.values.end_reason]\ndeath = ['D']\nlapse = ['d']"}, "already means death"),
         ({"columns": "anual_premium = 'p'"}, 'Did you mean "annual_premium"'),
+        ({"columns": "premium = 'p'"}, 'Did you mean "annual_premium"'),
         ({"columns": "Line = 'p'"}, "name is taken"),
         ({"columns": "year = 'p'", "rest": "[mortality]\nsegments = 'year'"}, "already have a column"),
         ({"source": "defaults = { sum_insured = '1000' }"}, "takes a number"),
