@@ -58,7 +58,7 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         found.append(
             check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
         )
-    if source.exclude or getattr(source, "maternity_causes", ()):
+    if source.named_values:
         found.append(
             check(
                 "named_values",
@@ -94,11 +94,9 @@ def _short_years(noun: str, inventory: Inventory) -> Verdict:
 
 def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
     db, raw = inventory.db, name(f"raw_{noun}s")
-    settings = [(f"exclude.{key}", key, values) for key, values in source.exclude.items()]
-    settings.append(("maternity_causes", "cause", getattr(source, "maternity_causes", ())))
     absent = [
         f"value {place} of {setting}"  # not the value itself, which may be a person's
-        for setting, key, values in settings
+        for setting, key, values in source.named_values
         for place, value in enumerate(values, start=1)
         if not db.value(
             "select 1 from {raw} where {found} limit 1",

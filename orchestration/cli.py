@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="look at extracts and write a commented study file")
     init.add_argument("files", nargs="+", type=Path, metavar="FILE")
     init.add_argument("--out", type=Path, metavar="STUDY.toml", help="default: the first file's name, in this folder")
+    init.add_argument("--reading", action="append", default=[], metavar="KEY=VALUE", help="such as sheet=Contrats")
     init.set_defaults(command=_init)
 
     run = commands.add_parser("run", help="build and publish one quarter of a study", epilog=_STATUSES)
@@ -85,7 +86,7 @@ def _run(options: argparse.Namespace) -> None:
 def _init(options: argparse.Namespace) -> None:
     from bareme.drafting.study_file import write_study
 
-    write_study(options.files, options.out, _tell)
+    write_study(options.files, options.out, _tell, options.reading)
 
 
 def _demo(options: argparse.Namespace) -> None:

@@ -48,12 +48,12 @@ class Profile:
         return [value for value in self.codes.get(self.columns.get("cause", ""), {}) if MATERNITY.search(folded(value))]
 
 
-def profile_file(path: Path) -> Profile:
+def profile_file(path: Path, reading: Reading) -> Profile:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     db = Database()
     try:
-        table = load_text(db, path, str(path), Reading(), _header_score)
+        table = load_text(db, path, str(path), reading, _header_score)
         kind = "claims" if "occurrence_date" in recognise(table.header, "claims") else "contracts"
         found = recognise(table.header, kind)
         if not found:
@@ -76,7 +76,7 @@ def profile_file(path: Path) -> Profile:
         profile = Profile(path, kind, rows, columns, unused, codes)
         profile.doubts = {title: f"could also be {key}" for key, titles in found.items() for title in titles[1:]}
         try:
-            _look_at_dates(db, profile)
+            _look_at_dates(db, profile, reading)
         except InputError as error:
             profile.problem = str(error)
         return profile
@@ -93,11 +93,11 @@ def _codes(db: Database, table: TextTable, title: str) -> dict[str, int]:
     return dict(db.rows(query, c=table.column(title), none=is_none(table.column(title)), most=MOST_CODES + 1))
 
 
-def _look_at_dates(db: Database, profile: Profile) -> None:
+def _look_at_dates(db: Database, profile: Profile, reading: Reading) -> None:
     """Read the file as a run would, to propose a window and to see through a misleading column."""
     reasons = {code: tuple(values) for code, values in profile.reasons().items() if code}
     reasons["other"] = (*reasons.get("other", ()), *profile.reasons().get(None, ()))
-    part = SourceFile(columns=profile.columns, values={"end_reason": reasons})
+    part = SourceFile(**reading.model_dump(), columns=profile.columns, values={"end_reason": reasons})
     source = KINDS[profile.kind].model_construct(files=(part,))
     read_source(db, source, [(InputFile(profile.path, str(profile.path)), part)], "extract", Quarter.of(date.today()))
     if profile.kind == "claims":

@@ -8,26 +8,45 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from bareme.dates import Quarter
 from bareme.drafting.profile import KINDS, Profile, profile_file
 from bareme.errors import InputError, counted, listing
 from bareme.study.fields import RESERVED, RESULT_COLUMNS
-from bareme.study.loading import load_study
+from bareme.study.loading import explain, load_study
+from bareme.study.sources import Reading
 from bareme.text import folded, quoted
 
 
-def write_study(files: Sequence[Path], target: Path | None, tell: Callable[[str], None]) -> Path:
-    """Draft a study for these extracts, and say what is left for the user to confirm."""
+def write_study(
+    files: Sequence[Path], target: Path | None, tell: Callable[[str], None], settings: Sequence[str] = ()
+) -> Path:
+    """Draft a study for these extracts, and say what is left for the user to confirm.
+
+    `settings` say how to read the files, each as key=value.
+    """
     target = target or Path(_slug(files[0].name.partition(".")[0]) + ".toml")
     if target.exists():
         raise InputError(f"{target} is already there, and is left as it is. Name another file with --out.")
-    profiles = [profile_file(path) for path in dict.fromkeys(files)]
+    given = {key.strip(): value for key, _, value in (setting.partition("=") for setting in settings)}
+    try:
+        reading = Reading.model_validate(given)
+    except ValidationError as error:
+        keys, problem = explain(error)
+        raise InputError(f"--reading {'.'.join(keys)}: {problem}") from None
+    try:
+        profiles = [profile_file(path, reading) for path in dict.fromkeys(files)]
+    except InputError as error:
+        hint = " With `bareme init`, give a setting as --reading key=value." * (" = " in str(error))
+        raise InputError(f"{error}{hint}") from None
     by_kind = {kind: own for kind in KINDS if (own := [p for p in profiles if p.kind == kind])}
     lines = [
         *_comment("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table."),
         f"name = {_text(_slug(target.stem))}",
     ]
     for kind, own in by_kind.items():
+        lines += ["", f"[{kind}]", *(f"{key} = {_text(value)}" for key, value in given.items())]
         lines += _source(kind, own, target.absolute().parent)
     lines += _estimates(by_kind)
     try:
@@ -62,7 +81,7 @@ def _summarise(profile: Profile, tell: Callable[[str], None]) -> None:
 
 
 def _source(kind: str, profiles: list[Profile], folder: Path) -> list[str]:
-    lines = ["", f"[{kind}]"]
+    lines = []
     alike = all((p.columns, p.reasons()) == (profiles[0].columns, profiles[0].reasons()) for p in profiles)
     paths = [_relative(profile.path, folder) for profile in profiles]
     if alike:

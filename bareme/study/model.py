@@ -1,5 +1,6 @@
 """A study: the whole of one study file."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
 from functools import reduce
@@ -20,8 +21,8 @@ from bareme.study.sources import Claims, Contracts
 
 
 def _usable_name(name: str) -> str:
-    if not (name.isascii() and name.replace("-", "_").isidentifier()):
-        raise ValueError(f'"{name}" cannot name a study. Start with a letter, then use letters, digits, - and _.')
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
+        raise ValueError(f'"{name}" cannot name a study. Set `name`, in letters without accents, digits, - and _.')
     return name
 
 

@@ -107,6 +107,11 @@ class Source(Mapped):
         """The fields that come from a column or a default."""
         return list(dict.fromkeys(key for part in self.parts for key in (*part.columns, *part.defaults)))
 
+    @property
+    def named_values(self) -> list[tuple[str, str, tuple[str, ...]]]:
+        """Each setting that singles out rows, with its field and its values."""
+        return [(f"exclude.{key}", key, values) for key, values in self.exclude.items()]
+
     def field(self, key: str) -> fields.Field:
         return self.FIELDS.get(key, fields.CARRIED)
 
@@ -204,6 +209,12 @@ class Claims(Source):
     """What an open claim is when it was last paid more than `open_within_months` ago."""
     maternity_causes: Texts = ()
     """The causes that are maternity leave: left out of the tables, and reserved for a fixed term."""
+
+    @property
+    def named_values(self) -> list[tuple[str, str, tuple[str, ...]]]:
+        return super().named_values + [("maternity_causes", "cause", self.maternity_causes)] * bool(
+            self.maternity_causes
+        )
 
     @model_validator(mode="after")
     def _identified(self) -> Self:

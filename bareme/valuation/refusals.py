@@ -1,4 +1,4 @@
-"""A reserve is never computed on a part of the portfolio in silence."""
+"""No figure is computed on a part of the portfolio in silence."""
 
 from bareme.cleaning.accounting import describe_places
 from bareme.errors import InputError, counted
@@ -6,7 +6,7 @@ from bareme.sql import Database, Sql, name
 
 
 def refuse_rows(db: Database, table: str, condition: Sql, problem: str, cure: str) -> None:
-    """Stop if some rows to be valued meet a condition."""
+    """Stop if some rows meet a condition."""
     found = db.rows(
         "select file, line, count(*) over () from {table} where {condition} order by row_id limit 5",
         table=name(table),
@@ -14,4 +14,4 @@ def refuse_rows(db: Database, table: str, condition: Sql, problem: str, cure: st
     )
     if found:
         places = describe_places([(file, line) for file, line, _ in found])
-        raise InputError(f"{places}: {problem} ({counted(found[0][2], 'row')} in all, to be reserved). {cure}")
+        raise InputError(f"{places}: {problem} ({counted(found[0][2], 'row')} in all). {cure}")

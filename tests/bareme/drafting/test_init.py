@@ -7,6 +7,8 @@ from bareme.drafting.study_file import write_study
 from bareme.drafting.vocabulary import recognise
 from bareme.synthetic.claims import synthetic_disability
 from bareme.synthetic.contracts import synthetic_contracts
+from orchestration.cli import main
+from tests.bareme.reading.test_formats import xlsx
 
 
 @pytest.mark.parametrize(
@@ -103,3 +105,12 @@ def test_files_of_two_layouts_each_get_their_mapping(project):
     rows = synthetic_contracts(400, seed=2).rows
     draft(project, a=rows[:200], b=rows[200:].rename(columns={"birth": "DOB"}))
     assert project.build("cleaned_contracts").count("cleaned_contracts") == 400
+
+
+def test_a_reading_setting_is_asked_for_then_written_down(project, capsys):
+    rows = [["DOB", "Date d'effet", "Date de sortie", "Date de décès"], ["1960-01-01", "2020-01-01", "", "2021-01-01"]]
+    command = ["init", str(project.write("a.xlsx", xlsx({"old": rows, "new": rows}))), "--out", str(project.path)]
+    assert main(command) == 2
+    assert "--reading key=value" in capsys.readouterr().err
+    assert main([*command, "--reading", "sheet=new"]) == 0
+    assert project.build("mortality_exposure").value("select sum(events) from mortality_exposure") == 1
