@@ -34,7 +34,7 @@ def test_a_row_that_differs_in_an_unmapped_column_is_no_duplicate(project):
 
 
 def test_rows_that_share_a_weak_hash_are_no_duplicates(project):
-    rows = ["P1018211,1966-06-30,M,2008-09-20,2009-07-20,other", "P1018213,1966-06-30,M,2008-09-20,2009-09-20,other"]
+    rows = ["A0000000,1970-03-10,M,2015-01-01,2019-01-15,other", "A0000001,1970-03-10,M,2015-01-01,2019-02-15,other"]
     assert project.contracts(rows).count("cleaned_contracts") == 2
 
 
