@@ -102,7 +102,7 @@ def stages(study: Study) -> list[Stage]:
     ]
     unwanted = {
         "continuance_reference": not settings.reference,
-        "continuance_pooling_tests": not (segments if settings.compare is None else settings.compare),
+        "continuance_pooling_tests": not settings.compared,
         "continuance_rebased": not settings.rebase_waiting_days,
     }
     return [stage for stage in found if not unwanted.get(stage.name)]

@@ -69,7 +69,6 @@ def _backtest(inventory: Inventory) -> None:
     db = inventory.db
     table, skipped = backtest(db, inventory.study, inventory.day, reference_tables(inventory))
     db.write("disability_backtest", table)
-    db.run("alter table disability_backtest alter valuation_date type date")
     db.run(
         "create or replace table disability_backtest_skipped as select unnest($why::varchar[]) as reason", why=skipped
     )

@@ -7,7 +7,7 @@ from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import develop, grossed_up, has_cost, late_reserves
 from bareme.lateness.triangles import build_triangle
 from bareme.report.late_claims import completeness_chart
-from bareme.sql import Sql, name
+from bareme.sql import Sql
 from bareme.study.model import Study
 
 _OBSERVING = ("mortality", "incidence", "continuance")
@@ -67,10 +67,6 @@ def _completeness(inventory: Inventory) -> None:
     db = inventory.db
     for part, frame in develop(build_triangle(db, inventory.study, inventory.day, inventory.locate)).items():
         db.write(f"late_claims_{part}", frame)
-        for column in frame.select_dtypes("datetime").columns:
-            db.run(
-                "alter table {table} alter {column} type date", table=name(f"late_claims_{part}"), column=name(column)
-            )
 
 
 def _reserves(inventory: Inventory) -> dict[str, float]:

@@ -11,7 +11,6 @@ from bareme.cleaning.contracts import clean_contracts
 from bareme.inventory.working import Inventory
 from bareme.reading.source import read_source, source_files
 from bareme.report.data import waterfall, waterfall_chart
-from bareme.sql import name
 from bareme.study.model import Study
 
 
@@ -41,8 +40,7 @@ def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]
         for file, _ in files:
             inventory.note(file)
         accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, inventory.folders.scratch)
-        db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "str"}))
-        db.run("alter table {files} alter as_of type date", files=name(f"{noun}_files"))
+        db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
 
     return [
         Stage(

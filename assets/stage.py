@@ -71,7 +71,7 @@ def run_stage(
     current = as_launched(inventory, inputs, changes)
     failed = inventory.db.rows(
         "select name, message from check_results where severity = 'error' and not passed and list_contains($a, asset)",
-        a=[*checked, ""],
+        a=checked,
     )
     if failed:
         raise BaremeError(f"{stage.name} cannot be built: the gate {failed[0][0]} has failed. {failed[0][1]}")

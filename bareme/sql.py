@@ -107,10 +107,13 @@ class Database:
         return self.frame("from {table}", table=name(table))
 
     def write(self, table: str, frame: pd.DataFrame, *, temporary: bool = False) -> None:
-        """Store a frame. NaN becomes NULL."""
+        """Store a frame. NaN becomes NULL, and pandas' timestamps the dates that they stand for."""
+        days = frame.select_dtypes("datetime").columns
+        columns = (Sql(f"{name(c)}::date as {name(c)}") if c in days else name(c) for c in frame.columns)
         with self.viewing(frame) as view:
             self.run(
-                "create or replace {scope} table {table} as from {view}",
+                "create or replace {scope} table {table} as select {columns} from {view}",
+                columns=joined(columns),
                 scope=Sql("temp" if temporary else ""),
                 table=name(table),
                 view=view,

@@ -26,8 +26,12 @@ class Check:
     judge: Callable[[Inventory], Verdict]
     gate: bool = False
 
+    def binds(self, verdict: Verdict) -> bool:
+        """Whether a failure would stop the run. A gate that is waived counts as a warning."""
+        return self.gate and not verdict.waiver
+
     def blocks(self, verdict: Verdict) -> bool:
-        return self.gate and not verdict.passed and not verdict.waiver
+        return self.binds(verdict) and not verdict.passed
 
 
 def warn_if(condition: object, warning: str, otherwise: str) -> Verdict:
@@ -45,7 +49,7 @@ def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
         inventory.db.run(
             "insert into check_results values ($name, $severity, $passed, $message, $stage, $waiver)",
             name=check.name,
-            severity="error" if check.gate and not verdict.waiver else "warning",
+            severity="error" if check.binds(verdict) else "warning",
             passed=verdict.passed,
             message=verdict.message,
             stage=stage,

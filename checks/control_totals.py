@@ -2,18 +2,17 @@
 
 from functools import partial
 
+from bareme.cleaning.contracts import DEATH, IN_FORCE
 from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 from checks.check import Check, Verdict
 
-_IN_FORCE = "from cleaned_contracts where start_date <= $day and (end_date is null or end_date > $day)"
 _MEASURES = {
     "contract": {
         "contract_rows": "select count(*) from raw_contracts",
-        "contracts_in_force": f"select count(*) {_IN_FORCE}",
-        "sum_insured": f"select coalesce(fsum(sum_insured), 0) {_IN_FORCE}",
-        "deaths": """select count(*) from cleaned_contracts
-            where end_reason = 'death' and exposed_from is not null and end_date between $start and $day""",
+        "contracts_in_force": f"select count(*) from cleaned_contracts where {IN_FORCE}",
+        "sum_insured": f"select coalesce(fsum(sum_insured), 0) from cleaned_contracts where {IN_FORCE}",
+        "deaths": f"select count(*) from cleaned_contracts where {DEATH} and end_date between $start and $day",
     },
     "claim": {
         "claim_rows": "select count(*) from raw_claims",

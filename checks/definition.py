@@ -56,9 +56,7 @@ def stage_checks(
                     asset_key=key,
                     check_name=check.name,
                     passed=verdict.passed,
-                    severity=dg.AssetCheckSeverity.ERROR
-                    if check.gate and not verdict.waiver
-                    else dg.AssetCheckSeverity.WARN,
+                    severity=dg.AssetCheckSeverity.ERROR if check.binds(verdict) else dg.AssetCheckSeverity.WARN,
                     description=verdict.message,
                     metadata={"waiver": verdict.waiver} if verdict.waiver else {},
                 )

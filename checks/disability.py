@@ -1,7 +1,5 @@
 """Warnings on disability tables, on their reserves and on the back-test."""
 
-from functools import partial
-
 import pandas as pd
 
 from assets.continuance import reference_tables
@@ -16,7 +14,7 @@ from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 from checks.graduation import fits_check, own_table_check
-from checks.window_ends import first_period, last_period
+from checks.window_ends import window_end_checks
 
 _BOND_SHARE, _HIGHEST_RATE = 0.75, 0.045
 
@@ -25,18 +23,7 @@ def disability_checks(study: Study) -> list[Check]:
     found = []
     if study.incidence:
         found += [
-            Check(
-                "incidence_first_period",
-                "incidence_exposure",
-                "The window opens with the usual level of claims.",
-                partial(_incidence_ends, last=False),
-            ),
-            Check(
-                "incidence_last_period",
-                "incidence_exposure",
-                "The window ends with the usual level of claims.",
-                partial(_incidence_ends, last=True),
-            ),
+            *window_end_checks("incidence", "incidence_exposure", "claims", "incidence is too low", _claim_cells),
             Check(
                 "incidence_linked",
                 "incidence_exposure",
@@ -48,17 +35,12 @@ def disability_checks(study: Study) -> list[Check]:
     if study.continuance:
         segments = study.continuance.segments
         found += [
-            Check(
-                "continuance_first_period",
+            *window_end_checks(
+                "continuance",
                 "continuance_crude_rates",
-                "The window opens with the usual level of exits.",
-                partial(_continuance_ends, last=False),
-            ),
-            Check(
-                "continuance_last_period",
-                "continuance_crude_rates",
-                "The window ends with the usual level of exits.",
-                partial(_continuance_ends, last=True),
+                "exits",
+                "claims seem to last longer than they do",
+                _exit_cells,
             ),
             fits_check("continuance", segments, "the reference's table", "continuance_table"),
             fits_check("transition", segments, "the reference's passages, if there is one", "transition_table"),
@@ -97,30 +79,16 @@ def disability_checks(study: Study) -> list[Check]:
     return found
 
 
-def _incidence_ends(inventory: Inventory, *, last: bool) -> Verdict:
-    study = inventory.study
-    assert study.incidence is not None
-    pooled = study.with_settings({"incidence.segments": [], "incidence.exclude_time_on_claim": False})
-
-    def cells(window: Window) -> pd.DataFrame:
-        return IncidenceSpells(inventory.db, pooled, window, grossing_up(study, "claims")).by_age()
-
-    judge = last_period if last else first_period
-    return judge(study.incidence.window_at(inventory.quarter), cells, "claims", "incidence is too low")
+def _claim_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
+    pooled = inventory.study.with_settings({"incidence.segments": [], "incidence.exclude_time_on_claim": False})
+    return IncidenceSpells(inventory.db, pooled, window, grossing_up(pooled, "claims")).by_age()
 
 
-def _continuance_ends(inventory: Inventory, *, last: bool) -> Verdict:
-    settings = inventory.study.continuance
-    assert settings is not None
-
-    def cells(window: Window) -> pd.DataFrame:
-        spells = compose("from ({s}) where first_day <= last_day", s=incapacity_spells("cleaned_claims", [], window))
-        # Exits depend on the time on claim far more than on age, so its years stand in for bands of age.
-        years = split_exposure(inventory.db, spells, [])
-        return years.assign(age=10 * years["age"])
-
-    judge = last_period if last else first_period
-    return judge(settings.window_at(inventory.quarter), cells, "exits", "claims seem to last longer than they do")
+def _exit_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
+    spells = compose("from ({s}) where first_day <= last_day", s=incapacity_spells("cleaned_claims", [], window))
+    # Exits depend on the time on claim far more than on age, so its years stand in for bands of age.
+    years = split_exposure(inventory.db, spells, [])
+    return years.assign(age=10 * years["age"])
 
 
 def _linked(inventory: Inventory) -> Verdict:

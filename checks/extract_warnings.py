@@ -212,7 +212,7 @@ def finding_warning(noun: str, rule: str, description: str, effect: str) -> Chec
 
     def judge(inventory: Inventory) -> Verdict:
         db, findings = inventory.db, f"{noun}_findings"
-        rows = db.value("select count(*) from {findings} where rule = $rule", findings=Sql(findings), rule=rule)
+        rows = db.value("select count(*) from {findings} where rule = $rule", findings=name(findings), rule=rule)
         return warn_if(
             rows, f"{counted(rows, 'row')}: {effect} First: {first_lines(db, findings, [rule])}.", description
         )

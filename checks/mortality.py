@@ -1,19 +1,22 @@
 """Warnings on a mortality table and on death reserves."""
 
-from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
+
 from assets.late_claims import grossing_up
+from bareme.dates import Window
 from bareme.errors import counted, listing
 from bareme.exposure.spells import lives
 from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
+from bareme.report.decrement import smoothed_rates
 from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from checks.check import Check, Verdict, warn_if
 from checks.graduation import fits_check, own_table_check
-from checks.window_ends import first_period, last_period
+from checks.window_ends import window_end_checks
 
 _ADULT_AGE = 35
 _FALL = 0.3
@@ -24,17 +27,8 @@ def mortality_checks(study: Study) -> list[Check]:
     if not (settings := study.mortality):
         return []
     found = [
-        Check(
-            "mortality_first_period",
-            "mortality_exposure",
-            "The window opens with the usual level of deaths.",
-            partial(_window_end, settings, first_period),
-        ),
-        Check(
-            "mortality_last_period",
-            "mortality_exposure",
-            "The window ends with the usual level of deaths.",
-            partial(_window_end, settings, last_period),
+        *window_end_checks(
+            "mortality", "mortality_exposure", "deaths", "the table and the death reserves are too low", _cells
         ),
         Check(
             "mortality_unknown_sex",
@@ -64,14 +58,8 @@ def mortality_checks(study: Study) -> list[Check]:
     return found
 
 
-def _window_end(settings: Mortality, judge: Callable[..., Verdict], inventory: Inventory) -> Verdict:
-    weigh = grossing_up(inventory.study, "deaths")
-    return judge(
-        settings.window_at(inventory.quarter),
-        lambda window: split_exposure(inventory.db, weigh(lives([], window)), []),
-        "deaths",
-        "the table and the death reserves are too low",
-    )
+def _cells(inventory: Inventory, window: Window) -> pd.DataFrame:
+    return split_exposure(inventory.db, grossing_up(inventory.study, "deaths")(lives([], window)), [])
 
 
 def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
@@ -86,10 +74,7 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
 
 
 def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
-    keys = [*settings.segments, "age"]
-    rates = inventory.db.read("mortality_smoothed_rates").merge(
-        inventory.db.read("mortality_crude_rates"), "left", keys
-    )
+    rates = smoothed_rates(inventory.db, "mortality", settings.segments)
     empty = rates[rates["empty_risk_set"].ne(False)]
     places = [
         f"{segment_name(settings.segments, segment)} at {listing(rows['age'], most=5)}"

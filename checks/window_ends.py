@@ -1,12 +1,14 @@
 """Either end of a window may hold too few events: the last are not reported yet, the first were never extracted."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 from scipy.special import bdtr
 
 from bareme.dates import ONE_DAY, Window, add_months
-from checks.check import Verdict
+from bareme.inventory.working import Inventory
+from checks.check import Check, Verdict
 
 Cells = Callable[[Window], pd.DataFrame]  # the `events` and `exposure` by `age` within a window
 
@@ -16,7 +18,27 @@ _FIRST_FLOOR = 0.5
 _CHANCE = 0.001
 
 
-def last_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+def window_end_checks(
+    section: str, stage: str, events: str, effect: str, cells: Callable[[Inventory, Window], pd.DataFrame]
+) -> list[Check]:
+    """A warning for each end of a section's window. `effect` is what too few events do to its table."""
+
+    def judge(end: Callable[[Window, Cells, str, str], Verdict], inventory: Inventory) -> Verdict:
+        window = getattr(inventory.study, section).window_at(inventory.quarter)
+        return end(window, partial(cells, inventory), events, effect)
+
+    return [
+        Check(
+            f"{section}_{which}_period",
+            stage,
+            f"The window {verb} with the usual level of {events}.",
+            partial(judge, end),
+        )
+        for which, verb, end in (("first", "opens", _first_period), ("last", "ends", _last_period))
+    ]
+
+
+def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
     """Set the last months against the three years before them."""
     for months, floor in _LAST_PERIODS:
         cut = add_months(window.end, -months)
@@ -28,7 +50,7 @@ def last_period(window: Window, cells: Cells, events: str, effect: str) -> Verdi
     return Verdict(True, f"The end of the window holds as many {events} as the years before suggest.")
 
 
-def first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
     """Set the first year against the rest."""
     cut = add_months(window.start - ONE_DAY, 12)
     usual = Window(cut + ONE_DAY, window.end)

@@ -2,8 +2,9 @@
 
 from datetime import date
 
-from bareme.cleaning.consolidation import LAST_DAY, consolidate
+from bareme.cleaning.consolidation import consolidate
 from bareme.cleaning.screening import Screening, has_value, kept_fields, out_of_order, repaired_rows
+from bareme.continuance.clock import MONTHS
 from bareme.sql import Database, Sql, compose, joined, name
 from bareme.study.model import Study
 from bareme.study.sources import Claims
@@ -27,7 +28,7 @@ _REMARKS = {
     "stale_open": "_stale",
     "cover_ended": "_cut",
     "direct_invalidity": "incapacity_end < first_paid_date and incapacity_reason = 'invalidity'",
-    "longer_than_three_years": f"least(incapacity_end, $day) - occurrence_date >= {LAST_DAY}",
+    "longer_than_three_years": f"least(incapacity_end, $day) - occurrence_date >= {MONTHS.last_day}",
     "same_stoppage": "stoppage != row_id",
 }
 
@@ -50,7 +51,6 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
         **({"no_contract": "not _has_contract", "outside_cover": "not _covered"} if study.link else {}),
     }
     screening.set_aside(
-        screening.identifiers(["claim_id", "person_id", "contract_id"]),
         Sql(
             "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
             "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"

@@ -2,11 +2,10 @@
 
 from datetime import date
 
+from bareme.cleaning.screening import PERSON
 from bareme.dates import ONE_DAY, add_months
 from bareme.sql import Database, Sql, joined, name
 from bareme.study.model import Study
-
-LAST_DAY = 1096  # of an incapacity
 
 # Of the rows that make one claim, the last to end gives these. The first gives every other field.
 _FROM_LAST = ("end_date", "end_reason", "cover_end_date")
@@ -51,7 +50,7 @@ def _known_rows(db: Database, rows: Sql, day: date, known_by: date, *, periods: 
         """
         create or replace temp table known as
         with dated as (
-            select *, coalesce('p' || person_id, 'c' || contract_id) as _person,
+            select *, {person} as _person,
                 case when claim_id is not null then struct_pack(claim_id, contract_id, person_id, day := null::date)
                     when $periods and _person is not null then struct_pack(claim_id, contract_id, person_id,
                         day := occurrence_date)
@@ -74,6 +73,7 @@ def _known_rows(db: Database, rows: Sql, day: date, known_by: date, *, periods: 
         from dated anti join later_periods using (row_id)
         """,
         rows=rows,
+        person=PERSON,
         day=day,
         known_by=known_by,
         periods=periods,

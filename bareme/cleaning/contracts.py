@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from bareme.cleaning.screening import Screening, kept_fields, out_of_order
+from bareme.cleaning.screening import PERSON, Screening, kept_fields, out_of_order
 from bareme.sql import Database, Sql, joined, name
 from bareme.study.sources import Contracts
 
@@ -18,14 +18,16 @@ DATE_ORDER = {
 }
 EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_date end)")
 
+# Conditions on `cleaned_contracts`: in force once `$day` is over, and the one row that counts a life's death.
+IN_FORCE = Sql("start_date <= $day and (end_date is null or end_date > $day)")
+DEATH = Sql("end_reason = 'death' and exposed_from is not null")
+
 
 def clean_contracts(db: Database, source: Contracts, inventory_date: date, known_by: date) -> None:
     """From `raw_contracts`, write `cleaned_contracts` and `contract_findings`."""
     screening = Screening(db, source, "raw_contracts", "contract_findings", ["start_date"])
     required = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
-    identifiers = screening.identifiers(["person_id", "contract_id"])
     screening.set_aside(
-        identifiers,
         Sql(required + (" or birth_date is null" if "birth_date" in source.given else "")),
         out_of_order(DATE_ORDER, EVENT_DATE)
         | {
@@ -79,10 +81,11 @@ def _settle_ends(db: Database, screening: Screening, inventory_date: date, known
         select *, least(_stated_end, _death, _term, _last_seen) as _end,
             case when _end = _death then 'death' when _end is null then 'open'
                 when end_reason = 'lapse' then 'lapse' else 'other' end as _reason,
-            coalesce('p' || person_id, 'c' || contract_id) as _person
+            {person} as _person
         from known
         """,
         event_date=EVENT_DATE,
+        person=PERSON,
         known_by=known_by,
         inventory_date=inventory_date,
     )

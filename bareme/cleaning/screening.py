@@ -8,6 +8,9 @@ from bareme.reading.codes import code_key
 from bareme.sql import Database, Sql, compose, joined, literal, name
 from bareme.study.sources import Source
 
+# Who a row is about. A contract stands for its holder when the person has no number.
+PERSON = Sql("coalesce('p' || person_id, 'c' || contract_id)")
+
 
 class Screening:
     """Sorts the rows of a raw table. `repaired` is a view of them all, and `accepted` of those still in use."""
@@ -30,10 +33,6 @@ class Screening:
             findings=self.findings,
         )
 
-    def identifiers(self, candidates: Sequence[str]) -> list[str]:
-        """Those of the fields that every file gives."""
-        return [key for key in candidates if all(key in part.columns for part in self.source.parts)]
-
     def record(self, rows: str, conditions: Mapping[str, Sql], **arguments: object) -> None:
         """Write a finding for each rule whose condition a row of `rows` meets."""
         for rule, condition in conditions.items():
@@ -47,10 +46,9 @@ class Screening:
                 **arguments,
             )
 
-    def set_aside(
-        self, identifiers: list[str], required: Sql, rejections: Mapping[str, Sql], **arguments: object
-    ) -> None:
+    def set_aside(self, required: Sql, rejections: Mapping[str, Sql], **arguments: object) -> None:
         """Take out each row under the first rule that it breaks. `required` is true where a value is lacking."""
+        identifiers = self.source.identifiers
         snapshots = self.db.value("select count(distinct as_of) > 1 from {raw}", raw=self.raw)
         if snapshots and not identifiers:
             raise InputError(
@@ -122,6 +120,8 @@ class Screening:
 
 def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence[str], setting: str) -> Sql:
     """The condition that a field has one of some values, named as the file spells them or by the study's codes."""
+    if not wanted:
+        return Sql("false")
     if source.field(key).kind == "identifier":
         return compose("({key} in ({values}))", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
     spellings = (item for part in source.parts for item in part.values.get(key, {}).items())

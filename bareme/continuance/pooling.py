@@ -56,7 +56,7 @@ def _quadratic(excess: Floats, covariance: Floats, least: float) -> tuple[float,
 def compare_groups(db: Database, settings: Continuance, window: Window) -> pd.DataFrame:
     """Both tests, for each column that the study compares."""
     rows = []
-    for column in settings.segments if settings.compare is None else settings.compare:
+    for column in settings.compared:
         counts = count_flows(db, incapacity_spells("cleaned_claims", [column], window), [column])
         if (levels := counts[column].nunique()) > _MOST_GROUPS:
             raise InputError(

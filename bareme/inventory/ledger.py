@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
@@ -54,7 +55,7 @@ class Ledger:
     """The finished steps of a working inventory."""
 
     def __init__(self, db: Database, study: Study) -> None:
-        self.db, self.study = db, study
+        self.db, self.setting = db, cache(study.setting)  # every step asks again for those of all before it
         db.run("create table if not exists ledger (step varchar, entry varchar)")
 
     def entries(self) -> dict[str, Entry]:
@@ -78,7 +79,7 @@ class Ledger:
             token=uuid4().hex,
             version=__version__,
             inputs={name: entries[name].token for name in inputs},
-            settings={path: self.study.setting(path) for path in settings},
+            settings={path: self.setting(path) for path in settings},
             overrides=dict(overrides or {}),
             files=list(files),
             seconds=round(seconds, 3),
@@ -111,7 +112,7 @@ class Ledger:
             *(
                 f"`{path}` changed in the study file"
                 for path, was in entry.settings.items()
-                if self.study.setting(path) != was
+                if self.setting(path) != was
             ),
             *(f"{stamp.file} changed after it was read" for stamp in entry.files if stamp.changed()),
             *([f"Bareme {entry.version} built it"] if entry.version != __version__ else []),

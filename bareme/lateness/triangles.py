@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.arrays import Floats, floats
-from bareme.cleaning.contracts import EVENT_DATE
+from bareme.cleaning.contracts import DEATH, EVENT_DATE
 from bareme.continuance.flows import stoppages
 from bareme.dates import ONE_DAY, add_months
 from bareme.errors import InputError, listing
@@ -47,9 +47,7 @@ def events_of(study: Study) -> Sql:
     """Each death or stoppage, with its `_occurred` date."""
     if study.late_events == "claims":
         return compose("select *, occurrence_date as _occurred from ({rows})", rows=stoppages("cleaned_claims"))
-    return Sql(
-        "select *, end_date as _occurred from cleaned_contracts where end_reason = 'death' and exposed_from is not null"
-    )
+    return compose("select *, end_date as _occurred from cleaned_contracts where {death}", death=DEATH)
 
 
 def build_triangle(db: Database, study: Study, day: date, locate: Callable[[str], InputFile]) -> Triangle:
@@ -69,7 +67,7 @@ def build_triangle(db: Database, study: Study, day: date, locate: Callable[[str]
             )
         ]
         months, first_seen, valued = _spacing(dates, settings, day), dates[0], dates[-1]
-        keys = [key for key in ("claim_id", "person_id", "contract_id") if all(key in p.columns for p in source.parts)]
+        keys = source.identifiers
         events = compose(
             """select events.*, _told from ({events}) events join (
                 select row_id, min(as_of) filter ({happened} is not null) over (partition by {keys}) as _told

@@ -118,13 +118,11 @@ def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: s
     return table("The fits", db.read(f"{name}_fits"), {**columns, "note": "Note"}, segments)
 
 
-def _extract(
-    caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int], *, folded: bool = False
-) -> Block:
+def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int]) -> Block:
     chosen = frame[(frame["entry_age"] % 10 == 0) & frame["month"].isin(months)]
     grid = chosen.pivot(index=[*segments, "entry_age"], columns="month", values="survivors").rename(columns=str)
     columns = {"entry_age": ("Entry age", WHOLE)} | {month: (f"Month {month}", WHOLE) for month in grid.columns}
-    return table(caption, grid.reset_index(), columns, segments, folded=folded)
+    return table(caption, grid.reset_index(), columns, segments)
 
 
 def continuance_section(db: Database, settings: Continuance, window: Window) -> Section:
@@ -173,7 +171,7 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
                     f"Out of 10,000 who outlast a waiting period of {days} days", rows, segments, (1, 3, 6, 12, 24, 36)
                 )
             )
-    if segments if settings.compare is None else settings.compare:
+    if settings.compared:
         blocks += _pooling_blocks(db)
     blocks += [
         Heading("Transition to invalidity"),

@@ -61,7 +61,7 @@ def _differences(shape: tuple[int, ...], axis: int, order: int) -> Any:
 
 class _Problem:
     def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
-        self.events, self.exposure, self.order = np.where(exposure > 0, events, 0), exposure, order
+        self.events, self.exposure = np.where(exposure > 0, events, 0), exposure
         shape = events.shape
         for axis in range(events.ndim):
             others = tuple(other for other in range(events.ndim) if other != axis)

@@ -97,6 +97,10 @@ class Continuance(Observed):
     reference: DisabilityReference | None = None
     """The regulatory tables."""
 
+    @property
+    def compared(self) -> tuple[str, ...]:
+        return self.segments if self.compare is None else self.compare
+
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:
         if any(first >= second for first, second in pairwise(self.age_bands)):

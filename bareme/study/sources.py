@@ -112,6 +112,12 @@ class Source(Mapped):
         """Each setting that singles out rows, with its field and its values."""
         return [(f"exclude.{key}", key, values) for key, values in self.exclude.items()]
 
+    @property
+    def identifiers(self) -> list[str]:
+        """The identifiers that every file gives, by which a row can be followed from one file to another."""
+        known = (key for key, field in self.FIELDS.items() if field.kind == "identifier")
+        return [key for key in known if all(key in part.columns for part in self.parts)]
+
     def field(self, key: str) -> fields.Field:
         return self.FIELDS.get(key, fields.CARRIED)
 

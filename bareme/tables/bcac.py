@@ -156,7 +156,9 @@ def _choose(file: InputFile, header: list[str]) -> tuple[int, list[int]]:
     return ages, columns
 
 
-def bcac_layout(table: DurationTable, unit: str) -> pd.DataFrame:
-    """The table as `read_bcac` reads it."""
-    grid = pd.DataFrame(table.values, columns=[f"{unit} {period}" for period in range(table.values.shape[1])])
+def bcac_layout(table: DurationTable, unit: str, first_period: int = 0) -> pd.DataFrame:
+    """The table as `read_bcac` reads it. A rebased one starts at a later period."""
+    grid = pd.DataFrame(
+        table.values, columns=[f"{unit} {first_period + period}" for period in range(table.values.shape[1])]
+    )
     return pd.concat([pd.DataFrame({"entry age": table.ages}), grid], axis=1)

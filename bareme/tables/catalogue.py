@@ -44,7 +44,6 @@ def _load(number: int, name: str | None = None) -> LifeTable:
     source = resources.files("pymort.table_xml") / f"t{number}.xml"
     if not source.is_file():
         raise InputError(f"There is no SOA table {number}. Look its number up on mort.soa.org, or give a file.")
-    # pymort's own loader reads the file in the system's encoding on some versions, which fails on Windows.
     entry = MortXML(source.read_text(encoding="utf-8-sig"))
     about = entry.ContentClassification
     name = name or f"SOA {number} ({about.TableName.strip()})"

@@ -20,8 +20,7 @@ class MortalityExperience:
     def __init__(self, settings: Mortality, cells: pd.DataFrame, references: References) -> None:
         self.settings, self.segments = settings, settings.segments
         self.cells = cells.assign(_reference=to_hazard(references.rates(cells)))
-        self.by_segment = dict(by_segment(self.cells, self.segments))
-        self.references = {segment: references.for_segment(rows) for segment, rows in self.by_segment.items()}
+        self.references = {segment: references.for_segment(rows) for segment, rows in by_segment(cells, self.segments)}
 
     def graduate(self, crude: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The smoothed rates and the fits. A segment that is too thin takes its reference's rates."""

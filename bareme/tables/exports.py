@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.segments import by_segment
 from bareme.sql import Database
+from bareme.tables.bcac import DurationTable, bcac_layout
 from bareme.text import folded
 
 
@@ -18,8 +19,7 @@ def bcac_exports(db: Database, tables: Collection[str], segments: Sequence[str])
         for segment, rows in by_segment(frame, by) if len(frame) else ():
             stem = "-".join([title, *(re.sub(r"[^a-z0-9_]+", "_", folded(value))[:30] for value in segment)])[:120]
             file = next(f for n in range(len(found) + 1) if (f := f"{stem}{f'-{n + 1}' * (n > 0)}.csv") not in found)
-            grid = rows.pivot(index="entry_age", columns=period, values=column)
-            found[file] = grid.add_prefix(f"{unit} ").rename_axis(index="entry age", columns=None).reset_index()
+            found[file] = bcac_layout(DurationTable.from_frame(rows, period, column), unit, rows[period].min())
 
     if "continuance_table" in tables:
         add("incapacity", db.read("continuance_table"), segments, "month", "survivors", "month")

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from bareme.cleaning.contracts import IN_FORCE
 from bareme.dates import ONE_DAY
 from bareme.errors import InputError
 from bareme.reading.codes import code_key
@@ -112,7 +113,7 @@ def _write_terms(
             create or replace temp table death_terms as
             with in_force as (
                 select *, exact_years(start_date, $next_day::date) as _elapsed,
-                    if($exact, exact_years(birth_date, $today::date), completed_years(birth_date, $today::date))::double
+                    if($exact, exact_years(birth_date, $day::date), completed_years(birth_date, $day::date))::double
                         as _age,
                     least($end_age::int - _age, exact_years(start_date, term_date + 1) - _elapsed) as _left,
                     greatest(1, ceil(exact_years(start_date, least(term_date + 1, after_years(birth_date,
@@ -123,7 +124,7 @@ def _write_terms(
                         then coalesce(yearly_decrease / sum_insured, 1 / _policy_years) else 0 end as _decrease,
                     if(annual_premium > 0, coalesce(_instalments, 1), 0) as _frequency
                 from cleaned_contracts left join {frequencies} on premium_frequency = _spelling::varchar
-                where start_date <= $today and (end_date is null or end_date > $today)),
+                where {in_force}),
             dated as (
                 select *, 12 // greatest(_frequency, 1) as _step,
                     date_diff('month', start_date, $next_day::date) as _months,
@@ -138,7 +139,8 @@ def _write_terms(
             """,
             frequencies=frequencies,
             groups=segment_columns(groups),
-            today=inventory_date,
+            in_force=IN_FORCE,
+            day=inventory_date,
             next_day=inventory_date + ONE_DAY,
             exact=settings.age == "exact",
             end_age=settings.end_age,

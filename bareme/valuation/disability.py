@@ -19,8 +19,6 @@ from bareme.valuation.discount import Discount
 from bareme.valuation.refusals import refuse_rows
 from bareme.valuation.scales import Invalidity, Scale, incapacity_scale, pending_scale
 
-PARTS = ("incapacity", "pending_invalidity", "invalidity", "death_cover")
-
 
 def in_payment(claims: str, segments: Sequence[str], day: date) -> Sql:
     """The claims in payment, with the exact ages and durations at which they read the scales.
