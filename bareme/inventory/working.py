@@ -88,7 +88,7 @@ def _open_database(path: Path) -> Database:
     try:
         return Database(path)
     except duckdb.Error as error:
-        if any(sign in str(error) for sign in ("lock", "another process", "already open")):
+        if any(sign in str(error) for sign in ("set lock", "another process", "already open")):
             raise InputError(
                 f"{path} is open in another program. Close it, and read the published inventory instead."
             ) from None

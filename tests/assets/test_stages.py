@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import duckdb
 import pytest
@@ -106,3 +108,22 @@ def test_a_damaged_working_file_is_rebuilt(built):
 def test_a_study_with_nothing_to_estimate_says_why(project, rows, rest, message):
     with pytest.raises(InputError, match=message):
         project.contracts(rows, "mortality_table", rest=f"[mortality]\n{rest}")
+
+
+def test_a_damaged_block_is_not_taken_for_a_lock(built):
+    built.stack.close()
+    path, headers = built.inventory.folders.work / "working.duckdb", 3 * 4096
+    content = path.read_bytes()
+    path.write_bytes(content[:headers] + b"x" * (len(content) - headers))
+    assert built.build("cleaned_contracts").count("cleaned_contracts") == 200
+
+
+def test_a_working_file_that_another_program_holds_is_left_alone(built):
+    built.stack.close()
+    script = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
+    command = [sys.executable, "-c", script, built.inventory.folders.work / "working.duckdb"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as analyst:
+        analyst.stdout.readline()
+        with pytest.raises(InputError, match="open in another program"):
+            built.open()
+    assert built.open().db.count("cleaned_contracts") == 200
