@@ -7,6 +7,7 @@ import pandas as pd
 from assets.continuance import reference_tables
 from assets.stage import Override, Stage
 from bareme.inventory.working import Inventory
+from bareme.report.charts import Chart
 from bareme.report.disability import backtest_chart, disability_totals
 from bareme.report.reserves import basis_chart
 from bareme.study.model import Study
@@ -41,7 +42,7 @@ def stages(study: Study) -> list[Stage]:
         build=_backtest,
         inputs=["cleaned_claims", "continuance_table", "continuance_reference"],
         settings=["backtest"],
-        chart=lambda inventory: backtest_chart(inventory.db),
+        chart=_backtest_chart,
     )
     return [reserves] * bool(study.reserves.disability) + [test] * bool(study.backtest)
 
@@ -63,6 +64,11 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     db.write("disability_discount_rates", pd.DataFrame({"maturity": range(1, len(spots) + 1), "rate": spots}))
     totals = disability_totals(db)["reserve"]
     return {f"disability reserves, {basis} basis": round(total, 2) for basis, total in totals.items()}
+
+
+def _backtest_chart(inventory: Inventory) -> Chart:
+    assert inventory.study.backtest is not None
+    return backtest_chart(inventory.db, inventory.study.backtest.tolerance)
 
 
 def _backtest(inventory: Inventory) -> None:

@@ -84,7 +84,7 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
     return Section("Disability reserves", blocks)
 
 
-def backtest_chart(db: Database, tolerance: float = 0.1) -> Chart:
+def backtest_chart(db: Database, tolerance: float) -> Chart:
     results = db.read("disability_backtest")
 
     def draw(axes: "Axes") -> None:
