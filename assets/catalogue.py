@@ -1,10 +1,31 @@
 """The stages that a study's sections call for, in an order in which they can run."""
 
-from assets import continuance, death_reserves, disability_reserves, incidence, late_claims, mortality, outputs, sources
+from assets import (
+    continuance,
+    death_reserves,
+    disability_reserves,
+    incidence,
+    lapse,
+    late_claims,
+    mortality,
+    outputs,
+    pricing,
+    sources,
+)
 from assets.stage import Stage
 from bareme.study.model import Study
 
-_MODULES = (sources, late_claims, mortality, death_reserves, incidence, continuance, disability_reserves)
+_MODULES = (
+    sources,
+    late_claims,
+    mortality,
+    pricing,
+    death_reserves,
+    lapse,
+    incidence,
+    continuance,
+    disability_reserves,
+)
 
 
 def stages(study: Study) -> list[Stage]:

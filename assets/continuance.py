@@ -5,18 +5,20 @@ import pandas as pd
 from assets.late_claims import late_inputs
 from assets.stage import Override, Stage, observation_settings
 from bareme.continuance.clock import YEARS
+from bareme.continuance.comparison import exits_against_tables
 from bareme.continuance.crude import crude_curves
-from bareme.continuance.experience import IncapacityExperience, accounts
+from bareme.continuance.experience import IncapacityExperience, accounts, validations
 from bareme.continuance.flows import invalidity_flows
 from bareme.continuance.pooling import compare_groups
 from bareme.continuance.rebasing import rebase
+from bareme.continuance.shocks import scaled_survivors, with_exits_scaled
 from bareme.dates import Window
 from bareme.inventory.working import Inventory
 from bareme.report import continuance as charts
-from bareme.segments import stacked
+from bareme.segments import Segment, stacked
 from bareme.study.disability import Continuance
 from bareme.study.model import Study
-from bareme.tables.bcac import DisabilityTables, load_tables, tables_by_segment
+from bareme.tables.bcac import DisabilityTables, DurationTable, load_tables, tables_by_segment
 
 
 def stages(study: Study) -> list[Stage]:
@@ -53,14 +55,22 @@ def stages(study: Study) -> list[Stage]:
             {
                 "continuance_table": "Claims still in incapacity, out of 10,000: smoothed, and extended by the "
                 "reference.",
-                "continuance_fits": "The months, λ and degrees of freedom of each segment's graduation.",
+                "continuance_fits": "The method, months, λ and degrees of freedom of each segment's graduation.",
+                "continuance_smoothed_rates": "Monthly exit rates, crude and smoothed, with band and residuals.",
+                "continuance_validation": "For each candidate method, its rank, and every measure and test of its fit.",
+                "continuance_candidate_tables": "The table that each candidate method gives, before any margin.",
             },
             group="tables",
             build=_table,
             inputs=["continuance_crude_rates", *reference],
-            settings=["continuance.smoothing", "continuance.min_events", "continuance.min_at_risk"],
+            settings=[
+                "continuance.smoothing",
+                "continuance.min_events",
+                "continuance.min_at_risk",
+                "continuance.margin",
+            ],
             overrides={
-                "smoothing": Override("continuance.smoothing.method", "The method: whittaker or none."),
+                "smoothing": Override("continuance.smoothing.method", "The method, such as auto, whittaker or spline."),
                 "lambda": Override("continuance.smoothing.lambda", "λ for age and month, such as [1000, 1]."),
             },
             chart=lambda i: charts.surface_chart(i.db, segments),
@@ -68,6 +78,7 @@ def stages(study: Study) -> list[Stage]:
         Stage(
             {
                 "transition_table": "Passages to invalidity in each month, out of the same 10,000 claims.",
+                "transition_validation": "Every measure and test of that graduation.",
                 "transition_fits": "The months, λ and degrees of freedom of each segment's graduation.",
             },
             group="tables",
@@ -79,11 +90,19 @@ def stages(study: Study) -> list[Stage]:
             {
                 "invalidity_table": "Invalids still in payment, out of 10,000: from experience, or else the reference.",
                 "invalidity_crude_rates": "Daily Kaplan-Meier curves in invalidity by entry age, read each year.",
+                "invalidity_validation": "Every measure and test of its graduation.",
                 "invalidity_fits": "Where the invalidity table comes from.",
             },
             group="tables",
             build=_invalidity,
             inputs=["continuance_table"],
+        ),
+        Stage(
+            {"continuance_actual_expected": "Actual over expected exits, by count and by benefit."},
+            group="tables",
+            build=_actual_expected,
+            inputs=["continuance_table"],
+            settings=["continuance.compare"],
         ),
         Stage(
             {"continuance_pooling_tests": "Log-rank and χ² tests of whether groups may share a table."},
@@ -137,23 +156,53 @@ def _crude_rates(inventory: Inventory) -> None:
         inventory.db.write("continuance_band_rates", experience.band_rates())
 
 
+def _with_best(prudent: DurationTable, best: DurationTable, unit: str, column: str) -> pd.DataFrame:
+    return prudent.to_frame(unit, column).assign(**{f"best_estimate_{column}": best.to_frame(unit, column)[column]})
+
+
 def _table(inventory: Inventory) -> None:
-    experience = _experience(inventory)
-    estimates, segments, (first, last) = experience.tables(), experience.segments, experience.estimator.ages
-    tables = {segment: estimate.table.to_frame("month", "survivors") for segment, estimate in estimates.items()}
-    inventory.db.write("continuance_table", stacked(tables, segments))
-    inventory.db.write("continuance_fits", accounts(estimates, segments).assign(first_age=first, last_age=last))
+    experience, db = _experience(inventory), inventory.db
+    contests, segments, (first, last) = experience.contests(), experience.segments, experience.estimator.ages
+    tables: dict[Segment, pd.DataFrame] = {}
+    for segment, contest in contests.items():
+        prudent = best = contest.estimate.table
+        if experience.settings.margin:  # it spares the passages to invalidity, so it needs them
+            passages = experience.estimator.transition(experience.flows[segment], best).table
+            prudent = with_exits_scaled(DisabilityTables(best, passages), experience.settings.exit_factor).incapacity
+        tables[segment] = _with_best(prudent, best, "month", "survivors")
+    db.write("continuance_table", stacked(tables, segments))
+    fits = accounts({segment: contest.estimate for segment, contest in contests.items()}, segments)
+    labels, reasons = zip(*((contest.label, contest.reason) for contest in contests.values()), strict=True)
+    db.write("continuance_fits", fits.assign(first_age=first, last_age=last, candidate=labels, reason=reasons))
+    evidence = {segment: contest.tables() for segment, contest in contests.items()}
+    for key in next(iter(evidence.values())):
+        db.write(f"continuance_{key}", stacked({segment: each[key] for segment, each in evidence.items()}, segments))
 
 
 def _transition(inventory: Inventory) -> None:
     experience, db = _experience(inventory), inventory.db
-    segments = experience.segments
-    incapacity = tables_by_segment(db.read("continuance_table"), segments, "survivors")
-    estimates = {s: experience.estimator.transition(flows, incapacity[s]) for s, flows in experience.flows.items()}
-    db.write(
-        "transition_table", stacked({s: e.table.to_frame("month", "passages") for s, e in estimates.items()}, segments)
-    )
+    segments, estimates, tables = experience.segments, {}, {}
+    for key, best in tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors").items():
+        estimates[key] = own = experience.estimator.transition(experience.flows[key], best)
+        prudent = with_exits_scaled(DisabilityTables(best, own.table), experience.settings.exit_factor).transition
+        tables[key] = _with_best(prudent or own.table, own.table, "month", "passages")
+    db.write("transition_table", stacked(tables, segments))
+    db.write("transition_validation", validations(estimates, segments))
     db.write("transition_fits", accounts(estimates, segments))
+
+
+def _actual_expected(inventory: Inventory) -> None:
+    (settings, window), db, claims = _settings(inventory), inventory.db, inventory.study.claims
+    comparison = exits_against_tables(
+        db,
+        settings,
+        window,
+        db.rows("select first_age, last_age from continuance_fits")[0],
+        tables_by_segment(db.read("continuance_table"), settings.segments, "best_estimate_survivors"),
+        reference_tables(inventory).incapacity if settings.reference else None,
+        amounts=bool(claims and any("monthly_benefit" in part.columns for part in claims.parts)),
+    )
+    db.write("continuance_actual_expected", comparison)
 
 
 def _invalidity(inventory: Inventory) -> None:
@@ -163,7 +212,9 @@ def _invalidity(inventory: Inventory) -> None:
     seen = curves.groupby("entry_age")["days"].transform(lambda days: days.shift(fill_value=1)[::-1].cummax()[::-1]) > 0
     db.write("invalidity_crude_rates", curves[seen])
     estimate = _experience(inventory).estimator.invalidity(flows)
-    db.write("invalidity_table", estimate.table.to_frame(YEARS.unit, "survivors"))
+    prudent = scaled_survivors(estimate.table, _settings(inventory)[0].exit_factor)
+    db.write("invalidity_table", _with_best(prudent, estimate.table, YEARS.unit, "survivors"))
+    db.write("invalidity_validation", validations({(): estimate}, ()))
     db.write("invalidity_fits", accounts({(): estimate}, ()))
 
 

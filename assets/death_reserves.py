@@ -1,12 +1,19 @@
 """Reserves for term cover."""
 
+import pandas as pd
+
+from assets.mortality import experience, references
 from assets.stage import Override, Stage
+from bareme.errors import InputError
 from bareme.inventory.working import Inventory
 from bareme.report.mortality import death_totals
 from bareme.report.reserves import basis_chart
+from bareme.segments import by_segment
+from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
-from bareme.tables.references import References
+from bareme.tables.life_table import LifeTable
 from bareme.valuation.death import death_reserves, reserve_totals
+from bareme.valuation.death_book import DeathBook
 
 
 def stages(study: Study) -> list[Stage]:
@@ -24,7 +31,13 @@ def stages(study: Study) -> list[Stage]:
             settings=["reserves.death"],
             overrides={"rate": Override("reserves.death.rate", "The discount rate: 0.02 for 2%.")},
             chart=lambda inventory: basis_chart("Death reserves", death_totals(inventory.db)["reserve"]),
-        )
+        ),
+        Stage(
+            {"death_reserves_by_method": "The death reserves that each candidate graduation would give."},
+            group="reserves",
+            build=_by_method,
+            inputs=["death_reserves"],
+        ),
     ]
 
 
@@ -32,7 +45,31 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     study, db = inventory.study, inventory.db
     assert study.reserves.death is not None
     assert study.mortality is not None
-    segments, references = study.mortality.segments, References.from_frame(db.read("mortality_reference"))
-    death_reserves(db, study.reserves.death, inventory.day, segments, db.read("mortality_table"), references)
+    segments = study.mortality.segments
+    death_reserves(db, study.reserves.death, inventory.day, segments, db.read("mortality_table"), references(inventory))
     db.write("death_reserve_totals", reserve_totals(db, segments))
     return {f"death reserves, {basis} basis": round(total, 2) for basis, total in death_totals(db)["reserve"].items()}
+
+
+def book(inventory: Inventory) -> DeathBook:
+    study = inventory.study
+    assert study.reserves.death is not None
+    assert study.mortality is not None
+    return DeathBook(inventory.db, study.reserves.death, inventory.day, study.mortality.segments, references(inventory))
+
+
+def _by_method(inventory: Inventory) -> None:
+    db, own, settings = inventory.db, experience(inventory), inventory.study.reserves.death
+    assert settings is not None
+    segments, rows = own.settings.segments, []
+    if own.settings.smoothing.compares:
+        contracts = book(inventory)
+        for (*segment, label), rates in by_segment(db.read("mortality_candidate_rates"), [*segments, "candidate"]):
+            try:
+                table = own.full_table(tuple(segment), rates.set_index("age")["q"], label)
+                reserve = contracts.total(tuple(segment), LifeTable.from_frame(label, table), settings.rate)
+            except InputError:  # the closure cannot carry this candidate on
+                reserve = float("nan")
+            rows.append((*segment, label, reserve))
+    reserves = pd.DataFrame(rows, columns=[*segments, "candidate", "reserve"])
+    db.write("death_reserves_by_method", with_effect(reserves, db.read("mortality_validation"), segments))

@@ -2,18 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from assets.continuance import reference_tables
 from assets.stage import Override, Stage
+from bareme.arrays import ratio
+from bareme.continuance.shocks import with_exits_scaled
 from bareme.inventory.working import Inventory
 from bareme.report.charts import Chart
 from bareme.report.disability import backtest_chart, disability_totals
 from bareme.report.reserves import basis_chart
+from bareme.segments import Segment
+from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
-from bareme.tables.bcac import DurationTable, tables_by_segment
+from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
 from bareme.valuation.backtest import backtest
-from bareme.valuation.disability import disability_reserves, reserve_totals
+from bareme.valuation.disability import DisabilityBook, disability_reserves, reserve_totals
 from bareme.valuation.discount import spot_rates
 
 
@@ -32,6 +37,12 @@ def stages(study: Study) -> list[Stage]:
         overrides={"rate": Override("reserves.disability.rate", "The flat discount rate: 0.01 for 1%.")},
         chart=lambda inventory: basis_chart("Disability reserves", disability_totals(inventory.db)["reserve"]),
     )
+    by_method = Stage(
+        {"disability_reserves_by_method": "The disability reserves that each candidate graduation would give."},
+        group="reserves",
+        build=_by_method,
+        inputs=["disability_reserves"],
+    )
     test = Stage(
         {
             "disability_backtest": "Incapacity benefits predicted at past dates, from what was known then, and "
@@ -44,7 +55,49 @@ def stages(study: Study) -> list[Stage]:
         settings=["backtest"],
         chart=_backtest_chart,
     )
-    return [reserves] * bool(study.reserves.disability) + [test] * bool(study.backtest)
+    return [reserves, by_method] * bool(study.reserves.disability) + [test] * bool(study.backtest)
+
+
+def experience_tables(inventory: Inventory, prefix: str = "") -> dict[Segment, DisabilityTables]:
+    """Each segment's basis: as it is reserved on or, with the prefix "best_estimate_", before the margin."""
+    assert inventory.study.continuance is not None
+    db, segments, reference = inventory.db, inventory.study.continuance.segments, reference_tables(inventory)
+    passages = tables_by_segment(db.read("transition_table"), segments, f"{prefix}passages")
+    invalidity = DurationTable.from_frame(db.read("invalidity_table"), "year", f"{prefix}survivors")
+    return {
+        segment: replace(reference, incapacity=table, transition=passages[segment], invalidity=invalidity)
+        for segment, table in tables_by_segment(db.read("continuance_table"), segments, f"{prefix}survivors").items()
+    }
+
+
+def book(inventory: Inventory) -> tuple[DisabilityBook, tuple[float, ...]]:
+    """The claims in payment, and the spot rates at which they were reserved."""
+    study, db = inventory.study, inventory.db
+    assert study.reserves.disability is not None
+    assert study.continuance is not None
+    segments, reference = study.continuance.segments, reference_tables(inventory)
+    claims = DisabilityBook(db, study.reserves.disability, inventory.day, segments, reference)
+    db.drop("paying")
+    return claims, tuple(db.read("disability_discount_rates")["rate"])
+
+
+def _by_method(inventory: Inventory) -> None:
+    """Each candidate keeps the chosen table's share of passages among the exits."""
+    db, settings, rows = inventory.db, inventory.study.continuance, []
+    assert settings is not None
+    keys = [*settings.segments, "candidate"]
+    if settings.smoothing.compares:
+        (claims, spots), chosen = book(inventory), experience_tables(inventory, "best_estimate_")
+        for key, table in tables_by_segment(db.read("continuance_candidate_tables"), keys, "survivors").items():
+            best = chosen[key[:-1]]
+            assert best.transition is not None
+            passages = ratio(best.transition.values, np.diff(best.incapacity.values), 0) * np.diff(table.values)
+            tables = replace(best, incapacity=table, transition=DurationTable(table.first_age, passages))
+            rows.append((*key, claims.total(key[:-1], with_exits_scaled(tables, settings.exit_factor), spots)))
+    reserves = pd.DataFrame(rows, columns=[*keys, "reserve"])
+    db.write(
+        "disability_reserves_by_method", with_effect(reserves, db.read("continuance_validation"), settings.segments)
+    )
 
 
 def _reserves(inventory: Inventory) -> dict[str, float]:
@@ -52,12 +105,7 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     assert study.reserves.disability is not None
     assert study.continuance is not None
     segments, reference = study.continuance.segments, reference_tables(inventory)
-    passages = tables_by_segment(db.read("transition_table"), segments, "passages")
-    invalidity = DurationTable.from_frame(db.read("invalidity_table"), "year", "survivors")
-    experience = {
-        segment: replace(reference, incapacity=table, transition=passages[segment], invalidity=invalidity)
-        for segment, table in tables_by_segment(db.read("continuance_table"), segments, "survivors").items()
-    }
+    experience = experience_tables(inventory)
     spots = spot_rates(study.reserves.disability, inventory.locate)
     disability_reserves(db, study.reserves.disability, spots, inventory.day, segments, experience, reference)
     db.write("disability_reserve_totals", reserve_totals(db, segments))

@@ -1,18 +1,20 @@
 """From cleaned contracts and claims to an incidence table."""
 
+from collections.abc import Sequence
+
+from assets.graduation import rate_stages
 from assets.late_claims import grossing_up, late_inputs
-from assets.stage import Override, Stage, observation_settings
+from assets.stage import Stage, observation_settings
 from bareme.errors import InputError
 from bareme.exposure.incidence import IncidenceSpells
 from bareme.exposure.split import summed
 from bareme.inventory.working import Inventory
+from bareme.rates.breakdown import incidence_breakdown
 from bareme.rates.crude import occurrence_rates
-from bareme.report.decrement import smoothed_rates, smoothing_chart
-from bareme.report.incidence import breakdown_chart, table_chart
+from bareme.report.incidence import breakdown_chart
 from bareme.report.rate_charts import exposure_chart, rates_chart
 from bareme.study.disability import Incidence
 from bareme.study.model import Study
-from bareme.tables.incidence import graduate_incidence, incidence_breakdown, incidence_table
 
 
 def stages(study: Study) -> list[Stage]:
@@ -51,29 +53,12 @@ def stages(study: Study) -> list[Stage]:
             inputs=["incidence_exposure"],
             chart=lambda i: rates_chart("Crude rates", i.db.read("incidence_crude_rates"), segments, "hoem"),
         ),
-        Stage(
-            {
-                "incidence_smoothed_rates": "Graduated rates on the study's ages, with their 95% band.",
-                "incidence_fits": "The method, λ and degrees of freedom of each segment's graduation.",
-            },
-            group="smoothed_rates",
-            build=_smoothed_rates,
-            inputs=["incidence_crude_rates"],
-            settings=["incidence.ages", "incidence.smoothing", "incidence.min_events"],
-            overrides={
-                "lambda": Override("incidence.smoothing.lambda", "Whittaker-Henderson's λ, in place of REML's.")
-            },
-            chart=lambda i: smoothing_chart(smoothed_rates(i.db, "incidence", segments), segments),
-        ),
-        Stage(
-            {"incidence_table": "Claims per year of exposure, extended to all working ages."},
-            group="tables",
-            build=lambda i: i.db.write(
-                "incidence_table", incidence_table(i.db.read("incidence_smoothed_rates"), _settings(i))
-            ),
-            inputs=["incidence_smoothed_rates"],
-            settings=["incidence.table_ages"],
-            chart=lambda i: table_chart(i.db, segments),
+        *rate_stages(
+            "incidence",
+            study.incidence,
+            lambda i, columns, power: _spells(i, columns).by_age(power),
+            "Claims per year of exposure, extended to all working ages.",
+            amounts=bool(study.amount and study.link == "contract_id"),
         ),
     ]
 
@@ -83,9 +68,9 @@ def _settings(inventory: Inventory) -> Incidence:
     return inventory.study.incidence
 
 
-def _spells(inventory: Inventory) -> IncidenceSpells:
+def _spells(inventory: Inventory, segments: Sequence[str] | None = None) -> IncidenceSpells:
     window = _settings(inventory).window_at(inventory.quarter)
-    return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"))
+    return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"), segments)
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:
@@ -98,9 +83,3 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
         )
     inventory.db.write("incidence_exposure", cells)
     return {"claims": round(cells["events"].sum())}
-
-
-def _smoothed_rates(inventory: Inventory) -> None:
-    rates, fits = graduate_incidence(inventory.db.read("incidence_crude_rates"), _settings(inventory))
-    inventory.db.write("incidence_smoothed_rates", rates)
-    inventory.db.write("incidence_fits", fits)

@@ -1,16 +1,23 @@
-"""From cleaned contracts to a closed mortality table."""
+"""From cleaned contracts, or from aggregates, to a closed mortality table."""
 
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from assets.graduation import comparison_stage, smoothing_stage
 from assets.late_claims import grossing_up, late_inputs
-from assets.stage import Override, Stage, observation_settings
+from assets.stage import Stage, observation_settings
+from bareme.arrays import to_hazard
 from bareme.dates import Window
 from bareme.errors import InputError
-from bareme.exposure.spells import lives
+from bareme.exposure.aggregates import aggregate_cells
+from bareme.exposure.spells import lives, sums_insured
 from bareme.exposure.split import split_exposure, summed
 from bareme.inventory.working import Inventory
-from bareme.rates.crude import crude_rates
-from bareme.report.decrement import smoothed_rates, smoothing_chart
-from bareme.report.mortality import table_chart
-from bareme.report.rate_charts import comparison_chart, exposure_chart, rates_chart
+from bareme.rates.crude import KAPLAN_MEIER, crude_rates, occurrence_rates
+from bareme.report.decrement import table_chart
+from bareme.report.rate_charts import exposure_chart, rates_chart
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from bareme.tables.experience import MortalityExperience
@@ -18,15 +25,22 @@ from bareme.tables.references import References, load_references
 
 
 def stages(study: Study) -> list[Stage]:
-    if not study.mortality:
+    if not (settings := study.mortality):
         return []
-    segments = study.mortality.segments
+    segments, source = settings.segments, "cleaned_aggregates" if study.aggregates else "cleaned_contracts"
+    tables = {"mortality_table": "The experience table, extended to all ages and closed, with its margin."}
+    if settings.unisex:
+        tables["mortality_unisex_table"] = "One table for a group of both sexes."
     return [
         Stage(
-            {"mortality_reference": "The reference table of each sex, by age and, if generational, by year of birth."},
+            {
+                f"mortality_{key}": f"The {key.replace('_', ' ')} table of each sex, by age and, if generational, by "
+                "year of birth."
+                for key in settings.tables
+            },
             group="raw",
             build=_reference,
-            settings=["mortality.reference"],
+            settings=["mortality.reference", "mortality.second_reference"],
         ),
         Stage(
             {
@@ -35,7 +49,7 @@ def stages(study: Study) -> list[Stage]:
             },
             group="exposure",
             build=_exposure,
-            inputs=["cleaned_contracts", *late_inputs(study, "deaths")],
+            inputs=[source, *late_inputs(study, "deaths")],
             settings=observation_settings("mortality"),
             chart=lambda i: exposure_chart(i.db.read("mortality_exposure"), segments),
         ),
@@ -43,39 +57,45 @@ def stages(study: Study) -> list[Stage]:
             {"mortality_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age, with 95% intervals."},
             group="crude_rates",
             build=_crude_rates,
-            inputs=["cleaned_contracts", "mortality_exposure"],
+            inputs=[source, "mortality_exposure"],
             chart=lambda i: rates_chart("Crude rates", i.db.read("mortality_crude_rates"), segments),
         ),
+        smoothing_stage("mortality", settings, ["mortality_reference"], experience),
         Stage(
-            {
-                "mortality_smoothed_rates": "Graduated rates on the study's ages, with their 95% band.",
-                "mortality_fits": "The method, λ and degrees of freedom of each segment's graduation.",
-            },
-            group="smoothed_rates",
-            build=_smoothed_rates,
-            inputs=["mortality_crude_rates", "mortality_exposure", "mortality_reference"],
-            settings=["mortality.ages", "mortality.smoothing", "mortality.min_events"],
-            overrides={
-                "smoothing": Override("mortality.smoothing.method", "The method: whittaker or smr."),
-                "lambda": Override("mortality.smoothing.lambda", "Whittaker-Henderson's λ, in place of REML's."),
-            },
-            chart=lambda i: smoothing_chart(smoothed_rates(i.db, "mortality", segments), segments),
-        ),
-        Stage(
-            {"mortality_table": "The experience table, extended to all ages by its reference and closed."},
+            tables,
             group="tables",
-            build=lambda i: i.db.write("mortality_table", _experience(i).table(i.db.read("mortality_smoothed_rates"))),
+            build=_table,
             inputs=["mortality_smoothed_rates", "mortality_exposure", "mortality_reference"],
-            chart=lambda i: table_chart(i.db, segments),
+            settings=["mortality.closure", "mortality.margin", "mortality.unisex"],
+            chart=lambda i: table_chart(i.db, "mortality", settings),
         ),
-        Stage(
-            {"mortality_actual_expected": "Actual over expected deaths on both tables, by age band and by year."},
-            group="tables",
-            build=_actual_expected,
-            inputs=["mortality_smoothed_rates", "mortality_exposure", "mortality_reference"],
-            chart=lambda i: comparison_chart(i.db.read("mortality_actual_expected"), segments, "year"),
+        comparison_stage(
+            "mortality",
+            settings,
+            _compared_cells,
+            lambda i, cells: pd.Series(to_hazard(references(i).rates(cells)), cells.index),
+            amounts=bool(study.amount and not study.aggregates),
         ),
     ]
+
+
+def references(inventory: Inventory, key: str = "reference") -> References:
+    return References.from_frame(inventory.db.read(f"mortality_{key}"))
+
+
+def experience(inventory: Inventory) -> MortalityExperience:
+    settings = _settings(inventory)[0]
+    tables = {key: references(inventory, key) for key in settings.tables}
+    return MortalityExperience(settings, inventory.db.read("mortality_exposure_by_sex"), tables)
+
+
+def death_cells(inventory: Inventory, groups: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
+    """Deaths and exposure by some columns, age and year: of lives, or weighted by a power of the sums insured."""
+    study, db = inventory.study, inventory.db
+    if study.aggregates:
+        return aggregate_cells(db, groups, window)
+    spells = sums_insured(groups, window, study.amount) if power else lives(groups, window)
+    return split_exposure(db, grossing_up(study, "deaths")(spells), groups, power=power)
 
 
 def _settings(inventory: Inventory) -> tuple[Mortality, Window]:
@@ -84,20 +104,29 @@ def _settings(inventory: Inventory) -> tuple[Mortality, Window]:
     return settings, settings.window_at(inventory.quarter)
 
 
-def _experience(inventory: Inventory) -> MortalityExperience:
-    references = References.from_frame(inventory.db.read("mortality_reference"))
-    return MortalityExperience(_settings(inventory)[0], inventory.db.read("mortality_exposure_by_sex"), references)
+def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) -> pd.DataFrame:
+    settings, window = _settings(inventory)
+    if not power and set(columns) <= {*settings.segments, "sex"}:
+        return inventory.db.read("mortality_exposure_by_sex")
+    return death_cells(inventory, list(dict.fromkeys([*columns, "sex"])), window, power)
 
 
 def _reference(inventory: Inventory) -> None:
-    references = load_references(_settings(inventory)[0].reference, inventory.study.folder, inventory.locate)
-    inventory.db.write("mortality_reference", references.to_frame())
+    settings = _settings(inventory)[0]
+    for key in settings.tables:
+        tables = load_references(getattr(settings, key), inventory.study.folder, inventory.locate, f"mortality.{key}")
+        inventory.db.write(f"mortality_{key}", tables.to_frame())
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:
     (settings, window), db = _settings(inventory), inventory.db
-    groups = list(dict.fromkeys([*settings.segments, "sex"]))
-    cells = split_exposure(db, grossing_up(inventory.study, "deaths")(lives(groups, window)), groups)
+    cells = death_cells(inventory, list(dict.fromkeys([*settings.segments, "sex"])), window)
+    if cells.empty and inventory.study.aggregates:
+        first, last = db.rows("select min(year), max(year) from cleaned_aggregates where exposure > 0")[0]
+        raise InputError(
+            f"There is no data for {inventory.quarter}: no year of the aggregates lies whole from {window}. "
+            f"{f'They run from {first} to {last}. ' * bool(first)}Choose another quarter, or set mortality.window."
+        )
     if cells.empty:
         first, last = db.rows("select min(start_date), max(greatest(start_date, end_date)) from cleaned_contracts")[0]
         span = f"The contracts' dates run from {first} to {last}" if first else "No contract is left after cleaning"
@@ -106,9 +135,10 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
             "Choose another quarter, or check mortality.window and contracts.exclude."
         )
     if not cells["events"].any():
+        cure = "aggregates.columns" if inventory.study.aggregates else "the codes under contracts.values.end_reason"
         raise InputError(
-            f"There are no events: no death falls from {window}, so no mortality table can be built. Check the codes "
-            "under contracts.values.end_reason, or widen mortality.window."
+            f"There are no events: no death falls from {window}, so no mortality table can be built. Check {cure}, "
+            "or widen mortality.window."
         )
     db.write("mortality_exposure_by_sex", cells)
     db.write("mortality_exposure", summed(cells, [*settings.segments, "age", "year"]))
@@ -117,16 +147,19 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
 
 def _crude_rates(inventory: Inventory) -> None:
     (settings, window), db = _settings(inventory), inventory.db
-    spells = grossing_up(inventory.study, "deaths")(lives(settings.segments, window))
-    db.write("mortality_crude_rates", crude_rates(db, spells, db.read("mortality_exposure"), settings.segments))
+    exposure = db.read("mortality_exposure")
+    if inventory.study.aggregates:  # Kaplan-Meier needs the day of each entry and exit
+        rates = occurrence_rates(summed(exposure, [*settings.segments, "age"]))
+        rates = rates.assign(**dict.fromkeys(KAPLAN_MEIER, np.nan), empty_risk_set=False)
+    else:
+        spells = grossing_up(inventory.study, "deaths")(lives(settings.segments, window))
+        rates = crude_rates(db, spells, exposure, settings.segments)
+    db.write("mortality_crude_rates", rates)
 
 
-def _smoothed_rates(inventory: Inventory) -> None:
-    rates, fits = _experience(inventory).graduate(inventory.db.read("mortality_crude_rates"))
-    inventory.db.write("mortality_smoothed_rates", rates)
-    inventory.db.write("mortality_fits", fits)
-
-
-def _actual_expected(inventory: Inventory) -> None:
-    comparison = _experience(inventory).compare(inventory.db.read("mortality_smoothed_rates"))
-    inventory.db.write("mortality_actual_expected", comparison)
+def _table(inventory: Inventory) -> None:
+    db, own = inventory.db, experience(inventory)
+    table = own.table(db.read("mortality_smoothed_rates"), db.read("mortality_fits"))
+    db.write("mortality_table", table)
+    if own.settings.unisex:
+        db.write("mortality_unisex_table", own.unisex(table))

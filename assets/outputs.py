@@ -20,6 +20,7 @@ def stages(earlier: Sequence[Stage]) -> list[Stage]:
     def report(inventory: Inventory) -> None:
         db, draft = inventory.db, inventory.folders.draft
         db.run("delete from check_results where not list_contains($stages, asset)", stages=names)
+        db.drop(*set(db.tables()) - {*tables, "ledger"})  # those of sections that the study no longer has
         page = report_html(inventory, describe(inventory, inventory.ledger.require(names)))
         draft("report.html").write_text(page, encoding="utf-8")
         write_workbook(db, tables, draft("tables.xlsx"))
@@ -37,7 +38,7 @@ def stages(earlier: Sequence[Stage]) -> list[Stage]:
             {"report": "report.html, one page for the certifying actuary, and tables.xlsx, ready to be published."},
             group="report",
             build=report,
-            inputs=[name for name in names if name not in read_by_another],
+            inputs=[stage.name for stage in earlier if stage.name not in read_by_another or stage.group == "reserves"],
             settings=list(Study.model_fields),
             makes_tables=False,
         ),

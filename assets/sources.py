@@ -8,6 +8,7 @@ import pandas as pd
 from assets.stage import Stage
 from bareme.cleaning.claims import clean_claims
 from bareme.cleaning.contracts import clean_contracts
+from bareme.exposure.aggregates import clean_aggregates
 from bareme.inventory.working import Inventory
 from bareme.reading.source import read_source, source_files
 from bareme.report.data import waterfall, waterfall_chart
@@ -18,6 +19,16 @@ def stages(study: Study) -> list[Stage]:
     found = []
     if contracts := study.contracts:
         found += _source_stages("contract", lambda i: clean_contracts(i.db, contracts, i.day, i.known_by))
+    if aggregates := study.aggregates:
+        found += [
+            _reading_stage("aggregate"),
+            Stage(
+                {"cleaned_aggregates": "The deaths and the years lived of each row."},
+                group="cleaned",
+                build=lambda i: clean_aggregates(i.db, aggregates),
+                inputs=["raw_aggregates"],
+            ),
+        ]
     if study.claims:
         raw, cleaned = _source_stages("claim", lambda i: clean_claims(i.db, i.study, i.day))
         merges = {"claim_merges": "For each payment period or relapse, the claim that it joined."}
@@ -31,7 +42,7 @@ def stages(study: Study) -> list[Stage]:
     return found
 
 
-def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]:
+def _reading_stage(noun: str) -> Stage:
     section = f"{noun}s"
 
     def read(inventory: Inventory) -> None:
@@ -42,17 +53,21 @@ def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]
         accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, inventory.folders.scratch)
         db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
 
+    return Stage(
+        {
+            f"raw_{section}": f"Every row of the extracts of {section}, with its file and line, typed but not cleaned.",
+            f"{noun}_files": "The files that were read, with their rows and how they were understood.",
+        },
+        group="raw",
+        build=read,
+        settings=[section, "hindsight_months"],
+    )
+
+
+def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]:
+    section = f"{noun}s"
     return [
-        Stage(
-            {
-                f"raw_{section}": f"Every row of the extracts of {section}, with its file and line, typed but not "
-                f"cleaned.",
-                f"{noun}_files": "The files that were read, with their rows and how they were understood.",
-            },
-            group="raw",
-            build=read,
-            settings=[section, "hindsight_months"],
-        ),
+        _reading_stage(noun),
         Stage(
             {
                 f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",

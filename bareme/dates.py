@@ -70,3 +70,8 @@ class Window:
 
     def __str__(self) -> str:
         return f"{self.start} to {self.end}"
+
+    def by_year(self) -> dict[int, "Window"]:
+        """Its part in each calendar year."""
+        years = range(self.start.year, self.end.year + 1)
+        return {year: Window(max(self.start, date(year, 1, 1)), min(self.end, date(year, 12, 31))) for year in years}

@@ -5,6 +5,7 @@ from checks.check import Check
 from checks.control_totals import control_gates
 from checks.disability import disability_checks
 from checks.extract_warnings import extract_warnings, finding_warning
+from checks.graduation import decrement_checks
 from checks.late_claims import late_claims_checks
 from checks.mortality import mortality_checks
 from checks.row_gates import row_gates
@@ -47,6 +48,8 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
             )
         )
     found += late_claims_checks(study) + mortality_checks(study) + disability_checks(study)
+    if study.lapse:
+        found += decrement_checks("lapse", study.lapse)
     return {
         stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
     }

@@ -13,7 +13,7 @@ from bareme.inventory.working import Inventory
 from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
-from checks.graduation import fits_check, own_table_check
+from checks.graduation import convergence_check, decrement_checks, fits_check, own_table_check, validation_check
 from checks.window_ends import window_end_checks
 
 _BOND_SHARE, _HIGHEST_RATE = 0.75, 0.045
@@ -30,7 +30,7 @@ def disability_checks(study: Study) -> list[Check]:
                 "Claims are linked to the contracts that make the exposure.",
                 _linked,
             ),
-            fits_check("incidence", study.incidence.segments, "one rate for all ages"),
+            *decrement_checks("incidence", study.incidence),
         ]
     if study.continuance:
         segments = study.continuance.segments
@@ -44,6 +44,10 @@ def disability_checks(study: Study) -> list[Check]:
             ),
             fits_check("continuance", segments, "the reference's table", "continuance_table"),
             fits_check("transition", segments, "the reference's passages, if there is one", "transition_table"),
+            validation_check("continuance", segments, "continuance_table"),
+            convergence_check("continuance", segments),
+            convergence_check("transition", segments),
+            convergence_check("invalidity", []),
         ]
     if study.reserves.disability:
         found += [

@@ -2,20 +2,15 @@
 
 from functools import partial
 
-import pandas as pd
-
-from assets.late_claims import grossing_up
-from bareme.dates import Window
+from assets.mortality import death_cells
 from bareme.errors import counted, listing
-from bareme.exposure.spells import lives
-from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
 from bareme.report.decrement import smoothed_rates
 from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from checks.check import Check, Verdict, warn_if
-from checks.graduation import fits_check, own_table_check
+from checks.graduation import decrement_checks, own_table_check
 from checks.window_ends import window_end_checks
 
 _ADULT_AGE = 35
@@ -28,7 +23,11 @@ def mortality_checks(study: Study) -> list[Check]:
         return []
     found = [
         *window_end_checks(
-            "mortality", "mortality_exposure", "deaths", "the table and the death reserves are too low", _cells
+            "mortality",
+            "mortality_exposure",
+            "deaths",
+            "the table and the death reserves are too low",
+            lambda inventory, window: death_cells(inventory, [], window),
         ),
         Check(
             "mortality_unknown_sex",
@@ -48,7 +47,7 @@ def mortality_checks(study: Study) -> list[Check]:
             "Adult mortality rises with age, and joins the reference at a credible level.",
             partial(_shape, settings),
         ),
-        fits_check("mortality", settings.segments, "the reference's rates"),
+        *decrement_checks("mortality", settings),
     ]
     if study.reserves.death:
         found += [
@@ -58,23 +57,20 @@ def mortality_checks(study: Study) -> list[Check]:
     return found
 
 
-def _cells(inventory: Inventory, window: Window) -> pd.DataFrame:
-    return split_exposure(inventory.db, grossing_up(inventory.study, "deaths")(lives([], window)), [])
-
-
 def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
-    rows = inventory.db.value("select count(*) from cleaned_contracts where sex = 'U'")
+    noun, table = ("row", "cleaned_aggregates") if inventory.study.aggregates else ("contract", "cleaned_contracts")
+    rows = inventory.db.value("select count(*) from query_table($table) where sex = 'U'", table=table)
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(
         rows and by_sex,
-        f"The sex is unknown in {counted(rows, 'contract')}. Their reference is the higher of the study's tables at "
-        "each age, which is prudent for death cover. Choose another with U under mortality.reference.",
+        f"The sex is unknown in {counted(rows, noun)}. Their reference is the higher of the study's tables at "
+        "each age, which is prudent for death cover. Give the sex, or choose a table with U under mortality.reference.",
         "Every life has a reference table.",
     )
 
 
 def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
-    rates = smoothed_rates(inventory.db, "mortality", settings.segments)
+    rates = smoothed_rates(inventory.db, "mortality", settings)
     empty = rates[rates["empty_risk_set"].ne(False)]
     places = [
         f"{segment_name(settings.segments, segment)} at {listing(rows['age'], most=5)}"

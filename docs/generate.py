@@ -46,15 +46,19 @@ def section_of(annotation: object) -> type[BaseModel] | None:
     return next((part for part in plain if issubclass(part, BaseModel)), None)
 
 
-def keys(model: type[BaseModel], path: str) -> str:
-    rows, below = [], ""
+def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
+    """A section's keys, then those of its own sections. One that serves in several places is `written` once."""
+    rows, below, written[model] = [], "", path
     for name, field in model.model_fields.items():
         if name in sources.Reading.model_fields and model is not sources.Reading:
             continue
         key, section = field.alias or name, section_of(field.annotation)
         meaning = " ".join((field.description or "").split())
         if section not in (None, sources.TableFile, sources.SourceFile):
-            below += keys(section, f"{path}.{key}{'.2008Q4' * (key == 'control_totals')}".lstrip("."))
+            if section in written:
+                rows.append([f"`{key}`", "", f"{meaning} It takes the keys of `[{written[section]}]`."])
+            else:
+                below += keys(section, f"{path}.{key}{'.2008Q4' * (key == 'control_totals')}".lstrip("."), written)
             continue
         choices = [
             c for p in parts(field.annotation) if typing.get_origin(p) is typing.Literal for c in typing.get_args(p)
@@ -86,7 +90,8 @@ def pages() -> dict[str, str]:
         [f"`{name}`", rule.action, f"`{rule.gate}`" if rule.gate else "", rule.meaning] for name, rule in RULES.items()
     ]
     return {
-        "study-file.md": STUDY_FILE + "".join(keys(model, "") for model in (Study, sources.TableFile, sources.Reading)),
+        "study-file.md": STUDY_FILE
+        + "".join(keys(model, "", {}) for model in (Study, sources.TableFile, sources.Reading)),
         "cleaning-rules.md": RULE_PAGE + "\n" + table(["Rule", "Action", "Gate", "The row"], rules),
     }
 

@@ -11,9 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bareme.arrays import to_hazard
+from bareme.dates import Window
+from bareme.exposure.spells import lives
+from bareme.exposure.split import split_exposure
 from bareme.lateness.chain_ladder import chain_ladder
 from bareme.lateness.triangles import read_triangle
 from bareme.reading.paths import InputFile
+from bareme.smoothing.fit import deviances
 from bareme.smoothing.whittaker import whittaker
 from bareme.study.sources import TableFile
 from bareme.tables.bcac import DisabilityTables, read_bcac
@@ -58,3 +63,44 @@ def test_the_development_factors_of_late_deaths():
 def test_the_catalogue_agrees_with_the_official_survivors(name):
     official = read_life_table(*public(f"tables/{name.lower().replace('-', '')}.csv"))
     np.testing.assert_allclose(catalogue_table(name).q, official.q, atol=1e-5)  # the catalogue has five decimals
+
+
+@pytest.mark.parametrize(("law", "line"), [("gompertz", (-11.53986, 0.1005649)), ("weibull", (-24.7682, 4.695128))])
+def test_the_tunisian_laws_and_tariffs(project, law, line):
+    project.study(
+        f"""
+        [aggregates]
+        file = '{public("data/tunisia_term_deaths.csv")[0].path.absolute()}'
+        columns = {{ age = "age", events = "deaths", crude_rate = "crude_q" }}
+        [mortality]
+        ages = [31, 67]
+        smoothing = {{ method = "{law}", estimation = "least_squares" }}
+        [pricing]
+        ages = [31, 45, 60]
+        rates = [0.01, 0.03, 0.045]
+        years = 5
+        """
+    )
+    db = project.build("pricing_premiums")
+    assert db.read("mortality_parameters")["estimate"].tolist() == pytest.approx(line, rel=1e-6)
+    if law == "gompertz":
+        assert db.read("mortality_parameters")["se"].tolist() == pytest.approx([0.2559702, 0.0051041], rel=1e-5)
+        assert db.rows("select fidelity, regularity from mortality_validation")[0] == pytest.approx(
+            (1.27852e-5, 3.34975e-6), rel=1e-4
+        )
+        premiums = db.read("pricing_premiums").query("basis == 'experience'")["single_premium"][::4]
+        assert premiums.tolist() == pytest.approx([1.32130, 5.11568, 22.05256], rel=5e-6)
+
+
+def test_auto_beats_the_reference_on_years_that_it_never_saw(project):
+    text = public("studies/french_mortality.toml")[0].path.read_text("utf-8")
+    text = text.replace('"../data/', f'"{public("data")[0].path.absolute().as_posix()}/')
+    project.study(text.replace("2008-12-31", "2006-12-31").replace('"whittaker"', '"auto"'))
+    db = project.build("mortality_table", quarter="2008Q4")
+    later = split_exposure(db, lives(["sex"], Window(date(2007, 1, 1), date(2008, 12, 31))), ["sex"])
+    cells = later.query("20 <= age <= 70").merge(db.read("mortality_table"))
+    found = {
+        key: deviances(cells["events"], cells["exposure"] * to_hazard(cells[key])).sum() for key in ("q", "reference_q")
+    }
+    print(db.rows("select sex, candidate, reason from mortality_fits"), found)
+    assert found["q"] < found["reference_q"] / 3

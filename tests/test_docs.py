@@ -14,6 +14,10 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
+def documented(name, where):
+    return f"`{name}`" in page(where) or f"`*_{name.partition('_')[2]}`" in page(where)
+
+
 def test_the_generated_pages_are_current():
     for name, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
         assert page(name) == text, "run python docs/generate.py"
@@ -29,7 +33,7 @@ def test_the_demo_s_tables_and_checks_are_documented_and_its_gates_can_be_waived
     for name in ("synthetic_mortality", "synthetic_disability"):
         study = project.study(study_text(name))
         for table in (table for stage in stages(study) if stage.makes_tables for table in stage.assets):
-            assert f"`{table}`" in page("inventory.md")
+            assert documented(table, "inventory.md")
         for check in (check for group in checks_by_stage(study).values() for check in group):
-            assert f"`{check.name}`" in page("checks.md") or f"`*_{check.name.partition('_')[2]}`" in page("checks.md")
+            assert documented(check.name, "checks.md")
             assert check.gate == (check.name in GATES)

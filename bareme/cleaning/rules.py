@@ -17,6 +17,7 @@ RULES = {
     "superseded": Rule("merged", "Replaced by a file that takes precedence"),
     "excluded": Rule("excluded", "Outside the study, by its exclude setting"),
     "duplicate": Rule("merged", "Repeats an earlier row in every column", "duplicates"),
+    "void": Rule("excluded", "Never took effect, by its end reason"),
     "unreadable_date": Rule("rejected", "A date cannot be read", "dates"),
     "unreadable_number": Rule("rejected", "A number cannot be read", "missing_values"),
     "no_contract": Rule("rejected", "Has no contract among the cleaned ones", "orphans"),

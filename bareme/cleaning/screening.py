@@ -73,6 +73,8 @@ class Screening:
                 )
             },
         )
+        if "void" in self.source.field("end_reason").codes and "end_reason" in self.source.given:
+            self.record("accepted", {"void": Sql("end_reason = 'void'")})
         if snapshots:
             required = compose("{r} or coalesce({ids}) is null", r=required, ids=joined(map(name, identifiers)))
         conditions = {

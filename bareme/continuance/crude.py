@@ -7,7 +7,7 @@ import pandas as pd
 
 from bareme.arrays import Floats, floats, ratio
 from bareme.continuance.flows import Flows
-from bareme.rates.kaplan_meier import survival_band
+from bareme.rates.kaplan_meier import Curve, survival_band
 
 
 def crude_curves(flows: Flows) -> pd.DataFrame:
@@ -57,13 +57,19 @@ class PeriodRates:
     at_risk: Floats  # by period: their mean number
 
 
-def period_rates(flows: Flows) -> PeriodRates:
-    curve, clock = flows.curve, flows.clock
-    lengths, (at_risk, exits) = np.diff(clock.ends), (curve.at_risk, curve.events)
+def daily_steps(curve: Curve) -> tuple[Floats, Floats]:
+    """Each day's step in −ln S, and its variance."""
+    at_risk, exits = curve.at_risk, curve.events
     # On a day when all at risk leave, the curve falls to zero for good. Nelson and Aalen's step stays finite.
     emptied = exits == at_risk
     steps = np.where(emptied, curve.hazard, -np.log1p(-np.where(emptied, 0, curve.hazard)))
-    variances = np.where(emptied, ratio(exits, at_risk**2, 0), ratio(exits, at_risk * (at_risk - exits), 0))
+    return steps, np.where(emptied, ratio(exits, at_risk**2, 0), ratio(exits, at_risk * (at_risk - exits), 0))
+
+
+def period_rates(flows: Flows) -> PeriodRates:
+    curve, clock = flows.curve, flows.clock
+    lengths, (at_risk, exits) = np.diff(clock.ends), (curve.at_risk, curve.events)
+    steps, variances = daily_steps(curve)
     hazard, variance = clock.total(steps), clock.total(variances)
     # A period that is seen on some of its days only is scaled to them all. The first is not: its early days are the
     # waiting period, and the table starts from those who reach their first paid day.

@@ -1,35 +1,58 @@
 """From flows to whole tables of incapacity, transition and invalidity."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bareme.arrays import Floats, Integers, floats, ratio, to_hazard
+from bareme.arrays import Floats, Integers, floats, integers, ratio, to_hazard
 from bareme.continuance.clock import MONTHS, RADIX, YEARS
 from bareme.continuance.crude import PeriodRates, period_rates
 from bareme.continuance.flows import Flows
-from bareme.continuance.surfaces import Surface, crude_surface, extended, smooth_surface
+from bareme.continuance.surfaces import Surface, crude_surface, extended, positioned_surface, smooth_surface
 from bareme.errors import InputError, counted
+from bareme.smoothing.fit import NoFit
+from bareme.smoothing.validation import MEASURES, validate
 from bareme.study.disability import Continuance
+from bareme.study.smoothing import SurfaceSmoothing
 from bareme.tables.bcac import DisabilityTables, DurationTable
 
 # The official tables are raw counts, with months of no exit. A ratio to them needs their trend, not their noise.
-_GUIDE_PENALTIES = (1000.0, 10.0)
+_GUIDE = SurfaceSmoothing.model_validate({"lambda": (1000.0, 10.0)})
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A table, and how it was come by. `note` says why it is the reference's."""
+    """A table, and the surface that it was made from. `note` says why it has none."""
 
     table: DurationTable
     events: int
-    account: dict[str, object] = field(default_factory=dict)
+    surface: Surface | None = None
     note: str = ""
 
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.surface.degrees_of_freedom if self.surface else np.nan
+
+    def validated(self) -> dict[str, object]:
+        """A row of the validation file."""
+        own, measures = self.surface, dict.fromkeys(MEASURES, np.nan)
+        if own and own.cells:
+            measures = validate(*own.cells, np.exp(own.log_rates), own.degrees_of_freedom)
+        return {"chosen": bool(own), "degrees_of_freedom": self.degrees_of_freedom, **measures}
+
     def described(self) -> dict[str, object]:
-        keys = ("first_period", "last_period", "lambda_age", "lambda_period", "degrees_of_freedom")
-        return {"events": self.events, **dict.fromkeys(keys, np.nan), **self.account, "note": self.note}
+        own = self.surface
+        periods = own.periods[[0, -1]] if own else (np.nan, np.nan)
+        penalties = own.penalties if own and own.penalties else (np.nan, np.nan)
+        return {
+            "events": self.events,
+            **dict(zip(("first_period", "last_period"), periods, strict=True)),
+            **dict(zip(("lambda_age", "lambda_period"), penalties, strict=True)),
+            "degrees_of_freedom": self.degrees_of_freedom,
+            "note": self.note,
+            "caveat": own.caveat if own else "",
+        }
 
 
 class Estimator:
@@ -43,90 +66,122 @@ class Estimator:
         known = self.reference.incapacity.ages[[0, -1]] if self.reference else self.ages
         return np.arange(min(self.ages[0], known[0]), max(self.ages[1], known[1]) + 1)
 
-    def incapacity(self, flows: Flows) -> Estimate:
-        rates, ages = self._rates(flows.on(self.ages))
-        fallback = self.reference.incapacity.on(self.table_ages).never_rising() if self.reference else None
-        own = self._fit(rates, ages, rates.events, rates.exposure, rates.exits, "exit")
-        if isinstance(own, str):
-            return _falling_back(fallback, rates.exits, own)
-        guide = self._exit_guide if self.reference else _flat(MONTHS.periods)
+    def incapacity(self, flows: Flows, method: SurfaceSmoothing | None = None) -> Estimate:
+        """By the study's method, or another. Raises NoFit."""
+        rates, ages = self.rates(flows)
+        own = self._fit(
+            rates, ages, rates.events, rates.exposure, rates.exits, "exit", method or self.settings.smoothing
+        )
+        return Estimate(self.incapacity_table(own), round(rates.exits.sum()), own)
+
+    def incapacity_table(self, own: Surface) -> DurationTable:
+        guide = self.exit_guide if self.reference else _flat(MONTHS.periods)
         log_hazard = extended(own, guide, self.table_ages, last_is_legal=bool(self.reference))
-        return _estimate(DurationTable(int(self.table_ages[0]), _survivors(log_hazard)), rates.exits, own)
+        return DurationTable(int(self.table_ages[0]), _survivors(log_hazard))
+
+    def without_fit(self, flows: Flows, reason: str) -> Estimate:
+        """The incapacity table of a segment that has none of its own."""
+        fallback = self.reference.incapacity.on(self.table_ages).never_rising() if self.reference else None
+        return _falling_back(fallback, self.rates(flows)[0].exits, reason)
 
     def transition(self, flows: Flows, incapacity: DurationTable) -> Estimate:
         """Passages are a smoothed share of each month's exits, so they never exceed them."""
-        rates, ages = self._rates(flows.on(self.ages))
+        rates, ages = self.rates(flows)
         exits, known = -np.diff(incapacity.values), self.reference and self.reference.transition
-        own = self._fit(rates, ages, rates.passages, rates.exits, rates.passages, "passage")
-        if not isinstance(own, str):
-            guide = self._passage_guide if known else _flat(MONTHS.periods)
-            share = np.exp(np.minimum(extended(own, guide, incapacity.ages, last_is_legal=bool(known)), 0))
-            return _estimate(DurationTable(incapacity.first_age, share * exits), rates.passages, own)
+        try:
+            own = self._fit(rates, ages, rates.passages, rates.exits, rates.passages, "passage", self.lesser_method)
+            return Estimate(self.transition_table(own, incapacity), round(rates.passages.sum()), own)
+        except NoFit as why:
+            reason = str(why)
         if self.reference and known:
             chance = ratio(
                 known.on(incapacity.ages).values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0
             )
             passages = np.minimum(chance * incapacity.values[:, :-1], exits)
-            return _falling_back(DurationTable(incapacity.first_age, passages), rates.passages, own)
+            return _falling_back(DurationTable(incapacity.first_age, passages), rates.passages, reason)
         flat = DurationTable(incapacity.first_age, exits * ratio(rates.passages.sum(), rates.exits.sum(), 0))
-        return Estimate(flat, round(rates.passages.sum()), note=f"{own}; with no reference, one share for all months")
+        return Estimate(
+            flat, round(rates.passages.sum()), note=f"{reason}; with no reference, one share for all months"
+        )
+
+    def transition_table(self, own: Surface, incapacity: DurationTable) -> DurationTable:
+        known = bool(self.reference and self.reference.transition)
+        guide = self._passage_guide if known else _flat(MONTHS.periods)
+        share = np.exp(np.minimum(extended(own, guide, incapacity.ages, last_is_legal=known), 0))
+        return DurationTable(incapacity.first_age, share * -np.diff(incapacity.values))
 
     def invalidity(self, flows: Flows) -> Estimate:
         """One table for all segments. It is empty if there is neither experience nor a reference."""
-        known = self.reference and self.reference.invalidity
-        own: Surface | str = "the extract follows no invalid within the window"
         exits = np.zeros(1)
-        if len(flows.ages):
+        try:
+            if not len(flows.ages):
+                raise NoFit("the extract follows no invalid within the window")
             # Few become invalid young, and a line through their ages would rest on nothing.
             weights = np.cumsum(flows.counts[0].sum(axis=1)) / flows.counts[0].sum()
             first, last = flows.ages[np.searchsorted(weights, [0.02, 0.98])]
             rates = period_rates(flows := flows.on((int(first), int(last))))
-            own, exits = (
-                self._fit(rates, floats(flows.ages), rates.events, rates.exposure, rates.exits, "exit"),
-                rates.exits,
-            )
-        if isinstance(own, str):
-            return _falling_back(known or DurationTable(0, np.zeros((0, 0))), exits, own)
-        if not known:
-            return _estimate(
-                DurationTable(
-                    int(flows.ages[0]), _survivors(extended(own, _flat(YEARS.periods), flows.ages, last_is_legal=False))
-                ),
-                exits,
-                own,
-            )
-        guide = _exit_guide(known, (True, False))
-        survivors = _survivors(extended(_within(own, guide), guide, known.ages, last_is_legal=False))
-        return _estimate(
-            DurationTable(known.first_age, np.where(np.isnan(known.values), np.nan, survivors)), exits, own
-        )
+            exits = rates.exits
+            own = self._fit(rates, floats(flows.ages), rates.events, rates.exposure, exits, "exit", self.lesser_method)
+            return Estimate(self.invalidity_table(own), round(exits.sum()), own)
+        except NoFit as reason:
+            known = self.reference and self.reference.invalidity
+            return _falling_back(known or DurationTable(0, np.zeros((0, 0))), exits, str(reason))
 
-    def _rates(self, flows: Flows) -> tuple[PeriodRates, Floats]:
+    def invalidity_table(self, own: Surface) -> DurationTable:
+        if not (known := self.reference and self.reference.invalidity):
+            log_hazard = extended(own, _flat(YEARS.periods), integers(own.ages), last_is_legal=False)
+            return DurationTable(int(own.ages[0]), _survivors(log_hazard))
+        guide = self._invalidity_guide
+        survivors = _survivors(extended(_within(own, guide), guide, known.ages, last_is_legal=False))
+        return DurationTable(known.first_age, np.where(np.isnan(known.values), np.nan, survivors))
+
+    @property
+    def lesser_method(self) -> SurfaceSmoothing:
+        """Passages and invalids are too few for least squares, or for a choice among methods."""
+        own = self.settings.smoothing
+        if own.method in ("whittaker", "spline", "none"):
+            return SurfaceSmoothing(method=own.method, order=own.order, criterion=own.criterion)
+        return SurfaceSmoothing()
+
+    def rates(self, flows: Flows) -> tuple[PeriodRates, Floats]:
+        """On the smoothed ages or their bands, with the age at which each row stands."""
+        flows = flows.on(self.ages)
         if self.settings.age_bands and flows.counts.any():
             banded, mean_ages = flows.in_bands(self.settings.age_bands)
             return period_rates(banded), mean_ages
         return period_rates(flows), floats(flows.ages)
 
     def _fit(
-        self, rates: PeriodRates, ages: Floats, events: Floats, exposure: Floats, counts: Floats, noun: str
-    ) -> Surface | str:
-        """The surface over the periods that are observed well enough, or the reason why there is none."""
+        self,
+        rates: PeriodRates,
+        ages: Floats,
+        events: Floats,
+        exposure: Floats,
+        counts: Floats,
+        noun: str,
+        method: SurfaceSmoothing,
+    ) -> Surface:
+        """The surface over the periods that are observed well enough."""
         settings, monthly = self.settings, len(rates.observed) == MONTHS.periods
         usable = np.flatnonzero(rates.observed & (rates.at_risk >= settings.min_at_risk))
         if not len(usable):
-            return f"fewer than min_at_risk = {settings.min_at_risk} claims are at risk at every duration"
+            raise NoFit(f"fewer than min_at_risk = {settings.min_at_risk} claims are at risk at every duration")
         span = slice(usable[0], usable[-1] + 1)
         if (found := round(counts[:, span].sum())) < settings.min_events:
-            return f"{counted(found, noun)}, fewer than min_events = {settings.min_events}"
-        events, exposure = events[:, span], exposure[:, span] * rates.observed[span]
-        if settings.smoothing.method == "none":
-            return Surface(ages, span.start, crude_surface(events * (exposure > 0), exposure), (), events.size)
-        apart = (monthly and span.start == 0, monthly and span.stop == MONTHS.periods)
-        penalties = settings.smoothing.penalties if monthly and noun == "exit" else None
-        return Surface(ages, span.start, *smooth_surface(events * (exposure > 0), exposure, apart, penalties))
+            raise NoFit(f"{counted(found, noun)}, fewer than min_events = {settings.min_events}")
+        exposure = exposure[:, span] * rates.observed[span]
+        events, first = events[:, span] * (exposure > 0), int(span.start)
+        apart = (monthly and first == 0, monthly and span.stop == MONTHS.periods)
+        if method.method == "none":
+            own = Surface(ages, first, crude_surface(events, exposure), (), events.size)
+        elif method.needs():
+            own = positioned_surface(ages, first, events, exposure, self.exit_guide, method.method)
+        else:
+            own = smooth_surface(ages, first, events, exposure, apart, method)
+        return replace(own, cells=(events, exposure))
 
     @cached_property
-    def _exit_guide(self) -> Surface:
+    def exit_guide(self) -> Surface:
         assert self.reference is not None
         return _exit_guide(self.reference.incapacity.never_rising(), (True, True))
 
@@ -136,9 +191,13 @@ class Estimator:
         assert self.reference.transition is not None
         passages = self.reference.transition
         exits = np.maximum(-np.diff(self.reference.incapacity.on(passages.ages).values), passages.values)
-        return Surface(
-            floats(passages.ages), 0, smooth_surface(passages.values, exits, (False, True), _GUIDE_PENALTIES)[0]
-        )
+        return smooth_surface(floats(passages.ages), 0, passages.values, exits, (False, True), _GUIDE)
+
+    @cached_property
+    def _invalidity_guide(self) -> Surface:
+        assert self.reference is not None
+        assert self.reference.invalidity is not None
+        return _exit_guide(self.reference.invalidity, (True, False))
 
 
 def _within(own: Surface, guide: Surface) -> Surface:
@@ -151,7 +210,7 @@ def _exit_guide(table: DurationTable, apart: tuple[bool, bool]) -> Surface:
     alive, exits = np.nan_to_num(table.values[:, :-1]), np.nan_to_num(-np.diff(table.values))
     hazard = to_hazard(np.minimum(ratio(exits, alive, 0), 0.999))
     exposure = np.where(exits > 0, ratio(exits, hazard), alive) * np.isfinite(table.values[:, 1:])
-    return Surface(floats(table.ages), 0, smooth_surface(exits, exposure, apart, _GUIDE_PENALTIES)[0])
+    return smooth_surface(floats(table.ages), 0, exits, exposure, apart, _GUIDE)
 
 
 def _flat(periods: int) -> Surface:
@@ -160,16 +219,6 @@ def _flat(periods: int) -> Surface:
 
 def _survivors(log_hazard: Floats) -> Floats:
     return floats(RADIX * np.exp(-np.pad(np.cumsum(np.exp(np.minimum(log_hazard, 2.5)), axis=1), ((0, 0), (1, 0)))))
-
-
-def _estimate(table: DurationTable, events: Floats, own: Surface) -> Estimate:
-    account: dict[str, object] = {
-        "first_period": own.first,
-        "last_period": own.first + own.log_rates.shape[1] - 1,
-        "degrees_of_freedom": own.degrees_of_freedom,
-    }
-    account |= dict(zip(("lambda_age", "lambda_period"), own.penalties, strict=False))
-    return Estimate(table, round(events.sum()), account)
 
 
 def _falling_back(table: DurationTable | None, events: Floats, reason: str) -> Estimate:

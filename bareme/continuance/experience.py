@@ -7,10 +7,11 @@ import pandas as pd
 from bareme.continuance.crude import crude_curves
 from bareme.continuance.estimation import Estimate, Estimator
 from bareme.continuance.flows import count_flows, incapacity_spells, segment_flows
+from bareme.continuance.graduation import SurfaceContest
 from bareme.dates import Window
 from bareme.errors import InputError
 from bareme.segments import Segment, stacked
-from bareme.smoothing.graduation import reliable_ages
+from bareme.smoothing.reliability import default_range
 from bareme.sql import Database
 from bareme.study.disability import Continuance
 from bareme.tables.bcac import DisabilityTables
@@ -26,16 +27,15 @@ class IncapacityExperience:
         reference: DisabilityTables | None = None,
     ) -> None:
         self.segments, self.bands = settings.segments, settings.age_bands
-        counts = count_flows(
-            db, incapacity_spells(claims, self.segments, window), self.segments, censoring=settings.censoring
-        )
+        self.db, self.claims, self.settings, self.window = db, claims, settings, window
+        counts = self._counts(window)
         if counts.empty:
             raise InputError(
                 f"There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
                 "continuance.window and claims.exclude."
             )
         by_age = pd.DataFrame({"age": counts["entry_age"], "events": counts["_exits"]})
-        ages = settings.ages or reliable_ages(by_age)
+        ages = settings.ages or default_range(by_age)
         if not by_age.loc[by_age["age"].between(*ages), "events"].any():
             raise InputError(
                 f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends from {window}. Check the "
@@ -59,9 +59,26 @@ class IncapacityExperience:
         return stacked(tables, self.segments)
 
     def tables(self) -> dict[Segment, Estimate]:
-        return {segment: self.estimator.incapacity(flows) for segment, flows in self.flows.items()}
+        return {segment: contest.estimate for segment, contest in self.contests().items()}
+
+    def contests(self) -> dict[Segment, SurfaceContest]:
+        parts = self.window.by_year() if self.settings.smoothing.compares else {}
+        counts = {year: self._counts(part) for year, part in parts.items()}
+        years = {year: segment_flows(rows, self.segments) for year, rows in counts.items() if len(rows)}
+        return {
+            key: SurfaceContest(self.estimator, flows, {year: each[key] for year, each in years.items() if key in each})
+            for key, flows in self.flows.items()
+        }
+
+    def _counts(self, window: Window) -> pd.DataFrame:
+        spells = incapacity_spells(self.claims, self.segments, window)
+        return count_flows(self.db, spells, self.segments, censoring=self.settings.censoring)
 
 
 def accounts(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
     """A row about each segment's estimate."""
     return stacked({segment: pd.DataFrame([each.described()]) for segment, each in estimates.items()}, segments)
+
+
+def validations(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
+    return stacked({segment: pd.DataFrame([each.validated()]) for segment, each in estimates.items()}, segments)

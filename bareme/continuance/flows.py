@@ -10,6 +10,7 @@ from bareme.arrays import Floats, Integers, floats, integers, ratio
 from bareme.continuance.clock import MONTHS, YEARS, Clock
 from bareme.dates import Window
 from bareme.exposure.spells import within
+from bareme.exposure.split import spell_weight
 from bareme.rates.kaplan_meier import Curve, from_flows
 from bareme.segments import Segment, by_segment, segment_columns
 from bareme.sql import Database, Sql, compose, joined, leading, literal, name
@@ -40,6 +41,10 @@ class Flows:
             np.einsum("wa,kad->kwd", floats(wanted[:, None] == self.ages), self.counts, optimize=True),
             self.clock,
         )
+
+    def pooled(self, ages: tuple[int, int]) -> "Flows":
+        """These ages as one."""
+        return Flows(integers(ages[:1]), self.on(ages).counts.sum(axis=1, keepdims=True), self.clock)
 
     def in_bands(self, firsts: Sequence[int]) -> tuple["Flows", Floats]:
         """Flows by the first age of each band that holds claims, and the mean age of those claims."""
@@ -82,7 +87,9 @@ def incapacity_spells(claims: str, segments: Sequence[str], window: Window) -> S
     spells = compose(
         """select {segments} entry_age, occurrence_date as origin, first_paid_date as first_day, incapacity_end
             as last_day,
-            incapacity_reason in ({exits}) as event, incapacity_reason = 'invalidity' as _passage from ({stoppages})""",
+            incapacity_reason in ({exits}) as event, incapacity_reason = 'invalidity' as _passage,
+            monthly_benefit as _amount
+        from ({stoppages})""",
         segments=segment_columns(segments),
         exits=_EXITS,
         stoppages=stoppages(claims),
@@ -104,9 +111,9 @@ def invalidity_spells(claims: str, window: Window) -> Sql:
 
 
 def count_flows(
-    db: Database, spells: Sql, segments: Sequence[str], clock: Clock = MONTHS, censoring: str = "daily"
+    db: Database, spells: Sql, segments: Sequence[str], clock: Clock = MONTHS, censoring: str = "daily", power: int = 0
 ) -> pd.DataFrame:
-    """The counts of each segment, entry age and day.
+    """The counts of each segment, entry age and day, weighted by a `power` of the benefit.
 
     The monthly conventions move a censoring to an end of its month. Entries keep their day, so that a waiting period
     is respected; without late entry the daily product then reduces to the month's exits over its claims at risk.
@@ -121,7 +128,8 @@ def count_flows(
             with days as (
                 select {segments} entry_age, first_day - origin + 1 as _start, least(last_day - origin + 1, $last)
                     as _stop,
-                    event and last_day - origin < $last as _exit, _exit and _passage as _passed, count(*) as _claims
+                    event and last_day - origin < $last as _exit, _exit and _passage as _passed, sum({weight}) as
+                    _claims
                 from ({spells}) where first_day <= last_day and _start <= $last group by all),
             spells as (select *, if(_exit, _stop, _moved) as _end from days join {shifts} using (_stop)
                 where _start <= _end),
@@ -136,6 +144,7 @@ def count_flows(
             spells=spells,
             segments=leading(segments),
             shifts=shifts,
+            weight=spell_weight(power),
             last=clock.last_day,
         )
 

@@ -1,66 +1,130 @@
 """Surfaces of log rates by entry age and period: smoothed on the data, and carried beyond it by a reference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
-from bareme.arrays import Floats, Integers, floats, ratio
-from bareme.smoothing.whittaker import NoFit, whittaker
+from bareme.arrays import Floats, Integers, Z, floats, ratio
+from bareme.smoothing.fit import NoFit, Observations
+from bareme.smoothing.methods import smooth
+from bareme.smoothing.penalties import Smoothed
+from bareme.smoothing.splines import penalised_spline
+from bareme.smoothing.whittaker import classical_whittaker, whittaker
+from bareme.study.smoothing import Smoothing, SurfaceSmoothing
 
 _NEVER = -30.0  # the log of a rate that stands for zero
+_KNOT_YEARS = 6
+_PERIOD_KNOTS = (2, 3, 4, 6, 9, 12, 16, 21, 27)
 
 
 @dataclass(frozen=True)
 class Surface:
-    """Log rates on the periods `first` onwards, at ages that need not be whole."""
+    """Log rates on the periods `first` onwards, at ages that need not be whole.
+
+    `caveat` names the periods whose fit found no solution, and `failed` says that they are the main part.
+    """
 
     ages: Floats
     first: int
     log_rates: Floats
     penalties: tuple[float, ...] = ()
     degrees_of_freedom: float = 0
+    se: Floats | None = None
+    caveat: str = ""
+    failed: bool = False
+    cells: tuple[Floats, Floats] | None = None  # the events and the exposure that it was fitted to
+
+    @property
+    def periods(self) -> Integers:
+        return self.first + np.arange(self.log_rates.shape[1])
+
+    def errors(self) -> "Surface":
+        assert self.se is not None
+        return replace(self, log_rates=self.se)
 
     def at(self, ages: Floats) -> Floats:
         """Linear between ages, and held beyond the outer ones."""
-        if len(self.ages) == 1:
-            return np.repeat(self.log_rates, len(ages), axis=0)
-        return floats(make_interp_spline(self.ages, self.log_rates, k=1)(np.clip(ages, self.ages[0], self.ages[-1])))
+        return np.column_stack([np.interp(ages, self.ages, column) for column in self.log_rates.T])
 
 
 def smooth_surface(
-    events: Floats, exposure: Floats, apart: tuple[bool, bool], penalties: tuple[float, float] | None = None
-) -> tuple[Floats, tuple[float, ...], float]:
-    """Log rates, the main fit's λ, and the degrees of freedom in all.
+    ages: Floats, first: int, events: Floats, exposure: Floats, apart: tuple[bool, bool], settings: SurfaceSmoothing
+) -> Surface:
+    """By Whittaker-Henderson or by splines. A part that has no fit keeps each period's rate for all ages, and says so.
 
     The first and the last period may be set `apart`, to be smoothed over age alone: a penalty across periods would
     wear down the steep first month, and the jump of the last.
     """
     width = events.shape[1]
     cuts = sorted({0, min(int(apart[0]), width), max(width - int(apart[1]), 0), width})
-    parts = [_smooth(events[:, a:b], exposure[:, a:b], penalties) for a, b in pairwise(cuts)]
-    main = max(parts, key=lambda part: part[0].size)
-    return np.hstack([part[0] for part in parts]), main[1], sum(part[2] for part in parts)
+    parts, faults, widest = [], [], max(np.diff(cuts))
+    for start, stop in pairwise(cuts):
+        counts, years, periods = events[:, start:stop], exposure[:, start:stop], first + np.arange(start, stop)
+        try:
+            parts.append(_smooth((ages, floats(periods)), counts, years, settings))
+        except NoFit as reason:
+            rates = np.broadcast_to(ratio(counts.sum(axis=0), years.sum(axis=0), 0), counts.shape)
+            parts.append(Smoothed(_log(rates), np.full(counts.shape, np.nan), (), len(periods)))
+            if counts.any():  # with no event at all, zero is the fit
+                span = (
+                    f"periods {periods[0]} to {periods[-1]} keep" if stop - start > 1 else f"period {periods[0]} keeps"
+                )
+                faults.append((f"{span} the crude rate of all ages together, since {reason}", stop - start == widest))
+    return Surface(
+        ages,
+        first,
+        np.hstack([part.log_hazard for part in parts]),
+        max(parts, key=lambda part: part.log_hazard.size).penalties,
+        sum(part.degrees_of_freedom for part in parts),
+        np.hstack([part.se for part in parts]),
+        "; ".join(text for text, _ in faults),
+        any(main for _, main in faults),
+    )
 
 
-def _smooth(
-    events: Floats, exposure: Floats, penalties: tuple[float, float] | None
-) -> tuple[Floats, tuple[float, ...], float]:
-    """Whittaker-Henderson along each axis that is long enough. Too few events for a slope give one flat rate."""
-    ages, periods = events.shape
-    try:
-        if ages > 2 and periods > 2:
-            fit = whittaker(events, exposure, penalties)
-            return fit.log_hazard, fit.penalties, fit.degrees_of_freedom
-        if ages > 2 or periods > 2:
-            axis = int(periods > 2)
-            lines = zip(*(np.moveaxis(grid, axis, -1) for grid in (events, exposure)), strict=True)
-            fits = [whittaker(d, e, [penalties[axis]] if penalties else None) for d, e in lines]
-            return np.stack([f.log_hazard for f in fits], axis=1 - axis), (), sum(f.degrees_of_freedom for f in fits)
-        return crude_surface(events, exposure), (), events.size
-    except NoFit:
-        return np.full(events.shape, _log(ratio(events.sum(), exposure.sum(), 0))), (), 1
+def positioned_surface(
+    ages: Floats, first: int, events: Floats, exposure: Floats, guide: Surface, method: str
+) -> Surface:
+    """The guide as it is, scaled by the SMR, or turned by Brass's relation."""
+    reference = np.exp(guide.at(ages)[:, first : first + events.shape[1]]).ravel()
+    cells = Observations(np.arange(events.size), events.ravel(), exposure.ravel(), {"reference": reference})
+    fit = smooth(cells, Smoothing.model_validate(method))
+    se = np.log(fit.upper / fit.lower) / (2 * Z)
+    return Surface(
+        ages, first, _log(fit.hazard).reshape(events.shape), (), fit.degrees_of_freedom, se.reshape(events.shape)
+    )
+
+
+def _smooth(points: tuple[Floats, Floats], events: Floats, exposure: Floats, settings: SurfaceSmoothing) -> Smoothed:
+    """Along each axis that is long enough."""
+    axes = [axis for axis in (0, 1) if events.shape[axis] > max(settings.order, 2)]
+
+    def fit(counts: Floats, years: Floats) -> Smoothed:
+        penalties = settings.penalties and [settings.penalties[axis] for axis in axes]
+        if settings.method == "spline":
+            knots = [_knots(points[axis], axis, settings) for axis in axes]
+            along = [points[axis] for axis in axes]
+            return penalised_spline(along, counts, years, knots, penalties=penalties, criterion=settings.criterion)
+        form = classical_whittaker if settings.least_squares else whittaker
+        return form(counts, years, penalties, settings.order, settings.criterion)
+
+    if len(axes) == 2:
+        return fit(events, exposure)
+    if not axes:
+        return Smoothed(crude_surface(events, exposure), np.full(events.shape, np.nan), (), events.size)
+    lines = [fit(*line) for line in zip(*(np.moveaxis(grid, axes[0], -1) for grid in (events, exposure)), strict=True)]
+    log_hazard, se = (
+        np.stack([getattr(line, key) for line in lines], axis=1 - axes[0]) for key in ("log_hazard", "se")
+    )
+    return Smoothed(log_hazard, se, (), sum(line.degrees_of_freedom for line in lines))
+
+
+def _knots(points: Floats, axis: int, settings: SurfaceSmoothing) -> Floats:
+    first, last = points[0], points[-1]
+    usual = _PERIOD_KNOTS if axis else np.linspace(first, last, min(int(last - first) // _KNOT_YEARS + 2, len(points)))
+    inner = [knot for knot in (settings.knots[axis] if settings.knots else usual) if first < knot < last]
+    return floats(np.unique([first, *(inner or [(first + last) / 2]), last]))
 
 
 def crude_surface(events: Floats, exposure: Floats) -> Floats:

@@ -74,6 +74,7 @@ _DEATH = r"dc$|dcd$|deced|deces|mort|death|dead|deceased|died"
 END_REASONS = {
     "contracts": {
         "death": _DEATH,
+        "void": r"sans.?effet|sans.?suite|renonc|void|not.?taken",
         "lapse": r"res$|resili|rachat|chute|lapse|surrender|cancel",
         "open": _OPEN,
         "other": r"autre|other|terme|echeance|retraite|matur|expir|retire",

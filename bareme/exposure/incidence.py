@@ -6,7 +6,7 @@ import pandas as pd
 
 from bareme.continuance.flows import stoppages
 from bareme.dates import DAYS_PER_YEAR, Window
-from bareme.exposure.spells import within
+from bareme.exposure.spells import amount_column, within
 from bareme.exposure.split import split_exposure
 from bareme.segments import segment_columns
 from bareme.sql import Database, Sql, compose, joined, leading, name
@@ -18,16 +18,26 @@ Splitter = Callable[[Sql, Sequence[str]], pd.DataFrame]
 class IncidenceSpells:
     """Claims that name their contract count for each contract. Otherwise a life, or a stoppage, counts once."""
 
-    def __init__(self, db: Database, study: Study, window: Window, weigh: Callable[[Sql], Sql] = Sql) -> None:
+    def __init__(
+        self,
+        db: Database,
+        study: Study,
+        window: Window,
+        weigh: Callable[[Sql], Sql] = Sql,
+        segments: Sequence[str] | None = None,
+    ) -> None:
         assert study.incidence is not None
         assert study.contracts is not None
         self.db, self.link, self.window, self.weigh = db, study.link, window, weigh
-        self.settings, self.segments = study.incidence, study.incidence.segments
+        self.settings, self.segments = study.incidence, study.incidence.segments if segments is None else segments
+        self.amount = study.amount if study.link == "contract_id" else None
         self.of_contracts = [segment for segment in self.segments if segment in study.contracts.given]
 
-    def by_age(self) -> pd.DataFrame:
-        """`days`, `events` and `exposure` by segment, age and calendar year."""
-        return self._cells("birth_date", ["age", "year"], lambda spells, by: split_exposure(self.db, spells, by))
+    def by_age(self, power: int = 0) -> pd.DataFrame:
+        """`days`, `events` and `exposure` by segment, age and calendar year, weighted by a power of the sum insured."""
+        return self._cells(
+            "birth_date", ["age", "year"], lambda spells, by: split_exposure(self.db, spells, by, power=power)
+        )
 
     def by_policy_year(self) -> pd.DataFrame:
         """The same by completed years of the contract, for claims that are linked to theirs."""
@@ -42,26 +52,28 @@ class IncidenceSpells:
     def _cells(self, origin: str, axes: list[str], split: Splitter) -> pd.DataFrame:
         keys = [*self.of_contracts, *axes]
         cover = compose(
-            "select {segments} {origin} as origin, _from as first_day, end_date as last_day, false as event from "
-            "({cover})",
+            "select {segments} {origin} as origin, _from as first_day, end_date as last_day, false as event, "
+            "{amount} as _amount from ({cover})",
+            amount=amount_column(self.amount),
             segments=segment_columns(self.of_contracts),
             origin=name(origin),
             cover=self._cover(),
         )
         cells = split(within(cover, self.window), self.of_contracts)[[*keys, "days"]]
+        kind = cells["days"].dtype
         if self.settings.exclude_time_on_claim:
             # The day of occurrence is still a day at risk.
             spells = self._claims(self.of_contracts, origin, "occurrence_date + 1", "claim.end_date", "false")
             away = split(within(spells, self.window), self.of_contracts)
             cells = cells.merge(away[[*keys, "days"]], "left", keys, suffixes=("", "_away"))
-            cells["days"] = (cells["days"] - cells.pop("days_away").fillna(0)).clip(lower=0).astype("int64")
+            cells["days"] = (cells["days"] - cells.pop("days_away").fillna(0)).clip(lower=0)
         occurrences = self._claims(self.segments, origin, "occurrence_date", "occurrence_date", "true")
         events = split(self.weigh(within(occurrences, self.window)), self.segments)
         if of_claims := [segment for segment in self.segments if segment not in self.of_contracts]:
             cells = cells.merge(events[of_claims].drop_duplicates(), how="cross")
         keys = [*self.segments, *axes]
         cells = cells.merge(events[[*keys, "events"]], "outer", keys).fillna({"days": 0, "events": 0})
-        cells = cells.astype({"days": "int64", "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
+        cells = cells.astype({"days": kind, "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
         return cells[[*keys, "days", "events"]].assign(exposure=cells["days"] / DAYS_PER_YEAR)
 
     def _cover(self) -> Sql:
@@ -99,9 +111,9 @@ class IncidenceSpells:
         )
         return compose(
             """
-            select {segments} origin, first_day, last_day, event from (
+            select {segments} origin, first_day, last_day, event, _amount from (
                 select {columns} {origin} as origin, greatest({first}, {cover_start}) as first_day,
-                    least({last}, {cover_end}) as last_day, {event} as event
+                    least({last}, {cover_end}) as last_day, {event} as event, {amount} as _amount
                 from ({claims}) claim {join}
                 where coalesce(incapacity_end >= first_paid_date, true) or incapacity_reason = 'invalidity')
             where last_day is null or first_day <= last_day
@@ -112,6 +124,7 @@ class IncidenceSpells:
             first=Sql(first),
             last=Sql(last),
             event=Sql(event),
+            amount=Sql(f"cover.{name(self.amount)}" if self.amount else "null"),
             cover_start=Sql("cover._from" if self.link else "null"),
             cover_end=Sql("cover.end_date" if self.link else "null"),
             claims=claims,

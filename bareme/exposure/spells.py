@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bareme.dates import Window
 from bareme.segments import segment_columns
-from bareme.sql import Sql, compose, day
+from bareme.sql import Sql, compose, day, name
 
 
 def within(spells: Sql, window: Window) -> Sql:
@@ -33,3 +33,48 @@ def lives(segments: Sequence[str], window: Window) -> Sql:
         segments=segment_columns(segments),
     )
     return within(spells, window)
+
+
+def sums_insured(segments: Sequence[str], window: Window, amount: str | None) -> Sql:
+    """The same for each contract, with its `_amount`: a death ends all those of the life, and costs all their sums."""
+    spells = compose(
+        """select {segments} birth_date as origin, start_date as first_day, end_date as last_day,
+            end_reason = 'death' as event, {amount} as _amount
+        from cleaned_contracts""",
+        segments=segment_columns(segments),
+        amount=amount_column(amount),
+    )
+    return within(spells, window)
+
+
+def policies(segments: Sequence[str], window: Window, amount: str | None = None) -> Sql:
+    """The days on which each contract could lapse, by time since it first started. An exit at its term is no lapse.
+
+    Rows that share a `contract_id` are one contract: a day counts once, and so does a lapse.
+    """
+    spells = compose(
+        """
+        with ended as (
+            select *, coalesce(least(end_date, term_date), date '9999-12-31') as _end,
+                end_reason = 'lapse' and coalesce(end_date < term_date, true) as _lapsed,
+                contract_id in (select contract_id from cleaned_contracts group by 1 having count(*) > 1) as _shared
+            from cleaned_contracts),
+        spells as (
+            select *, start_date as _origin, start_date as _from, _lapsed as _event from ended where _shared is not true
+            union all
+            select *, min(start_date) over (partition by contract_id),
+                greatest(start_date, 1 + max(_end) over (partition by contract_id order by start_date, row_id
+                    rows between unbounded preceding and 1 preceding)),
+                bool_or(_lapsed) over (partition by contract_id, _end)
+            from ended where _shared)
+        select {segments} _origin as origin, _from as first_day, _end as last_day, _event as event, {amount} as _amount
+        from spells where _from <= _end
+        """,
+        segments=segment_columns(segments),
+        amount=amount_column(amount),
+    )
+    return within(spells, window)
+
+
+def amount_column(field: str | None) -> Sql:
+    return name(field) if field else Sql("null")

@@ -13,6 +13,8 @@ from bareme.rates.kaplan_meier import Curve, from_flows, survival_band
 from bareme.segments import Segment, by_segment, map_segments
 from bareme.sql import Database, Sql, leading
 
+KAPLAN_MEIER = ("kaplan_meier", "kaplan_meier_se", "kaplan_meier_lower", "kaplan_meier_upper")
+
 
 def poisson_interval(events: ArrayLike) -> tuple[Floats, Floats]:
     """Garwood's exact 95% interval for the mean of a count. It stays honest at zero."""
@@ -54,6 +56,20 @@ def crude_rates(
         )
 
     return map_segments(exposure, segments, estimate)
+
+
+def with_persistency(rates: pd.DataFrame, segments: Sequence[str]) -> pd.DataFrame:
+    """Add the Kaplan-Meier `survival` to the end of each year, from the first observed, with its 95% interval."""
+
+    def chained(_: Segment, rows: pd.DataFrame) -> pd.DataFrame:
+        yearly = 1 - floats(rows["kaplan_meier"])
+        survival = floats(np.cumprod(yearly))
+        se = survival * np.sqrt(np.cumsum(ratio(rows["kaplan_meier_se"], yearly) ** 2))
+        lower, upper = survival_band(survival, se)
+        columns = {"survival": survival, "survival_se": se, "survival_lower": lower, "survival_upper": upper}
+        return rows.drop(columns=list(segments)).assign(**columns)
+
+    return map_segments(rates, segments, chained)
 
 
 def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataFrame:

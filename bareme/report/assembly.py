@@ -9,7 +9,7 @@ import pandas as pd
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import has_cost
-from bareme.report import continuance, data, disability, incidence, late_claims, mortality
+from bareme.report import continuance, data, disability, incidence, lapse, late_claims, mortality, pricing
 from bareme.report.document import Block, Heading, Section, Text, render, table
 
 
@@ -17,13 +17,19 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     study, db, quarter = inventory.study, inventory.db, inventory.quarter
     reserves: list[Block] = []
     sections = [data.data_section(db, noun) for noun in ("contract", "claim") if getattr(study, f"{noun}s")]
+    if study.aggregates:
+        sections.append(data.aggregate_section(db, study.aggregates))
     if study.late_claims and study.late_events:
         sections.append(late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study)))
     if study.mortality:
-        sections.append(mortality.mortality_section(db, study.mortality, study.mortality.window_at(quarter)))
+        sections.append(mortality.mortality_section(db, study, study.mortality.window_at(quarter)))
         if study.reserves.death:
             reserves += mortality.death_conclusion(db, study.reserves.death)
             sections.append(mortality.death_section(db, study.reserves.death, study.mortality.segments))
+        if study.pricing:
+            sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
+    if study.lapse:
+        sections.append(lapse.lapse_section(db, study.lapse, study.lapse.window_at(quarter)))
     if study.incidence:
         sections.append(incidence.incidence_section(db, study, study.incidence.window_at(quarter)))
     if study.continuance:
@@ -69,5 +75,7 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
             yield from _flattened(value, f"{prefix}{key}.")
         elif prefix.endswith(".exclude."):  # its values may be people's names or numbers
             yield prefix + key, f"{counted(len(value), 'value')}, listed in manifest.json"
+        elif isinstance(value, list) and value and key in ("candidates", "of"):
+            yield prefix + key, f"{counted(len(value), 'method')}, listed in manifest.json"
         elif value not in ([], ""):
             yield prefix + key, json.dumps(value, ensure_ascii=False)

@@ -97,6 +97,18 @@ def segment_chart(
     return Chart(caption, [(segment_name(segments, key) if segments else "", panel(rows)) for key, rows in groups])
 
 
+def heat_map(axes: "Axes", grid: pd.DataFrame, form: str, **colours: Any) -> None:
+    """A grid on whole rows and columns, with a scale whose numbers have the given format."""
+    rows, columns = (range(int(labels.min()), int(labels.max()) + 1) for labels in (grid.index, grid.columns))
+    extent = (columns.start, columns.stop, rows.start, rows.stop)
+    values = grid.reindex(index=rows, columns=columns).to_numpy(dtype=float)
+    image = axes.imshow(values, extent=extent, origin="lower", aspect="auto", interpolation="nearest", **colours)
+    axes.figure.colorbar(image, ax=axes, format=form, pad=0.02)
+    axes.grid(visible=False)
+    whole_ticks(axes.xaxis)
+    whole_ticks(axes.yaxis)
+
+
 def label_ticks(axis: Any, form: str) -> None:
     """Write an axis's numbers plainly, in a format such as "{x:,.0f}"."""
     from matplotlib.ticker import LogLocator, NullLocator

@@ -9,8 +9,10 @@ import pandas as pd
 from bareme.continuance.clock import RADIX
 from bareme.dates import Window
 from bareme.errors import counted
-from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart
-from bareme.report.document import WHOLE, Block, Heading, Section, Text, number, significant, table
+from bareme.report.charts import BLUE, GREY, ORANGE, Chart, heat_map, label_ticks, segment_chart
+from bareme.report.decrement import comparison_blocks
+from bareme.report.document import WHOLE, Block, Heading, Section, Text, number, p_value, significant, table
+from bareme.report.validation import surface_validation_blocks, validation_table
 from bareme.segments import by_segment
 from bareme.sql import Database
 from bareme.study.disability import Continuance
@@ -85,9 +87,11 @@ def transition_chart(db: Database, segments: Sequence[str], reference: pd.DataFr
     def accumulated(frame: pd.DataFrame, keys: list[str], month: str, column: str) -> pd.DataFrame:
         return frame.assign(**{month: frame[month] + 1, column: frame.groupby(keys)[column].cumsum()})
 
-    own = accumulated(db.read("transition_table"), [*segments, "entry_age"], "month", "passages")
+    own = accumulated(db.read("transition_table"), [*segments, "entry_age"], "month", "best_estimate_passages")
     known = None if reference is None else accumulated(reference, ["entry_age"], "period", "value")
-    rows = _with_tables(db, segments, own.rename(columns={"passages": "table"}), known)
+    rows = _with_tables(
+        db, segments, own.drop(columns="passages").rename(columns={"best_estimate_passages": "table"}), known
+    )
     return _curves_chart("Passages to invalidity so far", rows, segments, "invalidity", "month", "Out of 10,000")
 
 
@@ -95,11 +99,8 @@ def surface_chart(db: Database, segments: Sequence[str]) -> Chart:
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
         grid = rows.pivot(index="entry_age", columns="month", values="survivors")
         exits = (1 - grid.shift(-1, axis=1) / grid).iloc[:, :-1].clip(lower=0.005)
-        ages = np.arange(grid.index[0], grid.index[-1] + 2)
-        mesh = axes.pcolorfast(grid.columns, ages, 100 * exits, norm="log", cmap="viridis", vmin=0.5, vmax=100)
-        axes.figure.colorbar(mesh, ax=axes, format="{x:g}%", pad=0.02)
+        heat_map(axes, 100 * exits, "{x:g}%", norm="log", cmap="viridis", vmin=0.5, vmax=100)
         axes.set(xlabel="Months since entry", ylabel="Entry age")
-        axes.grid(visible=False)
 
     return segment_chart(
         "The chance of leaving within the month", db.read("continuance_table"), segments, draw, "survivors"
@@ -115,7 +116,11 @@ def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: s
         "lambda_period": (f"λ, {unit}", significant),
         "degrees_of_freedom": ("Degrees of freedom", number(1)),
     }
-    return table("The fits", db.read(f"{name}_fits"), {**columns, "note": "Note"}, segments)
+    fits = db.read(f"{name}_fits")
+    method = {"candidate": "Method"} if "candidate" in fits else {}
+    return table(
+        "The fits", fits.assign(note=fits["note"] + fits["caveat"]), {**method, **columns, "note": "Note"}, segments
+    )
 
 
 def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int]) -> Block:
@@ -131,7 +136,9 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         kind: _reference(db, kind) if settings.reference else None
         for kind in ("incapacity", "transition", "invalidity")
     }
-    curves = _with_tables(db, segments, survivors.rename(columns={"survivors": "table"}), known["incapacity"])
+    curves = _with_tables(
+        db, segments, survivors.rename(columns={"best_estimate_survivors": "table"}), known["incapacity"]
+    )
     ages = (int(fits["first_age"].iloc[0]), int(fits["last_age"].iloc[0]))
     smoothed = curves[curves["entry_age"].between(*ages)]
     banded = smoothed[(smoothed["month"] > 0) & (smoothed["survival_se"] > 0)]
@@ -146,8 +153,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
             + (
                 "The monthly exit rates are not smoothed. "
                 if settings.smoothing.method == "none"
-                else "The monthly exit rates are smoothed over age and month; the first and the last month over age "
-                "alone. "
+                else "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
+                "the first and the last month apart, over age alone. "
             )
             + f"Beyond the ages and months observed, they {beyond}."
             + (f" {inside:.0%} of the table lies within the 95% band of the crude curves." if len(banded) else "")
@@ -156,7 +163,18 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         surface_chart(db, segments),
         _fits(db, "continuance", segments, "Exits", "month"),
         _extract("The table, out of 10,000", survivors, segments, (1, 2, 3, 6, 12, 24, 35, 36)),
+        Text(
+            f"For prudence, that table, and the table of invalidity, lower the chance of any exit but a passage to "
+            f"invalidity by {100 * settings.margin.share:g}%. The curves and the tests are before this margin."
+            if settings.margin
+            else "The tables carry no margin of prudence."
+        ),
+        *surface_validation_blocks(db, settings),
+        Heading("Actual over expected exits"),
+        *comparison_blocks(db, "continuance", segments, "entry_age"),
     ]
+    if settings.age_bands or settings.rebase_waiting_days:
+        blocks.append(Heading("Other views of the table"))
     if settings.age_bands:
         bands = db.read("continuance_band_rates").groupby([*segments, "entry_age"], as_index=False)
         columns = {"entry_age": ("From age", WHOLE), "mean_age": ("Mean age", number(1)), "exits": ("Exits", WHOLE)}
@@ -181,6 +199,7 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         ),
         transition_chart(db, segments, known["transition"]),
         _fits(db, "transition", segments, "Passages", "month"),
+        *validation_table(db.read("transition_validation"), segments, folded=True),
         *_invalidity_blocks(db, known["invalidity"]),
     ]
     return Section("Continuance", blocks)
@@ -192,7 +211,7 @@ def _pooling_blocks(db: Database) -> list[Block]:
         "groups": ("Groups", WHOLE),
         "statistic": ("Statistic", number(1)),
         "degrees_of_freedom": ("Degrees of freedom", WHOLE),
-        "p_value": ("p", lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"),
+        "p_value": ("p", p_value),
     }
     tests["verdict"] = tests["may_be_pooled"].map({True: "May be pooled", False: "Groups differ"})
     return [
@@ -210,10 +229,18 @@ def _invalidity_blocks(db: Database, reference: pd.DataFrame | None) -> list[Blo
     if note := db.value("select note from invalidity_fits"):
         outcome = "The table is the reference's" if db.count("invalidity_table") else "There is no table"
         return [heading, Text(f"{outcome}: {note}.")]
-    rows = db.read("invalidity_crude_rates").merge(db.read("invalidity_table").rename(columns={"survivors": "table"}))
+    rows = db.read("invalidity_crude_rates").merge(
+        db.read("invalidity_table").rename(columns={"best_estimate_survivors": "table"})
+    )
     if reference is not None and len(reference):
         rows = rows.merge(reference.set_axis(["entry_age", "year", "reference"], axis=1), "left", ["entry_age", "year"])
     chart = (
         [_curves_chart("Invalids still in payment", rows, [], "survival", "year", "Out of 10,000")] if len(rows) else []
     )
-    return [heading, Text("One table serves all segments."), *chart, _fits(db, "invalidity", [], "Exits", "year")]
+    return [
+        heading,
+        Text("One table serves all segments."),
+        *chart,
+        _fits(db, "invalidity", [], "Exits", "year"),
+        *validation_table(db.read("invalidity_validation"), [], folded=True),
+    ]

@@ -9,6 +9,7 @@ from bareme.errors import counted
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, Section, Text, table
 from bareme.sql import Database
+from bareme.study.aggregates import Aggregates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,13 +68,28 @@ def data_section(db: Database, noun: str) -> Section:
             "first_lines": "First places",
         }
         blocks.append(table("Rules that touched a row", rules, columns))
+    return Section(f"Data: {noun}s", [*blocks, _files(db, noun)])
+
+
+def aggregate_section(db: Database, settings: Aggregates) -> Section:
+    read, kept = db.count("raw_aggregates"), db.count("cleaned_aggregates")
+    text = (
+        f"The study starts from {counted(kept, 'row')} of deaths and exposure"
+        + f", {read - kept:,} more being excluded or replaced" * (read > kept)
+        + ". Nothing in them can be checked against contracts."
+        + " Exposure is given as lives at the start of the year, less half the deaths."
+        * (settings.exposure_kind == "initial")
+        + " Where there are deaths, the exposure is that which gives the file's crude rate."
+        * ("crude_rate" in settings.given)
+    )
+    return Section("Data: aggregates", [Text(text), _files(db, "aggregate")])
+
+
+def _files(db: Database, noun: str) -> Block:
     files = db.frame(
         "select * replace (as_of::varchar as as_of, nullif(notes, '') as notes) from query_table($t)", t=f"{noun}_files"
     )
-    blocks.append(
-        table("Files", files, {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"})
-    )
-    return Section(f"Data: {noun}s", blocks)
+    return table("Files", files, {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"})
 
 
 def _results(db: Database) -> pd.DataFrame:

@@ -8,15 +8,43 @@ from bareme.dates import Window
 from bareme.errors import counted
 from bareme.exposure.split import summed
 from bareme.report.charts import Chart
-from bareme.report.document import WHOLE, Block, Heading, Text, number, per_mille, percent, significant, table
+from bareme.report.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Heading,
+    Text,
+    number,
+    per_mille,
+    percent,
+    precise,
+    significant,
+    table,
+)
 from bareme.report.rate_charts import comparison_chart, exposure_chart, rates_chart
+from bareme.report.validation import curve_validation_blocks
+from bareme.smoothing.reliability import USUAL_WIDTH
 from bareme.sql import Database
+from bareme.study.decrements import Decrement, Direction, Lapse, Margin
+from bareme.study.disability import Incidence
 
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier"}
+_EXTRAPOLATIONS = {
+    "constant": "stays as it is at that end",
+    "trend": "goes on at the pace of the last five years",
+    "fit": "follows the fit's own course",
+    "reference": "keeps its ratio to the reference",
+}
 
 
 def exposure_blocks(
-    db: Database, decrement: str, event: str, segments: Sequence[str], window: Window, sharing: Sequence[str] = ()
+    db: Database,
+    decrement: str,
+    event: str,
+    segments: Sequence[str],
+    window: Window,
+    sharing: Sequence[str] = (),
+    counting: str = "Days are counted one by one, on real birthdays.",
 ) -> list[Block]:
     """The segments in `sharing` each repeat the whole exposure."""
     cells = db.read(f"{decrement}_exposure")
@@ -26,11 +54,11 @@ def exposure_blocks(
         Heading("Exposure"),
         Text(
             f"From {window}, the portfolio holds {cells['exposure'].sum() / repeats:,.0f} years of exposure and "
-            f"{counted(round(cells['events'].sum()), event)}. Days are counted one by one, on real birthdays."
+            f"{counted(round(cells['events'].sum()), event)}. {counting}"
         ),
         exposure_chart(cells, segments),
         table(
-            "Exposure by calendar year, all ages",
+            "Exposure by calendar year",
             years.assign(rate=years["events"] / years["exposure"]),
             {
                 "year": ("Year", str),
@@ -39,42 +67,78 @@ def exposure_blocks(
                 "rate": ("Rate ‰", per_mille),
             },
             segments,
+            folded=len(years) > 24,
         ),
     ]
 
 
-def smoothed_rates(db: Database, decrement: str, segments: Sequence[str]) -> pd.DataFrame:
-    """Smoothed and crude rates together, on the smoothed ages."""
-    return db.read(f"{decrement}_smoothed_rates").merge(db.read(f"{decrement}_crude_rates"), "left", [*segments, "age"])
+def smoothed_rates(db: Database, name: str, settings: Decrement) -> pd.DataFrame:
+    """Smoothed and crude rates together, on the smoothed range."""
+    keys = [*settings.segments, settings.AXIS]
+    return db.read(f"{name}_smoothed_rates").merge(db.read(f"{name}_crude_rates"), "left", keys)
 
 
-def smoothing_chart(rates: pd.DataFrame, segments: Sequence[str]) -> Chart:
-    return rates_chart("Crude (constant-hazard) and smoothed rates", rates, segments)
+def smoothing_chart(rates: pd.DataFrame, settings: Decrement) -> Chart:
+    return rates_chart("Crude (constant-hazard) and smoothed rates", rates, settings.segments)
+
+
+def table_chart(db: Database, name: str, settings: Decrement) -> Chart:
+    rates = db.read(f"{name}_table")
+    if name == "incidence":
+        return rates_chart("Claims per year of exposure", rates.assign(q=rates["rate"]), settings.segments)
+    return rates_chart(f"The table at all {settings.AXIS}s", rates, settings.segments)
 
 
 def graduation_blocks(
-    db: Database, decrement: str, event: str, segments: Sequence[str], reference: pd.DataFrame | None = None
+    db: Database, name: str, settings: Decrement, reference: pd.DataFrame | None = None
 ) -> list[Block]:
-    rates = smoothed_rates(db, decrement, segments)
+    """The rates, the fits, and the validation file."""
+    rates, segments, axis = smoothed_rates(db, name, settings), settings.segments, settings.AXIS
     if reference is not None:
-        rates = rates.merge(reference, "left", [*segments, "age"])
+        rates = rates.merge(reference, "left", [*segments, axis])
 
     def with_interval(column: str) -> pd.Series:
         rate, lower, upper = (rates[column + side].map(per_mille) for side in ("", "_lower", "_upper"))
-        return (rate + " (" + lower + "–" + upper + ")").where(rates[column].notna())
+        return (rate + (" (" + lower + "–" + upper + ")").where(rates[f"{column}_lower"].notna(), "")).where(
+            rates[column].notna()
+        )
 
-    shown = {key: heading for key, heading in (_ESTIMATORS | {"q": "Smoothed"}).items() if key in rates}
-    events = (f"{event.capitalize()}s", WHOLE)
+    estimators = _ESTIMATORS | {"q": "Smoothed"}
+    shown = {key: heading for key, heading in estimators.items() if key in rates and rates[key].notna().any()}
+    events, fits = (f"{settings.EVENT.capitalize()}s", WHOLE), db.read(f"{name}_fits")
+    ranges = db.read(f"{name}_reliable_range")
+    rules = {
+        "cochran": "Cochran: five events or more",
+        "interval_width": f"And an interval within {settings.max_interval_width or USUAL_WIDTH:.0%} of the rate",
+    }
+    parameters = db.read(f"{name}_parameters").merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
+    estimates: Columns = {
+        "parameter": "Parameter",
+        "estimate": ("Estimate", precise),
+        "se": ("Standard error", precise),
+    }
     return [
         Heading("Crude and smoothed rates"),
         Text(
-            f"Rates are smoothed from age {rates['age'].min()} to {rates['age'].max()}. The band shows the sampling "
-            "error of the fit, and nothing of the faults of the data."
+            f"Rates are smoothed from {axis} {rates[axis].min()} to {rates[axis].max()}, "
+            f"{'as the study asks' if settings.span else 'a range found from the data of all segments'}. The band "
+            "shows the sampling error of the fit, and nothing of the faults of the data or of the method."
         ),
-        smoothing_chart(rates, segments),
+        smoothing_chart(rates, settings),
+        table(
+            f"The {axis}s that the data can carry: four in five pass the rule",
+            ranges.assign(rule=ranges["rule"].map(rules)),
+            {
+                "rule": "Rule",
+                "first": ("From", WHOLE),
+                "last": ("To", WHOLE),
+                "share_of_events": (f"Share of {settings.EVENT}s", percent(0)),
+            },
+            segments,
+        ),
         table(
             "The fits",
-            db.read(f"{decrement}_fits"),
+            fits.assign(method=fits["candidate"].mask(fits["candidate"] == "", fits["method"])),
             {
                 "method": "Method",
                 "lambda": ("λ", significant),
@@ -85,36 +149,77 @@ def graduation_blocks(
             },
             segments,
         ),
+        *([table("Parameters", parameters, estimates, segments)] if len(parameters) else []),
         table(
-            "Rates by age, per thousand, with 95% intervals",
+            f"Rates by {axis}, per thousand, with 95% intervals",
             rates.assign(**{column: with_interval(column) for column in shown}),
-            {"age": ("Age", WHOLE), "exposure": ("Years", WHOLE), "events": events}
+            {axis: (axis.capitalize(), WHOLE), "exposure": ("Years", WHOLE), "events": events}
             | {k: (h, str) for k, h in shown.items()},
             segments,
             folded=True,
         ),
+        *curve_validation_blocks(db, name, settings),
     ]
 
 
-def comparison_blocks(db: Database, decrement: str, segments: Sequence[str]) -> list[Block]:
-    comparison = db.read(f"{decrement}_actual_expected")
+def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: str) -> list[Block]:
+    comparison = db.read(f"{name}_actual_expected")
     if comparison.empty:
-        return [Text("Nobody was exposed at the smoothed ages.")]
+        return [Text(f"Nobody was exposed at the smoothed {axis}s.")]
+    amounts = comparison["expected_amount"].notna().any()
+    columns: Columns = {
+        "basis": "Table",
+        "actual": ("Actual", WHOLE),
+        "expected": ("Expected", number(1)),
+        **{
+            column: (heading, percent())
+            for ratio, title in [("ratio", "By count"), *[("amount_ratio", "By amount")] * bool(amounts)]
+            for column, heading in ((ratio, title), (f"{ratio}_lower", "95% from"), (f"{ratio}_upper", "to"))
+        },
+    }
+    groups = comparison[~comparison["breakdown"].isin(["all", axis, "year"])]
     return [
-        table(
-            "Actual over expected, on the smoothed ages",
-            comparison[comparison["breakdown"] == "all"],
-            {
-                "basis": "Table",
-                "actual": ("Actual", WHOLE),
-                "expected": ("Expected", number(1)),
-                "ratio": ("Ratio", percent()),
-                "ratio_lower": ("95% from", percent()),
-                "ratio_upper": ("to", percent()),
-            },
-            segments,
+        table("Actual over expected, on the smoothed range", comparison.query("breakdown == 'all'"), columns, segments),
+        Text(
+            "The experience table, taken before any margin, is fitted to these events, so its overall ratio by count "
+            "is no test; the others are."
+            + " A ratio by amount that lies apart means that large and small contracts differ."
+            * bool(amounts)
         ),
-        Text("The experience table is fitted to these events, so its overall ratio is no test; those by year are."),
-        comparison_chart(comparison, segments, "age"),
+        comparison_chart(comparison, segments, axis),
         comparison_chart(comparison, segments, "year"),
+        *(
+            table(f"Actual over expected by {column}", rows, {"level": str(column).capitalize(), **columns}, segments)
+            for column, rows in groups.groupby("breakdown", sort=False)
+        ),
+    ]
+
+
+def margin_text(margin: Margin | None, prudent: Direction) -> str:
+    if not margin:
+        return "The table carries no margin of prudence."
+    way = "raised" if margin.factor(prudent) >= 1 else "lowered"
+    return f"For prudence, every hazard is then {way} by {100 * margin.share:g}%."
+
+
+def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, columns: Columns, step: int) -> list[Block]:
+    """The full table of incidence or lapse, shown at every `step`."""
+    rates, axis = db.read(f"{name}_table"), settings.AXIS
+    margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
+    return [
+        Heading("Actual over expected"),
+        *comparison_blocks(db, name, settings.segments, axis),
+        Heading("The table"),
+        Text(
+            f"Beyond each end of the smoothed {axis}s, the rate {_EXTRAPOLATIONS[settings.extrapolation]}. "
+            + margin_text(settings.margin, "up")
+        ),
+        table_chart(db, name, settings),
+        table(
+            "The table" + f" at every {step}th {axis}" * (step > 1),
+            rates[rates[axis] % step == 0],
+            {axis: (axis.capitalize(), WHOLE), **columns, **margin, "source": "Source"},
+            settings.segments,
+            folded=True,
+        ),
     ]

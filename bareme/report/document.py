@@ -33,6 +33,18 @@ def significant(value: float) -> str:
     return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
 
 
+def precise(value: float) -> str:
+    return f"{value:.6g}".replace("-", "−")
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def change(digits: int = 1) -> Format:
+    return lambda value: f"{round(100 * value, digits) + 0:+.{digits}f}%".replace("-", "−")
+
+
 WHOLE = number()
 
 

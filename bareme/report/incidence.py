@@ -7,9 +7,8 @@ import pandas as pd
 
 from bareme.dates import Window
 from bareme.report.charts import BLUE, Chart, segment_chart, whole_ticks
-from bareme.report.decrement import exposure_blocks, graduation_blocks
-from bareme.report.document import WHOLE, Heading, Section, Text, per_mille, table
-from bareme.report.rate_charts import rates_chart
+from bareme.report.decrement import exposure_blocks, graduation_blocks, rate_table_blocks
+from bareme.report.document import Heading, Section, Text, per_mille
 from bareme.sql import Database
 from bareme.study.model import Study
 
@@ -38,16 +37,10 @@ def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Ch
     )
 
 
-def table_chart(db: Database, segments: Sequence[str]) -> Chart:
-    return rates_chart(
-        "Claims per year of exposure", db.frame("select * replace (rate as q) from incidence_table"), segments
-    )
-
-
 def incidence_section(db: Database, study: Study, window: Window) -> Section:
     assert study.incidence is not None
     assert study.contracts is not None
-    segments, rates = study.incidence.segments, db.read("incidence_table")
+    segments = study.incidence.segments
     time_on_claim = "left out of" if study.incidence.exclude_time_on_claim else "kept in"
     sharing = [segment for segment in segments if segment not in study.contracts.given]
     return Section(
@@ -59,23 +52,15 @@ def incidence_section(db: Database, study: Study, window: Window) -> Section:
                 * bool(sharing)
             ),
             *exposure_blocks(db, "incidence", "claim", segments, window, sharing),
-            *graduation_blocks(db, "incidence", "claim", segments),
+            *graduation_blocks(db, "incidence", study.incidence),
             Heading("Rates over time"),
             *(breakdown_chart(db, segments, view) for view in _BREAKDOWNS if study.link or view != "policy_year"),
-            Heading("The table"),
-            Text("Beyond each end of the smoothed ages, the rate goes on at the pace of the last five years of age."),
-            table_chart(db, segments),
-            table(
-                "The table at every fifth age",
-                rates[rates["age"] % 5 == 0],
-                {
-                    "age": ("Age", WHOLE),
-                    "rate": ("Claims ‰", per_mille),
-                    "q": ("At least one ‰", per_mille),
-                    "source": "Source",
-                },
-                segments,
-                folded=True,
+            *rate_table_blocks(
+                db,
+                "incidence",
+                study.incidence,
+                {"rate": ("Claims ‰", per_mille), "q": ("At least one ‰", per_mille)},
+                5,
             ),
         ],
     )

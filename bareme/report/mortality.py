@@ -6,53 +6,88 @@ import pandas as pd
 
 from bareme.dates import Window
 from bareme.errors import counted
-from bareme.report.charts import Chart
-from bareme.report.decrement import comparison_blocks, exposure_blocks, graduation_blocks
-from bareme.report.document import WHOLE, Block, Heading, Section, Text, per_mille, table
+from bareme.report.decrement import comparison_blocks, exposure_blocks, graduation_blocks, margin_text, table_chart
+from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.report.rate_charts import rates_chart
 from bareme.report.reserves import basis_figures
-from bareme.sql import Database
-from bareme.study.mortality import DeathReserves, Mortality
+from bareme.sql import Database, name
+from bareme.study.model import Study
+from bareme.study.mortality import Closure, DeathReserves
+
+_LAWS = {"denuit_goderniaux": "Denuit and Goderniaux's parabola in ln q", "kannisto": "Kannisto's logistic law"}
+_COURSES = {"reference": "keeps its ratio to the reference", "fit": "follows the fit's own course"}
 
 
-def table_chart(db: Database, segments: Sequence[str]) -> Chart:
-    return rates_chart("The table at all ages", db.read("mortality_table"), segments)
+def closure_text(closure: Closure, join: int) -> str:
+    if closure.high in _LAWS:
+        fitted = "" if closure.fit_from is None else f", fitted from age {closure.fit_from}"
+        high = f"follows {_LAWS[closure.high]}{fitted}"
+    else:
+        high = _COURSES[closure.high]
+    end = "where the reference does" if closure.high == "reference" else f"at {closure.last_age}"
+    return (
+        f"Below the smoothed ages, the hazard {_COURSES[closure.low]}. Above {join}, it {high}, and the table closes "
+        f"{end}. There is no jump at the joins. These ages rest on that assumption, not on deaths."
+    )
 
 
-def mortality_section(db: Database, settings: Mortality, window: Window) -> Section:
+def mortality_section(db: Database, study: Study, window: Window) -> Section:
+    settings = study.mortality
+    assert settings is not None
     segments, full = settings.segments, db.read("mortality_table")
-    sexes = db.rows(
-        "select distinct sex, name from mortality_reference semi join mortality_exposure_by_sex using (sex) order by 1"
+    names = [
+        f"The {key.replace('_', ' ')} is "
+        + "; ".join(
+            f"{table} for sex {sex}"
+            for sex, table in db.rows(
+                "select distinct sex, name from {t} semi join mortality_exposure_by_sex using (sex) order by 1",
+                t=name(f"mortality_{key}"),
+            )
+        )
+        + "."
+        for key in settings.tables
+    ]
+    counting = (
+        {"counting": "They are as the aggregates give them, for whole calendar years."} if study.aggregates else {}
     )
-    return Section(
-        "Mortality",
-        [
-            *exposure_blocks(db, "mortality", "death", segments, window),
-            *graduation_blocks(db, "mortality", "death", segments, reference=full[[*segments, "age", "reference_q"]]),
-            Heading("Actual over expected"),
-            Text(f"The reference is {'; '.join(f'{name} for sex {sex}' for sex, name in sexes)}."),
-            *comparison_blocks(db, "mortality", segments),
-            Heading("The table"),
-            Text(
-                "Beyond each end of the smoothed ages, the hazard keeps the ratio to the reference that it has at that "
-                "end. The table closes where the reference does. These ages rest on that assumption, not on deaths."
-            ),
-            table_chart(db, segments),
-            table(
-                "The table at every fifth age",
-                full[full["age"] % 5 == 0],
-                {
-                    "age": ("Age", WHOLE),
-                    "q": ("q ‰", per_mille),
-                    "reference_q": ("Reference ‰", per_mille),
-                    "survivors": ("Survivors", WHOLE),
-                    "source": "Source",
-                },
-                segments,
-                folded=True,
-            ),
-        ],
-    )
+    columns: Columns = {
+        "age": ("Age", WHOLE),
+        "q": ("q ‰", per_mille),
+        "reference_q": ("Reference ‰", per_mille),
+        "survivors": ("Survivors", WHOLE),
+    }
+    margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
+    blocks: list[Block] = [
+        *exposure_blocks(db, "mortality", "death", segments, window, (), **counting),
+        *graduation_blocks(db, "mortality", settings, reference=full[[*segments, "age", "reference_q"]]),
+        Heading("Actual over expected"),
+        Text(" ".join(names)),
+        *comparison_blocks(db, "mortality", segments, "age"),
+        Heading("The table"),
+        Text(
+            f"{closure_text(settings.closure, full.loc[full['source'] == 'smoothed', 'age'].max())} "
+            + margin_text(settings.margin, "up")
+        ),
+        table_chart(db, "mortality", settings),
+        table(
+            "The table at every fifth age",
+            full[full["age"] % 5 == 0],
+            {**columns, **margin, "source": "Source"},
+            segments,
+            folded=True,
+        ),
+    ]
+    if settings.unisex:
+        mixed, others = db.read("mortality_unisex_table"), [key for key in segments if key != "sex"]
+        mixes = mixed.drop_duplicates([*others, "men"])
+        blocks += [
+            Heading("The unisex table"),
+            Text("It follows a group of both sexes, in which women weigh more with age as men die sooner."),
+            table("The mix", mixes, {"men": ("Share of men", percent()), "at_age": ("At age", WHOLE)}, others),
+            rates_chart("The unisex table", mixed, others),
+            table("The unisex table at every fifth age", mixed[mixed["age"] % 5 == 0], columns, others, folded=True),
+        ]
+    return Section("Mortality", blocks)
 
 
 def death_totals(db: Database) -> pd.DataFrame:
@@ -88,7 +123,7 @@ def death_section(db: Database, settings: DeathReserves, segments: Sequence[str]
             Text(
                 f"Each contract is valued until {ends}: its cover less its remaining premiums, discounted at "
                 f"{settings.rate:.2%}, with deaths in mid-year. Ages at the inventory date are {ages}. With no premium "
-                f"given, the reserve is the value of the remaining cover. {floor} There is no loading or margin."
+                f"given, the reserve is the value of the remaining cover. {floor} There is no loading."
             ),
             table(
                 "Reserves by segment and basis",

@@ -1,51 +1,86 @@
 """The smoothers that a study can name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from bareme.arrays import Floats, Integers, Z
-from bareme.rates.crude import poisson_interval
-from bareme.smoothing.whittaker import whittaker
-from bareme.study.mortality import SmootherName, Smoothing
+from bareme.arrays import floats
+from bareme.smoothing import laws, positioning
+from bareme.smoothing.averages import moving_average
+from bareme.smoothing.fit import Fit, NoFit, Observations
+from bareme.smoothing.penalties import Smoothed
+from bareme.smoothing.splines import penalised_spline, regression_spline
+from bareme.smoothing.whittaker import classical_whittaker, whittaker
+from bareme.study.smoothing import Smoothing
+
+_HIGHEST_HAZARD = 1e3
 
 
-@dataclass(frozen=True)
-class Observations:
-    """One segment over consecutive ages, with the reference's hazard where there is a reference."""
+def smooth(observed: Observations, settings: Smoothing) -> Fit:
+    """The fit that the settings ask for. Raises NoFit."""
+    if settings.method != "reference" and not observed.events[observed.exposed].any():
+        raise NoFit("there is no event")
+    fit = SMOOTHERS[settings.method](observed, settings)
+    if not (fit.hazard[observed.exposed] < _HIGHEST_HAZARD).all() or np.isnan(fit.hazard).any():
+        raise NoFit("the fit gives rates beyond belief")
+    return fit
 
-    ages: Integers
-    events: Floats
-    exposure: Floats
-    reference: Floats | None = None
 
-
-@dataclass(frozen=True)
-class Fit:
-    """A hazard for each age, with its 95% band."""
-
-    method: str
-    hazard: Floats
-    lower: Floats
-    upper: Floats
-    degrees_of_freedom: float
-    penalty: float = np.nan
+def _curve(fit: Smoothed) -> Fit:
+    return Fit.from_logs(fit.log_hazard, fit.se, fit.degrees_of_freedom, penalty=fit.penalties[0])
 
 
 def _whittaker(observed: Observations, settings: Smoothing) -> Fit:
-    penalties = None if settings.penalty is None else [settings.penalty]
-    fit = whittaker(observed.events, observed.exposure, penalties, settings.order)
-    hazard, lower, upper = (np.exp(np.minimum(fit.log_hazard + side * Z * fit.se, 50)) for side in (0, -1, 1))
-    return Fit("whittaker", hazard, lower, upper, fit.degrees_of_freedom, fit.penalties[0])
+    form = classical_whittaker if settings.least_squares else whittaker
+    return _curve(form(observed.events, observed.exposure, settings.penalties, settings.order, settings.criterion))
 
 
-def _smr(observed: Observations, settings: Smoothing) -> Fit:
-    """μ = SMR × the reference's μ, where the SMR is actual over expected events."""
-    assert observed.reference is not None
-    actual, shape = observed.events.sum(), observed.reference / (observed.reference @ observed.exposure)
-    lower, upper = poisson_interval(actual)
-    return Fit("smr", actual * shape, lower * shape, upper * shape, 1)
+def _spline(observed: Observations, settings: Smoothing) -> Fit:
+    fit = penalised_spline(
+        [floats(observed.ages)],
+        observed.events,
+        observed.exposure,
+        penalties=settings.penalties,
+        degrees_of_freedom=settings.degrees_of_freedom,
+        criterion=settings.criterion,
+    )
+    return _curve(fit)
 
 
-SMOOTHERS: dict[SmootherName, Callable[[Observations, Smoothing], Fit]] = {"whittaker": _whittaker, "smr": _smr}
+def _moving_average(observed: Observations, settings: Smoothing) -> Fit:
+    window = settings.window or 5
+    return moving_average(observed, settings.weights or [min(k + 1, window - k) for k in range(window)])
+
+
+def _blend(observed: Observations, settings: Smoothing) -> Fit:
+    first, second = (smooth(observed, part) for part in settings.parts)
+    return positioning.blend(observed, first, second, settings.weight)
+
+
+def _credibility(observed: Observations, settings: Smoothing) -> Fit:
+    own = smooth(observed, settings.parts[0])
+    return positioning.credibility(observed, own, observed.references[settings.on], settings.full_credibility)
+
+
+SMOOTHERS: dict[str, Callable[[Observations, Smoothing], Fit]] = {
+    "whittaker": _whittaker,
+    "spline": _spline,
+    "regression_spline": lambda o, s: regression_spline(o, s.knots),
+    "moving_average": _moving_average,
+    "gompertz": lambda o, s: laws.gompertz(o, least_squares=s.least_squares),
+    "weibull": lambda o, s: laws.weibull(o, least_squares=s.least_squares),
+    "makeham": lambda o, s: laws.makeham(o),
+    "gompertz_makeham": lambda o, s: laws.gompertz_makeham(o, *s.terms),
+    "perks": lambda o, s: laws.perks(o),
+    "thatcher": lambda o, s: laws.thatcher(o),
+    "kannisto": lambda o, s: laws.kannisto(o),
+    "reference": lambda o, s: Fit.given(o.references[s.on]),
+    "smr": lambda o, s: positioning.smr(o, o.references[s.on]),
+    "brass": lambda o, s: positioning.brass(o, o.references[s.on]),
+    "local_brass": lambda o, s: positioning.local_brass(o, o.references[s.on], s.window),
+    "brass_two_references": lambda o, s: positioning.brass(o, *o.references.values()),
+    "glm": lambda o, s: positioning.glm(o, o.references[s.on]),
+    "local_likelihood": lambda o, s: positioning.local_likelihood(o, o.references[s.on], s.window, s.degree),
+    "blend": _blend,
+    "credibility": _credibility,
+}

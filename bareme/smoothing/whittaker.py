@@ -1,55 +1,56 @@
-"""Whittaker-Henderson smoothing by penalised likelihood, in one or two dimensions, on banded matrices."""
+"""Whittaker-Henderson smoothing in one or two dimensions, on banded matrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, optimize, sparse
-from threadpoolctl import ThreadpoolController
+from scipy import linalg, sparse
 
-from bareme.arrays import Floats, floats
-from bareme.errors import BaremeError
-
-_THREADS = ThreadpoolController()
-
-
-class NoFit(BaremeError):
-    """The likelihood has no finite maximum on these data."""
-
-
-@dataclass(frozen=True)
-class Whittaker:
-    """A fitted surface."""
-
-    log_hazard: Floats
-    se: Floats
-    penalties: tuple[float, ...]
-    degrees_of_freedom: float
+from bareme.arrays import Floats, floats, ratio, to_probability
+from bareme.smoothing.averages import averaged_rates
+from bareme.smoothing.fit import NoFit, deviances
+from bareme.smoothing.likelihood import NO_CONVERGENCE
+from bareme.smoothing.penalties import Search, Smoothed, Solved, one_thread
 
 
 def whittaker(
-    events: ArrayLike, exposure: ArrayLike, penalties: Sequence[float] | None = None, order: int = 2
-) -> Whittaker:
+    events: ArrayLike,
+    exposure: ArrayLike,
+    penalties: Sequence[float] | None = None,
+    order: int = 2,
+    criterion: str = "reml",
+) -> Smoothed:
     """Maximise Σ (d θ − E exp θ) − ½ Σ_axes λ ‖Δ^order θ‖² over the log hazard θ.
 
-    Without `penalties` (a λ for each axis), they are chosen by REML, which is the advised way. Cells without exposure
-    are interpolated or extrapolated by the penalty. The standard errors are those of the Bayesian posterior.
+    Without `penalties` (a λ for each axis), they are chosen by `criterion`: "reml", which is advised, "aic" or "gcv".
+    Cells without exposure are interpolated or extrapolated by the penalty. The standard errors are the posterior's.
 
     >>> exposure = np.full(30, 1e4)
     >>> fit = whittaker(exposure * 0.001 * 1.1 ** np.arange(30), exposure)
     >>> round(float(np.exp(fit.log_hazard[1])), 6), round(fit.degrees_of_freedom, 2)
     (0.0011, 2.0)
     """
-    problem = _Problem(floats(events), floats(exposure), order)
-    # On matrices this small, threads only wait for each other, and very badly so when two runs share a machine.
-    with _THREADS.limit(limits=1):
-        chosen = problem.best_penalties() if penalties is None else floats(penalties)
-        theta, factor = problem.solve(chosen)
-        variance = np.diag(linalg.cho_solve_banded((factor, True), np.eye(theta.size))).reshape(theta.shape)
-    freedom = float((variance * problem.exposure * np.exp(theta)).sum())
-    return Whittaker(theta, np.sqrt(variance), tuple(map(float, chosen)), freedom)
+    with one_thread():
+        return Search(_Likelihood(floats(events), floats(exposure), order), criterion).smoothed(penalties)
+
+
+def classical_whittaker(
+    events: ArrayLike,
+    exposure: ArrayLike,
+    penalties: Sequence[float] | None = None,
+    order: int = 2,
+    criterion: str = "reml",
+) -> Smoothed:
+    """Minimise Σ w (q − crude q)² + Σ_axes λ ‖Δ^order q‖², where w is a cell's exposure over the mean exposure."""
+    problem = _LeastSquares(floats(events), floats(exposure), order)
+    with one_thread():
+        chosen = Search(problem, criterion).best() if penalties is None else floats(penalties)
+        factor = problem.factor(problem.weights, chosen)
+        matrix = linalg.cho_solve_banded((factor, True), np.diag(problem.weights))
+        log_hazard, se = averaged_rates(matrix, problem.crude, problem.exposure)
+    shape = problem.shape
+    return Smoothed(log_hazard.reshape(shape), se.reshape(shape), tuple(map(float, chosen)), float(np.trace(matrix)))
 
 
 def _differences(shape: tuple[int, ...], axis: int, order: int) -> Any:
@@ -59,79 +60,104 @@ def _differences(shape: tuple[int, ...], axis: int, order: int) -> Any:
     return sparse.kron(sparse.kron(before, along), after, format="csr")
 
 
-class _Problem:
+def _inverse_diagonal(factor: Floats) -> Floats:
+    """The diagonal of the inverse from a banded Cholesky factor: on a large grid, by Takahashi's recursion."""
+    width, size = factor.shape
+    if size < 200:
+        return np.diag(linalg.cho_solve_banded((factor, True), np.eye(size), check_finite=False))
+    diagonal, block = np.empty(size), np.zeros((width, width))
+    for place, column in reversed(list(enumerate((factor[1:] / factor[0]).T))):
+        block[1:, 1:] = block[:-1, :-1]
+        block[0, 1:] = block[1:, 0] = -block[1:, 1:] @ column
+        block[0, 0] = diagonal[place] = factor[0, place] ** -2 - column @ block[0, 1:]
+    return diagonal
+
+
+class _Grid:
+    """The cells, flattened, and the penalty on their differences."""
+
     def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
-        self.events, self.exposure = np.where(exposure > 0, events, 0), exposure
-        shape = events.shape
+        events, shape = np.where(exposure > 0, events, 0), events.shape
         for axis in range(events.ndim):
             others = tuple(other for other in range(events.ndim) if other != axis)
-            if shape[axis] <= order or np.count_nonzero(self.events.sum(axis=others)) < order:
+            if shape[axis] <= order or np.count_nonzero(events.sum(axis=others)) < order:
                 raise NoFit(f"differences of order {order} need {order + 1} points, and events at {order} of them")
+        self.events, self.exposure, self.shape = events.ravel(), exposure.ravel(), shape
+        self.cells = int(np.count_nonzero(exposure))
         self.differences = [_differences(shape, axis, order) for axis in range(events.ndim)]
-        width = order * int(np.prod(shape[1:])) + 1
-        self.bands = floats([[np.pad((d.T @ d).diagonal(-k), (0, k)) for k in range(width)] for d in self.differences])
-        # The penalty's eigenvalues are sums of those of each axis.
-        spectra = [np.append(linalg.svdvals(np.diff(np.eye(n), order, axis=0)) ** 2, [0] * order) for n in shape]
-        eigenvalues = floats([grid.ravel() for grid in np.meshgrid(*spectra, indexing="ij")])
-        self.eigenvalues = eigenvalues[:, eigenvalues.any(axis=0)]
-        self.start = np.full(shape, np.log(self.events.sum() / exposure.sum()))
+        self.sums = [d.T.tocsr() for d in self.differences]
+        squares, width = [d.T @ d for d in self.differences], order * int(np.prod(shape[1:])) + 1
+        self.bands = floats([[np.pad(square.diagonal(-k), (0, k)) for k in range(width)] for square in squares])
+        self.spectra: Sequence[Floats] = [
+            np.append(linalg.svdvals(np.diff(np.eye(n), order, axis=0)) ** 2, [0] * order) for n in shape
+        ]
+
+    def roughness(self, values: Floats, penalties: Floats) -> float:
+        return float(penalties @ [np.sum((d @ values) ** 2) for d in self.differences])
+
+    def factor(self, weights: Floats, penalties: Floats) -> Floats:
+        hessian = np.tensordot(penalties, self.bands, 1)
+        hessian[0] += weights
+        try:
+            return floats(linalg.cholesky_banded(hessian, lower=True, check_finite=False))
+        except linalg.LinAlgError:
+            raise NoFit(NO_CONVERGENCE) from None
+
+    def solved(self, values: Floats, weights: Floats, misfit: float, penalties: Floats, factor: Floats) -> Solved:
+        return Solved(
+            values.reshape(self.shape),
+            weights.reshape(self.shape),
+            misfit,
+            self.roughness(values, penalties),
+            2 * np.log(factor[0]).sum(),
+            lambda: _inverse_diagonal(factor).reshape(self.shape),
+        )
+
+
+class _Likelihood(_Grid):
+    least_squares = False
+
+    def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
+        super().__init__(events, exposure, order)
+        self.scale = float(np.log(self.events.mean()))
+        self.start = np.full(events.size, np.log(self.events.sum() / exposure.sum()))
+
+    def expected(self, theta: Floats) -> Floats:
+        return self.exposure * np.exp(np.minimum(theta, 200))
 
     def loss(self, theta: Floats, penalties: Floats) -> float:
-        """The negative penalised log-likelihood."""
-        roughness = [np.sum((d @ theta.ravel()) ** 2) for d in self.differences]
-        fidelity = np.sum(self.exposure * np.exp(np.minimum(theta, 200)) - self.events * theta)
-        return float(fidelity + penalties @ roughness / 2)
+        return float(np.sum(self.expected(theta) - self.events * theta) + self.roughness(theta, penalties) / 2)
 
-    def solve(self, penalties: Floats) -> tuple[Floats, Floats]:
-        """Newton's method from the last solution. Gives θ and the Cholesky factor of the Hessian."""
-        theta, penalty = self.start, np.tensordot(penalties, self.bands, 1)
+    def solve(self, penalties: Floats) -> Solved:
+        """Newton's method, from the last solution."""
+        theta = self.start
         for _ in range(200):
-            expected = (self.exposure * np.exp(np.minimum(theta, 200))).ravel()
-            hessian = penalty.copy()
-            hessian[0] += expected
-            try:
-                factor = linalg.cholesky_banded(hessian, lower=True, check_finite=False)
-            except linalg.LinAlgError:
-                break
-            pull = sum(lam * (d.T @ (d @ theta.ravel())) for lam, d in zip(penalties, self.differences, strict=True))
-            step = linalg.cho_solve_banded((factor, True), self.events.ravel() - expected - pull).reshape(theta.shape)
+            expected = self.expected(theta)
+            factor = self.factor(expected, penalties)
+            pull = sum(
+                lam * (s @ (d @ theta)) for lam, s, d in zip(penalties, self.sums, self.differences, strict=True)
+            )
+            step = linalg.cho_solve_banded((factor, True), self.events - expected - pull, check_finite=False)
             if np.abs(step).max() < 1e-8:
                 self.start = theta + step
-                return self.start, factor
+                deviance = deviances(self.events, self.expected(self.start)).sum()
+                return self.solved(self.start, expected, deviance, penalties, factor)
             loss = self.loss(theta, penalties)
             while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= loss:
                 step /= 2
             theta = theta + step
-        raise NoFit("the fit does not converge")
+        raise NoFit(NO_CONVERGENCE)
 
-    def reml(self, log_penalties: Floats) -> float:
-        """Laplace's approximation of the negative log marginal likelihood."""
-        penalties = np.exp(log_penalties)
-        try:
-            theta, factor = self.solve(penalties)
-        except NoFit:
-            return np.inf
-        return float(
-            self.loss(theta, penalties) + np.log(factor[0]).sum() - np.log(penalties @ self.eigenvalues).sum() / 2
-        )
 
-    def best_penalties(self) -> Floats:
-        # At the top of this range the fit is a polynomial to within rounding. The criterion can have several dips,
-        # so a coarse search comes first.
-        scale, dimensions = np.log(self.events.mean()), self.events.ndim
-        grid = scale + np.arange(21.0, -13, -1 if dimensions == 1 else -4)
-        point = np.full(dimensions, scale + 3)
-        for axis in range(dimensions):
-            trials = [np.where(np.arange(dimensions) == axis, value, point) for value in grid]
-            point = min(trials, key=self.reml)
-        if not np.isfinite(self.reml(point)):
-            raise NoFit("the fit does not converge")
-        inward = np.where(point > scale, -0.5, 0.5)
-        best = optimize.minimize(
-            self.reml,
-            point,
-            method="Nelder-Mead",
-            bounds=[(grid[-1], grid[0])] * dimensions,
-            options={"xatol": 1e-4, "fatol": 1e-4, "initial_simplex": np.vstack([point, point + np.diag(inward)])},
-        )
-        return floats(np.exp(best.x))
+class _LeastSquares(_Grid):
+    least_squares, scale = True, 0.0
+
+    def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
+        super().__init__(events, exposure, order)
+        self.weights = self.exposure * self.cells / self.exposure.sum()
+        self.crude = to_probability(ratio(self.events, self.exposure, otherwise=0))
+
+    def solve(self, penalties: Floats) -> Solved:
+        factor = self.factor(self.weights, penalties)
+        rates = linalg.cho_solve_banded((factor, True), self.weights * self.crude)
+        return self.solved(rates, self.weights, self.weights @ (rates - self.crude) ** 2, penalties, factor)

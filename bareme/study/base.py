@@ -107,20 +107,3 @@ class Observed(Section):
 
 
 Penalty = Annotated[Number, Field(gt=0, le=1e12)]
-
-
-class Method(Section):
-    """A choice of method, which its name alone may stand for."""
-
-    method: str
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"method": given} if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _settings_apply(self) -> Self:
-        if self.method != "whittaker" and self.model_dump(by_alias=True).get("lambda"):
-            raise KeyProblem("lambda", f"the method {self.method} has no λ. Remove it, or choose whittaker.")
-        return self

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from bareme.errors import suggestion
 from bareme.study.base import KeyProblem
+from bareme.study.decrements import Decrement
 from bareme.study.fields import RESULT_COLUMNS
-from bareme.study.sources import Source
+from bareme.study.sources import Contracts, Source
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
@@ -15,9 +16,10 @@ _Section = TypeVar("_Section")
 
 
 def check_sections(study: "Study") -> None:
-    if not (study.contracts or study.claims):
-        raise ValueError("the study reads nothing. Add a [contracts] or a [claims] section.")
+    if not (study.contracts or study.claims or study.aggregates):
+        raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
     _check_mortality(study)
+    _check_lapse(study)
     _check_disability(study)
     if late := study.late_claims:
         name = "claims" if study.late_events == "claims" else "contracts"
@@ -32,18 +34,42 @@ def check_sections(study: "Study") -> None:
 
 
 def _check_mortality(study: "Study") -> None:
-    if study.mortality:
+    for user in ("aggregates", "pricing"):
+        if getattr(study, user):
+            _needed(study.mortality, "mortality", user)
+    if study.mortality and (aggregates := study.aggregates):
+        _check_columns("mortality", study.mortality, aggregates.given, aggregates)
+        if study.late_claims and study.late_events == "deaths":
+            raise KeyProblem("late_claims", "aggregates have no dates to complete. Add the late deaths to the file.")
+    elif study.mortality:
         contracts = _needed(study.contracts, "contracts", "mortality")
         contracts.require("contracts", "[mortality]", "birth_date")
         contracts.require("contracts", "[mortality]", "end_date", "death_date")
         contracts.require("contracts", "[mortality]", "end_reason", "death_date")
-        _check_segments("mortality.segments", study.mortality.segments, contracts.given, contracts)
+        _check_columns("mortality", study.mortality, contracts.given, contracts)
     if death := study.reserves.death:
-        _needed(study.mortality, "mortality", "reserves.death")
-        contracts = _needed(study.contracts, "contracts", "reserves.death")
+        contracts = _valued_contracts(study, "reserves.death")
         contracts.require("contracts", "[reserves.death]", "sum_insured")
         if death.end_age is None and "term_date" not in contracts.given:
             raise KeyProblem("reserves.death", "say when cover stops: set end_age, or map term_date.")
+        if study.mortality and study.mortality.margin:
+            study.mortality.margin.require("up", "mortality.margin")
+
+
+def _valued_contracts(study: "Study", user: str) -> Contracts:
+    """The contracts of a reserve, each of which must find its mortality table."""
+    mortality, contracts = _needed(study.mortality, "mortality", user), _needed(study.contracts, "contracts", user)
+    contracts.require("contracts", f"[{user}]", "birth_date")
+    _check_segments("mortality.segments", mortality.segments, contracts.given, contracts)
+    return contracts
+
+
+def _check_lapse(study: "Study") -> None:
+    if study.lapse:
+        contracts = _needed(study.contracts, "contracts", "lapse")
+        for field in ("end_date", "end_reason"):
+            contracts.require("contracts", "[lapse]", field)
+        _check_columns("lapse", study.lapse, contracts.given, contracts)
 
 
 def _check_disability(study: "Study") -> None:
@@ -56,7 +82,9 @@ def _check_disability(study: "Study") -> None:
         )
         contracts.require("contracts", "[incidence]", "birth_date")
         contracts.require("contracts", "[incidence]", "end_date", "term_date")
-        _check_segments("incidence.segments", study.incidence.segments, [*claims.given, *study.inherited], claims)
+        _check_columns("incidence", study.incidence, [*claims.given, *study.inherited], claims)
+        for column in study.incidence.compare:
+            contracts.require("contracts", f"exposure by {column}", column)
         for segment in {"sex", "waiting_days"}.intersection(study.incidence.segments):
             contracts.require("contracts", f"exposure by {segment}", segment)
     if continuance := study.continuance:
@@ -87,6 +115,11 @@ def _needed(section: _Section | None, name: str, user: str) -> _Section:
     if section is None:
         raise KeyProblem(user, f"this section cannot stand alone. Add a [{name}] section.")
     return section
+
+
+def _check_columns(name: str, section: Decrement, given: Sequence[str], source: Source) -> None:
+    for key in ("segments", "compare"):
+        _check_segments(f"{name}.{key}", getattr(section, key), given, source)
 
 
 def _check_segments(key: str, segments: Sequence[str], given: Sequence[str], source: Source) -> None:

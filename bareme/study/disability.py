@@ -10,48 +10,42 @@ from bareme.study.base import (
     AgeRange,
     Day,
     KeyProblem,
-    Method,
     Number,
     Observed,
-    Penalty,
     Rate,
     Section,
     Texts,
     Whole,
     as_list,
 )
-from bareme.study.mortality import Smoothing
+from bareme.study.decrements import Decrement, Extrapolation, Margin
+from bareme.study.smoothing import SurfaceSmoothing
 from bareme.study.sources import TableFile
 
 
-class Incidence(Observed):
+class Incidence(Decrement):
     """Claims per year of exposure. A segment that only claims have, such as `cause`, shares the whole exposure."""
 
+    EVENT = "claim"
+
     ages: AgeRange | None = None
-    """The ages that are smoothed. Unset, they run from the first to the last age with five claims or more."""
+    """The ages that are smoothed. Unset, those that Cochran's rule accepts."""
     table_ages: AgeRange = (18, 67)
     """The ages to which the table is extended."""
-    smoothing: Smoothing = Smoothing()
-    """The graduation."""
-    min_events: Annotated[Whole, Field(ge=1)] = 10
-    """A segment with fewer claims takes one rate for all ages, with a warning."""
+    extrapolation: Extrapolation = "trend"
+    """Beyond the smoothed ages: the last rate, the trend of the last five, the fit's own course, or the reference's."""
+    reference: TableFile | None = None
+    """A file of claims per year of exposure, by age."""
+    second_reference: TableFile | None = None
+    """Another, for the methods that take two."""
     exclude_time_on_claim: bool = False
     """Leave out of the exposure the days on which a person is already on claim."""
 
     @model_validator(mode="after")
-    def _needs_no_reference(self) -> Self:
-        if self.smoothing.method == "smr":
-            raise KeyProblem("smoothing", "incidence has no reference to scale. Choose whittaker.")
+    def _prudent(self) -> Self:
+        if self.margin:
+            self.margin.require("up", "margin")
         return self
-
-
-class SurfaceSmoothing(Method):
-    """How exit rates are graduated over entry age and month. The method's name alone will do."""
-
-    method: Literal["whittaker", "none"] = "whittaker"
-    """Two-dimensional Whittaker-Henderson, or the crude rates as they are."""
-    penalties: tuple[Penalty, Penalty] | None = Field(default=None, alias="lambda")
-    """λ for age and for month. Unset, they are chosen by REML, which is best unless there is a reason."""
 
 
 class DisabilityReference(Section):
@@ -79,7 +73,7 @@ class Continuance(Observed):
     """How long claims last, by entry age and month, and how they end."""
 
     ages: AgeRange | None = None
-    """The entry ages that are smoothed. Unset, they run from the first to the last age with five exits or more."""
+    """The entry ages that are smoothed. Unset, those that Cochran's rule accepts."""
     age_bands: tuple[Age, ...] = ()
     """For thin data, the first age of each band. Bands are estimated whole, and the ages between them interpolated."""
     censoring: Literal["daily", "exits_first", "censored_first"] = "daily"
@@ -91,20 +85,29 @@ class Continuance(Observed):
     min_at_risk: Annotated[Whole, Field(ge=1)] = 20
     """Months in which fewer claims are at risk, all ages together, are extended by the reference."""
     compare: Texts | None = None
-    """The columns whose groups are tested for pooling. Unset, the segments."""
+    """The columns whose groups are tested for pooling, and set against the table. Unset, the segments."""
+    margin: Margin | None = None
+    """A margin of prudence on the exits from incapacity and from invalidity."""
     rebase_waiting_days: Annotated[tuple[Annotated[Whole, Field(ge=0, le=1095)], ...], BeforeValidator(as_list)] = ()
     """Waiting periods for which to give the table out of 10,000 claims that reach their first paid day."""
     reference: DisabilityReference | None = None
     """The regulatory tables."""
 
     @property
+    def exit_factor(self) -> float:
+        return self.margin.factor("down") if self.margin else 1.0
+
+    @property
     def compared(self) -> tuple[str, ...]:
         return self.segments if self.compare is None else self.compare
 
     @model_validator(mode="after")
-    def _bands_rise(self) -> Self:
+    def _coherent(self) -> Self:
         if any(first >= second for first, second in pairwise(self.age_bands)):
             raise KeyProblem("age_bands", "give the first age of each band, in rising order, as in [20, 30, 40].")
+        self.smoothing.require(["reference"] * bool(self.reference), "smoothing")
+        if self.margin:
+            self.margin.require("down", "margin")
         return self
 
 

@@ -33,7 +33,9 @@ CONTRACT_FIELDS = {
     "start_date": Field("date", "The first day of cover."),
     "end_date": Field("date", "The last day of cover; empty while in force.", century=("start_date", 5)),
     "end_reason": Field(
-        "code", "Why cover ended. `open` marks a contract still in force.", ("death", "lapse", "other", "open")
+        "code",
+        "Why cover ended. `open` marks a contract still in force, and `void` one that never took effect.",
+        ("death", "lapse", "other", "open", "void"),
     ),
     "death_date": Field("date", "The date of death, when it has its own column.", century=("start_date", 5)),
     "report_date": Field("date", "The day the insurer learnt of the death.", century=("start_date", 5)),
@@ -102,5 +104,6 @@ RESULT_COLUMNS = frozenset(
     origin first_day last_day event age duration year month days events exposure basis reserve q survival survivors
     expected actual incapacity invalidity pending_invalidity death_cover seniority exits passages kind factor breakdown
     level ratio hazard rate method note source claims contracts table reference lambda
+    candidate chosen rank reason parameter estimate se rule first last cells residual all years
     """.split()  # noqa: SIM905
 )

@@ -11,12 +11,14 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from bareme.dates import Quarter
 from bareme.errors import InputError
+from bareme.study.aggregates import Aggregates
 from bareme.study.base import Observed, Section, Whole
 from bareme.study.coherence import check_sections
+from bareme.study.decrements import Lapse
 from bareme.study.disability import Backtest, Continuance, DisabilityReserves, Incidence
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims
-from bareme.study.mortality import DeathReserves, Mortality
+from bareme.study.mortality import DeathReserves, Mortality, Pricing
 from bareme.study.sources import Claims, Contracts
 
 
@@ -55,10 +57,16 @@ class Study(Section):
     """The extract of contracts."""
     claims: Claims | None = None
     """The extract of disability claims."""
+    aggregates: Aggregates | None = None
+    """Deaths and exposure, in place of contracts."""
     late_claims: LateClaims | None = None
     """The delay in reporting."""
     mortality: Mortality | None = None
     """A mortality table."""
+    pricing: Pricing | None = None
+    """Tariffs on the mortality table."""
+    lapse: Lapse | None = None
+    """A law of lapse."""
     incidence: Incidence | None = None
     """A table of entries into incapacity."""
     continuance: Continuance | None = None
@@ -137,6 +145,12 @@ class Study(Section):
         shared = ("person_id", "birth_date", "sex", "waiting_days")
         carried = [key for key in self.contracts.given if key not in Contracts.FIELDS and key not in Claims.FIELDS]
         return [key for key in (*shared, *carried) if key in self.contracts.given and key != self.link]
+
+    @property
+    def amount(self) -> str | None:
+        """The field that weighs a contract when events are counted by amount, if the extract has a column for it."""
+        mapped = {key for part in self.contracts.parts for key in part.columns} if self.contracts else set()
+        return next((key for key in ("sum_insured",) if key in mapped), None)
 
     @property
     def late_events(self) -> str | None:

@@ -1,24 +1,12 @@
-"""The sections that describe a mortality table and the death reserves."""
+"""The sections that describe a mortality table and the death reserves and tariffs."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.study.base import Age, AgeRange, KeyProblem, Method, Observed, Penalty, Rate, Section, Whole
+from bareme.study.base import Age, AgeRange, KeyProblem, Number, Rate, Section, Share, Whole, as_list
+from bareme.study.decrements import Decrement
 from bareme.study.sources import TableFile
-
-SmootherName = Literal["whittaker", "smr"]
-
-
-class Smoothing(Method):
-    """How crude rates are graduated. The method's name alone will do."""
-
-    method: SmootherName = "whittaker"
-    """Whittaker-Henderson by penalised likelihood, or the reference scaled by the standardised mortality ratio."""
-    penalty: Penalty | None = Field(default=None, alias="lambda")
-    """Whittaker-Henderson's λ. Unset, it is chosen by REML, which is best unless there is a reason."""
-    order: Annotated[Whole, Field(ge=1, le=4)] = 2
-    """The order of the differences that are penalised. With 2, a large λ gives Gompertz's law."""
 
 
 def _by_sex(given: Any) -> Any:
@@ -34,17 +22,86 @@ def _by_sex(given: Any) -> Any:
 Reference = Annotated[dict[str, TableFile], BeforeValidator(_by_sex)]
 
 
-class Mortality(Observed):
+class Closure(Section):
+    """How a table goes on beyond the smoothed ages. The method for high ages alone will do."""
+
+    high: Literal["reference", "denuit_goderniaux", "kannisto", "fit"] = "reference"
+    """Above the join. `fit` is the graduation's own extrapolation."""
+    low: Literal["reference", "fit"] = "reference"
+    """Below the first smoothed age."""
+    join_age: Age | None = None
+    """The last age that keeps its smoothed rate. Unset, the last that is smoothed."""
+    fit_from: Age | None = None
+    """The closing curve is fitted from this age to the join. Unset, `denuit_goderniaux` goes through the rate at the
+    join, and `kannisto` is fitted on the last fifteen ages."""
+    last_age: Annotated[Age, Field(ge=90)] = 120
+    """The age at which the rate is 1. On the reference, the table closes where the reference does."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"high": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _settings_apply(self) -> Self:
+        if self.fit_from is not None and self.high in ("reference", "fit"):
+            raise KeyProblem("fit_from", "this is for denuit_goderniaux and kannisto. Remove it, or set `high`.")
+        if self.high == "reference" and self.last_age != Closure.model_fields["last_age"].default:
+            raise KeyProblem("last_age", "the reference sets the last age. Remove it, or set `high`.")
+        return self
+
+
+class Unisex(Section):
+    """One table for a group of both sexes, whose mix then drifts as each dies at its own rates."""
+
+    men: Share | None = None
+    """The share of men. Unset, that of the exposure."""
+    at_age: Age | None = None
+    """The age at which the share holds. Unset, the mean age of the exposure."""
+
+
+def _switch(given: Any) -> Any:
+    return ({} if given else None) if isinstance(given, bool) else given
+
+
+class Mortality(Decrement):
     """An experience table of mortality."""
 
+    EVENT = "death"
+
     ages: AgeRange | None = None
-    """The ages that are smoothed. Unset, they run from the first to the last age with five deaths or more."""
-    smoothing: Smoothing = Smoothing()
-    """The graduation."""
-    min_events: Annotated[Whole, Field(ge=1)] = 10
-    """A segment with fewer deaths takes the reference's rates, with a warning."""
+    """The ages that are smoothed. Unset, those that Cochran's rule accepts."""
     reference: Reference = {"M": TableFile(file="TH00-02"), "F": TableFile(file="TF00-02")}
     """One table, or one for each sex. Without one for U, unknown sex takes the higher rate at each age."""
+    second_reference: Reference | None = None
+    """Another, for the methods that take two."""
+    closure: Closure = Closure()
+    """The ages beyond those smoothed."""
+    unisex: Annotated[Unisex | None, BeforeValidator(_switch)] = None
+    """Also derive a unisex table. `true` will do."""
+
+    @model_validator(mode="after")
+    def _unisex_has_sexes(self) -> Self:
+        if self.unisex and "sex" not in self.segments:
+            raise KeyProblem("unisex", 'it is derived from a table for each sex. Add "sex" to `segments`.')
+        return self
+
+
+class Pricing(Section):
+    """Pure premiums and reserves of term cover, on the experience and the reference table."""
+
+    ages: Annotated[tuple[Age, ...], BeforeValidator(as_list), Field(min_length=1)] = (30, 35, 40, 45, 50, 55, 60)
+    """The ages at issue."""
+    rates: Annotated[tuple[Rate, ...], BeforeValidator(as_list), Field(min_length=1)] = (0.0, 0.01, 0.02, 0.03)
+    """The technical rates."""
+    years: Annotated[
+        tuple[Annotated[Whole, Field(ge=1, le=130)], ...], BeforeValidator(as_list), Field(min_length=1)
+    ] = (10,)
+    """The terms of cover. One that outlasts the table is cover for life."""
+    sum_insured: Annotated[Number, Field(gt=0)] = 1000
+    """The sum paid on a death in the first year."""
+    yearly_decrease: Annotated[Number, Field(ge=0)] = 0
+    """What the sum loses at each anniversary."""
 
 
 class DeathReserves(Section):

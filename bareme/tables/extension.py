@@ -1,40 +1,116 @@
-"""An experience table carried to all ages by its reference, and closed."""
+"""Smoothed rates carried beyond their range. Every extension starts from the rate at its join, so none jumps."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
-from bareme.arrays import to_hazard, to_probability
+from bareme.arrays import Floats, Integers, floats, ratio, to_hazard, to_probability
 from bareme.errors import InputError
+from bareme.study.mortality import Closure
+
+Course = Callable[[tuple[int, int]], pd.Series]  # a fit's own hazard over a longer range
+
+_TREND_YEARS = 5
+_KANNISTO_AGES = 15
+_FADING_YEARS = 10
 
 
-def reference_hazard(reference: pd.Series, ages: tuple[int, int]) -> pd.Series:
-    """The reference's hazard on the ages that are smoothed, which it must cover."""
-    hazard = pd.Series(to_hazard(reference), index=reference.index).reindex(range(ages[0], ages[1] + 1))
-    if not np.isfinite(hazard).all() or hazard.iloc[0] == 0 or hazard.iloc[-1] == 0:
-        usable = reference.index[(reference > 0) & (reference < 1)]
+def along(hazard: pd.Series, guide: pd.Series) -> pd.Series:
+    """On all the guide's points: beyond each end of its own, the hazard keeps the ratio to the guide that it has there.
+
+    >>> along(pd.Series({1: 0.5}), pd.Series({0: 1.0, 1: 2.0, 2: 6.0})).tolist()
+    [0.25, 0.5, 1.5]
+    """
+    nearest = np.clip(guide.index, hazard.index[0], hazard.index[-1])
+    return pd.Series(floats(hazard[nearest]) * ratio(guide, guide[nearest], otherwise=1), guide.index)
+
+
+def trend(hazard: pd.Series, points: Integers) -> pd.Series:
+    """Beyond each end, the log hazard goes on at its mean slope over the last five points."""
+    rates, first, last = floats(hazard), hazard.index[0], hazard.index[-1]
+    years = min(_TREND_YEARS, last - first)
+    down, up = (
+        ratio(rates[end], rates[inner], 1) ** (1 / max(years, 1)) for end, inner in ((0, years), (-1, -1 - years))
+    )
+    return pd.Series(down ** np.maximum(first - points, 0) * up ** np.maximum(points - last, 0), points)
+
+
+def denuit_goderniaux(q: Floats, ages: Integers, beyond: Integers, last_age: int) -> Floats:
+    """ln q = c (last_age − x)², with c fitted to the rates `q` at `ages`, which run along the last axis up to the join.
+
+    A single age gives the curve through it.
+
+    >>> denuit_goderniaux(np.array([0.0625]), np.array([80]), np.array([100, 120]), 120).round(6).tolist()
+    [0.5, 1.0]
+    """
+    squares, logs = floats(last_age - ages) ** 2, np.log(q)
+    c = (logs @ squares / (squares @ squares))[..., None]
+    # Held as a share of c, the gap at the join cannot push a rate above one.
+    gap = (logs[..., -1:] / squares[-1] - c) * _fading(ages[-1], beyond)
+    return floats(np.exp((c + gap) * (last_age - beyond) ** 2))
+
+
+def kannisto(q: Floats, ages: Integers, beyond: Integers) -> Floats:
+    """logit μ is a line in age, fitted to the rates `q` at `ages`, which run along the last axis up to the join."""
+    logits, centred = logit(np.minimum(to_hazard(q), 1 - 1e-9)), ages - ages.mean()
+    level, slope = logits.mean(axis=-1, keepdims=True), (logits @ centred / (centred @ centred))[..., None]
+    gap = (logits[..., -1:] - level - slope * centred[-1]) * _fading(ages[-1], beyond)
+    return to_probability(expit(level + slope * (beyond - ages.mean()) + gap))
+
+
+def closing_ages(closure: Closure, smoothed: tuple[int, int], key: str) -> Integers:
+    """The ages to which a closing curve is fitted. The last is the join."""
+    join = smoothed[1] if closure.join_age is None else closure.join_age
+    default = max(join - _KANNISTO_AGES + 1, smoothed[0]) if closure.high == "kannisto" else join
+    first = default if closure.fit_from is None else closure.fit_from
+    if not smoothed[0] <= first <= join - (closure.high == "kannisto") or join > smoothed[1]:
         raise InputError(
-            f"The reference has rates from age {usable.min()} to {usable.max()}, and the study's ages are {ages[0]} to "
-            f"{ages[1]}. Narrow mortality.ages, or choose another reference."
+            f"{key}: the smoothed ages are {smoothed[0]} to {smoothed[1]}, and the closure would stand on {first} to "
+            f"{join}. Put join_age among the smoothed ages, and fit_from before it."
         )
-    return hazard
+    if closure.high != "reference" and join >= closure.last_age:
+        raise InputError(f"{key}: the join at {join} is not before last_age. Lower join_age, or raise last_age.")
+    return np.arange(first, join + 1)
 
 
-def extend(smoothed: pd.Series, reference: pd.Series) -> pd.DataFrame:
-    """Beyond each end of the smoothed ages, μ is the reference's times their ratio at that end: there is no jump.
+def closing_rates(closure: Closure, q: Floats, ages: Integers, beyond: Integers) -> Floats:
+    """By whichever of the two laws the closure names."""
+    if closure.high == "kannisto":
+        return kannisto(q, ages, beyond)
+    return denuit_goderniaux(q, ages, beyond, closure.last_age)
 
-    Both series are rates by age. The table closes, with q = 1, where the reference does.
+
+def extend(
+    smoothed: pd.Series, reference: pd.Series, closure: Closure | None = None, course: Course | None = None
+) -> pd.DataFrame:
+    """A mortality table at all ages, which closes with q = 1. Both series are rates by age.
 
     >>> table = extend(pd.Series({61: 0.1}), pd.Series({60: 0.1, 61: 0.19, 62: 0.36, 63: 1.0}))
     >>> table["q"].round(4).tolist()
     [0.0513, 0.1, 0.2, 1.0]
     """
+    closure = closure or Closure()
     first, last = int(smoothed.index[0]), int(smoothed.index[-1])
-    ratios = to_hazard(smoothed) / reference_hazard(reference, (first, last)).to_numpy()
-    ages = reference.index.to_numpy()
-    q = to_probability(to_hazard(reference) * ratios[np.clip(ages, first, last) - first])
-    source = np.where((ages >= first) & (ages <= last), "smoothed", "extended")
+    base = closing_ages(closure, (first, last), "mortality.closure")
+    join, end = int(base[-1]), reference.index[-1] if closure.high == "reference" else closure.last_age
+    own, guide = (pd.Series(to_hazard(rates), rates.index) for rates in (smoothed.loc[:join], reference))
+    ages = np.arange(reference.index[0], end + 1)
+    low = along(own, course((int(ages[0]), last)) if course and closure.low == "fit" else guide).loc[:join]
+    if closure.high in ("reference", "fit"):
+        guide = course((first, max(end, last))) if course and closure.high == "fit" else guide
+        high = to_probability(along(own, guide)[ages[ages > join]])
+    else:
+        high = closing_rates(closure, floats(smoothed[base]), base, ages[ages > join])
+    q = np.append(to_probability(low), high)
+    source = np.where((ages >= first) & (ages <= join), "smoothed", "extended")
     q[-1], source[-1] = 1, "closed"
-    survivors = 100_000 * np.append(1, np.cumprod(1 - q[:-1]))
     return pd.DataFrame(
-        {"age": ages, "q": q, "survivors": survivors, "reference_q": reference.to_numpy(), "source": source}
+        {"age": ages, "q": q, "reference_q": floats(reference.reindex(ages, fill_value=1)), "source": source}
     )
+
+
+def _fading(join: int, ages: Integers) -> Floats:
+    """A fitted curve misses the rate at the join. The gap is made up there, and fades over ten years."""
+    return floats(np.maximum(1 - (ages - join) / _FADING_YEARS, 0))

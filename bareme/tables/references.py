@@ -59,16 +59,17 @@ class References:
         return pd.Series(mixed, index=ages).iloc[: int(np.argmax(mixed == 1)) + 1]
 
 
-def load_references(reference: Mapping[str, TableFile], folder: Path, locate: Callable[[str], InputFile]) -> References:
-    """The tables that a study names. `locate` finds those that are files."""
+def load_references(
+    reference: Mapping[str, TableFile], folder: Path, locate: Callable[[str], InputFile], key: str
+) -> References:
+    """The tables that a study names under `key`. `locate` finds those that are files."""
     tables = {}
     for sex, entry in reference.items():
         table = catalogue_table(entry.file)
         if table is None:
             if "." not in entry.file and not (folder / entry.file).is_file():
                 raise InputError(
-                    f'mortality.reference: "{entry.file}" is neither a table nor a file. '
-                    f"{suggestion(entry.file, NAMED)}"
+                    f'{key}: "{entry.file}" is neither a table nor a file. {suggestion(entry.file, NAMED)}'
                 )
             table = read_life_table(locate(entry.file), entry)
         tables[sex] = table

@@ -63,6 +63,8 @@ def _test(
     settings = study.continuance
     assert settings is not None
     assert study.backtest is not None
+    if settings.smoothing.method != "auto":  # the other candidates would change nothing
+        settings = settings.model_copy(update={"smoothing": settings.smoothing.model_copy(update={"candidates": ()})})
     try:
         tables = IncapacityExperience(db, "claims_then", settings, settings.window_on(day), reference).tables()
     except InputError:

@@ -26,7 +26,7 @@ _FREQUENCIES = {
     4: "quarterly trimestriel trimestrielle",
     12: "monthly mensuel mensuelle",
 }
-_TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
+TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
 _BATCH = 200_000
 _FULL_TABLE_AGE = 90  # a table that closes earlier was cut short, and says nothing of later ages
 
@@ -41,23 +41,12 @@ def death_reserves(
 ) -> None:
     """Write `death_reserves` for the contracts of `cleaned_contracts` that are in force after the inventory date."""
     groups = list(dict.fromkeys([*segments, "sex"]))
-    generational = any(table.first_birth_year for table in references.tables.values())
-    _write_terms(db, settings, inventory_date, groups, generational=generational)
-    refuse_rows(
-        db,
-        "death_terms",
-        Sql("sum_insured is null"),
-        "there is no sum insured",
-        "Fill it in, or set defaults.sum_insured.",
-    )
-    refuse_rows(
-        db, "death_terms", Sql("_years is null"), "there is no term date", "Fill it in, or set reserves.death.end_age."
-    )
+    write_terms(db, settings, inventory_date, groups, references)
     db.run(
         """create or replace temp table death_cells as
         select row_number() over () as _cell, * from (select distinct {groups} {terms} from death_terms)""",
         groups=leading(groups),
-        terms=_TERMS,
+        terms=TERMS,
     )
     db.run(
         "create or replace temp table death_factors (_cell bigint, basis varchar, _own bool, _cover double, "
@@ -70,7 +59,7 @@ def death_reserves(
         for group, rows in by_segment(cells, groups):
             reference, own = references.of(group[groups.index("sex")]), tables.get(group[: len(segments)])
             for basis, table in (("experience", own or reference), ("reference", reference)):
-                factors.append(_factors(table, settings.rate, rows).assign(basis=basis, _own=own is not None))
+                factors.append(unit_values(table, settings.rate, rows).assign(basis=basis, _own=own is not None))
         with db.viewing(pd.concat(factors)) as view:
             db.run("insert into death_factors by name from {view}", view=view)
     db.run(
@@ -84,7 +73,7 @@ def death_reserves(
         order by basis, row_id
         """,
         groups=leading(groups),
-        terms=_TERMS,
+        terms=TERMS,
         floor=0 if settings.floor_at_zero else None,
     )
     db.drop("death_terms", "death_cells", "death_factors")
@@ -103,10 +92,13 @@ def reserve_totals(db: Database, segments: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _write_terms(
-    db: Database, settings: DeathReserves, inventory_date: date, groups: Sequence[str], *, generational: bool
+def write_terms(
+    db: Database, settings: DeathReserves, inventory_date: date, groups: Sequence[str], references: References
 ) -> None:
-    """Time starts when the inventory day ends, so a premium that is due the next morning is still to come."""
+    """Write the temporary table `death_terms`.
+
+    Time starts when the inventory day ends, so a premium that is due the next morning is still to come.
+    """
     with db.viewing(_frequencies(db)) as frequencies:
         db.run(
             """
@@ -145,8 +137,13 @@ def _write_terms(
             exact=settings.age == "exact",
             end_age=settings.end_age,
             slack=SLACK_YEARS,
-            generational=generational,
+            generational=any(table.first_birth_year for table in references.tables.values()),
         )
+    for lacking, what, cure in (
+        ("sum_insured", "sum insured", "defaults.sum_insured"),
+        ("_years", "term date", "reserves.death.end_age"),
+    ):
+        refuse_rows(db, "death_terms", Sql(f"{lacking} is null"), f"there is no {what}", f"Fill it in, or set {cure}.")
 
 
 def _frequencies(db: Database) -> pd.DataFrame:
@@ -165,7 +162,8 @@ def _frequencies(db: Database) -> pd.DataFrame:
     return pd.DataFrame({"_spelling": spellings, "_instalments": spellings.map(code_key).map(known).astype("int64")})
 
 
-def _factors(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFrame:
+def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFrame:
+    """The value of a sum insured of 1, and of a yearly premium of 1, on each cell's terms."""
     age, years, born = cells["_age"], cells["_years"], cells["_born"]
     cut_short = table.last_age < _FULL_TABLE_AGE and (age + years > table.last_age + SLACK_YEARS)
     if ((years > 0) & ((age < table.first_age) | cut_short)).any():

@@ -53,6 +53,7 @@ class _Basis:
 
     benefits: dict[str, Scale]
     deaths: dict[str, Scale]
+    discount: Discount
 
 
 def _basis(
@@ -69,12 +70,13 @@ def _basis(
         }
 
     deaths = scales(Discount(spots), of_death=True) if tables.death_in_incapacity else {}
-    return _Basis(scales(Discount(spots, settings.revaluation), of_death=False), deaths)
+    revalued = Discount(spots, settings.revaluation)
+    return _Basis(scales(revalued, of_death=False), deaths, revalued)
 
 
 def _factors(scales: Mapping[str, Scale], claims: pd.DataFrame, end_age: int, *, waiting: bool) -> dict[str, Floats]:
     age, seniority, left = (floats(claims[column]) for column in ("_age", "seniority", "_left"))
-    invalid = (claims["status"] == "invalidity").to_numpy()
+    invalid = claims["_invalid"].to_numpy()
     incapable = ~invalid & ~claims["maternity"].to_numpy()
     unpaid = np.minimum(floats(claims["_waiting"]) * waiting, left)
     monthly = scales["incapacity"]
@@ -89,8 +91,52 @@ def _maternity(claims: pd.DataFrame, days: int, discount: Discount) -> Floats:
     """The months of leave that are still to be paid, discounted from their middle."""
     stop = np.clip(days / DAYS_PER_MONTH - floats(claims["seniority"]), 0, floats(claims["_left"]))
     start = np.minimum(floats(claims["_waiting"]), stop)
-    on_leave = (claims["maternity"] & (claims["status"] == "incapacity")).to_numpy()
+    on_leave = (claims["maternity"] & ~claims["_invalid"]).to_numpy()
     return floats(on_leave * (stop - start) * discount((start + stop) / 24))
+
+
+class DisabilityBook:
+    """The claims in payment, ready to be valued on any tables. The temporary table `paying` holds their rows."""
+
+    def __init__(
+        self,
+        db: Database,
+        settings: DisabilityReserves,
+        inventory_date: date,
+        segments: Sequence[str],
+        reference: DisabilityTables,
+    ) -> None:
+        rows = in_payment("cleaned_claims", segments, inventory_date)
+        db.run("create or replace temp table paying as {rows}", rows=rows)
+        lacking = "if(status = 'invalidity', yearly_benefit, monthly_benefit) is null"
+        refuse_rows(db, "paying", Sql(lacking), "there is no benefit", "Fill it in, or set defaults.monthly_benefit.")
+        if reference.death_in_incapacity:
+            cure = "Fill it in, or set defaults.death_benefit, to 0 for claims without death cover."
+            refuse_rows(db, "paying", Sql("death_benefit is null"), "there is no death benefit", cure)
+        claims = db.frame(
+            """select {segments} row_id, status = 'invalidity' as _invalid, maternity, _age, seniority, _left, _waiting,
+                coalesce(monthly_benefit, 0) as _incapacity, yearly_benefit as _pending_invalidity,
+                yearly_benefit as _invalidity, coalesce(death_benefit, 0) as _death_cover
+            from paying order by row_id""",
+            segments=leading(segments),
+        )
+        self.settings, self.limited = settings, bool(np.isfinite(claims["_left"]).any())
+        self.groups, self.nobody = dict(by_segment(claims, segments)), claims.iloc[:0]
+
+    def basis(self, tables: DisabilityTables, spots: tuple[float, ...]) -> _Basis:
+        return _basis(tables, self.settings, spots, limited=self.limited)
+
+    def reserves(self, segment: Segment, basis: _Basis) -> dict[str, Floats]:
+        """Each part of the reserve of each of a segment's claims."""
+        rows, end_age = self.groups.get(segment, self.nobody), self.settings.end_age
+        values = _factors(basis.benefits, rows, end_age, waiting=True)
+        values["incapacity"] += _maternity(rows, self.settings.maternity_days, basis.discount)
+        deaths = _factors(basis.deaths, rows, end_age, waiting=False).values() if basis.deaths else ()
+        values["death_cover"] = sum(deaths, np.zeros(len(rows)))
+        return {part: factor * floats(rows[f"_{part}"]) for part, factor in values.items()}
+
+    def total(self, segment: Segment, tables: DisabilityTables, spots: tuple[float, ...]) -> float:
+        return float(sum(part.sum() for part in self.reserves(segment, self.basis(tables, spots)).values()))
 
 
 def disability_reserves(
@@ -103,29 +149,13 @@ def disability_reserves(
     reference: DisabilityTables,
 ) -> None:
     """Write `disability_reserves`, and the scales that they read as `disability_scales`."""
-    db.run("create or replace temp table paying as {rows}", rows=in_payment("cleaned_claims", segments, inventory_date))
-    lacking = "if(status = 'invalidity', yearly_benefit, monthly_benefit) is null"
-    refuse_rows(db, "paying", Sql(lacking), "there is no benefit", "Fill it in, or set defaults.monthly_benefit.")
-    if reference.death_in_incapacity:
-        cure = "Fill it in, or set defaults.death_benefit, to 0 for claims without death cover."
-        refuse_rows(db, "paying", Sql("death_benefit is null"), "there is no death benefit", cure)
-    claims = db.frame(
-        "select {segments} row_id, status, maternity, _age, seniority, _left, _waiting from paying",
-        segments=leading(segments),
-    )
-    limited = bool(np.isfinite(claims["_left"]).any())
-    regulatory = _basis(reference, settings, spots, limited=limited)
-    groups = dict(by_segment(claims, segments))
-    factors, scales = [], []
-    for segment in dict.fromkeys([*experience, *groups]):
-        rows = groups.get(segment, claims.iloc[:0])
-        own = _basis(experience[segment], settings, spots, limited=limited) if segment in experience else regulatory
+    book = DisabilityBook(db, settings, inventory_date, segments, reference)
+    regulatory, factors, scales = book.basis(reference, spots), [], []
+    for segment in dict.fromkeys([*experience, *book.groups]):
+        rows = book.groups.get(segment, book.nobody)
+        own = book.basis(experience[segment], spots) if segment in experience else regulatory
         for label, basis in (("experience", own), ("reference", regulatory)):
-            values = _factors(basis.benefits, rows, settings.end_age, waiting=True)
-            values["incapacity"] += _maternity(rows, settings.maternity_days, Discount(spots, settings.revaluation))
-            deaths = _factors(basis.deaths, rows, settings.end_age, waiting=False).values() if basis.deaths else ()
-            values["death_cover"] = sum(deaths, np.zeros(len(rows)))
-            named = {f"_{part}": value for part, value in values.items()}
+            named = {f"_{part}": value for part, value in book.reserves(segment, basis).items()}
             factors.append(
                 pd.DataFrame({"row_id": rows["row_id"], "basis": label, "_own": segment in experience, **named})
             )
@@ -137,9 +167,8 @@ def disability_reserves(
             select {segments} basis::varchar as basis, row_id, file, line, claim_id, person_id, contract_id, status,
                 maternity,
                 year(occurrence_date) as year, _age as entry_age, seniority, _own as has_experience_table,
-                coalesce(monthly_benefit, 0) * _incapacity as incapacity, yearly_benefit * _pending_invalidity
-                    as pending_invalidity,
-                yearly_benefit * _invalidity as invalidity, coalesce(death_benefit, 0) * _death_cover as death_cover,
+                _incapacity as incapacity, _pending_invalidity as pending_invalidity, _invalidity as invalidity,
+                _death_cover as death_cover,
                 incapacity + pending_invalidity + invalidity + death_cover as reserve
             from paying join {factors} using (row_id) order by basis, row_id
             """,

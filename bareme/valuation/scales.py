@@ -97,16 +97,16 @@ def pending_scale(tables: DisabilityTables, invalidity: Invalidity, *, limited: 
     assert tables.transition is not None
     ages, months = tables.incapacity.ages, MONTHS.periods
     survivors, passages = tables.incapacity.values, tables.transition.on(ages).values
-    horizons = np.arange(12 * invalidity.years + months + 1) if limited else np.array([np.inf])
+    horizons = floats(range(12 * invalidity.years + months + 1) if limited else [np.inf])
 
-    def pension(after: float, delay: float) -> Floats:
-        """By entry age in incapacity and horizon, for a passage `after` months on claim and `delay` months from now."""
+    def pension(after: Floats, delay: float) -> Floats:
+        """By entry age in incapacity, month of passage `after` and horizon, for a passage `delay` months from now."""
         grid = Scale(int(invalidity.ages[0]), invalidity.values(0, delay / 12)[:, None, :])
-        return grid.read(ages[:, None] + after / 12, 0, (horizons - delay) / 12)
+        return grid.read(ages[:, None, None] + after[:, None] / 12, 0, (horizons - delay) / 12)
 
     values = np.zeros((len(ages), months + 1, len(horizons)))
-    for t in range(months):
-        for k in range(t, months):
-            values[:, t] += ratio(passages[:, k], survivors[:, t], 0)[:, None] * pension(k + 0.5, k + 0.5 - t)
-    values[:, months] = pension(months, 0)
+    for wait in range(months):
+        chance = ratio(passages[:, wait:], survivors[:, : months - wait], 0)
+        values[:, : months - wait] += chance[:, :, None] * pension(floats(range(wait, months)) + 0.5, wait + 0.5)
+    values[:, months:] = pension(floats([months]), 0)
     return Scale(int(ages[0]), values)

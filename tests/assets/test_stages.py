@@ -63,10 +63,8 @@ def test_republishing_keeps_the_earlier_version_and_survives_faults(built, monke
         return json.loads((folder / "manifest.json").read_text("utf-8"))["settings"]["reserves"]["death"]["rate"]
 
     folders = built.inventory.folders
-    for stage in ("mortality_actual_expected", "report", "publication"):
-        built.run(stage)
-    built.run("death_reserves", launched={"rate": 0.03})
-    built.run("report")
+    built.build()
+    built.build("report", launched={"death_reserves": {"rate": 0.03}})
 
     with monkeypatch.context() as full_disk:
         full_disk.setattr(publication.shutil, "copyfile", lambda *_: (_ for _ in ()).throw(OSError("No space left")))

@@ -7,6 +7,7 @@ from bareme import InputError
 from bareme.continuance.clock import MONTHS
 from bareme.continuance.estimation import Estimator
 from bareme.continuance.flows import Flows
+from bareme.continuance.graduation import SurfaceContest
 from bareme.study.disability import Continuance
 from bareme.synthetic.claims import REFERENCE_LAW, TRUE_LAW, DisabilityLaw
 
@@ -29,6 +30,7 @@ def expected_flows(law=TRUE_LAW, first_day=1, last_day=1096, claims=1e5, passage
 
 
 def estimator(reference=REFERENCE, **settings):
+    settings |= {"reference": {"incapacity": "given.csv"}} if reference else {}
     return Estimator(Continuance.model_validate(settings), (30, 50), reference)
 
 
@@ -36,7 +38,16 @@ def hazards(table):
     return -np.diff(np.log(table.values))
 
 
-@pytest.mark.parametrize("settings", [{}, {"smoothing": "none"}, {"smoothing": {"lambda": [100, 0.01]}}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"smoothing": "none"},
+        {"smoothing": {"lambda": [100, 0.01]}},
+        {"smoothing": {"lambda": [1, 1e-4], "estimation": "least_squares"}},
+        {"smoothing": {"method": "spline", "lambda": [100, 0.01]}},
+    ],
+)
 def test_the_steep_first_month_and_the_last_month_s_jump_are_kept(settings):
     table = estimator(**settings).incapacity(expected_flows()).table
     found, truth = table.on(AGES), TRUTH.incapacity.on(AGES)
@@ -54,7 +65,7 @@ def test_other_ages_follow_the_reference_without_a_jump():
 
 def test_unobserved_months_follow_the_reference_without_a_jump():
     estimate = estimator().incapacity(expected_flows(first_day=91, last_day=365))
-    assert (estimate.account["first_period"], estimate.account["last_period"]) == (3, 11)
+    assert (estimate.described()["first_period"], estimate.described()["last_period"]) == (3, 11)
     np.testing.assert_allclose(hazards(estimate.table)[:, :35], hazards(TRUTH.incapacity)[:, :35], rtol=0.03)
     np.testing.assert_allclose(hazards(estimate.table)[:, 35], hazards(REFERENCE.incapacity)[:, 35], rtol=0.01)
 
@@ -87,6 +98,27 @@ def test_data_without_passages_take_the_reference_s_within_the_exits():
 
 def test_thin_data_take_the_reference_or_are_refused():
     thin = expected_flows(claims=2)
-    np.testing.assert_array_equal(estimator().incapacity(thin).table.values, REFERENCE.incapacity.values)
+    np.testing.assert_array_equal(
+        SurfaceContest(estimator(), thin, {}).estimate.table.values, REFERENCE.incapacity.values
+    )
     with pytest.raises(InputError, match="no reference to stand in"):
-        estimator(None).incapacity(thin)
+        SurfaceContest(estimator(None), thin, {})
+
+
+def test_a_surface_without_a_fit_keeps_each_month_s_rate_and_says_so():
+    flows = expected_flows()
+    flows.counts[:, 1:] = 0  # claims at one entry age alone
+    estimate = estimator().incapacity(flows)
+    np.testing.assert_allclose(estimate.table.on([30]).values, TRUTH.incapacity.on([30]).values)
+    assert "periods 1 to 34 keep the crude rate of all ages together" in estimate.described()["caveat"]
+    candidates = SurfaceContest(estimator(smoothing="auto"), flows, {}).tables()["validation"].set_index("candidate")
+    assert candidates["rank"].isna()["whittaker"]
+
+
+def test_auto_ranks_surfaces_on_held_out_years():
+    years = {2023: expected_flows(claims=500), 2024: expected_flows(claims=700)}
+    smoothing = {"method": "auto", "candidates": ["smr", {"lambda": [100, 1]}]}
+    contest = SurfaceContest(estimator(smoothing=smoothing), expected_flows(claims=1200), years)
+    assert contest.contest.ranking == ["whittaker (lambda [100, 1])", "smr", "reference"]
+    rates = contest.tables()["smoothed_rates"]
+    assert ((rates["q_lower"] < rates["q"]) & (rates["q"] < rates["q_upper"])).all()

@@ -78,10 +78,10 @@ def test_an_age_with_days_when_nobody_is_at_risk_is_flagged(project):
 
 
 def test_actual_over_expected_by_band_and_year():
-    cells = pd.DataFrame(
-        {"basis": "x", "age": [28, 30, 40], "year": [2020, 2020, 2021], "events": [1, 2, 6], "expected": [2.0, 2, 2]}
+    cells = pd.DataFrame({"age": [28, 30, 40], "year": [2020, 2020, 2021], "events": [1, 2, 6], "exposure": 4.0})
+    table = actual_over_expected(
+        lambda _: cells, lambda _: {"x": pd.Series([0.5] * 3)}, [], ["age", "year"], amounts=False
     )
-    table = actual_over_expected(cells, [])
     assert dict(zip(table["level"], table["ratio"], strict=True)) == {
         "all": 1.5,
         "28–28": 0.5,

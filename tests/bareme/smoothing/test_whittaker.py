@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.special import xlogy
 
-from bareme.smoothing.whittaker import NoFit, whittaker
+from bareme.smoothing.fit import NoFit
+from bareme.smoothing.whittaker import whittaker
 
 
 def sample(shape, seed=0):
@@ -30,7 +32,8 @@ def dense(events, exposure, penalties, order=2):
 
 
 @pytest.mark.parametrize(
-    ("shape", "penalties", "order"), [((40,), [50], 2), ((40,), [500], 3), ((40,), [5], 1), ((12, 9), [30, 2], 2)]
+    ("shape", "penalties", "order"),
+    [((40,), [50], 2), ((40,), [500], 3), ((40,), [5], 1), ((12, 9), [30, 2], 2), ((18, 12), [30, 2], 3)],
 )
 def test_the_banded_solver_equals_dense_algebra(shape, penalties, order):
     events, exposure, _ = sample(shape)
@@ -66,3 +69,27 @@ def test_ages_without_exposure_carry_the_line_on():
 def test_events_at_one_age_have_no_finite_fit():
     with pytest.raises(NoFit):
         whittaker([0, 0, 0, 50], [100, 100, 100, 100])
+
+
+@pytest.mark.parametrize("criterion", ["aic", "gcv"])
+def test_aic_and_gcv_find_the_minimum_of_their_dense_criterion(criterion):
+    events, exposure, _ = sample((40,))
+
+    def score(log_penalty):
+        theta, covariance, _ = dense(events, exposure, [np.exp(log_penalty)])
+        expected = exposure * np.exp(theta)
+        deviance, freedom = (
+            2 * (xlogy(events, events / expected) - events + expected).sum(),
+            np.diag(covariance) @ expected,
+        )
+        return deviance + 2 * freedom if criterion == "aic" else deviance / (40 - freedom) ** 2
+
+    best = optimize.minimize_scalar(score, bounds=(2, 10), options={"xatol": 1e-6})
+    assert whittaker(events, exposure, criterion=criterion).penalties[0] == pytest.approx(np.exp(best.x), rel=1e-3)
+
+
+def test_the_band_still_covers_when_reml_is_tempted_by_a_straight_line():
+    ages, random = np.arange(30, 81), np.random.default_rng(0)
+    truth, exposure = np.log(4e-4 + 3e-5 * np.exp(0.093 * ages)), 9000 * np.exp(-(((ages - 52) / 18) ** 2))
+    fits = [whittaker(random.poisson(exposure * np.exp(truth)), exposure) for _ in range(40)]
+    assert 0.93 < np.mean([np.abs(fit.log_hazard - truth) < 1.96 * fit.se for fit in fits]) < 0.995

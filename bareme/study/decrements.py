@@ -1,0 +1,101 @@
+"""What the sections on deaths, lapses and claims share, and the section on lapses."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bareme.study.base import AgeRange, KeyProblem, Number, Observed, Section, Texts, Whole
+from bareme.study.smoothing import Smoothing
+from bareme.study.sources import TableFile
+
+Direction = Literal["up", "down"]
+
+
+class Margin(Section):
+    """A margin of prudence on the table's hazard. Its share alone will do: `margin = 0.1`."""
+
+    share: Annotated[Number, Field(ge=0, lt=1)]
+    """0.1 for 10%."""
+    direction: Direction | None = None
+    """Unset, the way that raises the reserves: up for death cover and incidence, down for annuities and for exits
+    from a claim. Lapses need it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_share(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Margin) else {"share": given}
+
+    def factor(self, prudent: Direction) -> float:
+        return 1 + self.share if (self.direction or prudent) == "up" else 1 - self.share
+
+    def require(self, prudent: Direction, key: str) -> None:
+        if self.direction not in (None, prudent):
+            raise KeyProblem(f"{key}.direction", f'this would lower the reserves. Remove it, or write "{prudent}".')
+
+
+class Decrement(Observed):
+    """A section that graduates yearly rates along one axis."""
+
+    AXIS: ClassVar[str] = "age"
+    EVENT: ClassVar[str]
+
+    smoothing: Smoothing = Smoothing()
+    """The graduation."""
+    min_events: Annotated[Whole, Field(ge=1)] = 10
+    """A segment with fewer events takes the reference's rates, or else one rate throughout, with a warning."""
+    max_interval_width: Annotated[Number, Field(gt=0)] | None = None
+    """The widest 95% interval, as a multiple of its crude rate, within the range that is smoothed by default."""
+    margin: Margin | None = None
+    """A margin of prudence."""
+    compare: Texts = ()
+    """Mapped columns by which actual events are set against those expected, beside the segments."""
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        """The ages or durations to smooth, if the study gives them."""
+        span: tuple[int, int] | None = getattr(self, f"{self.AXIS}s")
+        return span
+
+    @property
+    def tables(self) -> list[str]:
+        """The keys of the references that the section has."""
+        return [key for key in ("reference", "second_reference") if getattr(self, key)]
+
+    @model_validator(mode="after")
+    def _has_its_references(self) -> Self:
+        if self.tables == ["second_reference"]:
+            raise KeyProblem("second_reference", "give a `reference` first.")
+        if getattr(self, "extrapolation", None) == "reference" and not self.tables:
+            raise KeyProblem("extrapolation", "give a `reference`, or choose another way.")
+        self.smoothing.require(self.tables, "smoothing")
+        return self
+
+
+Extrapolation = Literal["constant", "trend", "fit", "reference"]
+
+
+class Lapse(Decrement):
+    """A law of lapse by policy year. Death and maturity are censorings."""
+
+    AXIS = "duration"
+    EVENT = "lapse"
+
+    durations: AgeRange | None = None
+    """The completed policy years that are smoothed. Unset, those that Cochran's rule accepts."""
+    table_years: Annotated[Whole, Field(ge=1, le=120)] = 30
+    """The number of policy years to which the table is extended."""
+    extrapolation: Extrapolation = "constant"
+    """Beyond the smoothed years: the last rate, the trend of the last five, the fit's own course, or the
+    reference's."""
+    reference: TableFile | None = None
+    """A file of yearly probabilities of lapse, by completed years from 0."""
+    second_reference: TableFile | None = None
+    """Another, for the methods that take two."""
+
+    @model_validator(mode="after")
+    def _margin_has_a_direction(self) -> Self:
+        if self.margin and not self.margin.direction:
+            raise KeyProblem(
+                "margin", 'which way is prudent depends on the product. Write { share = 0.1, direction = "up" }.'
+            )
+        return self

@@ -1,0 +1,76 @@
+"""Tables of incidence and of lapse: yearly rates that are extended to a range, and never close."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import floats, to_hazard, to_probability
+from bareme.errors import InputError, listing
+from bareme.reading.grids import read_age_grid
+from bareme.reading.layout import header_key, positions
+from bareme.reading.paths import InputFile
+from bareme.segments import Segment, by_segment, map_segments
+from bareme.smoothing.graduation import Graduation, held
+from bareme.study.decrements import Lapse
+from bareme.study.disability import Incidence
+from bareme.study.sources import TableFile
+from bareme.tables.extension import along, trend
+from bareme.text import quoted
+
+_AXES = {"age": re.compile(r"x|ages?"), "duration": re.compile(r"durations?|durees?|anciennetes?")}
+_RATES = ("rate", "taux", "q")
+
+
+def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    """`rate` is the hazard, which counts repeat claims, and `q` the chance of at least one event in the year."""
+    settings, axis = graduation.settings, graduation.axis
+    assert isinstance(settings, Incidence | Lapse)
+    wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
+    labels = {segment: rows["candidate"].iloc[0] for segment, rows in by_segment(fits, settings.segments)}
+
+    def extend(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
+        own, (first, last) = rows.set_index(axis)["hazard"], graduation.span
+        points = np.arange(min(first, wanted[0]), max(last, wanted[1]) + 1)
+        guides: dict[str, Callable[[], pd.Series]] = {
+            "constant": lambda: pd.Series(1.0, points),
+            "trend": lambda: trend(own, points),
+            "fit": lambda: graduation.continued(segment, labels[segment], (points[0], points[-1])),
+            "reference": lambda: held(graduation.references[segment]["reference"], points),
+        }
+        best = floats(along(own, guides[settings.extrapolation]()))
+        rate = best * (settings.margin.factor("up") if settings.margin else 1)
+        source = np.where((points >= first) & (points <= last), "smoothed", "extended")
+        columns = {axis: points, "rate": rate, "q": to_probability(rate), "best_estimate_q": to_probability(best)}
+        return pd.DataFrame(columns).assign(source=source)
+
+    return map_segments(smoothed, settings.segments, extend)
+
+
+def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities: bool) -> pd.Series:
+    """The hazard at each age or duration of a reference file."""
+
+    def axes(cells: list[str]) -> list[int]:
+        return [place for place, cell in enumerate(cells) if _AXES[axis].fullmatch(header_key(cell))]
+
+    def choose(header: list[str]) -> tuple[int, list[int]]:
+        others = [place for place, cell in enumerate(header) if cell and place not in axes(header)]
+        named = [place for place in others if header_key(header[place]).startswith(_RATES)]
+        columns = positions(header, options.column) if options.column else named or others
+        if len(axes(header)) != 1 or len(columns) != 1:
+            raise InputError(
+                f"{file.label}: the table needs one column named {axis} and one of rates; this has "
+                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+            )
+        return axes(header)[0], columns
+
+    grid = read_age_grid(file, options, lambda cells: bool(axes(cells)) * min(len(cells), 2), choose, axis)
+    rates = grid.values.iloc[:, 0]
+    for point in rates.index[~((rates > 0) & (rates < (1 if probabilities else 10)))]:
+        raise InputError(
+            f"{file.label}, line {grid.lines[point]}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."
+        )
+    if axis == "duration" and rates.index[0] != 0:
+        raise InputError(f"{file.label}: the first duration is {rates.index[0]}. Count completed years, from 0.")
+    return pd.Series(to_hazard(rates), rates.index) if probabilities else rates
