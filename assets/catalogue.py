@@ -1,6 +1,7 @@
 """The stages that a study's sections call for, in an order in which they can run."""
 
 from assets import (
+    annuity_reserves,
     continuance,
     death_reserves,
     disability_reserves,
@@ -10,7 +11,9 @@ from assets import (
     mortality,
     outputs,
     pricing,
+    projection,
     sources,
+    uncertainty,
 )
 from assets.stage import Stage
 from bareme.study.model import Study
@@ -19,8 +22,10 @@ _MODULES = (
     sources,
     late_claims,
     mortality,
+    projection,
     pricing,
     death_reserves,
+    annuity_reserves,
     lapse,
     incidence,
     continuance,
@@ -30,5 +35,5 @@ _MODULES = (
 
 def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
-    found += late_claims.reserve_stages(study)
+    found += late_claims.reserve_stages(study) + uncertainty.stages(study)
     return found + outputs.stages(found)

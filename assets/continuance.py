@@ -137,7 +137,7 @@ def reference_tables(inventory: Inventory) -> DisabilityTables:
     return DisabilityTables.from_frame(inventory.db.read("continuance_reference"))
 
 
-def _experience(inventory: Inventory) -> IncapacityExperience:
+def incapacity_experience(inventory: Inventory) -> IncapacityExperience:
     settings, window = _settings(inventory)
     reference = reference_tables(inventory) if settings.reference else None
     return IncapacityExperience(inventory.db, "cleaned_claims", settings, window, reference)
@@ -161,7 +161,7 @@ def _with_best(prudent: DurationTable, best: DurationTable, unit: str, column: s
 
 
 def _table(inventory: Inventory) -> None:
-    experience, db = _experience(inventory), inventory.db
+    experience, db = incapacity_experience(inventory), inventory.db
     contests, segments, (first, last) = experience.contests(), experience.segments, experience.estimator.ages
     tables: dict[Segment, pd.DataFrame] = {}
     for segment, contest in contests.items():
@@ -180,7 +180,7 @@ def _table(inventory: Inventory) -> None:
 
 
 def _transition(inventory: Inventory) -> None:
-    experience, db = _experience(inventory), inventory.db
+    experience, db = incapacity_experience(inventory), inventory.db
     segments, estimates, tables = experience.segments, {}, {}
     for key, best in tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors").items():
         estimates[key] = own = experience.estimator.transition(experience.flows[key], best)
@@ -211,7 +211,7 @@ def _invalidity(inventory: Inventory) -> None:
     curves = crude_curves(flows).drop(columns=["invalidity", "passages"])
     seen = curves.groupby("entry_age")["days"].transform(lambda days: days.shift(fill_value=1)[::-1].cummax()[::-1]) > 0
     db.write("invalidity_crude_rates", curves[seen])
-    estimate = _experience(inventory).estimator.invalidity(flows)
+    estimate = incapacity_experience(inventory).estimator.invalidity(flows)
     prudent = scaled_survivors(estimate.table, _settings(inventory)[0].exit_factor)
     db.write("invalidity_table", _with_best(prudent, estimate.table, YEARS.unit, "survivors"))
     db.write("invalidity_validation", validations({(): estimate}, ()))
@@ -219,7 +219,7 @@ def _invalidity(inventory: Inventory) -> None:
 
 
 def _rebased(inventory: Inventory) -> None:
-    experience, settings = _experience(inventory), _settings(inventory)[0]
+    experience, settings = incapacity_experience(inventory), _settings(inventory)[0]
     reference, segments = experience.estimator.reference, settings.segments
     tables = {
         segment: pd.concat(

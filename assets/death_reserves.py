@@ -6,8 +6,7 @@ from assets.mortality import experience, references
 from assets.stage import Override, Stage
 from bareme.errors import InputError
 from bareme.inventory.working import Inventory
-from bareme.report.mortality import death_totals
-from bareme.report.reserves import basis_chart
+from bareme.report.reserves import basis_chart, basis_totals
 from bareme.segments import by_segment
 from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
@@ -30,7 +29,7 @@ def stages(study: Study) -> list[Stage]:
             inputs=["cleaned_contracts", "mortality_table", "mortality_reference"],
             settings=["reserves.death"],
             overrides={"rate": Override("reserves.death.rate", "The discount rate: 0.02 for 2%.")},
-            chart=lambda inventory: basis_chart("Death reserves", death_totals(inventory.db)["reserve"]),
+            chart=lambda inventory: basis_chart("Death reserves", basis_totals(inventory.db, "death")["reserve"]),
         ),
         Stage(
             {"death_reserves_by_method": "The death reserves that each candidate graduation would give."},
@@ -48,7 +47,10 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     segments = study.mortality.segments
     death_reserves(db, study.reserves.death, inventory.day, segments, db.read("mortality_table"), references(inventory))
     db.write("death_reserve_totals", reserve_totals(db, segments))
-    return {f"death reserves, {basis} basis": round(total, 2) for basis, total in death_totals(db)["reserve"].items()}
+    return {
+        f"death reserves, {basis} basis": round(total, 2)
+        for basis, total in basis_totals(db, "death")["reserve"].items()
+    }
 
 
 def book(inventory: Inventory) -> DeathBook:

@@ -11,15 +11,15 @@ from bareme.arrays import ratio
 from bareme.continuance.shocks import with_exits_scaled
 from bareme.inventory.working import Inventory
 from bareme.report.charts import Chart
-from bareme.report.disability import backtest_chart, disability_totals
-from bareme.report.reserves import basis_chart
+from bareme.report.disability import backtest_chart
+from bareme.report.reserves import basis_chart, basis_totals
 from bareme.segments import Segment
 from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
 from bareme.valuation.backtest import backtest
 from bareme.valuation.disability import DisabilityBook, disability_reserves, reserve_totals
-from bareme.valuation.discount import spot_rates
+from bareme.valuation.discount import spot_rates, spot_table
 
 
 def stages(study: Study) -> list[Stage]:
@@ -35,7 +35,7 @@ def stages(study: Study) -> list[Stage]:
         inputs=["cleaned_claims", "continuance_table", "transition_table", "invalidity_table", "continuance_reference"],
         settings=["reserves.disability"],
         overrides={"rate": Override("reserves.disability.rate", "The flat discount rate: 0.01 for 1%.")},
-        chart=lambda inventory: basis_chart("Disability reserves", disability_totals(inventory.db)["reserve"]),
+        chart=lambda inventory: basis_chart("Disability reserves", basis_totals(inventory.db, "disability")["reserve"]),
     )
     by_method = Stage(
         {"disability_reserves_by_method": "The disability reserves that each candidate graduation would give."},
@@ -109,8 +109,8 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     spots = spot_rates(study.reserves.disability, inventory.locate)
     disability_reserves(db, study.reserves.disability, spots, inventory.day, segments, experience, reference)
     db.write("disability_reserve_totals", reserve_totals(db, segments))
-    db.write("disability_discount_rates", pd.DataFrame({"maturity": range(1, len(spots) + 1), "rate": spots}))
-    totals = disability_totals(db)["reserve"]
+    db.write("disability_discount_rates", spot_table(spots))
+    totals = basis_totals(db, "disability")["reserve"]
     return {f"disability reserves, {basis} basis": round(total, 2) for basis, total in totals.items()}
 
 

@@ -40,7 +40,11 @@ def stages(study: Study) -> list[Stage]:
             },
             group="raw",
             build=_reference,
-            settings=["mortality.reference", "mortality.second_reference"],
+            settings=[
+                "mortality.reference",
+                "mortality.second_reference",
+                "reserves.annuity.age",
+            ],  # the last tells annuities
         ),
         Stage(
             {
@@ -56,7 +60,7 @@ def stages(study: Study) -> list[Stage]:
         Stage(
             {"mortality_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age, with 95% intervals."},
             group="crude_rates",
-            build=_crude_rates,
+            build=lambda i: i.db.write("mortality_crude_rates", death_rates(i)),
             inputs=[source, "mortality_exposure"],
             chart=lambda i: rates_chart("Crude rates", i.db.read("mortality_crude_rates"), segments),
         ),
@@ -114,7 +118,13 @@ def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) ->
 def _reference(inventory: Inventory) -> None:
     settings = _settings(inventory)[0]
     for key in settings.tables:
-        tables = load_references(getattr(settings, key), inventory.study.folder, inventory.locate, f"mortality.{key}")
+        tables = load_references(
+            getattr(settings, key),
+            inventory.study.folder,
+            inventory.locate,
+            f"mortality.{key}",
+            survival=bool(inventory.study.reserves.annuity),
+        )
         inventory.db.write(f"mortality_{key}", tables.to_frame())
 
 
@@ -145,16 +155,22 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
     return {"years of exposure": round(cells["exposure"].sum()), "deaths": round(cells["events"].sum())}
 
 
-def _crude_rates(inventory: Inventory) -> None:
+def death_rates(inventory: Inventory, *, by_year: bool = False) -> pd.DataFrame:
+    """The crude rates of each segment and age, over the window or in each calendar year."""
     (settings, window), db = _settings(inventory), inventory.db
-    exposure = db.read("mortality_exposure")
+    exposure, groups = db.read("mortality_exposure"), [*settings.segments, *["year"] * by_year]
     if inventory.study.aggregates:  # Kaplan-Meier needs the day of each entry and exit
-        rates = occurrence_rates(summed(exposure, [*settings.segments, "age"]))
-        rates = rates.assign(**dict.fromkeys(KAPLAN_MEIER, np.nan), empty_risk_set=False)
-    else:
-        spells = grossing_up(inventory.study, "deaths")(lives(settings.segments, window))
-        rates = crude_rates(db, spells, exposure, settings.segments)
-    db.write("mortality_crude_rates", rates)
+        rates = occurrence_rates(summed(exposure, [*groups, "age"]))
+        return rates.assign(**dict.fromkeys(KAPLAN_MEIER, np.nan), empty_risk_set=False)
+    weigh, segments = grossing_up(inventory.study, "deaths"), settings.segments
+    if not by_year:
+        return crude_rates(db, weigh(lives(segments, window)), exposure, segments)
+    years = [
+        crude_rates(db, weigh(lives(segments, part)), cells, segments).assign(year=year)
+        for year, part in window.by_year().items()
+        if len(cells := exposure[exposure["year"] == year])
+    ]
+    return pd.concat(years).set_index([*groups, "age"]).sort_index().reset_index()
 
 
 def _table(inventory: Inventory) -> None:

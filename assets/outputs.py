@@ -9,7 +9,7 @@ from bareme.inventory.working import Inventory
 from bareme.report.assembly import report_html
 from bareme.report.workbook import write_workbook
 from bareme.study.model import Study
-from bareme.tables.exports import bcac_exports
+from bareme.tables.exports import bcac_exports, generation_exports
 
 
 def stages(earlier: Sequence[Stage]) -> list[Stage]:
@@ -29,6 +29,9 @@ def stages(earlier: Sequence[Stage]) -> list[Stage]:
         manifest = describe(inventory, inventory.ledger.require(["report"]))
         segments = inventory.study.continuance.segments if inventory.study.continuance else ()
         exports = {f"bcac/{file}": grid for file, grid in bcac_exports(inventory.db, tables, segments).items()}
+        if inventory.study.projection and (mortality := inventory.study.mortality):
+            grids = generation_exports(inventory.db, mortality.segments, inventory.quarter.year)
+            exports |= {f"generations/{file}": grid for file, grid in grids.items()}
         publish(inventory.db, inventory.folders, tables, exports, manifest)
         return {"report": str(inventory.folders.published / "report.html")}
 

@@ -50,6 +50,11 @@ def stacked(tables: Mapping[Segment, pd.DataFrame], segments: Sequence[str]) -> 
     return pd.concat([labelled(table, segments, segment) for segment, table in tables.items()], ignore_index=True)
 
 
+def with_sex(segments: Sequence[str], segment: Segment, sex: str) -> Segment:
+    """The segment of those who differ from this one's by their sex at most."""
+    return tuple(sex if column == "sex" else value for column, value in zip(segments, segment, strict=True))
+
+
 def segment_name(segments: Sequence[str], segment: Segment) -> str:
     """A segment, as a reader sees it.
 

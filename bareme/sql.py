@@ -21,6 +21,9 @@ create temp macro after_years(origin, years) as (origin + to_years(years::int)):
 create temp macro completed_years(origin, moment) as
     year(moment) - year(origin) - (moment < after_years(origin, year(moment) - year(origin)))::int;
 
+-- A whole number between the same day of two months, which is how instalments fall. Negative if the second is earlier.
+create temp macro months_apart(origin, moment) as date_diff('month', origin, moment) + (day(moment) - day(origin)) / 31;
+
 -- Completed years, plus the share of the running year in its own days: a whole number on each anniversary.
 create temp macro exact_years(origin, moment) as
     list_transform([completed_years(origin, moment)],

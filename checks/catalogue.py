@@ -1,6 +1,7 @@
 """The checks that a study's sections call for."""
 
 from bareme.study.model import Study
+from checks.annuities import annuity_checks
 from checks.check import Check
 from checks.control_totals import control_gates
 from checks.disability import disability_checks
@@ -47,7 +48,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
                 "misses them.",
             )
         )
-    found += late_claims_checks(study) + mortality_checks(study) + disability_checks(study)
+    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study) + disability_checks(study)
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
     return {

@@ -91,3 +91,20 @@ def own_table_check(reserves: str, noun: str, state: str) -> Check:
         return warn_if(without, warning, description)
 
     return Check(f"{reserves}_tables", reserves, description, judge)
+
+
+def repeated_check(reserves: str) -> Check:
+    def judge(inventory: Inventory) -> Verdict:
+        repeats = inventory.db.value(
+            """select count(*) - count(distinct (contract_id, person_id)) from {reserves}
+            where basis = 'reference' and contract_id is not null""",
+            reserves=name(reserves),
+        )
+        return warn_if(
+            repeats,
+            f"{counted(repeats, 'row')} in force repeat another's contract_id with other values, and each is reserved. "
+            "That is right for several covers of one contract, and counts twice for versions of it.",
+            "No contract_id is in force on several rows.",
+        )
+
+    return Check(f"{reserves}_repeated_contracts", reserves, "No contract is reserved twice.", judge)

@@ -10,7 +10,7 @@ from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from checks.check import Check, Verdict, warn_if
-from checks.graduation import decrement_checks, own_table_check
+from checks.graduation import decrement_checks, own_table_check, repeated_check
 from checks.window_ends import window_end_checks
 
 _ADULT_AGE = 35
@@ -52,7 +52,7 @@ def mortality_checks(study: Study) -> list[Check]:
     if study.reserves.death:
         found += [
             own_table_check("death_reserves", "contract", "in force"),
-            Check("death_reserves_repeated_contracts", "death_reserves", "No contract is reserved twice.", _repeated),
+            repeated_check("death_reserves"),
         ]
     return found
 
@@ -63,8 +63,8 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(
         rows and by_sex,
-        f"The sex is unknown in {counted(rows, noun)}. Their reference is the higher of the study's tables at "
-        "each age, which is prudent for death cover. Give the sex, or choose a table with U under mortality.reference.",
+        f"The sex is unknown in {counted(rows, noun)}. Their reference is the more prudent of the study's tables at "
+        "each age. Give the sex, or choose a table with U under mortality.reference.",
         "Every life has a reference table.",
     )
 
@@ -101,17 +101,4 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
         f"The table's shape is hard to believe ({'; '.join(faults[:6])}). Deaths may be missing at high ages, as when "
         "rows stay open after cover has ended; the death reserves are then too low. Narrow mortality.ages.",
         "Adult mortality rises with age, and joins the reference at a credible level.",
-    )
-
-
-def _repeated(inventory: Inventory) -> Verdict:
-    repeats = inventory.db.value(
-        """select count(*) - count(distinct (contract_id, person_id)) from death_reserves
-        where basis = 'reference' and contract_id is not null"""
-    )
-    return warn_if(
-        repeats,
-        f"{counted(repeats, 'row')} in force repeat another's contract_id with other values, and each is reserved. "
-        "That is right for several covers of one contract, and counts twice for versions of it.",
-        "No contract_id is in force on several rows.",
     )

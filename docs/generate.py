@@ -28,7 +28,12 @@ rows read equal the cleaned rows plus the findings whose action is not `kept`. A
 
 This page is written by `python docs/generate.py`.
 """
-TITLES = {Study: "Top level", sources.Reading: "Reading", sources.TableFile: "A table's file"}
+TITLES = {
+    Study: "Top level",
+    sources.Reading: "Reading",
+    sources.TableFile: "A table's file",
+    sources.LifeTableFile: "A life table's file",
+}
 
 
 def table(headings: list[str], rows: list[list[str]]) -> str:
@@ -54,11 +59,13 @@ def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
             continue
         key, section = field.alias or name, section_of(field.annotation)
         meaning = " ".join((field.description or "").split())
-        if section not in (None, sources.TableFile, sources.SourceFile):
+        if section not in (None, sources.TableFile, sources.LifeTableFile, sources.SourceFile):
             if section in written:
                 rows.append([f"`{key}`", "", f"{meaning} It takes the keys of `[{written[section]}]`."])
             else:
-                below += keys(section, f"{path}.{key}{'.2008Q4' * (key == 'control_totals')}".lstrip("."), written)
+                below += keys(
+                    section, f"{path}.{key}{'.2008Q4' * (key in ('control_totals', 'accounts'))}".lstrip("."), written
+                )
             continue
         choices = [
             c for p in parts(field.annotation) if typing.get_origin(p) is typing.Literal for c in typing.get_args(p)
@@ -91,7 +98,7 @@ def pages() -> dict[str, str]:
     ]
     return {
         "study-file.md": STUDY_FILE
-        + "".join(keys(model, "", {}) for model in (Study, sources.TableFile, sources.Reading)),
+        + "".join(keys(model, "", {}) for model in (Study, sources.TableFile, sources.LifeTableFile, sources.Reading)),
         "cleaning-rules.md": RULE_PAGE + "\n" + table(["Rule", "Action", "Gate", "The row"], rules),
     }
 

@@ -1,5 +1,7 @@
 import os
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: each core already has its own worker
+
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -17,10 +17,13 @@ from bareme.exposure.spells import lives
 from bareme.exposure.split import split_exposure
 from bareme.lateness.chain_ladder import chain_ladder
 from bareme.lateness.triangles import read_triangle
+from bareme.projection import models
+from bareme.projection.grid import Grid
 from bareme.reading.paths import InputFile
 from bareme.smoothing.fit import deviances
 from bareme.smoothing.whittaker import whittaker
-from bareme.study.sources import TableFile
+from bareme.study.projection import Model
+from bareme.study.sources import LifeTableFile
 from bareme.tables.bcac import DisabilityTables, read_bcac
 from bareme.tables.catalogue import catalogue_table
 from bareme.tables.life_files import read_life_table
@@ -29,7 +32,7 @@ from bareme.valuation.scales import Invalidity, incapacity_scale, pending_scale
 
 
 def public(name):
-    return InputFile(Path(os.environ["BAREME_PUBLIC_DATA"]) / name, name), TableFile(file=name)
+    return InputFile(Path(os.environ["BAREME_PUBLIC_DATA"]) / name, name), LifeTableFile(file=name)
 
 
 def test_the_bcac_2010_scales_at_one_percent():
@@ -104,3 +107,18 @@ def test_auto_beats_the_reference_on_years_that_it_never_saw(project):
     }
     print(db.rows("select sex, candidate, reason from mortality_fits"), found)
     assert found["q"] < found["reference_q"] / 3
+
+
+def test_the_deviance_of_lee_carter_on_england_and_wales():
+    cells = pd.read_csv(public("data/england_wales_males.csv.gz")[0].path).query("55 <= age <= 89")
+    events, exposure = (
+        cells.pivot(index="age", columns="year", values=key).to_numpy(float) for key in ("deaths", "exposure")
+    )
+    grid = Grid(np.arange(55, 90), 1961, 2011, events, exposure)
+    assert round(grid.deviance(models.project(grid, Model())), 2) == 11_534.14
+
+
+def test_the_insee_projection_is_read_by_calendar_year():
+    file = public("tables/insee_projection.csv")[0]
+    table = read_life_table(file, LifeTableFile(file=file.label, column="F", years="calendar"))
+    assert table.rates(90, 2008 - 90) == pytest.approx(0.133616615679915)

@@ -1,7 +1,8 @@
 """From flows to whole tables of incapacity, transition and invalidity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -172,13 +173,16 @@ class Estimator:
         exposure = exposure[:, span] * rates.observed[span]
         events, first = events[:, span] * (exposure > 0), int(span.start)
         apart = (monthly and first == 0, monthly and span.stop == MONTHS.periods)
-        if method.method == "none":
-            own = Surface(ages, first, crude_surface(events, exposure), (), events.size)
-        elif method.needs():
-            own = positioned_surface(ages, first, events, exposure, self.exit_guide, method.method)
-        else:
-            own = smooth_surface(ages, first, events, exposure, apart, method)
-        return replace(own, cells=(events, exposure))
+
+        def fitted(counts: Floats, tuning: Sequence[Sequence[float]] = ()) -> Surface:
+            if method.method == "none":
+                return Surface(ages, first, crude_surface(counts, exposure), (), counts.size)
+            if method.needs():
+                return positioned_surface(ages, first, counts, exposure, self.exit_guide, method.method)
+            return smooth_surface(ages, first, counts, exposure, apart, method, tuning)
+
+        own = fitted(events)
+        return replace(own, cells=(events, exposure), refit=partial(fitted, tuning=own.tuning))
 
     @cached_property
     def exit_guide(self) -> Surface:

@@ -1,5 +1,6 @@
 """Surfaces of log rates by entry age and period: smoothed on the data, and carried beyond it by a reference."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -34,6 +35,8 @@ class Surface:
     caveat: str = ""
     failed: bool = False
     cells: tuple[Floats, Floats] | None = None  # the events and the exposure that it was fitted to
+    tuning: tuple[tuple[float, ...], ...] = ()  # the λ of each part
+    refit: Callable[[Floats], "Surface"] | None = None  # to other events, with that tuning
 
     @property
     def periods(self) -> Integers:
@@ -49,7 +52,13 @@ class Surface:
 
 
 def smooth_surface(
-    ages: Floats, first: int, events: Floats, exposure: Floats, apart: tuple[bool, bool], settings: SurfaceSmoothing
+    ages: Floats,
+    first: int,
+    events: Floats,
+    exposure: Floats,
+    apart: tuple[bool, bool],
+    settings: SurfaceSmoothing,
+    tuning: Sequence[Sequence[float]] = (),
 ) -> Surface:
     """By Whittaker-Henderson or by splines. A part that has no fit keeps each period's rate for all ages, and says so.
 
@@ -59,10 +68,10 @@ def smooth_surface(
     width = events.shape[1]
     cuts = sorted({0, min(int(apart[0]), width), max(width - int(apart[1]), 0), width})
     parts, faults, widest = [], [], max(np.diff(cuts))
-    for start, stop in pairwise(cuts):
+    for place, (start, stop) in enumerate(pairwise(cuts)):
         counts, years, periods = events[:, start:stop], exposure[:, start:stop], first + np.arange(start, stop)
         try:
-            parts.append(_smooth((ages, floats(periods)), counts, years, settings))
+            parts.append(_smooth((ages, floats(periods)), counts, years, settings, tuning[place] if tuning else ()))
         except NoFit as reason:
             rates = np.broadcast_to(ratio(counts.sum(axis=0), years.sum(axis=0), 0), counts.shape)
             parts.append(Smoothed(_log(rates), np.full(counts.shape, np.nan), (), len(periods)))
@@ -75,11 +84,12 @@ def smooth_surface(
         ages,
         first,
         np.hstack([part.log_hazard for part in parts]),
-        max(parts, key=lambda part: part.log_hazard.size).penalties,
+        next((part.penalties for part in parts if len(part.penalties) == 2), ()),
         sum(part.degrees_of_freedom for part in parts),
         np.hstack([part.se for part in parts]),
         "; ".join(text for text, _ in faults),
         any(main for _, main in faults),
+        tuning=tuple(part.penalties for part in parts),
     )
 
 
@@ -96,12 +106,14 @@ def positioned_surface(
     )
 
 
-def _smooth(points: tuple[Floats, Floats], events: Floats, exposure: Floats, settings: SurfaceSmoothing) -> Smoothed:
+def _smooth(
+    points: tuple[Floats, Floats], events: Floats, exposure: Floats, settings: SurfaceSmoothing, held: Sequence[float]
+) -> Smoothed:
     """Along each axis that is long enough."""
     axes = [axis for axis in (0, 1) if events.shape[axis] > max(settings.order, 2)]
 
     def fit(counts: Floats, years: Floats) -> Smoothed:
-        penalties = settings.penalties and [settings.penalties[axis] for axis in axes]
+        penalties = held or (settings.penalties and [settings.penalties[axis] for axis in axes])
         if settings.method == "spline":
             knots = [_knots(points[axis], axis, settings) for axis in axes]
             along = [points[axis] for axis in axes]
@@ -117,7 +129,9 @@ def _smooth(points: tuple[Floats, Floats], events: Floats, exposure: Floats, set
     log_hazard, se = (
         np.stack([getattr(line, key) for line in lines], axis=1 - axes[0]) for key in ("log_hazard", "se")
     )
-    return Smoothed(log_hazard, se, (), sum(line.degrees_of_freedom for line in lines))
+    return Smoothed(
+        log_hazard, se, lines[0].penalties * (len(lines) == 1), sum(line.degrees_of_freedom for line in lines)
+    )
 
 
 def _knots(points: Floats, axis: int, settings: SurfaceSmoothing) -> Floats:

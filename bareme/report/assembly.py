@@ -9,8 +9,20 @@ import pandas as pd
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import has_cost
-from bareme.report import continuance, data, disability, incidence, lapse, late_claims, mortality, pricing
+from bareme.report import (
+    annuity,
+    continuance,
+    data,
+    disability,
+    incidence,
+    lapse,
+    late_claims,
+    mortality,
+    pricing,
+    projection,
+)
 from bareme.report.document import Block, Heading, Section, Text, render, table
+from bareme.report.uncertainty import uncertainty_blocks
 
 
 def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
@@ -23,9 +35,16 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         sections.append(late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study)))
     if study.mortality:
         sections.append(mortality.mortality_section(db, study, study.mortality.window_at(quarter)))
+        if study.projection:
+            sections.append(projection.projection_section(db, study.projection, study.mortality.segments, quarter.year))
+        if pensions := study.reserves.annuity:
+            reserves += annuity.annuity_conclusion(db, pensions)
+            sections.append(annuity.annuity_section(db, pensions, study.mortality.segments, inventory.day))
+            sections[-1].blocks.extend(uncertainty_blocks(db, "annuity", study.estimation_risk))
         if study.reserves.death:
             reserves += mortality.death_conclusion(db, study.reserves.death)
             sections.append(mortality.death_section(db, study.reserves.death, study.mortality.segments))
+            sections[-1].blocks.extend(uncertainty_blocks(db, "death", study.estimation_risk))
         if study.pricing:
             sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
     if study.lapse:
@@ -37,6 +56,7 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         if study.reserves.disability:
             reserves += disability.disability_conclusion(db, tested=bool(study.backtest))
             sections.append(disability.disability_section(db, study.reserves.disability, study.continuance))
+            sections[-1].blocks.extend(uncertainty_blocks(db, "disability", study.estimation_risk))
     if study.late_events and has_cost(study):
         reserves += late_claims.late_conclusion(db, study.late_events)
     if study.backtest:
@@ -75,7 +95,7 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
             yield from _flattened(value, f"{prefix}{key}.")
         elif prefix.endswith(".exclude."):  # its values may be people's names or numbers
             yield prefix + key, f"{counted(len(value), 'value')}, listed in manifest.json"
-        elif isinstance(value, list) and value and key in ("candidates", "of"):
-            yield prefix + key, f"{counted(len(value), 'method')}, listed in manifest.json"
+        elif isinstance(value, list) and value and isinstance(value[0], dict) and key != "files":
+            yield prefix + key, f"{len(value)}, listed in manifest.json"
         elif value not in ([], ""):
             yield prefix + key, json.dumps(value, ensure_ascii=False)

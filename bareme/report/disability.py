@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from bareme.errors import counted
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Section, Text, number, percent, table
-from bareme.report.reserves import basis_figures
+from bareme.report.reserves import basis_figures, basis_totals, discounting
 from bareme.sql import Database
 from bareme.study.disability import Backtest, Continuance, DisabilityReserves
 
@@ -24,20 +22,11 @@ _AMOUNTS = {
 }
 
 
-def disability_totals(db: Database) -> pd.DataFrame:
-    return db.read("disability_reserve_totals").drop(columns="year").groupby("basis").sum(numeric_only=True)
-
-
-def _discounting(db: Database) -> str:
-    rates = db.read("disability_discount_rates")["rate"]
-    return f"at {rates[0]:.2%}" if len(rates) == 1 else f"on a curve from {rates.iloc[0]:.2%} to {rates.iloc[-1]:.2%}"
-
-
 def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
-    totals = disability_totals(db)
+    totals = basis_totals(db, "disability")
     if totals.empty:
         return [Text("No claim is in payment at the inventory date, so there is no disability reserve.", "warning")]
-    remark = f"{counted(int(totals['claims'].max()), 'claim')} in payment, {_discounting(db)}"
+    remark = f"{counted(int(totals['claims'].max()), 'claim')} in payment, {discounting(db, 'disability')}"
     untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
     return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
 
@@ -56,7 +45,7 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
     blocks: list[Block] = [
         Text(
             "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
-            f"{_discounting(db)} and revalued at {settings.revaluation:.2%} a year; pensions stop at "
+            f"{discounting(db, 'disability')} and revalued at {settings.revaluation:.2%} a year; pensions stop at "
             f"{settings.end_age}, or when cover ends. "
             + f"{counted(leaves, 'maternity leave')} run for {settings.maternity_days} days. " * bool(leaves)
             + f"The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout."

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from bareme.dates import Window
 from bareme.errors import counted
 from bareme.report.decrement import comparison_blocks, exposure_blocks, graduation_blocks, margin_text, table_chart
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.report.rate_charts import rates_chart
-from bareme.report.reserves import basis_figures
+from bareme.report.reserves import basis_figures, basis_totals
 from bareme.sql import Database, name
 from bareme.study.model import Study
 from bareme.study.mortality import Closure, DeathReserves
@@ -90,12 +88,8 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
     return Section("Mortality", blocks)
 
 
-def death_totals(db: Database) -> pd.DataFrame:
-    return db.read("death_reserve_totals").groupby("basis").sum(numeric_only=True)
-
-
 def death_conclusion(db: Database, settings: DeathReserves) -> list[Block]:
-    totals = death_totals(db)
+    totals = basis_totals(db, "death")
     if totals.empty:
         return [Text("No contract is in force after the inventory date, so there is no death reserve.", "warning")]
     remark = f"{counted(int(totals['contracts'].max()), 'contract')} in force, at {settings.rate:.2%}"

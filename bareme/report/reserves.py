@@ -6,9 +6,20 @@ import pandas as pd
 
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, KeyFigures
+from bareme.sql import Database
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def basis_totals(db: Database, kind: str) -> pd.DataFrame:
+    """The totals of the death, annuity or disability reserves, indexed by basis."""
+    return db.read(f"{kind}_reserve_totals").groupby("basis").sum(numeric_only=True)
+
+
+def discounting(db: Database, kind: str) -> str:
+    rates = db.read(f"{kind}_discount_rates")["rate"]
+    return f"at {rates[0]:.2%}" if len(rates) == 1 else f"on a curve from {rates.iloc[0]:.2%} to {rates.iloc[-1]:.2%}"
 
 
 def basis_figures(title: str, totals: pd.Series, remark: str) -> KeyFigures:

@@ -68,17 +68,19 @@ class Graduation:
             for key in next(iter(parts.values()))
         }
 
-    def continued(self, segment: Segment, label: str, span: tuple[int, int]) -> pd.Series:
-        """A method's own course over a longer range, on which it sees no more data."""
-        seen, grid = self.observations(segment), np.arange(span[0], span[1] + 1)
+    def continued(
+        self, segment: Segment, seen: Observations, method: Smoothing | None, span: tuple[int, int]
+    ) -> pd.Series:
+        """A method's own course over a longer range, on which it sees no more data. Without one, the fallback's."""
+        grid = np.arange(span[0], span[1] + 1)
         room = (seen.ages[0] - span[0], span[1] - seen.ages[-1])
         references = {key: floats(held(hazard, grid)) for key, hazard in self.references[segment].items()}
         wider = Observations(grid, np.pad(seen.events, room), np.pad(seen.exposure, room), references)
         try:
-            return pd.Series((smooth(wider, self.methods[label]) if label else fallback(wider)[1]).hazard, grid)
+            return pd.Series((smooth(wider, method) if method else fallback(wider)[1]).hazard, grid)
         except NoFit as reason:
             raise InputError(
-                f"{self.name}: {label} cannot be carried from {self.axis} {span[0]} to {span[1]}: {reason}. In place "
+                f"{self.name}: the fit cannot be carried from {self.axis} {span[0]} to {span[1]}: {reason}. In place "
                 'of "fit", choose another way to extend the table.'
             ) from None
 

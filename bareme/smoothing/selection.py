@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.arrays import ratio
 from bareme.errors import listing
+from bareme.segments import Segment, by_segment
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.validation import MEASURES
 
@@ -128,6 +129,11 @@ class Contest(Generic[Data, Fitted]):
             for label, trial in self.trials.items()
         ]
         return pd.DataFrame(rows).astype({"rank": "Int64"}).sort_values("rank", kind="stable", ignore_index=True)
+
+
+def chosen_labels(fits: pd.DataFrame, segments: Sequence[str]) -> dict[Segment, str]:
+    """The candidate that each segment kept, or "" where it has no fit."""
+    return {segment: str(rows["candidate"].iloc[0]) for segment, rows in by_segment(fits, segments)}
 
 
 def with_effect(reserves: pd.DataFrame, validation: pd.DataFrame, segments: Sequence[str]) -> pd.DataFrame:

@@ -59,6 +59,16 @@ def _as_texts(value: Any) -> Any:
     return [str(item) if isinstance(item, int | float) else item for item in as_list(value)]
 
 
+def _quarter(text: str) -> str:
+    try:
+        return str(Quarter.parse(text))
+    except InputError:
+        raise ValueError(
+            "these figures belong to a quarter. End the name of their section with it, as in .2008Q4]."
+        ) from None
+
+
+QuarterKey = Annotated[str, AfterValidator(_quarter)]
 Day = Annotated[date, BeforeValidator(_not_a_number)]
 Whole = Annotated[int, Strict()]
 Number = Annotated[float, Strict()]

@@ -19,6 +19,7 @@ def check_sections(study: "Study") -> None:
     if not (study.contracts or study.claims or study.aggregates):
         raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
     _check_mortality(study)
+    _check_annuities(study)
     _check_lapse(study)
     _check_disability(study)
     if late := study.late_claims:
@@ -34,7 +35,7 @@ def check_sections(study: "Study") -> None:
 
 
 def _check_mortality(study: "Study") -> None:
-    for user in ("aggregates", "pricing"):
+    for user in ("aggregates", "pricing", "projection"):
         if getattr(study, user):
             _needed(study.mortality, "mortality", user)
     if study.mortality and (aggregates := study.aggregates):
@@ -54,6 +55,34 @@ def _check_mortality(study: "Study") -> None:
             raise KeyProblem("reserves.death", "say when cover stops: set end_age, or map term_date.")
         if study.mortality and study.mortality.margin:
             study.mortality.margin.require("up", "mortality.margin")
+
+
+def _check_annuities(study: "Study") -> None:
+    if (projection := study.projection) and study.mortality:
+        projection.model.require(study.mortality.tables, "projection.model")
+        if projection.women_not_above_men and "sex" not in study.mortality.segments:
+            raise KeyProblem("projection.women_not_above_men", 'add "sex" to mortality.segments.')
+    if study.estimation_risk and not (study.reserves.death or study.reserves.annuity or study.reserves.disability):
+        raise KeyProblem("estimation_risk", "it is measured on death, annuity or disability reserves. Add one of them.")
+    if not (annuity := study.reserves.annuity):
+        return
+    contracts, projection = (
+        _valued_contracts(study, "reserves.annuity"),
+        _needed(projection, "projection", "reserves.annuity"),
+    )
+    contracts.require("contracts", "[reserves.annuity]", *(["points", "annuity"] if annuity.points else ["annuity"]))
+    if "points" in contracts.given and not annuity.points:
+        raise KeyProblem(
+            "reserves.annuity", "the contracts have points. Add [reserves.annuity.points] with their value."
+        )
+    if study.reserves.death:
+        raise KeyProblem(
+            "reserves.annuity", "annuities and death cover take opposite references. Give each its own study."
+        )
+    if study.mortality and study.mortality.margin:
+        raise KeyProblem("mortality.margin", "annuities are reserved on the projected table. Move it to [projection].")
+    if projection.margin:
+        projection.margin.require("down", "projection.margin")
 
 
 def _valued_contracts(study: "Study", user: str) -> Contracts:

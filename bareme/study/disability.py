@@ -19,6 +19,7 @@ from bareme.study.base import (
     as_list,
 )
 from bareme.study.decrements import Decrement, Extrapolation, Margin
+from bareme.study.discounting import Discounting
 from bareme.study.smoothing import SurfaceSmoothing
 from bareme.study.sources import TableFile
 
@@ -111,17 +112,9 @@ class Continuance(Observed):
         return self
 
 
-class DisabilityReserves(Section):
+class DisabilityReserves(Discounting):
     """Reserves for claims in payment, claim by claim."""
 
-    rate: Rate | None = None
-    """The yearly discount rate. With neither a rate nor a curve, nothing is discounted."""
-    curve: tuple[Rate, ...] = ()
-    """Spot rates for maturities of 1, 2, 3… years, in place of `rate`."""
-    curve_file: TableFile | None = None
-    """The same from a file, with a column of maturities and one of rates."""
-    revaluation: Rate = 0.0
-    """The yearly growth of benefits after the inventory date."""
     end_age: Age = 62
     """The age at which an invalidity pension stops."""
     open_within_months: Annotated[Whole, Field(ge=0, le=120)] = 4
@@ -130,12 +123,6 @@ class DisabilityReserves(Section):
     """The length of a maternity leave, which is paid for certain."""
     government_bond_average: Rate | None = None
     """The 24-month mean of the TME. A warning is raised if the rate is above 75% of it, or above 4.5%."""
-
-    @model_validator(mode="after")
-    def _one_discount(self) -> Self:
-        if (self.rate is not None) + bool(self.curve) + bool(self.curve_file) > 1:
-            raise ValueError("give only one of rate, curve and curve_file.")
-        return self
 
 
 class Backtest(Section):

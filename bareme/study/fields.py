@@ -44,6 +44,16 @@ CONTRACT_FIELDS = {
     "sum_profile": Field("code", "Whether the sum stays level or falls each year.", ("level", "falling")),
     "yearly_decrease": Field("number", "What a falling sum loses at each anniversary."),
     "annual_premium": Field("number", "The level net premium for a year; empty or zero for a single premium."),
+    "annuity": Field("number", "The yearly amount of a life annuity, at the inventory date."),
+    "points": Field("number", "The points of a member of a points scheme, where there is no `annuity`."),
+    "annuity_start_date": Field("date", "The first day of the annuity, past or to come.", century=("start_date", 30)),
+    "annuity_frequency": Field(
+        "text", "yearly, half-yearly, quarterly or monthly, in English or French; or 1, 2, 4, 12."
+    ),
+    "guaranteed_years": Field("number", "The first years of the annuity, which are paid even after a death."),
+    "reversion_rate": Field("number", "The share of the annuity that goes on to a surviving spouse: 0.6, or 60%."),
+    "spouse_birth_date": Field("date", "The spouse's date of birth.", century=("start_date", 99)),
+    "spouse_sex": Field("sex", "The spouse's sex. Unknown, it is the other.", ("M", "F", "U")),
     "premium_frequency": Field(
         "text", "single, yearly, half-yearly, quarterly or monthly, in English or French; or 0, 1, 2, 4, 12."
     ),
@@ -105,5 +115,6 @@ RESULT_COLUMNS = frozenset(
     expected actual incapacity invalidity pending_invalidity death_cover seniority exits passages kind factor breakdown
     level ratio hazard rate method note source claims contracts table reference lambda
     candidate chosen rank reason parameter estimate se rule first last cells residual all years
+    scenario effect index series model value period cohort deferral actual projected
     """.split()  # noqa: SIM905
 )

@@ -12,14 +12,17 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from bareme.dates import Quarter
 from bareme.errors import InputError
 from bareme.study.aggregates import Aggregates
-from bareme.study.base import Observed, Section, Whole
+from bareme.study.annuities import AnnuityReserves
+from bareme.study.base import Observed, QuarterKey, Section, Whole
 from bareme.study.coherence import check_sections
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Backtest, Continuance, DisabilityReserves, Incidence
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims
 from bareme.study.mortality import DeathReserves, Mortality, Pricing
+from bareme.study.projection import Projection
 from bareme.study.sources import Claims, Contracts
+from bareme.study.uncertainty import EstimationRisk, Sensitivities
 
 
 def _usable_name(name: str) -> str:
@@ -28,18 +31,13 @@ def _usable_name(name: str) -> str:
     return name
 
 
-def _quarter(text: str) -> str:
-    try:
-        return str(Quarter.parse(text))
-    except InputError:
-        raise ValueError("control totals belong to a quarter. Put them under [control_totals.2008Q4].") from None
-
-
 class Reserves(Section):
     """The reserves to compute, each on the experience and the reference basis."""
 
     death: DeathReserves | None = None
     """Term cover."""
+    annuity: AnnuityReserves | None = None
+    """Life annuities."""
     disability: DisabilityReserves | None = None
     """Claims in payment."""
 
@@ -63,6 +61,8 @@ class Study(Section):
     """The delay in reporting."""
     mortality: Mortality | None = None
     """A mortality table."""
+    projection: Projection | None = None
+    """A prospective mortality table."""
     pricing: Pricing | None = None
     """Tariffs on the mortality table."""
     lapse: Lapse | None = None
@@ -75,9 +75,13 @@ class Study(Section):
     """A test of the continuance table against what was then paid."""
     reserves: Reserves = Reserves()
     """The reserves."""
+    sensitivities: Sensitivities = Sensitivities()
+    """The reserves under shocks."""
+    estimation_risk: EstimationRisk | None = None
+    """The sampling error of the reserves."""
     checks: Checks = Checks()
     """The gates."""
-    control_totals: dict[Annotated[str, AfterValidator(_quarter)], ControlTotals] = {}
+    control_totals: dict[QuarterKey, ControlTotals] = {}
     """For a quarter, such as `[control_totals.2008Q4]`, the figures that its extracts must agree with."""
 
     _path: Path = PrivateAttr(Path("study.toml"))
@@ -150,7 +154,10 @@ class Study(Section):
     def amount(self) -> str | None:
         """The field that weighs a contract when events are counted by amount, if the extract has a column for it."""
         mapped = {key for part in self.contracts.parts for key in part.columns} if self.contracts else set()
-        return next((key for key in ("sum_insured",) if key in mapped), None)
+        return next(
+            (key for key in (("annuity", "points") if self.reserves.annuity else ("sum_insured",)) if key in mapped),
+            None,
+        )
 
     @property
     def late_events(self) -> str | None:
@@ -162,6 +169,14 @@ class Study(Section):
     @property
     def open_within_months(self) -> int:
         return (self.reserves.disability or DisabilityReserves()).open_within_months
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reference_for_annuities(cls, given: Any) -> Any:
+        reserves, mortality = (given.get(key) if isinstance(given, dict) else None for key in ("reserves", "mortality"))
+        if isinstance(reserves, dict) and reserves.get("annuity") is not None and isinstance(mortality, dict):
+            return given | {"mortality": {"reference": {"M": "TGH05", "F": "TGF05"}} | mortality}
+        return given
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Rate, Section, Share, Whole, as_list
 from bareme.study.decrements import Decrement
-from bareme.study.sources import TableFile
+from bareme.study.sources import LifeTableFile
 
 
 def _by_sex(given: Any) -> Any:
@@ -19,7 +19,7 @@ def _by_sex(given: Any) -> Any:
     return given
 
 
-Reference = Annotated[dict[str, TableFile], BeforeValidator(_by_sex)]
+Reference = Annotated[dict[str, LifeTableFile], BeforeValidator(_by_sex)]
 
 
 class Closure(Section):
@@ -71,8 +71,9 @@ class Mortality(Decrement):
 
     ages: AgeRange | None = None
     """The ages that are smoothed. Unset, those that Cochran's rule accepts."""
-    reference: Reference = {"M": TableFile(file="TH00-02"), "F": TableFile(file="TF00-02")}
-    """One table, or one for each sex. Without one for U, unknown sex takes the higher rate at each age."""
+    reference: Reference = {"M": LifeTableFile(file="TH00-02"), "F": LifeTableFile(file="TF00-02")}
+    """One table, or one for each sex; with annuity reserves, TGH05 and TGF05 by default. Without one for U, unknown sex
+    takes the prudent rate at each age."""
     second_reference: Reference | None = None
     """Another, for the methods that take two."""
     closure: Closure = Closure()

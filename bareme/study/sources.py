@@ -246,3 +246,12 @@ class TableFile(Reading):
     @classmethod
     def _from_name(cls, given: Any) -> Any:
         return {"file": str(given)} if isinstance(given, str | int) else given
+
+
+class LifeTableFile(TableFile):
+    """A life table. It also takes the keys of any table's file."""
+
+    years: Literal["birth", "calendar"] | None = None
+    """For rates with a column for each year, what those years are. `column` is then what their names start with."""
+    per: Annotated[Number, Field(ge=1)] = 1
+    """What the rates are out of: 1000 for per mille."""

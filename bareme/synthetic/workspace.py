@@ -7,12 +7,13 @@ import pandas as pd
 
 from bareme.dates import Quarter
 from bareme.errors import InputError
+from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.claims import REFERENCE_LAW, synthetic_disability
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts
 from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
-_STUDIES = ("synthetic_mortality", "synthetic_disability")
+_STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions")
 
 
 def study_text(study: str) -> str:
@@ -35,6 +36,7 @@ def write_workspace(folder: Path) -> list[Path]:
         "synthetic_contracts.csv": _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
         "synthetic_members.csv": _csv(members),
         "synthetic_claims.csv": _csv(claims.rows),
+        "synthetic_annuitants.csv": _csv(synthetic_annuitants(60_000, seed=1)),
         **reference_files(),
         **{f"{study}.toml": study_text(study) for study in _STUDIES},
     }

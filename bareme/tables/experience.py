@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 from bareme.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.errors import InputError
 from bareme.segments import Segment, by_segment, map_segments, segment_name, stacked
+from bareme.smoothing.fit import Fit, Observations
 from bareme.smoothing.graduation import Graduation
+from bareme.smoothing.selection import chosen_labels
 from bareme.study.decrements import Direction
 from bareme.study.mortality import Mortality
+from bareme.study.smoothing import Smoothing
 from bareme.tables.extension import extend
 from bareme.tables.life_table import LifeTable
 from bareme.tables.references import References
@@ -41,15 +44,24 @@ class MortalityExperience(Graduation):
 
     def full_table(self, segment: Segment, smoothed: pd.Series, label: str) -> pd.DataFrame:
         """The smoothed rates of a method, closed and with the margin."""
-        course = partial(self.continued, segment, label if label in self.methods else "")
+        course = partial(self.continued, segment, self.observations(segment), self.methods.get(label))
         table = extend(smoothed, self.mixed[segment]["reference"], self.settings.closure, course)
         q = scaled(table["q"], self.factor)
         return table.assign(best_estimate_q=table["q"], q=q, survivors=survivors(q))[
             ["age", "q", "survivors", "best_estimate_q", "reference_q", "source"]
         ]
 
+    def closed_rates(self, segment: Segment, sample: Observations, method: Smoothing, fit: Fit) -> pd.Series:
+        """The table's rates, had the events been those of a sample."""
+        smoothed, course = (
+            pd.Series(to_probability(fit.hazard), sample.ages),
+            partial(self.continued, segment, sample, method),
+        )
+        table = extend(smoothed, self.mixed[segment]["reference"], self.settings.closure, course)
+        return pd.Series(scaled(table["q"], self.factor), table["age"])
+
     def table(self, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-        labels = {segment: rows["candidate"].iloc[0] for segment, rows in by_segment(fits, self.settings.segments)}
+        labels = chosen_labels(fits, self.settings.segments)
         return map_segments(
             smoothed,
             self.settings.segments,

@@ -1,14 +1,31 @@
-"""Disability tables and reserve scales in the BCAC layout. The tables can serve as another study's reference."""
+"""Tables and reserve scales in the layouts of BCAC and of TGH05. The tables can serve as another study's reference."""
 
 import re
 from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from bareme.segments import by_segment
+from bareme.projection.prospective import generational_tables
+from bareme.projection.results import generation_layout
+from bareme.segments import Segment, by_segment
 from bareme.sql import Database
 from bareme.tables.bcac import DurationTable, bcac_layout
 from bareme.text import folded
+
+
+def file_name(title: str, segment: Segment, taken: Collection[str]) -> str:
+    """One that is safe on any system, whatever the segment's values."""
+    stem = "-".join([title, *(re.sub(r"[^a-z0-9_]+", "_", folded(value))[:30] for value in segment)])[:120]
+    return next(file for n in range(len(taken) + 1) if (file := f"{stem}{f'-{n + 1}' * (n > 0)}.csv") not in taken)
+
+
+def generation_exports(db: Database, segments: Sequence[str], last_born: int) -> dict[str, pd.DataFrame]:
+    """Each segment's projected table, by the name of its file."""
+    found: dict[str, pd.DataFrame] = {}
+    rates = db.read("projection_table")
+    for segment, table in generational_tables(rates, segments).items():
+        found[file_name("table", segment, found)] = generation_layout(table, rates["year"].min(), last_born)
+    return found
 
 
 def bcac_exports(db: Database, tables: Collection[str], segments: Sequence[str]) -> dict[str, pd.DataFrame]:
@@ -17,8 +34,7 @@ def bcac_exports(db: Database, tables: Collection[str], segments: Sequence[str])
 
     def add(title: str, frame: pd.DataFrame, by: Sequence[str], period: str, column: str, unit: str) -> None:
         for segment, rows in by_segment(frame, by) if len(frame) else ():
-            stem = "-".join([title, *(re.sub(r"[^a-z0-9_]+", "_", folded(value))[:30] for value in segment)])[:120]
-            file = next(f for n in range(len(found) + 1) if (f := f"{stem}{f'-{n + 1}' * (n > 0)}.csv") not in found)
+            file = file_name(title, segment, found)
             found[file] = bcac_layout(DurationTable.from_frame(rows, period, column), unit, rows[period].min())
 
     if "continuance_table" in tables:

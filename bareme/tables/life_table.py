@@ -33,9 +33,7 @@ class LifeTable:
         """From rates by consecutive age, with a column for each consecutive year of birth, or a single column."""
         if ((rates < 0) | (rates > 1)).any(axis=None):
             age = rates.index[((rates < 0) | (rates > 1)).any(axis=1)][0]
-            raise InputError(
-                f"{name}: the rate at age {age} is not between 0 and 1. Give probabilities, not per mille."
-            )
+            raise InputError(f"{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.")
         _refuse_holes(name, rates)
         rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
         # An early generation has no rates for the years before the table was made: the next one stands in.
@@ -90,6 +88,13 @@ class LifeTable:
         place = np.clip(floats(ages) - self.first_age, 0, len(self.q))
         rows, columns = np.minimum(integers(place), len(self.q) - 1), self._columns(birth_years)
         return floats(self._alive[rows, columns] * (1 - (place - rows) * self.q[rows, columns]))
+
+    def expectancy(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
+        """The curtate life expectancy at whole ages."""
+        lived = np.zeros((len(self.q) + 1, self.q.shape[1]))
+        for row in reversed(range(len(self.q))):
+            lived[row] = (1 - self.q[row]) * (1 + lived[row + 1])
+        return floats(lived[np.clip(integers(ages) - self.first_age, 0, len(self.q)), self._columns(birth_years)])
 
     def closing_ages(self, birth_years: ArrayLike = 0) -> Integers:
         """The age at which a generation's rate is 1."""

@@ -11,8 +11,9 @@ from bareme.errors import InputError, listing
 from bareme.reading.grids import read_age_grid
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
-from bareme.segments import Segment, by_segment, map_segments
+from bareme.segments import Segment, map_segments
 from bareme.smoothing.graduation import Graduation, held
+from bareme.smoothing.selection import chosen_labels
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Incidence
 from bareme.study.sources import TableFile
@@ -28,7 +29,7 @@ def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFram
     settings, axis = graduation.settings, graduation.axis
     assert isinstance(settings, Incidence | Lapse)
     wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
-    labels = {segment: rows["candidate"].iloc[0] for segment, rows in by_segment(fits, settings.segments)}
+    labels = chosen_labels(fits, settings.segments)
 
     def extend(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
         own, (first, last) = rows.set_index(axis)["hazard"], graduation.span
@@ -36,7 +37,12 @@ def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFram
         guides: dict[str, Callable[[], pd.Series]] = {
             "constant": lambda: pd.Series(1.0, points),
             "trend": lambda: trend(own, points),
-            "fit": lambda: graduation.continued(segment, labels[segment], (points[0], points[-1])),
+            "fit": lambda: graduation.continued(
+                segment,
+                graduation.observations(segment),
+                graduation.methods.get(labels[segment]),
+                (points[0], points[-1]),
+            ),
             "reference": lambda: held(graduation.references[segment]["reference"], points),
         }
         best = floats(along(own, guides[settings.extrapolation]()))

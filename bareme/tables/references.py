@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats, ratio
+from bareme.arrays import Floats, floats, integers, ratio
 from bareme.errors import InputError, suggestion
 from bareme.reading.paths import InputFile
-from bareme.study.sources import TableFile
+from bareme.study.sources import LifeTableFile
 from bareme.tables.catalogue import NAMED, catalogue_table
 from bareme.tables.life_files import read_life_table
 from bareme.tables.life_table import LifeTable
@@ -49,20 +50,33 @@ class References:
 
         Each sex weighs the same at every age, until its table closes.
         """
-        weights = cells.groupby("sex")["days"].sum()
-        tables = [self.of(str(sex)) for sex in weights.index]
-        year = round(float(np.average(cells["year"], weights=cells["days"])))
+        tables = [self.of(str(sex)) for sex in cells["sex"].unique()]
         ages = np.arange(max(t.first_age for t in tables), max(t.last_age for t in tables) + 1)
-        q = floats([table.rates(ages, year - ages) for table in tables])
-        shares = floats(weights)[:, None] * (q < 1)
-        mixed = ratio((shares * q).sum(axis=0), shares.sum(axis=0), otherwise=1)
+        mixed = self.mixed(cells, ages, round(float(np.average(cells["year"], weights=cells["days"]))))
         return pd.Series(mixed, index=ages).iloc[: int(np.argmax(mixed == 1)) + 1]
+
+    def mixed(self, cells: pd.DataFrame, ages: ArrayLike, years: ArrayLike) -> Floats:
+        """The rates at some ages and calendar years, with the sexes mixed as in the exposure of `cells`."""
+        weights = cells.groupby("sex")["days"].sum()
+        q = np.stack(
+            [self.of(str(sex)).rates(ages, integers(years) - integers(ages)) for sex in weights.index], axis=-1
+        )
+        shares = floats(weights) * ~(q >= 1)
+        return ratio((shares * q).sum(axis=-1), shares.sum(axis=-1), otherwise=1)
 
 
 def load_references(
-    reference: Mapping[str, TableFile], folder: Path, locate: Callable[[str], InputFile], key: str
+    reference: Mapping[str, LifeTableFile],
+    folder: Path,
+    locate: Callable[[str], InputFile],
+    key: str,
+    *,
+    survival: bool = False,
 ) -> References:
-    """The tables that a study names under `key`. `locate` finds those that are files."""
+    """The tables that a study names under `key`. `locate` finds those that are files.
+
+    Unknown sex takes the prudent rate at each age: the higher, or for a cover of `survival` the lower.
+    """
     tables = {}
     for sex, entry in reference.items():
         table = catalogue_table(entry.file)
@@ -73,16 +87,17 @@ def load_references(
                 )
             table = read_life_table(locate(entry.file), entry)
         tables[sex] = table
-    return References({"U": _highest(list(tables.values()))} | tables)
+    return References({"U": _prudent(list(tables.values()), survival)} | tables)
 
 
-def _highest(tables: list[LifeTable]) -> LifeTable:
-    """The higher rate at each age, which is the prudent one for death cover."""
+def _prudent(tables: list[LifeTable], survival: bool) -> LifeTable:
     names = list(dict.fromkeys(table.name for table in tables))
     if len(names) == 1 and all(np.array_equal(table.q, tables[0].q) for table in tables):
         return tables[0]
     ages = np.arange(max(t.first_age for t in tables), max(t.last_age for t in tables) + 1)
     born = [t.first_birth_year + end for t in tables if t.first_birth_year for end in (0, t.q.shape[1] - 1)] or [0]
     years = np.arange(min(born), max(born) + 1)
-    q = np.max([table.rates(ages[:, None], years) for table in tables], axis=0)
-    return LifeTable.from_rates(f"the higher of {' and '.join(names)}", pd.DataFrame(q, index=ages, columns=years))
+    q = (np.min if survival else np.max)([table.rates(ages[:, None], years) for table in tables], axis=0)
+    return LifeTable.from_rates(
+        f"the {'lower' if survival else 'higher'} of {' and '.join(names)}", pd.DataFrame(q, index=ages, columns=years)
+    )

@@ -9,23 +9,15 @@ import pandas as pd
 from bareme.cleaning.contracts import IN_FORCE
 from bareme.dates import ONE_DAY
 from bareme.errors import InputError
-from bareme.reading.codes import code_key
 from bareme.segments import by_segment, segment_columns
 from bareme.sql import Database, Sql, leading
 from bareme.study.mortality import DeathReserves
 from bareme.tables.life_table import LifeTable
 from bareme.tables.references import References
-from bareme.text import quoted
+from bareme.valuation.frequencies import frequencies
 from bareme.valuation.refusals import refuse_rows
 from bareme.valuation.term_cover import SLACK_YEARS, cover_value, premium_value
 
-_FREQUENCIES = {
-    0: "single unique",
-    1: "yearly annual annuel annuelle",
-    2: "half-yearly semiannual semi-annual semestriel semestrielle",
-    4: "quarterly trimestriel trimestrielle",
-    12: "monthly mensuel mensuelle",
-}
 TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
 _BATCH = 200_000
 _FULL_TABLE_AGE = 90  # a table that closes earlier was cut short, and says nothing of later ages
@@ -99,7 +91,7 @@ def write_terms(
 
     Time starts when the inventory day ends, so a premium that is due the next morning is still to come.
     """
-    with db.viewing(_frequencies(db)) as frequencies:
+    with db.viewing(frequencies(db, "premium_frequency", Sql("annual_premium > 0"), single=True)) as spellings:
         db.run(
             """
             create or replace temp table death_terms as
@@ -129,7 +121,7 @@ def write_terms(
                 if(_frequency > 0, exact_years(start_date, _instalment) - _elapsed, 0) as _next_due
             from dated
             """,
-            frequencies=frequencies,
+            frequencies=spellings,
             groups=segment_columns(groups),
             in_force=IN_FORCE,
             day=inventory_date,
@@ -144,22 +136,6 @@ def write_terms(
         ("_years", "term date", "reserves.death.end_age"),
     ):
         refuse_rows(db, "death_terms", Sql(f"{lacking} is null"), f"there is no {what}", f"Fill it in, or set {cure}.")
-
-
-def _frequencies(db: Database) -> pd.DataFrame:
-    known = {word: count for count, words in _FREQUENCIES.items() for word in (str(count), *words.split())}
-    found = db.rows(
-        """select premium_frequency, arg_min(file, row_id), arg_min(line, row_id) from cleaned_contracts
-        where annual_premium > 0 and premium_frequency is not null group by 1 order by min(row_id)"""
-    )
-    for text, file, line in found:
-        if code_key(text) not in known:
-            raise InputError(
-                f"{file}, line {line}: the premium frequency {quoted(text)} is not known. List it under "
-                "`values.premium_frequency` as single, yearly, half-yearly, quarterly or monthly."
-            )
-    spellings = pd.Series([text for text, _, _ in found], dtype="str")
-    return pd.DataFrame({"_spelling": spellings, "_instalments": spellings.map(code_key).map(known).astype("int64")})
 
 
 def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFrame:

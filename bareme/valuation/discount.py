@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bareme.arrays import Floats, floats
@@ -11,7 +12,7 @@ from bareme.errors import InputError, listing
 from bareme.reading.grids import read_age_grid
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
-from bareme.study.disability import DisabilityReserves
+from bareme.study.discounting import Discounting
 from bareme.study.sources import TableFile
 from bareme.text import quoted
 
@@ -22,22 +23,35 @@ _MATURITY = ("maturit", "term", "year", "annee", "duree", "echeance")
 class Discount:
     """v(t) = ((1 + growth) / (1 + spot(t)))^t. Spot rates are for 1, 2, 3… years: linear between, and held beyond.
 
+    `later` is a number of years, and the rate that discounts all time after them.
+
     >>> Discount((0.01, 0.03))([0.5, 1.5, 3]).round(5).tolist()
     [0.99504, 0.97073, 0.91514]
     """
 
     spots: tuple[float, ...] = (0.0,)
     growth: float = 0.0
+    later: tuple[float, float] | None = None
 
     def __call__(self, years: ArrayLike) -> Floats:
-        spot = np.interp(floats(years), np.arange(1, len(self.spots) + 1), self.spots)
-        return floats(((1 + self.growth) / (1 + spot)) ** floats(years))
+        times = floats(years)
+        early = np.minimum(times, self.later[0]) if self.later else times
+        factors = ((1 + self.growth) / (1 + np.interp(early, np.arange(1, len(self.spots) + 1), self.spots))) ** early
+        return floats(factors * ((1 + self.growth) / (1 + self.later[1])) ** (times - early) if self.later else factors)
+
+    def shifted(self, change: float) -> "Discount":
+        later = self.later and (self.later[0], self.later[1] + change)
+        return Discount(tuple(spot + change for spot in self.spots), self.growth, later)
 
 
-def spot_rates(settings: DisabilityReserves, locate: Callable[[str], InputFile]) -> tuple[float, ...]:
+def spot_rates(settings: Discounting, locate: Callable[[str], InputFile]) -> tuple[float, ...]:
     if settings.curve_file:
         return _read_curve(locate(settings.curve_file.file), settings.curve_file)
     return settings.curve or (settings.rate or 0.0,)
+
+
+def spot_table(spots: tuple[float, ...]) -> pd.DataFrame:
+    return pd.DataFrame({"maturity": range(1, len(spots) + 1), "rate": spots})
 
 
 def _read_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:

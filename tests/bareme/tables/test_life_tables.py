@@ -4,7 +4,7 @@ import pytest
 
 from bareme import InputError
 from bareme.reading.paths import InputFile
-from bareme.study.sources import TableFile
+from bareme.study.sources import LifeTableFile
 from bareme.tables.catalogue import catalogue_table
 from bareme.tables.extension import extend
 from bareme.tables.life_files import read_life_table
@@ -17,7 +17,7 @@ def expectancy(table, age, born=0):
 
 
 def read(project, content, **options):
-    return read_life_table(InputFile(project.write("t.csv", content), "t.csv"), TableFile(file="t.csv", **options))
+    return read_life_table(InputFile(project.write("t.csv", content), "t.csv"), LifeTableFile(file="t.csv", **options))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,104 @@
+"""From deaths by age and year to a prospective table."""
+
+from assets.mortality import death_rates, references
+from assets.stage import Override, Stage
+from bareme.inventory.working import Inventory
+from bareme.projection.prospective import Prospective
+from bareme.projection.results import life_expectancies, projection_tables
+from bareme.report.projection import crude_map, index_chart
+from bareme.segments import map_segments
+from bareme.study.model import Study
+from bareme.study.projection import Projection
+from bareme.tables.references import References, load_references
+
+_CENTURY = 100
+
+
+def stages(study: Study) -> list[Stage]:
+    if not ((settings := study.projection) and study.mortality):
+        return []
+    segments = study.mortality.segments
+    bounds = {f"projection_{key}": f"The table that is the {key} of the projected rates." for key in settings.bounds}
+    return [
+        *([Stage(bounds, "raw", _bounds, settings=["projection.floor", "projection.cap"])] if bounds else []),
+        Stage(
+            {"projection_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age and calendar year."},
+            group="crude_rates",
+            build=lambda i: i.db.write("projection_crude_rates", death_rates(i, by_year=True)),
+            inputs=["mortality_exposure"],
+            chart=lambda i: crude_map(i.db.read("projection_crude_rates"), segments),
+        ),
+        Stage(
+            {
+                "projection_table": "The rate at each age in each year, fitted then projected, and closed.",
+                "projection_fits": "Each segment's model, its pace of improvement, and why it was chosen.",
+                "projection_validation": "For each candidate model, its rank, and every measure and test of its fit.",
+                "projection_residuals": "Actual and expected deaths in each cell.",
+                "projection_parameters": "The parameters of each segment's model.",
+                "projection_indices": "The model's time indices, observed then projected, with their 95% band.",
+                "projection_index_tests": "How each index is carried on, and the tests of its stationarity.",
+            },
+            group="tables",
+            build=_table,
+            inputs=["projection_crude_rates", "mortality_smoothed_rates", *list(bounds)[:1]],
+            settings=["projection"],
+            overrides={
+                "model": Override("projection.model.method", "The model, such as auto, lee_carter or brass."),
+                "trend": Override("projection.trend", "The time index's course: random_walk, linear or arima."),
+            },
+            chart=lambda i: index_chart(i.db, segments),
+        ),
+        Stage(
+            {"projection_life_expectancy": "Period and cohort life expectancies on both bases, for some years."},
+            group="tables",
+            build=_expectancies,
+            inputs=["projection_table"],
+        ),
+    ]
+
+
+def prospective(inventory: Inventory) -> Prospective:
+    settings, mortality, db = _settings(inventory), inventory.study.mortality, inventory.db
+    assert mortality is not None
+    tables = {key: references(inventory, key) for key in mortality.tables}
+    tables |= {key: References.from_frame(db.read(f"projection_{key}")) for key in settings.bounds}
+    return Prospective(
+        settings,
+        mortality,
+        db.read("mortality_exposure_by_sex"),
+        tables,
+        settings.ages or db.rows("select min(age), max(age) from mortality_smoothed_rates")[0],
+        mortality.window_at(inventory.quarter),
+        settings.until or inventory.quarter.year + _CENTURY,
+    )
+
+
+def _settings(inventory: Inventory) -> Projection:
+    assert inventory.study.projection is not None
+    return inventory.study.projection
+
+
+def _bounds(inventory: Inventory) -> None:
+    settings, folder = _settings(inventory), inventory.study.folder
+    for key in settings.bounds:
+        tables = load_references(getattr(settings, key), folder, inventory.locate, f"projection.{key}", survival=True)
+        inventory.db.write(f"projection_{key}", tables.to_frame())
+
+
+def _table(inventory: Inventory) -> dict[str, str]:
+    tables = projection_tables(prospective(inventory))
+    for key, frame in tables.items():
+        inventory.db.write(f"projection_{key}", frame)
+    return {"model": ", ".join(tables["fits"]["candidate"].replace("", "reference").unique())}
+
+
+def _expectancies(inventory: Inventory) -> None:
+    assert inventory.study.mortality is not None
+    table, now = inventory.db.read("projection_table"), inventory.quarter.year
+    ends = (table["year"].min(), table["year"].max())
+    years = [year for year in range(ends[0], ends[1] + 1) if year % 10 == 0 or year in (*ends, now, now + 1)]
+    complete = _settings(inventory).life_expectancy == "complete"
+    found = map_segments(
+        table, inventory.study.mortality.segments, lambda _, rows: life_expectancies(rows, years, complete=complete)
+    )
+    inventory.db.write("projection_life_expectancy", found)

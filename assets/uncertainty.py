@@ -1,0 +1,156 @@
+"""Each reserve's sensitivities, and its estimation risk."""
+
+from collections.abc import Callable
+
+from assets import annuity_reserves, death_reserves, disability_reserves
+from assets.continuance import incapacity_experience, reference_tables
+from assets.mortality import experience, references
+from assets.projection import prospective
+from assets.stage import Stage
+from bareme.arrays import Floats, floats
+from bareme.continuance.flows import invalidity_flows
+from bareme.inventory.working import Inventory
+from bareme.report.reserves import basis_totals
+from bareme.report.uncertainty import draws_chart, sensitivity_chart
+from bareme.segments import by_segment
+from bareme.smoothing.selection import chosen_labels
+from bareme.study.model import Study
+from bareme.study.uncertainty import EstimationRisk, Shock
+from bareme.tables.life_table import LifeTable
+from bareme.uncertainty import resampling
+from bareme.uncertainty.sensitivities import sensitivities, shocked, shocked_disability
+from bareme.valuation.annuity_cells import AnnuityCells
+
+Value = Callable[[str, Shock], float]  # the total on a basis, under a shock
+
+
+def stages(study: Study) -> list[Stage]:
+    found = []
+    for kind in (kind for kind in _SHOCKED if getattr(study.reserves, kind)):
+        found.append(_sensitivity_stage(kind))
+        if study.estimation_risk:
+            found.append(_risk_stage(kind))
+    return found
+
+
+def _sensitivity_stage(kind: str) -> Stage:
+    def build(inventory: Inventory) -> None:
+        study, central = inventory.study, basis_totals(inventory.db, kind)["reserve"]
+        reference = study.continuance and study.continuance.reference
+        deaths = kind != "disability" or bool(reference and reference.death_in_incapacity)
+        shocks = study.sensitivities.scenarios(*["mortality"] * deaths, *["recovery"] * (kind == "disability"))
+        value = _SHOCKED[kind](inventory) if shocks else lambda basis, shock: 0.0
+        inventory.db.write(f"{kind}_sensitivities", sensitivities(shocks, value, dict(central)))
+
+    return Stage(
+        {f"{kind}_sensitivities": f"The {kind} reserves under each shock to the rate or to the tables."},
+        group="reserves",
+        build=build,
+        inputs=[f"{kind}_reserves"],
+        settings=["sensitivities"],
+        chart=lambda inventory: sensitivity_chart(inventory.db, kind),
+    )
+
+
+def _risk_stage(kind: str) -> Stage:
+    def build(inventory: Inventory) -> None:
+        db, settings = inventory.db, inventory.study.estimation_risk
+        assert settings is not None
+        reserve = float(basis_totals(db, kind)["reserve"].get("experience", 0.0))
+        draws = reserve + _DRAWN[kind](inventory, settings, reserve)
+        events = float(db.read(f"{_FITS[kind]}_fits")["events"].sum())
+        db.write(f"{kind}_estimation_risk", resampling.summary(reserve, draws, settings, events))
+        db.write(f"{kind}_estimation_draws", resampling.histogram(draws))
+
+    return Stage(
+        {
+            f"{kind}_estimation_risk": f"The bias, spread and quantiles of the {kind} reserves over resampled events.",
+            f"{kind}_estimation_draws": "The number of draws in each range of the reserve.",
+        },
+        group="reserves",
+        build=build,
+        inputs=[f"{kind}_reserves"],
+        settings=["estimation_risk"],
+        chart=lambda inventory: draws_chart(inventory.db, kind),
+    )
+
+
+def _death_rate(inventory: Inventory) -> float:
+    assert inventory.study.reserves.death is not None
+    return inventory.study.reserves.death.rate
+
+
+def _shocked_death(inventory: Inventory) -> Value:
+    assert inventory.study.mortality is not None
+    book, regulatory = death_reserves.book(inventory), references(inventory)
+    rows = by_segment(inventory.db.read("mortality_table"), inventory.study.mortality.segments)
+    tables = {segment: LifeTable.from_frame("the experience table", table) for segment, table in rows}
+
+    def value(basis: str, shock: Shock) -> float:
+        own, rate = tables if basis == "experience" else {}, _death_rate(inventory) + shock.rate
+        return sum(
+            book.total(segment, shocked(own.get(segment) or regulatory.of(sex), shock), rate, sex)
+            for segment, cells in book.groups.items()
+            for sex in cells["sex"].unique()
+        )
+
+    return value
+
+
+def _shocked_annuity(inventory: Inventory) -> Value:
+    book, discount = annuity_reserves.book(inventory), annuity_reserves.discount(inventory)
+    tables, regulatory = annuity_reserves.experience_tables(inventory), references(inventory)
+
+    def value(basis: str, shock: Shock) -> float:
+        table = book.experience(tables if basis == "experience" else {}, regulatory)
+        return sum(book.totals(lambda *life: shocked(table(*life), shock), discount.shifted(shock.rate)).values())
+
+    return value
+
+
+def _shocked_disability(inventory: Inventory) -> Value:
+    (book, spots), regulatory = disability_reserves.book(inventory), reference_tables(inventory)
+    tables = disability_reserves.experience_tables(inventory)
+
+    def value(basis: str, shock: Shock) -> float:
+        own, rates = tables if basis == "experience" else {}, tuple(spot + shock.rate for spot in spots)
+        return sum(book.total(key, shocked_disability(own.get(key, regulatory), shock), rates) for key in book.groups)
+
+    return value
+
+
+def _drawn_death(inventory: Inventory, settings: EstimationRisk, _: float) -> Floats:
+    study = experience(inventory)
+    labels = chosen_labels(inventory.db.read("mortality_fits"), study.settings.segments)
+    return resampling.death_draws(study, labels, death_reserves.book(inventory), _death_rate(inventory), settings)
+
+
+def _drawn_annuity(inventory: Inventory, settings: EstimationRisk, reserve: float) -> Floats:
+    study, book = prospective(inventory), annuity_reserves.book(inventory)
+    if not reserve:
+        return floats([0] * settings.draws)
+    labels = chosen_labels(inventory.db.read("projection_fits"), study.segments)
+    cells = AnnuityCells(book, annuity_reserves.discount(inventory), references(inventory), set(labels))
+    fits = {segment: study.fit(segment, label) for segment, label in labels.items()}
+    return reserve * (resampling.annuity_draws(study, fits, cells, settings) - 1)
+
+
+def _drawn_disability(inventory: Inventory, settings: EstimationRisk, _: float) -> Floats:
+    study, (book, spots), db = incapacity_experience(inventory), disability_reserves.book(inventory), inventory.db
+    return resampling.disability_draws(
+        study.estimator,
+        study.flows,
+        chosen_labels(db.read("continuance_fits"), study.segments),
+        invalidity_flows(db, "cleaned_claims", study.window),
+        lambda segment, tables: book.total(segment, tables, spots),
+        settings,
+    )
+
+
+_SHOCKED = {"death": _shocked_death, "annuity": _shocked_annuity, "disability": _shocked_disability}
+_DRAWN: dict[str, Callable[[Inventory, EstimationRisk, float], Floats]] = {
+    "death": _drawn_death,
+    "annuity": _drawn_annuity,
+    "disability": _drawn_disability,
+}
+_FITS = {"death": "mortality", "annuity": "projection", "disability": "continuance"}

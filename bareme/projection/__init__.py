@@ -1,0 +1,1 @@
+"""Mortality by age and calendar year, carried into the future."""

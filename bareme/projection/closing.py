@@ -1,0 +1,52 @@
+"""From a model's hazard on the fitted ages to rates at any age and year."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bareme.arrays import Floats, Integers, ratio, to_hazard, to_probability
+from bareme.projection.grid import Grid
+from bareme.study.projection import ProjectedClosure
+from bareme.tables.extension import closing_ages, closing_rates
+
+Rates = Callable[[Integers, Integers], Floats]  # q, from ages and calendar years
+
+
+class Closing:
+    """Ready to give the rates of certain cells, which `ages` and `years` broadcast to, for a stack of hazards.
+
+    Years outside the projection read its nearest.
+    """
+
+    def __init__(
+        self, grid: Grid, closure: ProjectedClosure, reference: Rates, ages: Integers, years: Integers
+    ) -> None:
+        self.closure, self.base = closure, closing_ages(closure, (grid.ages[0], grid.ages[-1]), "projection.closure")
+        ages, years = np.broadcast_arrays(ages, np.clip(years, grid.first_year, grid.until))
+        ageing = int(closure.by == "generation")  # the years that pass along a line of closure, for each year of age
+        lines, self.columns = np.unique(years - ageing * ages, return_inverse=True)
+        first, join = int(grid.ages[0]), int(self.base[-1])
+        youngest, oldest = min(int(ages.min()), first), max(int(ages.max()), join)
+        every = np.arange(youngest, oldest + 1)
+        calendar = np.clip(lines + ageing * every[:, None], grid.first_year, grid.until)
+        self.rows, self.beyond = ages - youngest, every[every > join]
+        self.fitted = slice(first - youngest, join - youngest + 1)
+        self.places = (every[self.fitted, None] - first, calendar[self.fitted] - grid.first_year)
+        guide = to_hazard(reference(every[:, None], calendar))
+        self.below = ratio(guide[: self.fitted.start], guide[self.fitted.start], 1)
+        self.above = ratio(guide[self.fitted.stop :], guide[self.fitted.stop - 1], 1)
+
+    def rates(self, hazard: Floats) -> Floats:
+        """`hazard` is by fitted age and year, after any leading axes."""
+        own, closure = hazard[..., self.places[0], self.places[1]], self.closure
+        lower = to_probability(np.concatenate([own[..., :1, :] * self.below, own], axis=-2))
+        if closure.high == "reference":
+            upper = to_probability(own[..., -1:, :] * self.above)
+        else:
+            known, ages = (
+                np.swapaxes(lower[..., -len(self.base) :, :], -1, -2),
+                np.minimum(self.beyond, closure.last_age),
+            )
+            upper = np.swapaxes(closing_rates(closure, known, self.base, ages), -1, -2)
+            upper[..., ages == closure.last_age, :] = 1
+        return np.concatenate([lower, upper], axis=-2)[..., self.rows, self.columns]

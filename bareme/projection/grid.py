@@ -1,0 +1,58 @@
+"""What every model of mortality by age and year takes and gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bareme.arrays import Floats, Integers
+from bareme.projection.time_index import Forecast
+from bareme.smoothing.fit import deviances
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One segment. Arrays are by age and year: the observed years, or for references those up to `until`."""
+
+    ages: Integers
+    first_year: int
+    until: int
+    events: Floats
+    exposure: Floats
+    references: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def years(self) -> Integers:
+        return np.arange(self.first_year, self.until + 1)
+
+    @property
+    def observed(self) -> int:
+        """The number of years with data, which come first."""
+        return int(self.events.shape[-1])
+
+    def before(self, year: int) -> "Grid":
+        kept = year - self.first_year
+        return replace(self, events=self.events[:, :kept], exposure=self.exposure[:, :kept])
+
+    def since(self, year: int) -> "Grid":
+        """The same years, with the data of the earlier ones blanked."""
+        kept = self.years[: self.observed] >= year
+        return replace(self, events=self.events * kept, exposure=self.exposure * kept)
+
+    def deviance(self, fit: "Projected") -> float:
+        return float(deviances(self.events, self.exposure * fit.hazard[:, : self.observed])[self.exposure > 0].sum())
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A hazard for each age and each year, fitted then projected.
+
+    `refit` takes a stack of other events to the stack of their hazards, which are NaN where there is no fit.
+    `parameters` are numbers, or arrays by age.
+    """
+
+    hazard: Floats
+    degrees_of_freedom: float
+    refit: Callable[[Floats], Floats]
+    parameters: Mapping[str, Floats | float] = field(default_factory=dict)
+    indices: Mapping[str, Forecast] = field(default_factory=dict)

@@ -1,0 +1,65 @@
+"""The sections on how far the reserves could move."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bareme.errors import suggestion
+from bareme.study.base import Number, Section, Whole, as_list
+
+_PRESETS = {"mortality": {"mortality": 0.15}, "longevity": {"mortality": -0.2}, "recovery": {"recovery": -0.2}}
+Change = Annotated[Number, Field(gt=-1, le=5)]
+Shift = Annotated[Number, Field(ge=-0.1, le=0.1)]
+
+
+class Shock(Section):
+    """A change to the tables, and to the rate. The presets `"mortality"` (+15%), `"longevity"` (−20%) and
+    `"recovery"` (−20%) stand for one."""
+
+    name: str = ""
+    """Its name in the report. Unset, what it changes."""
+    mortality: Change = 0
+    """The change in every yearly probability of death: 0.15 for 15% more."""
+    recovery: Change = 0
+    """The change in every chance of leaving incapacity or invalidity, other than by a passage from one to the other."""
+    rate: Shift = 0
+    """What is added to every discount rate: -0.01 for one point less."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, given: Any) -> Any:
+        if isinstance(given, str) and given not in _PRESETS:
+            raise ValueError(f'"{given}" is not a preset. {suggestion(given, _PRESETS)}')
+        return _PRESETS[given] if isinstance(given, str) else given
+
+    @property
+    def label(self) -> str:
+        words = {"mortality": "mortality {:+g}%", "recovery": "recovery {:+g}%", "rate": "rate {:+g} pt"}
+        changes = [text.format(100 * value) for key, text in words.items() if (value := getattr(self, key))]
+        return self.name or ", ".join(changes).replace("-", "−")
+
+
+class Sensitivities(Section):
+    """Every reserve is valued again under each shock that bears on it, on both bases."""
+
+    rates: Annotated[tuple[Shift, ...], BeforeValidator(as_list)] = (-0.01, 0.01)
+    """What is added to every discount rate, in turn."""
+    shocks: Annotated[tuple[Shock, ...], BeforeValidator(as_list)] = tuple(map(Shock.model_validate, _PRESETS))
+    """The shocks to the tables. Unset, the three presets."""
+
+    def scenarios(self, *tables: str) -> list[Shock]:
+        """Each shock to the rate or to one of these kinds of table."""
+        every = [*(Shock(rate=shift) for shift in self.rates), *self.shocks]
+        return [each for each in every if any(getattr(each, key) for key in (*tables, "rate"))]
+
+
+class EstimationRisk(Section):
+    """How much the reserves owe to the luck of the sample: events are drawn again, tables refitted, reserves
+    revalued."""
+
+    draws: Annotated[Whole, Field(ge=200, le=1_000_000)] = 1000
+    """The number of samples. The 99.5% quantile rests on one draw in two hundred."""
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    """The same seed gives the same figures."""
+    precision: Annotated[Number, Field(gt=0, lt=1)] = 0.02
+    """The report gives the size of portfolio whose 95% interval is within this share of the reserve."""
