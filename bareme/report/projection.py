@@ -54,7 +54,13 @@ def index_chart(db: Database, segments: Sequence[str]) -> Chart:
         axes.set(xlabel="Year")
         whole_ticks(axes.xaxis)
 
-    return segment_chart("The time index", db.read("projection_indices"), [*segments, "index"], draw, "projected")
+    return segment_chart(
+        "Fitted values, and the fan of those to come",
+        db.read("projection_indices"),
+        [*segments, "index"],
+        draw,
+        "projected",
+    )
 
 
 def _age_chart(parameters: pd.DataFrame, segments: Sequence[str]) -> Chart:

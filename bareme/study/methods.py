@@ -29,7 +29,9 @@ class Method(Section):
     @property
     def label(self) -> str:
         """The method with the settings that are not its defaults, as in "whittaker (order 3)"."""
-        settings = [f"{self._key(name)} {_shown(getattr(self, name))}" for name in self._changed()]
+        settings = [
+            f"{self._key(name)} {_shown(getattr(self, name))}".removesuffix(" True") for name in self._changed()
+        ]
         return self.method + f" ({', '.join(settings)})" * bool(settings)
 
     def needs(self) -> set[str]:
