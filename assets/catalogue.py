@@ -2,6 +2,7 @@
 
 from assets import (
     annuity_reserves,
+    borrower,
     continuance,
     death_reserves,
     disability_reserves,
@@ -12,6 +13,7 @@ from assets import (
     outputs,
     pricing,
     projection,
+    risk_factors,
     sources,
     uncertainty,
 )
@@ -36,4 +38,5 @@ _MODULES = (
 def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
     found += late_claims.reserve_stages(study) + uncertainty.stages(study)
+    found = risk_factors.with_trees(study, found + risk_factors.stages(study) + borrower.stages(study))
     return found + outputs.stages(found)

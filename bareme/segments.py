@@ -14,8 +14,8 @@ MOST_SEGMENTS = 1_000
 def segment_columns(segments: Sequence[str]) -> Sql:
     """The opening of a select list: each segment as text that is never NULL, with its comma."""
     template = r"coalesce(regexp_replace({column}::varchar, '^(\d+)\.0$', '\1'), 'unknown') as {column}, "
-    plain = "sex, "  # never NULL, and the commonest segment by far
-    return Sql("".join(plain if column == "sex" else compose(template, column=name(column)) for column in segments))
+    plain = ("sex", "row_id")  # never NULL; and a row's own number stays one, to join on
+    return Sql("".join(f"{c}, " if c in plain else compose(template, column=name(c)) for c in segments))
 
 
 def by_segment(frame: pd.DataFrame, segments: Sequence[str]) -> Iterator[tuple[Segment, pd.DataFrame]]:

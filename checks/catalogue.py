@@ -2,6 +2,7 @@
 
 from bareme.study.model import Study
 from checks.annuities import annuity_checks
+from checks.borrower import borrower_checks
 from checks.check import Check
 from checks.control_totals import control_gates
 from checks.disability import disability_checks
@@ -9,6 +10,7 @@ from checks.extract_warnings import extract_warnings, finding_warning
 from checks.graduation import decrement_checks
 from checks.late_claims import late_claims_checks
 from checks.mortality import mortality_checks
+from checks.risk_factors import risk_factor_checks
 from checks.row_gates import row_gates
 
 
@@ -51,6 +53,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study) + disability_checks(study)
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
+    found += risk_factor_checks(study) + borrower_checks(study)
     return {
         stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
     }

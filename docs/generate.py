@@ -28,6 +28,7 @@ rows read equal the cleaned rows plus the findings whose action is not `kept`. A
 
 This page is written by `python docs/generate.py`.
 """
+NAMED = {"control_totals": ".2008Q4", "accounts": ".2008Q4", "derived": ".NAME"}
 TITLES = {
     Study: "Top level",
     sources.Reading: "Reading",
@@ -63,9 +64,7 @@ def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
             if section in written:
                 rows.append([f"`{key}`", "", f"{meaning} It takes the keys of `[{written[section]}]`."])
             else:
-                below += keys(
-                    section, f"{path}.{key}{'.2008Q4' * (key in ('control_totals', 'accounts'))}".lstrip("."), written
-                )
+                below += keys(section, f"{path}.{key}{NAMED.get(key, '')}".lstrip("."), written)
             continue
         choices = [
             c for p in parts(field.annotation) if typing.get_origin(p) is typing.Literal for c in typing.get_args(p)
@@ -80,7 +79,7 @@ def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
     if issubclass(model, sources.Reading) and model is not sources.Reading:
         text += "It also takes the keys under [Reading](#reading).\n"
     text += "\n" + table(["Key", "Default", "Meaning"], rows) if rows else ""
-    if issubclass(model, sources.Source):
+    if hasattr(model, "FIELDS"):
         text += f"\nThe fields of `[{path}.columns]`:\n\n" + field_table(model.FIELDS)
     return text + below
 

@@ -1,6 +1,7 @@
 """A study in a temporary folder, run stage by stage without Dagster, which is quicker."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 from assets.catalogue import stages
 from assets.stage import run_stage
@@ -86,6 +87,11 @@ class Project:
         run_stage(self.inventory, stage, list(by_stage), launched or {})
         if name in by_stage:
             run_checks(self.inventory, by_stage[name])
+
+    def run_alone(self, name, study=None):
+        """Build one stage on the tables that are there, whoever wrote them, and without the ledger."""
+        inventory = replace(self.inventory, study=study or self.inventory.study)
+        next(stage for stage in stages(inventory.study) if stage.name == name).build(inventory)
 
     def contracts(self, rows, target="cleaned_contracts", *, header=HEADER, quarter="2024Q4", checks=False, **study):
         self.write("contracts.csv", [header, *rows])

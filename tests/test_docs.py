@@ -30,7 +30,7 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_demo_s_tables_and_checks_are_documented_and_its_gates_can_be_waived(project):
-    for name in ("synthetic_mortality", "synthetic_disability", "synthetic_pensions"):
+    for name in ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower"):
         study = project.study(study_text(name))
         for table in (table for stage in stages(study) if stage.makes_tables for table in stage.assets):
             assert documented(table, "inventory.md")

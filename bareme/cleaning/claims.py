@@ -88,6 +88,14 @@ def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
     )
     consolidate(db, study, rows, day, target)
     db.drop(f"{target}_rows")
+    if study.continuance and "continuance_leaf" in study.continuance.segments:
+        db.run(
+            """create or replace temp table {target} as from {target} left join (
+                select row_id, continuance_leaf from cleaned_claims union all
+                select merged.row_id, continuance_leaf from claim_merges merged
+                join cleaned_claims claim on claim.row_id = into_row_id) using (row_id)""",
+            target=name(target),
+        )
 
 
 def _completed_rows(db: Database, study: Study) -> Sql:

@@ -37,9 +37,9 @@ def pooling_tests(groups: Sequence[Flows]) -> dict[str, tuple[float, int, float]
         shares, weights = share[days].reshape(len(groups), -1), weight[days].ravel()
         excess = (exits[days] - share[days] * leaving[days]).sum(axis=(1, 2))
         parts.append((excess, np.diag(shares @ weights) - (shares * weights) @ shares.T))
-    overall = _quadratic(floats(sum(part[0] for part in parts)), floats(sum(part[1] for part in parts)), least=1e-9)
+    overall = chi_squared(floats(sum(part[0] for part in parts)), floats(sum(part[1] for part in parts)), least=1e-9)
     # A direction with a variance under 1 rests on an exit or two, and its square is nothing like a χ².
-    classes = [_quadratic(*part, least=1.0) for part in parts]
+    classes = [chi_squared(*part, least=1.0) for part in parts]
     tests = {"log-rank": overall, "chi-squared": (sum(c[0] for c in classes), sum(c[1] for c in classes))}
     return {
         test: (value, freedom, float(chdtrc(freedom, value)) if freedom else np.nan)
@@ -47,7 +47,8 @@ def pooling_tests(groups: Sequence[Flows]) -> dict[str, tuple[float, int, float]
     }
 
 
-def _quadratic(excess: Floats, covariance: Floats, least: float) -> tuple[float, int]:
+def chi_squared(excess: Floats, covariance: Floats, least: float) -> tuple[float, int]:
+    """The quadratic form and its degrees of freedom, over the directions whose variance is above `least`."""
     variances, directions = np.linalg.eigh(covariance)
     kept = variances > max(least, 1e-9 * variances.max())
     return float(((excess @ directions)[kept] ** 2 / variances[kept]).sum()), int(kept.sum())

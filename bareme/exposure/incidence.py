@@ -10,6 +10,7 @@ from bareme.exposure.spells import amount_column, within
 from bareme.exposure.split import split_exposure
 from bareme.segments import segment_columns
 from bareme.sql import Database, Sql, compose, joined, leading, name
+from bareme.study.fields import LEAVES
 from bareme.study.model import Study
 
 Splitter = Callable[[Sql, Sequence[str]], pd.DataFrame]
@@ -31,7 +32,7 @@ class IncidenceSpells:
         self.db, self.link, self.window, self.weigh = db, study.link, window, weigh
         self.settings, self.segments = study.incidence, study.incidence.segments if segments is None else segments
         self.amount = study.amount if study.link == "contract_id" else None
-        self.of_contracts = [segment for segment in self.segments if segment in study.contracts.given]
+        self.of_contracts = [segment for segment in self.segments if segment in (*study.contracts.given, *LEAVES)]
 
     def by_age(self, power: int = 0) -> pd.DataFrame:
         """`days`, `events` and `exposure` by segment, age and calendar year, weighted by a power of the sum insured."""
@@ -48,6 +49,27 @@ class IncidenceSpells:
     def by_month(self) -> pd.DataFrame:
         """The same by month of the year."""
         return self._cells("birth_date", ["month"], self._split_by_month)
+
+    def between_claims(self) -> Sql:
+        """For linked claims, the spells of each contract's `row_id` up to each claim, and after the last."""
+        until = "claim.end_date" if self.settings.exclude_time_on_claim else "occurrence_date"
+        spells = compose(
+            """
+            with marks as (
+                select row_id, first_day as _day, coalesce(last_day, date '9999-12-30') as _until, event from ({claims})
+                union all select row_id, coalesce(end_date, date '9999-12-30'), null, false from ({cover})),
+            placed as (
+                select *, greatest(_from, max(_until) over (partition by row_id order by _until is null, _day, event
+                    rows between unbounded preceding and 1 preceding) + 1) as _free
+                from marks join (select row_id, birth_date as origin, _from from ({cover})) using (row_id))
+            -- A claim that occurs during another still has its one day at risk.
+            select row_id, origin, least(_free, _day) as first_day, _day as last_day, event from placed
+            where event or (_until is null and _free <= _day)
+            """,
+            claims=self._claims(["row_id"], "birth_date", "occurrence_date", until, "occurrence_date >= _from"),
+            cover=self._cover(),
+        )
+        return within(spells, self.window)
 
     def _cells(self, origin: str, axes: list[str], split: Splitter) -> pd.DataFrame:
         keys = [*self.of_contracts, *axes]
@@ -99,7 +121,7 @@ class IncidenceSpells:
             else stoppages("cleaned_claims")
         )
         owner = "cover" if self.link else "claim"
-        columns = [Sql(f"{owner if s in self.of_contracts else 'claim'}.{name(s)}, ") for s in segments]
+        columns = [Sql(f"{owner if s in (*self.of_contracts, 'row_id') else 'claim'}.{name(s)}, ") for s in segments]
         # Two lives may share a contract. A lone one is the claimant, even if the two files disagree on the birth date.
         join = compose(
             """join (select *, min(birth_date) over (partition by {link}) = max(birth_date) over (partition by {link})

@@ -11,7 +11,7 @@ from bareme.inventory.publication import FORMAT_VERSION
 from bareme.inventory.working import Inventory
 from bareme.version import __version__
 
-_LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "pymort", "dagster", "great_expectations")
+_LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "dagster", "great_expectations")
 
 
 def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]:

@@ -21,7 +21,9 @@ from bareme.report import (
     pricing,
     projection,
 )
+from bareme.report.borrower import borrower_conclusion, borrower_sections
 from bareme.report.document import Block, Heading, Section, Text, render, table
+from bareme.report.risk_factors import risk_factor_sections
 from bareme.report.uncertainty import uncertainty_blocks
 
 
@@ -62,6 +64,8 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     if study.backtest:
         reserves += disability.backtest_conclusion(db)
         sections.append(disability.backtest_section(db, study.backtest))
+    sections += risk_factor_sections(db, study) + borrower_sections(db, study)
+    reserves += borrower_conclusion(db, study)
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
         *(reserves or [Text("This study computes no reserves.")]),

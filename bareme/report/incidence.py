@@ -10,6 +10,7 @@ from bareme.report.charts import BLUE, Chart, segment_chart, whole_ticks
 from bareme.report.decrement import exposure_blocks, graduation_blocks, rate_table_blocks
 from bareme.report.document import Heading, Section, Text, per_mille
 from bareme.sql import Database
+from bareme.study.fields import LEAVES
 from bareme.study.model import Study
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def incidence_section(db: Database, study: Study, window: Window) -> Section:
     assert study.contracts is not None
     segments = study.incidence.segments
     time_on_claim = "left out of" if study.incidence.exclude_time_on_claim else "kept in"
-    sharing = [segment for segment in segments if segment not in study.contracts.given]
+    sharing = [segment for segment in segments if segment not in (*study.contracts.given, *LEAVES)]
     return Section(
         "Incidence",
         [

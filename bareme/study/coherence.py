@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 from bareme.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.decrements import Decrement
-from bareme.study.fields import RESULT_COLUMNS
+from bareme.study.fields import LEAVES, RESULT_COLUMNS
 from bareme.study.sources import Contracts, Source
 
 if TYPE_CHECKING:
@@ -48,6 +48,8 @@ def _check_mortality(study: "Study") -> None:
         contracts.require("contracts", "[mortality]", "end_date", "death_date")
         contracts.require("contracts", "[mortality]", "end_reason", "death_date")
         _check_columns("mortality", study.mortality, contracts.given, contracts)
+    if study.borrower:
+        _valued_contracts(study, "borrower")
     if death := study.reserves.death:
         contracts = _valued_contracts(study, "reserves.death")
         contracts.require("contracts", "[reserves.death]", "sum_insured")
@@ -75,7 +77,7 @@ def _check_annuities(study: "Study") -> None:
         raise KeyProblem(
             "reserves.annuity", "the contracts have points. Add [reserves.annuity.points] with their value."
         )
-    if study.reserves.death:
+    if study.reserves.death or study.borrower:
         raise KeyProblem(
             "reserves.annuity", "annuities and death cover take opposite references. Give each its own study."
         )
@@ -112,7 +114,7 @@ def _check_disability(study: "Study") -> None:
         contracts.require("contracts", "[incidence]", "birth_date")
         contracts.require("contracts", "[incidence]", "end_date", "term_date")
         _check_columns("incidence", study.incidence, [*claims.given, *study.inherited], claims)
-        for column in study.incidence.compare:
+        for column in set(study.incidence.compare).difference(LEAVES):
             contracts.require("contracts", f"exposure by {column}", column)
         for segment in {"sex", "waiting_days"}.intersection(study.incidence.segments):
             contracts.require("contracts", f"exposure by {segment}", segment)
@@ -152,7 +154,7 @@ def _check_columns(name: str, section: Decrement, given: Sequence[str], source: 
 
 
 def _check_segments(key: str, segments: Sequence[str], given: Sequence[str], source: Source) -> None:
-    for segment in segments:
+    for segment in (segment for segment in segments if segment not in LEAVES):
         if segment not in given:
             raise KeyProblem(key, f'"{segment}" is not mapped. {suggestion(segment, given)}')
         if source.field(segment).kind in ("identifier", "social_security_number", "date") or segment in (

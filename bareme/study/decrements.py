@@ -4,7 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bareme.study.base import AgeRange, KeyProblem, Number, Observed, Section, Texts, Whole
+from bareme.study.base import AgeRange, KeyProblem, Number, Section, Texts, Whole
+from bareme.study.risk_factors import Explained
 from bareme.study.smoothing import Smoothing
 from bareme.study.sources import TableFile
 
@@ -33,7 +34,7 @@ class Margin(Section):
             raise KeyProblem(f"{key}.direction", f'this would lower the reserves. Remove it, or write "{prudent}".')
 
 
-class Decrement(Observed):
+class Decrement(Explained):
     """A section that graduates yearly rates along one axis."""
 
     AXIS: ClassVar[str] = "age"

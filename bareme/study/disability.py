@@ -11,7 +11,6 @@ from bareme.study.base import (
     Day,
     KeyProblem,
     Number,
-    Observed,
     Rate,
     Section,
     Texts,
@@ -20,6 +19,7 @@ from bareme.study.base import (
 )
 from bareme.study.decrements import Decrement, Extrapolation, Margin
 from bareme.study.discounting import Discounting
+from bareme.study.risk_factors import Explained
 from bareme.study.smoothing import SurfaceSmoothing
 from bareme.study.sources import TableFile
 
@@ -70,7 +70,7 @@ class DisabilityReference(Section):
         return self
 
 
-class Continuance(Observed):
+class Continuance(Explained):
     """How long claims last, by entry age and month, and how they end."""
 
     ages: AgeRange | None = None

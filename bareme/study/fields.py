@@ -27,6 +27,30 @@ _PERSON = {
     "waiting_days": Field("number", "The days at the start of a stoppage that are not paid."),
 }
 
+_LOAN = {
+    "loan_amount": Field("number", "The capital borrowed."),
+    "loan_rate": Field("number", "The loan's nominal yearly rate: 0.035, or 3.5%."),
+    "loan_type": Field(
+        "code",
+        "How the loan is repaid; by level instalments by default.",
+        ("annuity", "constant_principal", "bullet", "deferred", "fully_deferred"),
+    ),
+    "deferral_months": Field("number", "The first months, in which no capital is repaid."),
+    "insured_share": Field("number", "The share of the loan that this borrower insures; 1 by default."),
+    "premium_basis": Field("code", "The loan's own kind of tariff.", ("initial", "outstanding", "attained_age")),
+    "premium_rate": Field(
+        "number", "The first year's premium rate on the insured capital, with loadings, without tax."
+    ),
+}
+
+MODEL_POINT_FIELDS = {
+    "count": Field("number", "The number of loans that the row stands for; 1 by default."),
+    "entry_age": Field("number", "The exact age at the start: 40.5 is half-way between two birthdays."),
+    "term_years": Field("number", "The length of the loan."),
+    **{key: _PERSON[key] for key in ("sex", "waiting_days")},
+    **_LOAN,
+}
+
 CONTRACT_FIELDS = {
     **_PERSON,
     "birth_date": Field("date", "The date of birth.", century=("start_date", 99)),
@@ -57,6 +81,7 @@ CONTRACT_FIELDS = {
     "premium_frequency": Field(
         "text", "single, yearly, half-yearly, quarterly or monthly, in English or French; or 0, 1, 2, 4, 12."
     ),
+    **_LOAN,
 }
 
 CLAIM_EXITS = ("recovery", "invalidity", "death")
@@ -100,13 +125,16 @@ MEANT = {
     "nir": ("social_security_number",),
 }
 
+# The column that each decrement's tree adds to the cleaned rows.
+LEAVES = {f"{decrement}_leaf": decrement for decrement in ("mortality", "lapse", "incidence", "continuance")}
+
 # Columns of the raw and cleaned tables, which a carried column would collide with. Working names start with "_".
 RESERVED = frozenset(
     """
     row_id file line rule action fingerprint unreadable unreadable_text source_rank as_of exposed_from event_date
     entry_age incapacity_end incapacity_reason status maternity stoppage identity_mismatch identity_repaired
     """.split()  # noqa: SIM905
-)
+).union(LEAVES)
 
 # Columns of the results, beside which a segment stands.
 RESULT_COLUMNS = frozenset(

@@ -14,9 +14,12 @@ from bareme.errors import InputError
 from bareme.study.aggregates import Aggregates
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.base import Observed, QuarterKey, Section, Whole
+from bareme.study.borrower import Borrower, IncreasingRiskReserves
+from bareme.study.borrower_coherence import check_borrower
 from bareme.study.coherence import check_sections
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Backtest, Continuance, DisabilityReserves, Incidence
+from bareme.study.factor_coherence import check_risk_factors
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims
 from bareme.study.mortality import DeathReserves, Mortality, Pricing
@@ -40,6 +43,8 @@ class Reserves(Section):
     """Life annuities."""
     disability: DisabilityReserves | None = None
     """Claims in payment."""
+    increasing_risks: IncreasingRiskReserves | None = None
+    """Loans in force."""
 
 
 class Study(Section):
@@ -73,6 +78,8 @@ class Study(Section):
     """Tables of continuance in incapacity and invalidity, and of transition between them."""
     backtest: Backtest | None = None
     """A test of the continuance table against what was then paid."""
+    borrower: Borrower | None = None
+    """The tariff and the profit of cover on loans."""
     reserves: Reserves = Reserves()
     """The reserves."""
     sensitivities: Sensitivities = Sensitivities()
@@ -181,4 +188,6 @@ class Study(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         check_sections(self)
+        check_risk_factors(self)
+        check_borrower(self)
         return self

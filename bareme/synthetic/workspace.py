@@ -10,10 +10,12 @@ from bareme.errors import InputError
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.claims import REFERENCE_LAW, synthetic_disability
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts
+from bareme.synthetic.loans import model_points, synthetic_loans
 from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
-_STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions")
+LOANS = (30_000, 3)  # their number, and the seed
+_STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
 
 
 def study_text(study: str) -> str:
@@ -37,6 +39,8 @@ def write_workspace(folder: Path) -> list[Path]:
         "synthetic_members.csv": _csv(members),
         "synthetic_claims.csv": _csv(claims.rows),
         "synthetic_annuitants.csv": _csv(synthetic_annuitants(60_000, seed=1)),
+        "synthetic_loans.csv": _csv(synthetic_loans(*LOANS)),
+        "synthetic_model_points.csv": _csv(model_points()),
         **reference_files(),
         **{f"{study}.toml": study_text(study) for study in _STUDIES},
     }

@@ -1,0 +1,188 @@
+"""The rates that each loan reads in the study's tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import Floats, Integers, floats, integers, to_hazard, to_probability
+from bareme.borrower.incapacity import claim_costs, months_paid
+from bareme.borrower.loans import by, refuse_loans
+from bareme.borrower.projection import Rates
+from bareme.borrower.schedule import Schedule
+from bareme.regression.design import Design
+from bareme.segments import Segment, by_segment, segment_name
+from bareme.sql import Database
+from bareme.study.borrower import Basis
+from bareme.study.borrower_coherence import loan_segments, tables_read
+from bareme.study.model import Study
+from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
+from bareme.tables.references import References
+
+Outlook = Basis | Literal["best_estimate"]
+_Table = TypeVar("_Table")
+_UNOBSERVED = "Group it with another value under `values`, or widen the window."
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The reference basis has the reference's deaths and continuance. Incidence and lapses have only experience.
+
+    The best estimate is the experience basis without its margins. A Cox model's calendar trend is held at `year`.
+    """
+
+    db: Database
+    study: Study
+    year: int
+
+    def rates(self, schedule: Schedule, basis: Outlook, rate: float, male_share: float | None = None) -> Rates:
+        """`rate` discounts the instalments of a stoppage to its first day."""
+        if male_share is not None:
+            men, women = (
+                self.rates(replace(schedule, loans=schedule.loans.assign(**{"sex": sex, by("sex"): sex})), basis, rate)
+                for sex in "MF"
+            )
+            return men.mixed(women, male_share)
+        deaths = schedule.at_ages(self._deaths(schedule, basis))
+        refuse_loans(
+            schedule.loans,
+            (schedule.running & ~(deaths < 1)).any(axis=1),
+            f"the {'reference' if basis == 'reference' else 'experience'} table of mortality has no rate for this "
+            "profile, or at some of the ages covered",
+            "Check the birth date and the term, choose a reference with more ages, or widen mortality.window.",
+        )
+        return Rates(
+            np.where(schedule.running, deaths, 0),
+            self._lapses(schedule, basis),
+            self._incapacity(schedule, basis, rate),
+        )
+
+    def _deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
+        loans, ages = schedule.loans, schedule.ages
+        q = np.empty(ages.shape)
+        if basis == "reference":
+            for (sex,), rows in _groups(loans, ["sex"]):
+                q[rows] = self._references.of(sex).rates(ages[rows], integers(loans["_birth_year"])[rows, None, None])
+            return q
+        if "mortality" not in self._tables:
+            return self._cox_deaths(schedule, basis)
+        for table, rows in _matched(loans, self._segments("mortality"), self._tables["mortality"], "mortality"):
+            q[rows] = _at(table, "age", _column("q", basis), ages[rows])
+        return q
+
+    def _cox_deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
+        design, baselines = self._cox
+        loans, ages, strata = schedule.loans, schedule.ages, design.cox.strata
+        fixed = loans[[factor for factor in design.cox.factors if factor in loans]]
+        fixed = fixed.astype(dict.fromkeys(fixed.select_dtypes(exclude="number").columns, "category"))
+        loan, duration, _ = np.indices(ages.shape).reshape(3, -1)
+        rows = fixed.iloc[loan].reset_index(drop=True).assign(age=ages.ravel(), duration=duration, year=self.year)
+        hazard = np.exp(design.score(rows)).reshape(ages.shape)
+        keyed = loans.assign(**{by(stratum): loans[stratum] for stratum in strata})
+        for table, own in _matched(keyed, strata, baselines, "Cox baseline"):
+            hazard[own] *= _at(table, "age", "hazard", ages[own])
+        margin = self.study.mortality and self.study.mortality.margin
+        return to_probability(hazard * (margin.factor("up") if margin and basis == "experience" else 1))
+
+    def _lapses(self, schedule: Schedule, basis: Outlook) -> Floats:
+        assert self.study.borrower is not None
+        q = np.full((len(schedule.loans), schedule.years), self.study.borrower.lapse_rate or 0.0)
+        if "lapse" in self._tables:
+            for table, rows in _matched(schedule.loans, self._segments("lapse"), self._tables["lapse"], "lapse"):
+                q[rows] = np.interp(np.arange(schedule.years), table["duration"], table[_column("q", basis)])
+        return q
+
+    def _incapacity(self, schedule: Schedule, basis: Outlook, rate: float) -> Floats:
+        assert self.study.borrower is not None
+        loans, costs = schedule.loans, np.zeros(schedule.running.shape)
+        if not (cover := self.study.borrower.incapacity):
+            return costs
+        ages, waiting = np.arange(cover.end_age), floats(loans["_waiting"])
+        for incidence, own, rows in self._claim_tables(loans, basis):
+            lasting = (self._regulatory if basis == "reference" else None) or own
+            frequency = np.interp(ages, incidence["age"], to_hazard(incidence[_column("q", basis)]))[:, None]
+            for days in np.unique(waiting[rows]):
+                alike = rows[waiting[rows] == days]
+                months = frequency * months_paid(lasting.on(ages).values, days, cover.max_months)
+                costs[alike] += claim_costs(schedule.instalment[alike], integers(loans["_age"])[alike], months, rate)
+        refuse_loans(loans, np.isnan(costs).any(axis=1), "the continuance table stops short", "Lower max_months.")
+        return costs
+
+    def _claim_tables(
+        self, loans: pd.DataFrame, basis: Outlook
+    ) -> Iterator[tuple[pd.DataFrame, DurationTable, Integers]]:
+        """Each pair of tables, with the places of its loans. A loan reads a pair for every cause of claim."""
+        segments, own = self._segments("incidence"), loan_segments(self.study)
+        of_claims = [place for place, segment in enumerate(segments) if segment not in own]
+        for cause in sorted({tuple(key[place] for place in of_claims) for key in self._tables["incidence"]}):
+            keyed = loans.assign(**{by(segments[place]): value for place, value in zip(of_claims, cause, strict=True)})
+            for incidence, rows in _matched(keyed, segments, self._tables["incidence"], "incidence"):
+                tables = _matched(
+                    keyed.iloc[rows],
+                    self._segments("continuance"),
+                    self._continuance[_column("survivors", basis)],
+                    "continuance",
+                )
+                yield from ((incidence, lasting, rows[within]) for lasting, within in tables)
+
+    def _segments(self, section: str) -> Sequence[str]:
+        segments: Sequence[str] = getattr(self.study, section).segments
+        return segments
+
+    @cached_property
+    def _tables(self) -> dict[str, dict[Segment, pd.DataFrame]]:
+        yearly = (section for section in tables_read(self.study) if section != "continuance")
+        return {key: dict(by_segment(self.db.read(f"{key}_table"), self._segments(key))) for key in yearly}
+
+    @cached_property
+    def _references(self) -> References:
+        return References.from_frame(self.db.read("mortality_reference"))
+
+    @cached_property
+    def _continuance(self) -> dict[str, dict[Segment, DurationTable]]:
+        table, segments = self.db.read("continuance_table"), self._segments("continuance")
+        return {
+            column: tables_by_segment(table, segments, column) for column in ("survivors", "best_estimate_survivors")
+        }
+
+    @cached_property
+    def _regulatory(self) -> DurationTable | None:
+        if not (self.study.continuance and self.study.continuance.reference):
+            return None
+        return DisabilityTables.from_frame(self.db.read("continuance_reference")).incapacity
+
+    @cached_property
+    def _cox(self) -> tuple[Design, dict[Segment, pd.DataFrame]]:
+        assert self.study.mortality is not None
+        cox = self.study.mortality.cox
+        assert cox is not None
+        baselines = by_segment(self.db.read("mortality_cox_baseline"), cox.strata)
+        return Design(cox, self.db.read("mortality_cox")), dict(baselines)
+
+
+def _column(rates: str, basis: Outlook) -> str:
+    return f"best_estimate_{rates}" if basis == "best_estimate" else rates
+
+
+def _at(table: pd.DataFrame, axis: str, values: str, places: Integers) -> Floats:
+    return floats(np.interp(places, table[axis], table[values], left=np.nan, right=np.nan))
+
+
+def _groups(loans: pd.DataFrame, segments: Sequence[str]) -> Iterator[tuple[Segment, Integers]]:
+    columns = [by(segment) for segment in segments]
+    for key, rows in by_segment(loans[columns].reset_index(drop=True), columns):
+        yield key, integers(rows.index)
+
+
+def _matched(
+    loans: pd.DataFrame, segments: Sequence[str], tables: Mapping[Segment, _Table], noun: str
+) -> Iterator[tuple[_Table, Integers]]:
+    """Each segment's table, with the places of its loans."""
+    for key, rows in _groups(loans, segments):
+        if key not in tables:
+            problem = f"there is no {noun} table for {segment_name(segments, key)}, which is not observed"
+            refuse_loans(loans.iloc[rows], np.ones(len(rows)), problem, _UNOBSERVED)
+        yield tables[key], rows

@@ -1,0 +1,148 @@
+"""From factors to the terms of a model, and from its coefficients back to any row's relative risk."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.arrays import Floats, floats
+from bareme.errors import InputError, suggestion
+from bareme.reading.codes import code_key
+from bareme.regression.observation import UNBOUNDED, Range
+from bareme.study.factor_coherence import VARYING
+from bareme.study.risk_factors import Cox, Derived
+from bareme.text import quoted
+
+
+def plain(number: float) -> str:
+    """A number as a label.
+
+    >>> plain(300000.0), plain(0.25)
+    ('300000', '0.25')
+    """
+    return f"{number:.12g}"
+
+
+def quantiles(values: ArrayLike, weights: ArrayLike, shares: ArrayLike) -> Floats:
+    """The distinct values that lie at some shares of the weight."""
+    return floats(
+        np.unique(np.quantile(floats(values), floats(shares), weights=floats(weights), method="inverted_cdf"))
+    )
+
+
+def category(wanted: object, found: Iterable[str], key: str) -> str:
+    """The category that a setting names, whatever its case and accents."""
+    text, known = str(wanted), list(found)
+    matches = [text] if text in known else [each for each in known if code_key(each) == code_key(text)]
+    if not matches:
+        raise InputError(f"{key}: nobody in the window has the value {quoted(text)}. {suggestion(text, known)}")
+    return matches[0]
+
+
+def varying_ranges(cox: Cox) -> dict[str, Range]:
+    """The factors that change with time, each with the range outside which it changes no covariate."""
+    ranges: dict[str, Range] = {}
+    for made in (cox.derived.get(covariate) or Derived(of=covariate) for covariate in cox.covariates):
+        if made.of in VARYING:
+            low, high = made.ramp or (UNBOUNDED[0], UNBOUNDED[1] if made.cap is None else made.cap)
+            if made.bands:
+                low, high = made.bands[0] - 1, made.bands[-1]
+            earlier = ranges.get(made.of, UNBOUNDED[::-1])
+            ranges[made.of] = (min(earlier[0], math.floor(low)), max(earlier[1], math.ceil(high)))
+    return ranges
+
+
+def covariate_values(cox: Cox, covariate: str, rows: pd.DataFrame) -> pd.Series:
+    if not (made := cox.derived.get(covariate)):
+        return rows[covariate]
+    values = rows[made.of].astype(float)
+    if made.bands:
+        edges = [plain(edge) for edge in made.bands]
+        labels = [
+            f"under {edges[0]}",
+            *(f"{low} to under {high}" for low, high in pairwise(edges)),
+            f"{edges[-1]} or more",
+        ]
+        return pd.cut(values, [-np.inf, *made.bands, np.inf], right=False, labels=labels)
+    if made.ramp:
+        values = ((values - made.ramp[0]) / (made.ramp[1] - made.ramp[0])).clip(0, 1)
+    for column, wanted in made.where.items():
+        keys = set(map(code_key, wanted))
+        values = values.where(
+            rows[column].isin([v for v in rows[column].unique() if code_key(plain_text(v)) in keys]), 0
+        )
+    return values.clip(upper=made.cap)
+
+
+def plain_text(value: object) -> str:
+    return plain(value) if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Design:
+    """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`."""
+
+    cox: Cox
+    terms: pd.DataFrame
+
+    @classmethod
+    def of(cls, cox: Cox, intervals: pd.DataFrame, key: str) -> Self:
+        """The terms that some spells call for. `key` is the model's section, for messages."""
+        days, terms = intervals["_count"] * (intervals["_stop"] - intervals["_start"]), []
+        for covariate in cox.covariates:
+            made, chosen = cox.derived.get(covariate), cox.baseline.get(covariate)
+            for column, wanted in made.where.items() if made else ():
+                for value in wanted:
+                    category(value, map(plain_text, intervals[column].unique()), f"{key}.derived.{covariate}.where")
+            values = covariate_values(cox, covariate, intervals)
+            if values.nunique() == 1:
+                raise InputError(
+                    f"{key}.covariates: {covariate} is {quoted(plain_text(values.iloc[0]))} for everybody in the "
+                    "window, so its effect cannot be measured. Leave it out."
+                )
+            if pd.api.types.is_numeric_dtype(values):
+                if isinstance(chosen, str):
+                    raise InputError(f"{key}.baseline: {covariate} is a number. Write its baseline without quotes.")
+                usual = values.min() if made else quantiles(values, days, [0.5])[0]
+                terms.append((covariate, covariate, None, plain(usual if chosen is None else chosen)))
+                continue
+            exposure = days.groupby(values, observed=True).sum()
+            base = (
+                exposure.idxmax() if chosen is None else category(chosen, exposure.index, f"{key}.baseline.{covariate}")
+            )
+            if unmet := sorted(set(exposure.index) - set(values[intervals["_event"]].unique())):
+                raise InputError(
+                    f"{key}.covariates: No finite estimate for {covariate}={unmet[0]}, which has no event in the "
+                    "window. Group it with another value under `values`, `exclude` it, or widen the window."
+                )
+            terms += [
+                (f"{covariate}={level}", covariate, level, str(base)) for level in exposure.index if level != base
+            ]
+        frame = pd.DataFrame(terms, columns=["term", "covariate", "level", "baseline"], dtype="str")
+        if frame["term"].duplicated().any():
+            raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
+        return cls(cox, frame)
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Floats]:
+        """Each term's values, which are zero on the baseline, and NaN for a category that the model never met."""
+        columns = {}
+        for covariate, terms in self.terms.groupby("covariate", sort=False):
+            values, base = covariate_values(self.cox, str(covariate), rows), terms["baseline"].iloc[0]
+            if terms["level"].isna().all():
+                columns[str(covariate)] = floats(values) - float(base)
+                continue
+            codes, found = pd.factorize(values)
+            places = pd.Index([base, *terms["level"]]).get_indexer(pd.Index(found).astype(str))[codes]
+            for place, term in enumerate(terms["term"], start=1):
+                columns[term] = np.where(places < 0, np.nan, places == place)
+        return columns
+
+    def score(self, rows: pd.DataFrame) -> Floats:
+        """xβ, from the `coefficient` of each term. Rows that are alike get the very same number."""
+        products = zip(self.columns(rows).values(), self.terms["coefficient"], strict=True)
+        return floats(sum(values * coefficient for values, coefficient in products))

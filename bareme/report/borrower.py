@@ -1,0 +1,154 @@
+"""The report's sections on the tariff of loans, and on their reserve for increasing risks."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.borrower.tariff import PREMIUM_BASES, tariff_grid
+from bareme.errors import counted
+from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.report.document import WHOLE, Block, Columns, Section, Text, percent, table
+from bareme.report.portability import portability_section
+from bareme.report.profit import profit_section, value_figures
+from bareme.report.reserves import basis_figures
+from bareme.sql import Database
+from bareme.study.borrower import Borrower, IncreasingRiskReserves
+from bareme.study.model import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TARIFFS = dict(
+    zip(PREMIUM_BASES, ("Initial capital", "Outstanding capital", "Outstanding, attained age"), strict=True)
+)
+
+
+def borrower_sections(db: Database, study: Study) -> list[Section]:
+    if not (borrower := study.borrower):
+        return []
+    sections = [_tariff_section(db, study, borrower)]
+    sections += [_reserve_section(db, reserves)] if (reserves := study.reserves.increasing_risks) else []
+    sections += [profit_section(db, borrower)] if borrower.profit else []
+    return sections + ([portability_section(db, borrower.portability)] if borrower.portability else [])
+
+
+def borrower_conclusion(db: Database, study: Study) -> list[Block]:
+    blocks: list[Block] = []
+    if (settings := study.reserves.increasing_risks) and len(totals := reserve_totals(db)):
+        remark = f"{counted(int(totals['contracts'].max()), 'loan')} in force, at {settings.rate:.2%}"
+        blocks.append(basis_figures("Increasing risks", totals["reserve"], remark))
+    return blocks + ([value_figures(db)] if study.borrower and study.borrower.profit else [])
+
+
+def reserve_totals(db: Database) -> pd.DataFrame:
+    return db.read("increasing_risk_reserve_totals").groupby("basis").sum(numeric_only=True)
+
+
+def schedule_chart(db: Database) -> Chart:
+    years = db.read("borrower_schedule")
+
+    def labels(axes: "Axes") -> None:
+        axes.set(xlabel="Policy year", ylim=(0, None))
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    def capital(axes: "Axes") -> None:
+        axes.bar(years["policy_year"], years["outstanding"] / 1e6, color=BLUE)
+        labels(axes)
+
+    def premiums(axes: "Axes") -> None:
+        for (kind, label), colour in zip(_TARIFFS.items(), (BLUE, ORANGE, GREEN), strict=True):
+            axes.plot(years["policy_year"], years[f"premiums_{kind}"] / 1e3, ".-", color=colour, label=label)
+        labels(axes)
+
+    panels = [("Insured capital outstanding, in millions", capital), ("Premiums, in thousands", premiums)]
+    return Chart("The cohort, if every loan runs to its term", panels)
+
+
+def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
+    tariff, quotes = borrower.tariff, db.read("borrower_premiums")
+    quotes = quotes.assign(tariff=quotes["premium_basis"].map(_TARIFFS), decade=quotes["entry_age"] // 10 * 10)
+    totals, ages = tariff_grid(quotes, ["tariff"]), tariff_grid(quotes, ["decade", "tariff"])
+    origin = (
+        "model points" if borrower.model_points else f"contracts of the last {counted(borrower.cohort_months, 'month')}"
+    )
+    cover = "The cover pays the outstanding capital on death"
+    if incapacity := borrower.incapacity:
+        cover += (
+            f", and the instalments during incapacity, up to month {incapacity.max_months} and age {incapacity.end_age}"
+        )
+        if not (study.continuance and study.continuance.reference):
+            cover += ". Incapacity has no reference, so it is the same on both bases"
+    sexes = "by sex" if tariff.male_share is None else f"for both sexes alike, as {tariff.male_share:.0%} men"
+    deaths = "each borrower's profile in Cox's model" if borrower.mortality == "cox" else "the mortality table"
+    curves = f" Premiums are then deformed by the study's curves{', and rebalanced' * tariff.rebalance}."
+    rates: Columns = {
+        "tariff": "Tariff",
+        "pure_rate": ("Pure rate", percent(3)),
+        "rate": ("Commercial rate", percent(3)),
+    }
+    costs: Columns = {"eight_year_cost": ("Cost over 8 years", WHOLE), "total_cost": ("Total cost", WHOLE)}
+    return Section(
+        "Borrower tariff",
+        [
+            Text(
+                f"The cohort is the {origin}: {totals['count'].iloc[0]:,.0f} loans, which insure "
+                f"{totals['capital'].iloc[0]:,.0f}. {cover}. The experience basis of deaths is {deaths}."
+            ),
+            Text(
+                f"Pure premiums balance the claims on the {tariff.basis} basis at {tariff.rate:.2%}, {sexes}, "
+                f"{'with' if tariff.lapses else 'without'} lapses. Loadings are {tariff.capital_loading:.3%} of the "
+                f"capital a year, and {tariff.loading:.1%} of the premium.{curves * bool(tariff.deformation)} A loan "
+                f"with no premium_basis of its own is sold on the tariff “{_TARIFFS[tariff.premium_basis]}”. The rates "
+                "below are yearly, and those of the first year."
+            ),
+            table(
+                "The whole cohort under each tariff",
+                totals,
+                {
+                    **rates,
+                    **costs,
+                    "cover_value": ("Value of cover", WHOLE),
+                    "pure_premium_value": ("Value of pure premiums", WHOLE),
+                },
+            ),
+            schedule_chart(db),
+            table(
+                "By entry age",
+                ages,
+                {"decade": ("Entry age", lambda age: f"{age}–{age + 9}"), **rates, "count": ("Loans", WHOLE), **costs},
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _reserve_section(db: Database, settings: IncreasingRiskReserves) -> Section:
+    headings = {
+        "contracts": "Loans",
+        "with_reserve": "With a reserve",
+        "outstanding": "Outstanding",
+        "cover_value": "Value of cover",
+        "premium_value": "Value of premiums",
+        "reserve": "Reserve",
+    }
+    columns: Columns = {column: (heading, WHOLE) for column, heading in headings.items()}
+    return Section(
+        "Reserve for increasing risks",
+        [
+            Text(
+                "Each loan in force is reserved for its future claims less its future premiums net of loadings, "
+                f"discounted at {settings.rate:.2%}, {'with' if settings.lapses else 'without'} lapses. The premiums "
+                "are the same on both bases. A negative reserve is held at zero, so no loan pays for another, and a "
+                "basis that tells risks apart can give the higher total. Claims that have already occurred, "
+                "and unearned premiums, are not in it."
+            ),
+            table("By basis", reserve_totals(db).reset_index(), {"basis": "Basis", **columns}),
+            table(
+                "By year of writing",
+                db.read("increasing_risk_reserve_totals"),
+                {"basis": "Basis", "year": ("Year", str), **columns},
+                folded=True,
+            ),
+        ],
+    )

@@ -1,0 +1,155 @@
+"""The report's section on a cohort's profit, and on the best deformation of its tariff."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bareme.report.charts import BLUE, GREEN, GREY, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.report.document import WHOLE, Block, Heading, KeyFigures, Section, Text, percent, table
+from bareme.sql import Database
+from bareme.study.borrower import Borrower, Optimisation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINES = {
+    "premiums": "Premiums",
+    "commissions": "Commissions",
+    "expenses": "Expenses",
+    "claims": "Claims",
+    "reserve_movement": "Reserve movement",
+    "investment_income": "Investment income",
+    "tax": "Tax",
+    "net_profit": "Net profit",
+    "cost_of_capital": "Cost of capital",
+    "distributable": "Free cash",
+}
+_LIMITS = {
+    "min_margin": "The floor on the margin holds it there.",
+    "max_total_change": "The cap on the total change holds it there.",
+    "max_deformation": "The cap on each year's deformation holds it there.",
+}
+
+
+def _share(value: float) -> str:
+    return "none" if pd.isna(value) else percent(1)(value).replace("-", "−")
+
+
+def value_figures(db: Database) -> KeyFigures:
+    value = db.read("borrower_value").iloc[0]
+    years = value["payback_years"]
+    payback = (
+        "never paid back" if pd.isna(years) else f"paid back in year {years:.0f}" if years else "no strain to pay back"
+    )
+    return KeyFigures(
+        [
+            ("New business value (NBV)", WHOLE(value["nbv"]), f"of the cohort, at ρ = {value['rho']:g}"),
+            (
+                "NBV over value of premiums",
+                _share(value["nbv_over_pvnbp"]),
+                f"{_share(value['nbv_over_ape'])} of a year's premiums (APE)",
+            ),
+            ("Internal rate of return", _share(value["irr"]), payback),
+        ]
+    )
+
+
+def profit_chart(db: Database) -> Chart:
+    years = db.read("borrower_profit")
+
+    def draw(axes: "Axes") -> None:
+        axes.bar(years["year"], years["net_profit"] / 1e3, color=BLUE, label="Net profit")
+        axes.plot(years["year"], years["net_profit"].cumsum() / 1e3, color=ORANGE, label="Net profit to date")
+        axes.plot(years["year"], years["reserve"] / 1e3, "--", color=GREEN, label="Reserve")
+        axes.set(xlabel="Policy year", ylabel="Thousands")
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    return Chart("Profit and reserve by policy year", [("", draw)])
+
+
+def optimisation_chart(db: Database) -> Chart:
+    curve = db.read("borrower_optimisation")
+
+    def panel(values: pd.Series, form: str) -> Callable[["Axes"], None]:
+        def draw(axes: "Axes") -> None:
+            if not curve["allowed"].all():
+                axes.plot(curve["rho"], values, ":", color=GREY, label="Outside the constraints")
+            axes.plot(curve["rho"], values.where(curve["allowed"]), color=BLUE, label="Allowed")
+            axes.plot(curve["rho"], values.where(curve["optimal"]), "o", color=ORANGE, label="Optimum")
+            axes.set(xlabel="ρ")
+            label_ticks(axes.yaxis, form)
+
+        return draw
+
+    panels = [
+        ("NBV, in thousands", panel(curve["nbv"] / 1e3, "{x:,.10g}")),
+        ("NBV over value of premiums", panel(curve["nbv_over_pvnbp"], "{x:.1%}")),
+    ]
+    return Chart("Value along the deformation ρ", panels)
+
+
+def profit_section(db: Database, borrower: Borrower) -> Section:
+    profit, dynamic = borrower.profit, borrower.dynamic_lapse
+    assert profit is not None
+    years, value = db.read("borrower_profit"), db.read("borrower_value").iloc[0]
+    lapses = "the lapse table" if borrower.lapse_rate is None else f"{borrower.lapse_rate:.1%} a year"
+    if dynamic:
+        lapses += (
+            f", plus up to {dynamic.max_rate:.0%} at each anniversary where the premiums still to pay are more than "
+            f"{WHOLE(dynamic.gaps[2])} above the market's"
+        )
+    amounts = years.assign(claims=years["death_claims"] + years["incapacity_claims"])[list(_LINES)]
+    power = max(int(np.log10(max(amounts.abs().to_numpy().max(), 1))) // 3 - 1, 0)  # so that ten columns fit the page
+    unit = f", in units of {1000**power:,}" if power > 1 else ", in thousands" * power
+    blocks: list[Block] = [
+        value_figures(db),
+        Text(
+            f"Claims follow the experience tables without any margin. The accounts carry the reserve on the "
+            f"{profit.reserve_basis} basis. Lapses follow {lapses}. "
+            f"Assets earn {profit.investment_yield:.2%}, tax is {profit.tax_rate:.1%}, "
+            f"and results are discounted from each year's end at {profit.discount_rate:.2%}. The NBV is future profits "
+            f"of {WHOLE(value['pvfp'])}, less {WHOLE(value['cost_of_capital'])} for the cost of capital. The premiums "
+            f"are worth {WHOLE(value['pvnbp'])} (PVNBP), and the first year's come to {WHOLE(value['ape'])} (APE)."
+            + " No single rate turns the flows from a gain to a loss, so there is no internal rate of return."
+            * pd.isna(value["irr"])
+        ),
+        profit_chart(db),
+        table(
+            f"Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
+            (amounts / 1000**power).assign(year=years["year"]),
+            {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
+        ),
+    ]
+    if borrower.optimisation:
+        blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(dynamic))
+    return Section("Profitability", blocks)
+
+
+def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool) -> list[Block]:
+    curve = db.read("borrower_optimisation")
+    total = (
+        "" if settings.max_total_change is None else f", nor their total by more than {settings.max_total_change:.0%}"
+    )
+    verdict = Text("No ρ meets these constraints, so there is no optimum.", "warning")
+    for best in curve[curve["optimal"]].to_dict("records"):
+        verdict = Text(
+            f"The best ρ is {best['rho']:.3f}: an NBV of {WHOLE(best['nbv'])}, against "
+            f"{WHOLE(curve.loc[curve['rho'] == 1, 'nbv'].iloc[0])} at ρ = 1, and a margin of "
+            f"{_share(best['nbv_over_pvnbp'])}. It changes the premiums over the whole term by "
+            f"{_share(best['total_change'])}. {_LIMITS.get(best['limit'], 'No constraint holds it there.')}",
+            "good",
+        )
+    return [
+        Heading("The best deformation"),
+        Text(
+            "ρ multiplies the first year's premium and 1/ρ² the last's, through 1 at half the term. The margin must be "
+            f"at least {_share(settings.min_margin)}. No year's premium may change by more than "
+            f"{settings.max_deformation:.0%}{total}. The number of loans written is taken not to depend on the price"
+            f"{'' if dynamic else ', and neither do lapses, since the study has no [borrower.dynamic_lapse]'}."
+        ),
+        verdict,
+        optimisation_chart(db),
+    ]

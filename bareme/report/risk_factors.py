@@ -1,0 +1,18 @@
+"""The report's sections on risk factors."""
+
+from bareme.report.cox import cox_blocks
+from bareme.report.document import Section
+from bareme.report.trees import ranking_blocks, tree_blocks
+from bareme.sql import Database
+from bareme.study.factor_coherence import decrements
+from bareme.study.model import Study
+
+
+def risk_factor_sections(db: Database, study: Study) -> list[Section]:
+    sections = []
+    for key, settings in decrements(study):
+        blocks = ranking_blocks(db, key) if settings.ranking else []
+        blocks += cox_blocks(db, key, settings.cox) if settings.cox else []
+        blocks += tree_blocks(db, key, settings.tree) if settings.tree else []
+        sections += [Section(f"Risk factors of {key}", blocks)] if blocks else []
+    return sections

@@ -1,0 +1,108 @@
+"""The sections that look for the risk factors of a decrement."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bareme.errors import suggestion
+from bareme.study.base import KeyProblem, Number, Observed, Section, Share, Texts, Whole, as_list
+
+Factors = Annotated[Texts, Field(min_length=1)]
+Value = Whole | Number | str
+
+
+class Derived(Section):
+    """A covariate that is made from a number. Made from `age`, `duration`, `year` or `month`, it varies with time."""
+
+    of: str
+    """The number."""
+    cap: Number | None = None
+    """The covariate is the number, up to this."""
+    ramp: tuple[Number, Number] | None = None
+    """The covariate is 0 up to the first value, 1 from the second, and linear between."""
+    bands: tuple[Number, ...] = ()
+    """The covariate is a category, and a new band starts at each of these values."""
+    where: dict[str, Texts] = {}
+    """The covariate is 0 unless each of these columns has one of these values."""
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if (self.cap is not None) + bool(self.ramp) + bool(self.bands) > 1:
+            raise ValueError("give only one of cap, ramp and bands.")
+        if any(first >= second for first, second in pairwise(self.ramp or self.bands)):
+            raise KeyProblem("ramp" if self.ramp else "bands", "give the values in rising order, as in [40, 60].")
+        if self.bands and self.where:
+            raise KeyProblem("where", "bands apply to everybody. Remove `where`, or use a ramp.")
+        return self
+
+
+class Cox(Section):
+    """Cox's model of proportional hazards. See [risk factors](risk-factors.md)."""
+
+    covariates: Factors
+    """Mapped columns, built-in factors such as `entry_age`, and names under `derived`."""
+    baseline: dict[str, Value] = {}
+    """The value against which a covariate's others are set. Unset, the most exposed category or the median number."""
+    strata: Texts = ()
+    """The columns whose groups each have their own baseline hazard, and share the coefficients."""
+    ties: Literal["efron", "breslow"] = "efron"
+    """How events of the same day are counted. Efron's way is nearer the exact one."""
+    axis: Literal["age", "duration"] | None = None
+    """The time along which risk sets are formed. Unset, that of the decrement's table."""
+    profiles: dict[str, Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1)]] = {}
+    """For a factor, the values that get a table. Unset, every category, or a low, a middle and a high number."""
+    derived: dict[str, Derived] = {}
+    """Covariates that are made from numbers."""
+
+    @property
+    def factors(self) -> list[str]:
+        """What the model reads of each row."""
+        made = (self.derived.get(covariate) or Derived(of=covariate) for covariate in self.covariates)
+        return list(dict.fromkeys([*self.strata, *(factor for each in made for factor in (each.of, *each.where))]))
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        listed = [*self.covariates, *self.strata]
+        if twice := [factor for factor in listed if listed.count(factor) > 1]:
+            raise KeyProblem("covariates", f"{twice[0]} is listed twice among the covariates and the strata.")
+        for key, known in (("derived", self.covariates), ("baseline", self.covariates), ("profiles", self.factors)):
+            for given in (given for given in getattr(self, key) if given not in known):
+                raise KeyProblem(f"{key}.{given}", f"the model does not use it. {suggestion(given, known)}")
+        return self
+
+
+class Tree(Section):
+    """A survival tree. Its leaves make a column, such as `lapse_leaf`, that `segments` may name."""
+
+    factors: Factors
+    """The mapped columns and the fixed built-in factors on which it may split."""
+    max_depth: Annotated[Whole, Field(ge=1, le=6)] = 3
+    """The most splits between the root and a leaf."""
+    min_events: Annotated[Whole, Field(ge=1)] = 50
+    """Each side of a split must have this many events, actual or expected."""
+    complexity: Share | None = None
+    """The share of the root's log-likelihood that a leaf must win. Unset, it must win more than chance would."""
+
+
+class Ranking(Section):
+    """A random forest's ranking of candidate factors."""
+
+    factors: Factors
+    """The mapped columns and the fixed built-in factors to rank."""
+
+
+class Explained(Observed):
+    """A section that counts events among those at risk, and may look for what drives them."""
+
+    cox: Cox | None = None
+    """Hazard ratios, and a table for each profile."""
+    tree: Tree | None = None
+    """Groups that differ in their rates."""
+    ranking: Ranking | None = None
+    """Which factors matter."""
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The columns by which the section's own tables sort the rows."""
+        return (*self.segments, *(getattr(self, "compare", None) or ()))
