@@ -12,6 +12,7 @@ from bareme.regression.design import plain_text
 from bareme.regression.profiles import MOST_PROFILES
 from bareme.report.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.report.document import WHOLE, Block, Heading, Text, number, p_value, table
+from bareme.report.rate_charts import AXIS_TITLES
 from bareme.sql import Database
 from bareme.study.factor_coherence import DECREMENTS, cox_axis
 from bareme.study.risk_factors import Cox, Derived
@@ -19,7 +20,7 @@ from bareme.study.risk_factors import Cox, Derived
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AXES = {"age": "Age", "duration": "Completed policy years", "month": "Months on claim"}
+_AXES = AXIS_TITLES | {"month": "Months on claim"}
 _TESTS = {
     "likelihood_ratio": "Likelihood ratio",
     "wald": "Wald",

@@ -20,6 +20,8 @@ DECREMENTS = {
     "continuance": ("claims", "month"),
 }
 VARYING = ("age", "duration", "year", "month")
+_PROFILE_COLUMNS = ("profile", "relative_risk", "weighted_exposure")
+# Each built-in factor, with the field that it needs.
 _BUILT_IN = {
     "contracts": {
         "entry_age": "birth_date",
@@ -81,6 +83,8 @@ def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
         place = f"{key}.derived.{covariate}" if made else f"{key}.covariates"
         if made and covariate in (*_mapped(study, extract), *_BUILT_IN[extract]):
             raise KeyProblem(place, "a factor already has this name. Choose another.")
+        if made and made.of in (*cox.strata, *made.where):
+            raise KeyProblem(place, f"{made.of} cannot be both a number and a category. Map it twice, under two names.")
         _check_factors(study, place, extract, [made.of if made else covariate], fixed=False)
         _check_factors(study, place, extract, made.where if made else (), fixed=True)
         if (made.of if made else covariate) == axis and not (made and made.where):
@@ -102,7 +106,7 @@ def _check_factors(study: "Study", key: str, extract: str, factors: Iterable[str
                 raise KeyProblem(key, f"{factor} cannot be a factor. Use a column of categories or of numbers.")
             if factor in ("end_reason", "state"):
                 raise KeyProblem(key, f"{factor} tells the outcome, so it cannot be a factor. Leave it out.")
-            if factor.casefold() in (*RESULT_COLUMNS, *built_in):
+            if factor.casefold() in (*RESULT_COLUMNS, *_PROFILE_COLUMNS, *built_in):
                 raise KeyProblem(
                     key, f'Bareme has its own "{factor}". Map the column under another name, such as "source_{factor}".'
                 )

@@ -8,10 +8,12 @@ from lifelines import CoxPHFitter, CoxTimeVaryingFitter
 
 from assets.catalogue import stages
 from bareme import InputError
+from bareme.cleaning.claims import claims_as_of
 from bareme.regression.factors import Factors
 from bareme.regression.observation import Observation, decrement_spells
-from bareme.report.document import render
+from bareme.report.document import Section, render
 from bareme.report.risk_factors import risk_factor_sections
+from bareme.report.trees import tree_blocks
 from bareme.sql import Database
 from bareme.study.sources import Reading
 from tests.project import HEADER, claims_study, contracts_study
@@ -164,6 +166,21 @@ def test_leaves_serve_as_segments(built):
         assert counted == [leaf[:2] for leaf in leaves]
         assert built.verdict(f"{decrement}_tree_leaves").passed
     assert "incidence_tree" in next(s for s in stages(built.inventory.study) if s.name == "incidence_exposure").inputs
+
+
+def test_a_back_test_finds_the_leaves_of_past_claims(built):
+    claims_as_of(built.db, built.inventory.study, date(2022, 6, 30), "then")
+    found = built.db.rows("select distinct job = 'clerk', continuance_leaf from \"then\"")
+    assert sorted(found) == built.db.rows(
+        "select rule = 'job: clerk', leaf from continuance_tree where node > 1 order by 1"
+    )
+
+
+def test_a_tree_without_a_split_still_gives_a_segment_and_a_report(built):
+    study = built.inventory.study.with_settings({"mortality.tree": {"factors": ["country", "job"]}})
+    built.run_alone("mortality_tree", study)
+    assert built.db.rows("select distinct mortality_leaf from cleaned_contracts") == [("1",)]
+    assert "keeps 1 of" in render("", [], [Section("", tree_blocks(built.db, "mortality", study.mortality.tree))])
 
 
 def test_the_report_keeps_a_category_as_text(built):
