@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bareme.inventory.ledger import Entry
-from bareme.inventory.publication import FORMAT_VERSION
+from bareme.inventory.versions import FORMAT_VERSION
 from bareme.inventory.working import Inventory
 from bareme.version import __version__
 

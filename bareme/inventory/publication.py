@@ -11,12 +11,11 @@ import pandas as pd
 
 from bareme.errors import BaremeError
 from bareme.inventory.folders import Folders
+from bareme.inventory.versions import MANIFEST
 from bareme.reading.paths import InputFile
 from bareme.sql import Database, literal, name
 
-FORMAT_VERSION = 1
 DOCUMENTS = ("report.html", "tables.xlsx")
-_MANIFEST = "manifest.json"
 
 
 def publish(
@@ -44,10 +43,10 @@ def publish(
         for path in (*files.values(), draft):
             with path.open("r+b") as written:
                 os.fsync(written.fileno())
-        draft.replace(staging / _MANIFEST)  # from here on, the staged inventory is whole
+        draft.replace(staging / MANIFEST)  # from here on, the staged inventory is whole
         _archive(folders)
     except BaseException:
-        if folders.published.exists() or not (staging / _MANIFEST).exists():
+        if folders.published.exists() or not (staging / MANIFEST).exists():
             shutil.rmtree(staging, ignore_errors=True)
         raise
     staging.rename(folders.published)
@@ -55,7 +54,7 @@ def publish(
 
 def finish_interrupted(folders: Folders) -> None:
     """Complete a publication that died between its two renames."""
-    if (folders.staging / _MANIFEST).is_file() and not folders.published.exists():
+    if (folders.staging / MANIFEST).is_file() and not folders.published.exists():
         folders.staging.rename(folders.published)
 
 
