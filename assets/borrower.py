@@ -23,7 +23,7 @@ from bareme.reading.source import read_source, source_files
 from bareme.report import borrower as charts
 from bareme.report.portability import map_chart
 from bareme.report.profit import optimisation_chart, profit_chart
-from bareme.report.reserves import basis_chart
+from bareme.report.reserves import basis_chart, basis_totals
 from bareme.sql import Sql
 from bareme.study.borrower import Borrower
 from bareme.study.borrower_coherence import tables_read
@@ -66,7 +66,9 @@ def stages(study: Study) -> list[Stage]:
             inputs=tables,
             settings=[*_COVER, "reserves.increasing_risks"],
             overrides={"rate": Override("reserves.increasing_risks.rate", "The discount rate: 0.02 for 2%.")},
-            chart=lambda i: basis_chart("Reserve for increasing risks", charts.reserve_totals(i.db)["reserve"]),
+            chart=lambda i: basis_chart(
+                "Reserve for increasing risks", basis_totals(i.db, "increasing_risk")["reserve"]
+            ),
         ),
         Stage(
             {
@@ -118,7 +120,7 @@ def _settings(inventory: Inventory) -> Borrower:
     return inventory.study.borrower
 
 
-def _assumptions(inventory: Inventory) -> Assumptions:
+def assumptions(inventory: Inventory) -> Assumptions:
     assert inventory.study.mortality is not None
     return Assumptions(inventory.db, inventory.study, inventory.study.mortality.window_at(inventory.quarter).end.year)
 
@@ -140,6 +142,10 @@ def _contracts(inventory: Inventory, condition: Sql, **arguments: object) -> pd.
     )
 
 
+def loans_in_force(inventory: Inventory) -> pd.DataFrame:
+    return _contracts(inventory, IN_FORCE)
+
+
 def _cohort_loans(inventory: Inventory) -> pd.DataFrame:
     db, study, borrower = inventory.db, inventory.study, _settings(inventory)
     if points := borrower.model_points:
@@ -159,7 +165,7 @@ def _cohort_loans(inventory: Inventory) -> pd.DataFrame:
 
 
 def _premiums(inventory: Inventory) -> None:
-    quotes, years = price(_cohort_loans(inventory), _assumptions(inventory), _settings(inventory).tariff)
+    quotes, years = price(_cohort_loans(inventory), assumptions(inventory), _settings(inventory).tariff)
     inventory.db.write("borrower_premiums", quotes)
     inventory.db.write("borrower_tariffs", tariff_grid(quotes, ["premium_basis", "entry_age", "term_years"]))
     inventory.db.write("borrower_schedule", years)
@@ -168,8 +174,8 @@ def _premiums(inventory: Inventory) -> None:
 def _reserves(inventory: Inventory) -> dict[str, float]:
     db, settings = inventory.db, inventory.study.reserves.increasing_risks
     assert settings is not None
-    loans = _contracts(inventory, IN_FORCE)
-    reserves = increasing_risk_reserves(loans, _assumptions(inventory), _settings(inventory).tariff, settings)
+    loans = loans_in_force(inventory)
+    reserves = increasing_risk_reserves(loans, assumptions(inventory), _settings(inventory).tariff, settings)
     with db.viewing(reserves) as view:
         db.run(
             """create or replace table increasing_risk_reserves as
@@ -181,7 +187,7 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
             from increasing_risk_reserves group by basis, year order by all""",
             view=view,
         )
-    totals = charts.reserve_totals(db)["reserve"]
+    totals = basis_totals(db, "increasing_risk")["reserve"]
     return {f"reserve for increasing risks, {basis} basis": round(total, 2) for basis, total in totals.items()}
 
 
@@ -189,7 +195,7 @@ def _valuation(inventory: Inventory, lapse_factor: float = 1) -> Callable[[float
     """The cohort's accounts, for any ρ."""
     borrower, reserving = _settings(inventory), inventory.study.reserves.increasing_risks
     assert borrower.profit is not None
-    cohort = Cohort.of(_cohort_loans(inventory), _assumptions(inventory), borrower, reserving, lapse_factor)
+    cohort = Cohort.of(_cohort_loans(inventory), assumptions(inventory), borrower, reserving, lapse_factor)
     return partial(accounts, cohort, borrower.profit, borrower.dynamic_lapse)
 
 

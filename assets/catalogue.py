@@ -1,8 +1,10 @@
 """The stages that a study's sections call for, in an order in which they can run."""
 
 from assets import (
+    adoption,
     annuity_reserves,
     borrower,
+    change,
     continuance,
     death_reserves,
     disability_reserves,
@@ -37,6 +39,9 @@ _MODULES = (
 
 def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
-    found += late_claims.reserve_stages(study) + uncertainty.stages(study)
-    found = risk_factors.with_trees(study, found + risk_factors.stages(study) + borrower.stages(study))
+    found += late_claims.reserve_stages(study)
+    found = risk_factors.with_trees(
+        study, found + risk_factors.stages(study) + borrower.stages(study) + uncertainty.stages(study)
+    )
+    found = adoption.with_adoptions(study, found) + change.stages(study, found)
     return found + outputs.stages(found)

@@ -7,7 +7,7 @@ from assets.stage import Override, Stage
 from bareme.errors import InputError
 from bareme.inventory.working import Inventory
 from bareme.report.reserves import basis_chart, basis_totals
-from bareme.segments import by_segment
+from bareme.segments import Segment, by_segment
 from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
 from bareme.tables.life_table import LifeTable
@@ -51,6 +51,12 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
         f"death reserves, {basis} basis": round(total, 2)
         for basis, total in basis_totals(db, "death")["reserve"].items()
     }
+
+
+def experience_tables(inventory: Inventory) -> dict[Segment, LifeTable]:
+    assert inventory.study.mortality is not None
+    rows = by_segment(inventory.db.read("mortality_table"), inventory.study.mortality.segments)
+    return {segment: LifeTable.from_frame("the experience table", table) for segment, table in rows}
 
 
 def book(inventory: Inventory) -> DeathBook:

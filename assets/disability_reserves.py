@@ -18,7 +18,7 @@ from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
 from bareme.valuation.backtest import backtest
-from bareme.valuation.disability import DisabilityBook, disability_reserves, reserve_totals
+from bareme.valuation.disability import DisabilityBook, disability_reserves, open_claims, reserve_totals
 from bareme.valuation.discount import spot_rates, spot_table
 
 
@@ -27,6 +27,7 @@ def stages(study: Study) -> list[Stage]:
         {
             "disability_reserves": "The reserves of each claim in payment, on the experience and the reference basis.",
             "disability_reserve_totals": "Disability reserves by segment, basis and year of occurrence.",
+            "disability_open_claims": "The claims in payment, by the evidence that they are.",
             "disability_scales": "The reserve for one unit of benefit, by entry age and seniority.",
             "disability_discount_rates": "The spot rate of each maturity, held beyond the last.",
         },
@@ -109,6 +110,7 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     spots = spot_rates(study.reserves.disability, inventory.locate)
     disability_reserves(db, study.reserves.disability, spots, inventory.day, segments, experience, reference)
     db.write("disability_reserve_totals", reserve_totals(db, segments))
+    db.write("disability_open_claims", open_claims(db, inventory.day))
     db.write("disability_discount_rates", spot_table(spots))
     totals = basis_totals(db, "disability")["reserve"]
     return {f"disability reserves, {basis} basis": round(total, 2) for basis, total in totals.items()}

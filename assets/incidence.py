@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from assets.graduation import rate_stages
 from assets.late_claims import grossing_up, late_inputs
 from assets.stage import Stage, observation_settings
+from bareme.dates import Window
 from bareme.errors import InputError
 from bareme.exposure.incidence import IncidenceSpells
 from bareme.exposure.split import summed
@@ -71,6 +74,11 @@ def _settings(inventory: Inventory) -> Incidence:
 def _spells(inventory: Inventory, segments: Sequence[str] | None = None) -> IncidenceSpells:
     window = _settings(inventory).window_at(inventory.quarter)
     return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"), segments)
+
+
+def claim_cells(inventory: Inventory, segments: Sequence[str], window: Window) -> pd.DataFrame:
+    study = inventory.study
+    return IncidenceSpells(inventory.db, study, window, grossing_up(study, "claims"), segments).by_age()
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:

@@ -46,9 +46,12 @@ def _settings(inventory: Inventory) -> tuple[Lapse, Window]:
     return settings, settings.window_at(inventory.quarter)
 
 
+def lapse_cells(inventory: Inventory, columns: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
+    return split_exposure(inventory.db, policies(columns, window, inventory.study.amount), columns, "duration", power)
+
+
 def _cells(inventory: Inventory, columns: Sequence[str], power: int = 0) -> pd.DataFrame:
-    spells = policies(columns, _settings(inventory)[1], inventory.study.amount)
-    return split_exposure(inventory.db, spells, columns, "duration", power)
+    return lapse_cells(inventory, columns, _settings(inventory)[1], power)
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:

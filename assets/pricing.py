@@ -20,7 +20,7 @@ def stages(study: Study) -> list[Stage]:
                 "pricing_reserves": "The reserve of each of those contracts after each year.",
                 "pricing_commutations": "Commutation columns by age and rate, on both bases.",
             },
-            group="tables",
+            group="pricing",
             build=_pricing,
             inputs=["mortality_table"],
             settings=["pricing"],

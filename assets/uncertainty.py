@@ -1,34 +1,35 @@
 """Each reserve's sensitivities, and its estimation risk."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from assets import annuity_reserves, death_reserves, disability_reserves
+from assets import annuity_reserves, borrower, death_reserves, disability_reserves
 from assets.continuance import incapacity_experience, reference_tables
 from assets.mortality import experience, references
 from assets.projection import prospective
 from assets.stage import Stage
 from bareme.arrays import Floats, floats
+from bareme.borrower.reserve import increasing_risk_reserves
 from bareme.continuance.flows import invalidity_flows
 from bareme.inventory.working import Inventory
 from bareme.report.reserves import basis_totals
 from bareme.report.uncertainty import draws_chart, sensitivity_chart
-from bareme.segments import by_segment
 from bareme.smoothing.selection import chosen_labels
+from bareme.study.borrower import Basis
 from bareme.study.model import Study
 from bareme.study.uncertainty import EstimationRisk, Shock
-from bareme.tables.life_table import LifeTable
 from bareme.uncertainty import resampling
 from bareme.uncertainty.sensitivities import sensitivities, shocked, shocked_disability
 from bareme.valuation.annuity_cells import AnnuityCells
 
-Value = Callable[[str, Shock], float]  # the total on a basis, under a shock
+Value = Callable[[Basis, Shock], float]  # the total on a basis, under a shock
 
 
 def stages(study: Study) -> list[Stage]:
     found = []
-    for kind in (kind for kind in _SHOCKED if getattr(study.reserves, kind)):
+    for kind in study.reserve_kinds:
         found.append(_sensitivity_stage(kind))
-        if study.estimation_risk:
+        if study.estimation_risk and kind in _DRAWN:
             found.append(_risk_stage(kind))
     return found
 
@@ -38,12 +39,15 @@ def _sensitivity_stage(kind: str) -> Stage:
         study, central = inventory.study, basis_totals(inventory.db, kind)["reserve"]
         reference = study.continuance and study.continuance.reference
         deaths = kind != "disability" or bool(reference and reference.death_in_incapacity)
-        shocks = study.sensitivities.scenarios(*["mortality"] * deaths, *["recovery"] * (kind == "disability"))
+        claims = kind == "disability" or bool(
+            kind == "increasing_risk" and study.borrower and study.borrower.incapacity
+        )
+        shocks = study.sensitivities.scenarios(*["mortality"] * deaths, *["recovery"] * claims)
         value = _SHOCKED[kind](inventory) if shocks else lambda basis, shock: 0.0
         inventory.db.write(f"{kind}_sensitivities", sensitivities(shocks, value, dict(central)))
 
     return Stage(
-        {f"{kind}_sensitivities": f"The {kind} reserves under each shock to the rate or to the tables."},
+        {f"{kind}_sensitivities": "These reserves under each shock to the rate or to the tables."},
         group="reserves",
         build=build,
         inputs=[f"{kind}_reserves"],
@@ -81,10 +85,8 @@ def _death_rate(inventory: Inventory) -> float:
 
 
 def _shocked_death(inventory: Inventory) -> Value:
-    assert inventory.study.mortality is not None
     book, regulatory = death_reserves.book(inventory), references(inventory)
-    rows = by_segment(inventory.db.read("mortality_table"), inventory.study.mortality.segments)
-    tables = {segment: LifeTable.from_frame("the experience table", table) for segment, table in rows}
+    tables = death_reserves.experience_tables(inventory)
 
     def value(basis: str, shock: Shock) -> float:
         own, rate = tables if basis == "experience" else {}, _death_rate(inventory) + shock.rate
@@ -119,6 +121,20 @@ def _shocked_disability(inventory: Inventory) -> Value:
     return value
 
 
+def _shocked_loans(inventory: Inventory) -> Value:
+    cover, settings = inventory.study.borrower, inventory.study.reserves.increasing_risks
+    assert cover is not None
+    assert settings is not None
+    loans, central = borrower.loans_in_force(inventory), borrower.assumptions(inventory)
+
+    def value(basis: Basis, shock: Shock) -> float:
+        future = replace(central, mortality_factor=1 + shock.mortality, recovery_factor=1 + shock.recovery)
+        rated = settings.model_copy(update={"rate": settings.rate + shock.rate})
+        return float(increasing_risk_reserves(loans, central, cover.tariff, rated, future, [basis])["reserve"].sum())
+
+    return value
+
+
 def _drawn_death(inventory: Inventory, settings: EstimationRisk, _: float) -> Floats:
     study = experience(inventory)
     labels = chosen_labels(inventory.db.read("mortality_fits"), study.settings.segments)
@@ -147,7 +163,12 @@ def _drawn_disability(inventory: Inventory, settings: EstimationRisk, _: float) 
     )
 
 
-_SHOCKED = {"death": _shocked_death, "annuity": _shocked_annuity, "disability": _shocked_disability}
+_SHOCKED = {
+    "death": _shocked_death,
+    "annuity": _shocked_annuity,
+    "disability": _shocked_disability,
+    "increasing_risk": _shocked_loans,
+}
 _DRAWN: dict[str, Callable[[Inventory, EstimationRisk, float], Floats]] = {
     "death": _drawn_death,
     "annuity": _drawn_annuity,

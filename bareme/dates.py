@@ -57,6 +57,9 @@ class Quarter:
         year, index = divmod(4 * self.year + self.number - 1 + quarters, 4)
         return Quarter(year, index + 1)
 
+    def __sub__(self, earlier: "Quarter") -> int:
+        return 4 * (self.year - earlier.year) + self.number - earlier.number
+
     def __str__(self) -> str:
         return f"{self.year}Q{self.number}"
 

@@ -85,6 +85,11 @@ class Database:
         self.connection = duckdb.connect(path or ":memory:", config=offline)
         self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC';" + _MACROS)
 
+    @property
+    def catalogue(self) -> Sql:
+        """The name of the database in which plain names are found."""
+        return name(self.value("select current_database()"))
+
     def close(self) -> None:
         self.connection.close()
 

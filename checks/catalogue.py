@@ -4,6 +4,7 @@ from bareme.study.model import Study
 from checks.annuities import annuity_checks
 from checks.borrower import borrower_checks
 from checks.check import Check
+from checks.closing import closing_checks
 from checks.control_totals import control_gates
 from checks.disability import disability_checks
 from checks.extract_warnings import extract_warnings, finding_warning
@@ -54,6 +55,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
     found += risk_factor_checks(study) + borrower_checks(study)
+    found += closing_checks(study)
     return {
         stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
     }

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bareme import BaremeError, __version__
+from bareme import BaremeError, InputError, __version__
 from bareme.dates import Quarter
 from bareme.inventory.folders import DEFAULT_OUT
 
@@ -55,6 +55,13 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     run.set_defaults(command=_run)
 
+    explain = commands.add_parser("explain", help="follow one person or claim from its source lines to its reserve")
+    explain.add_argument("study", type=Path, metavar="STUDY.toml")
+    explain.add_argument("--quarter", required=True, help="a published quarter, such as 2008Q4")
+    explain.add_argument("identifier", metavar="ID", help="a person, a contract or a claim; or a place, as in a.csv:12")
+    explain.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    explain.set_defaults(command=_explain)
+
     ui = commands.add_parser("ui", help="open Dagster's UI on a folder of study files")
     ui.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: this folder, or else its demo")
     ui.add_argument("--out", type=Path, metavar="DIR", help=out_help)
@@ -83,6 +90,21 @@ def _run(options: argparse.Namespace) -> None:
     _publish(options.study, Quarter.parse(options.quarter), options.out)
 
 
+def _explain(options: argparse.Namespace) -> None:
+    from bareme.closing.explanation import explain
+    from bareme.inventory.folders import Folders
+    from bareme.inventory.published import versions
+    from bareme.study.loading import load_study
+
+    study = load_study(options.study)
+    folders = Folders(options.out or study.folder / DEFAULT_OUT, study.name, Quarter.parse(options.quarter))
+    if not (published := versions(folders)):
+        raise InputError(
+            f"{folders.published} is not published. Run that quarter first, or give its folder with --out."
+        )
+    _tell(explain(published[-1], options.identifier))
+
+
 def _init(options: argparse.Namespace) -> None:
     from bareme.drafting.study_file import write_study
 
@@ -90,11 +112,12 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _demo(options: argparse.Namespace) -> None:
-    from bareme.synthetic.workspace import QUARTER, write_workspace
+    from bareme.synthetic.workspace import FOLLOWED, QUARTER, write_workspace
 
     _tell(f"Writing a synthetic workspace in {options.folder}")
     for study_file in write_workspace(options.folder):
-        _publish(study_file, QUARTER, None)
+        for quarter in [*[QUARTER + -1] * (study_file.stem == FOLLOWED), QUARTER]:
+            _publish(study_file, quarter, None)
     _tell(f'To see the lineage and launch other quarters: bareme ui "{options.folder}"')
 
 

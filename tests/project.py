@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from unittest import mock
 
 from assets.catalogue import stages
 from assets.stage import run_stage
@@ -77,6 +78,16 @@ class Project:
                 needed.update(stage.inputs)
         for name in (name for name in every if name in needed):
             self.run(name, checks=checks, launched=(launched or {}).get(name))
+        return self.db
+
+    def publish(self, quarter, rebuild=True):
+        """The whole inventory, with an empty report, which is far quicker."""
+        with mock.patch("assets.outputs.report_html", return_value=""):
+            if rebuild:
+                return self.build(quarter=quarter)
+            for stage in stages(self.inventory.study):
+                if stage.name not in self.inventory.ledger.entries():
+                    self.run(stage.name)
         return self.db
 
     def run(self, name, checks=False, launched=None):

@@ -1,5 +1,6 @@
 import re
 import runpy
+from fnmatch import fnmatch
 from pathlib import Path
 
 from assets.catalogue import stages
@@ -15,7 +16,7 @@ def page(name):
 
 
 def documented(name, where):
-    return f"`{name}`" in page(where) or f"`*_{name.partition('_')[2]}`" in page(where)
+    return any(fnmatch(name, pattern) for pattern in re.findall(r"`([\w*]{2,})`", page(where)))
 
 
 def test_the_generated_pages_are_current():

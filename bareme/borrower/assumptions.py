@@ -13,6 +13,7 @@ from bareme.borrower.incapacity import claim_costs, months_paid
 from bareme.borrower.loans import by, refuse_loans
 from bareme.borrower.projection import Rates
 from bareme.borrower.schedule import Schedule
+from bareme.continuance.shocks import scaled_survivors
 from bareme.regression.design import Design
 from bareme.segments import Segment, by_segment, segment_name
 from bareme.sql import Database
@@ -32,11 +33,14 @@ class Assumptions:
     """The reference basis has the reference's deaths and continuance. Incidence and lapses have only experience.
 
     The best estimate is the experience basis without its margins. A Cox model's calendar trend is held at `year`.
+    The two factors multiply the chances of dying, and of leaving incapacity.
     """
 
     db: Database
     study: Study
     year: int
+    mortality_factor: float = 1
+    recovery_factor: float = 1
 
     def rates(self, schedule: Schedule, basis: Outlook, rate: float, male_share: float | None = None) -> Rates:
         """`rate` discounts the instalments of a stoppage to its first day."""
@@ -55,7 +59,7 @@ class Assumptions:
             "Check the birth date and the term, choose a reference with more ages, or widen mortality.window.",
         )
         return Rates(
-            np.where(schedule.running, deaths, 0),
+            np.where(schedule.running, np.minimum(deaths * self.mortality_factor, 1), 0),
             self._lapses(schedule, basis),
             self._incapacity(schedule, basis, rate),
         )
@@ -102,7 +106,9 @@ class Assumptions:
             return costs
         ages, waiting = np.arange(cover.end_age), floats(loans["_waiting"])
         for incidence, own, rows in self._claim_tables(loans, basis):
-            lasting = (self._regulatory if basis == "reference" else None) or own
+            lasting = scaled_survivors(
+                (self._regulatory if basis == "reference" else None) or own, self.recovery_factor
+            )
             frequency = np.interp(ages, incidence["age"], to_hazard(incidence[_column("q", basis)]))[:, None]
             for days in np.unique(waiting[rows]):
                 alike = rows[waiting[rows] == days]

@@ -1,5 +1,6 @@
 """The reserve for increasing risks: future claims less future premiums net of loadings, where that is positive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self, get_args
 
@@ -46,17 +47,25 @@ class Commitments:
 
 
 def increasing_risk_reserves(
-    loans: pd.DataFrame, assumptions: Assumptions, tariff: Tariff, settings: IncreasingRiskReserves
+    loans: pd.DataFrame,
+    assumptions: Assumptions,
+    tariff: Tariff,
+    settings: IncreasingRiskReserves,
+    shocked: Assumptions | None = None,
+    bases: Sequence[Basis] = get_args(Basis),
 ) -> pd.DataFrame:
-    """A row for each loan and basis, just before the monthly premium that is nearest to the inventory date."""
+    """A row for each loan and basis, just before the monthly premium that is nearest to the inventory date.
+
+    The future may be `shocked`; the premiums stay as they were priced.
+    """
     tables = []
     for batch in batches(loans):
         pricing = Pricing.of(schedule := Schedule.of(batch), assumptions, tariff)
         charged, elapsed = pricing.charged(), integers(batch["_elapsed"])
         running = elapsed < integers(batch["_months"])
         now = (np.arange(len(batch)), elapsed * running)
-        for basis in get_args(Basis):
-            flows = Commitments.of(pricing, charged, assumptions, basis, settings)
+        for basis in bases:
+            flows = Commitments.of(pricing, charged, shocked or assumptions, basis, settings)
             cover, premiums = (
                 running * ratio(still_to_come(values)[now], flows.weights[now], 0)
                 for values in (flows.claims, flows.premiums - flows.charges)

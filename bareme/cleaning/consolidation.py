@@ -36,7 +36,8 @@ def consolidate(db: Database, study: Study, rows: Sql, day: date, target: str) -
         _SETTLED,
         target=name(target),
         day=day,
-        recent=min(add_months(day, -study.open_within_months) + ONE_DAY, day),  # the first day of those months
+        # The first of those months, which are counted back from the last day that is known.
+        recent=min(add_months(day, study.hindsight_months - study.open_within_months) + ONE_DAY, day),
         periods=periods,
         stale_recovers=source.stale_open == "recovery",
         reasons_given="end_reason" in source.given,

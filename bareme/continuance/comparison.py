@@ -11,7 +11,7 @@ from bareme.continuance.crude import daily_steps, long_form
 from bareme.continuance.flows import as_flows, count_flows, incapacity_spells, segment_flows
 from bareme.continuance.graduation import exit_hazard
 from bareme.dates import Window
-from bareme.rates.comparison import actual_over_expected
+from bareme.rates.comparison import actual_over_expected, no_comparison
 from bareme.segments import Segment, by_segment, stacked
 from bareme.sql import Database
 from bareme.study.disability import Continuance
@@ -35,6 +35,8 @@ def exits_against_tables(
     segments = settings.segments
     columns = list(dict.fromkeys([*segments, *settings.compared]))
     curve = as_flows(count_flows(db, incapacity_spells("cleaned_claims", [], window), [])).pooled(ages).curve
+    if not curve.at_risk.any():
+        return no_comparison(segments)
     lengths = np.diff(MONTHS.ends)
     monthly = np.append(1, np.repeat(MONTHS.total(daily_steps(curve)[0])[0], lengths))
     shares = np.where(monthly > 0, ratio(curve.hazard[0], monthly), 1 / np.append(1, np.repeat(lengths, lengths)))
@@ -50,7 +52,7 @@ def exits_against_tables(
         return stacked(found, [*columns, "year"]).astype({"year": "int64"})
 
     def hazards(rows: pd.DataFrame) -> dict[str, pd.Series]:
-        own = pd.concat([_read(tables[key], part) for key, part in by_segment(rows, segments)])
+        own = pd.concat([_read(tables[key], part) for key, part in by_segment(rows, segments) if key in tables])
         return {"experience": own} | ({"reference": _read(reference, rows)} if reference else {})
 
     breakdowns: Sequence[str] = ["entry_age", "year", *settings.compared]

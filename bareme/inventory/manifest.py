@@ -25,6 +25,7 @@ def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "inputs": [{"file": s.file, "sha256": s.sha256, "bytes": s.bytes} for s in stamps.values()],
         "settings": inventory.study.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "study_file": inventory.study.model_dump(mode="json", by_alias=True, exclude_unset=True),
         "overrides": overrides_of(steps),
         "versions": {"bareme": __version__, "python": platform.python_version()} | {p: version(p) for p in _LIBRARIES},
         "seconds": {step: entry.seconds for step, entry in steps.items()},

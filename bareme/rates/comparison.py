@@ -38,7 +38,8 @@ def actual_over_expected(
             kept = rows.loc[hazard.index]
             sums = {expected: kept["exposure"] * hazard, **({actual: kept["events"]} if actual else {})}
             parts.append(kept[list(dict.fromkeys([*segments, *breakdowns]))].assign(basis=basis, **sums))
-    whole = pd.concat(parts, ignore_index=True)
+    if (whole := pd.concat(parts, ignore_index=True)).empty:
+        return no_comparison(segments)
     views = {"all": ("all", 0)} | {column: _levels(whole[column]) for column in breakdowns if column not in segments}
     keys = [*segments, "basis", "_view", "_order", "breakdown", "level"]
     measures = ["actual", "expected", "actual_amount", "expected_amount", "_square"]
@@ -54,6 +55,13 @@ def actual_over_expected(
         **_ratios("ratio", table["actual"], table["expected"]),
         **_ratios("amount_ratio", ratio(table["actual_amount"], size), ratio(table["expected_amount"], size)),
     )
+
+
+def no_comparison(segments: Sequence[str]) -> pd.DataFrame:
+    ratios = [name + side for name in ("ratio", "amount_ratio") for side in ("", "_lower", "_upper")]
+    types = dict.fromkeys([*segments, "basis", "breakdown", "level"], "str")
+    types |= dict.fromkeys(["actual", "expected", "actual_amount", "expected_amount", *ratios], "float64")
+    return pd.DataFrame(columns=list(types)).astype(types)
 
 
 def _ratios(name: str, actual: pd.Series | np.ndarray, expected: pd.Series | np.ndarray) -> dict[str, np.ndarray]:

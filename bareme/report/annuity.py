@@ -102,4 +102,4 @@ def annuity_section(db: Database, settings: AnnuityReserves, segments: Sequence[
             table("The special reserve", steps, {"step": "Item", "amount": ("Amount", WHOLE)}),
             table("Coverage of the rights. The reference basis is the regulatory one", scheme, columns),
         ]
-    return Section("Annuity reserves", blocks)
+    return Section("Annuity reserves", blocks, "reserves")

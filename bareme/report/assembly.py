@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -22,53 +23,33 @@ from bareme.report import (
     projection,
 )
 from bareme.report.borrower import borrower_conclusion, borrower_sections
+from bareme.report.change import change_conclusion, change_sections
+from bareme.report.decrement import validation_section
 from bareme.report.document import Block, Heading, Section, Text, render, table
 from bareme.report.risk_factors import risk_factor_sections
 from bareme.report.uncertainty import uncertainty_blocks
 
 
 def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
-    study, db, quarter = inventory.study, inventory.db, inventory.quarter
+    study, db = inventory.study, inventory.db
+    sections = [*_data(inventory), *_tables(inventory), *risk_factor_sections(db, study)]
     reserves: list[Block] = []
-    sections = [data.data_section(db, noun) for noun in ("contract", "claim") if getattr(study, f"{noun}s")]
-    if study.aggregates:
-        sections.append(data.aggregate_section(db, study.aggregates))
-    if study.late_claims and study.late_events:
-        sections.append(late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study)))
-    if study.mortality:
-        sections.append(mortality.mortality_section(db, study, study.mortality.window_at(quarter)))
-        if study.projection:
-            sections.append(projection.projection_section(db, study.projection, study.mortality.segments, quarter.year))
-        if pensions := study.reserves.annuity:
-            reserves += annuity.annuity_conclusion(db, pensions)
-            sections.append(annuity.annuity_section(db, pensions, study.mortality.segments, inventory.day))
-            sections[-1].blocks.extend(uncertainty_blocks(db, "annuity", study.estimation_risk))
-        if study.reserves.death:
-            reserves += mortality.death_conclusion(db, study.reserves.death)
-            sections.append(mortality.death_section(db, study.reserves.death, study.mortality.segments))
-            sections[-1].blocks.extend(uncertainty_blocks(db, "death", study.estimation_risk))
-        if study.pricing:
-            sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
-    if study.lapse:
-        sections.append(lapse.lapse_section(db, study.lapse, study.lapse.window_at(quarter)))
-    if study.incidence:
-        sections.append(incidence.incidence_section(db, study, study.incidence.window_at(quarter)))
-    if study.continuance:
-        sections.append(continuance.continuance_section(db, study.continuance, study.continuance.window_at(quarter)))
-        if study.reserves.disability:
-            reserves += disability.disability_conclusion(db, tested=bool(study.backtest))
-            sections.append(disability.disability_section(db, study.reserves.disability, study.continuance))
-            sections[-1].blocks.extend(uncertainty_blocks(db, "disability", study.estimation_risk))
+    for figures, section in _reserves(inventory):
+        reserves += figures
+        sections.append(section)
     if study.late_events and has_cost(study):
         reserves += late_claims.late_conclusion(db, study.late_events)
     if study.backtest:
         reserves += disability.backtest_conclusion(db)
         sections.append(disability.backtest_section(db, study.backtest))
-    sections += risk_factor_sections(db, study) + borrower_sections(db, study)
+    if study.pricing and study.mortality:
+        sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
     reserves += borrower_conclusion(db, study)
+    sections += borrower_sections(db, study) + change_sections(db, study)
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
         *(reserves or [Text("This study computes no reserves.")]),
+        *change_conclusion(db, study),
         *([Text(f"Set at launch, in place of the study file's values: {changed}.", "warning")] if changed else []),
         Heading("Verdict of the checks"),
         *data.verdict(db),
@@ -76,8 +57,55 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     return render(
         f"{study.name}: inventory at {inventory.day}",
         [study.description, f"Quarter {inventory.quarter}. Computed by Bareme {manifest['versions']['bareme']}."],
-        [Section("Conclusion", conclusion), *sections, data.checks_section(db), _provenance(manifest)],
+        [Section("Conclusion", conclusion, "conclusion"), *sections, data.checks_section(db), _provenance(manifest)],
     )
+
+
+def _data(inventory: Inventory) -> Iterator[Section]:
+    study, db = inventory.study, inventory.db
+    yield from (data.data_section(db, noun) for noun in ("contract", "claim") if getattr(study, f"{noun}s"))
+    if study.aggregates:
+        yield data.aggregate_section(db, study.aggregates)
+    if study.late_claims and study.late_events:
+        yield late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study))
+
+
+def _tables(inventory: Inventory) -> Iterator[Section]:
+    """How each table is made, and its validation."""
+    study, db, quarter = inventory.study, inventory.db, inventory.quarter
+    if study.mortality:
+        yield mortality.mortality_section(db, study, study.mortality.window_at(quarter))
+        yield validation_section(db, "mortality", study.mortality, "Validation of mortality")
+        if study.projection:
+            yield projection.projection_section(db, study.projection, study.mortality.segments, quarter.year)
+            yield projection.projection_validation(db, study.projection, study.mortality.segments)
+    if study.lapse:
+        yield lapse.lapse_section(db, study.lapse, study.lapse.window_at(quarter))
+        yield validation_section(db, "lapse", study.lapse, "Validation of lapses")
+    if study.incidence:
+        yield incidence.incidence_section(db, study, study.incidence.window_at(quarter))
+        yield validation_section(db, "incidence", study.incidence, "Validation of incidence")
+    if study.continuance:
+        yield continuance.continuance_section(db, study.continuance, study.continuance.window_at(quarter))
+        yield continuance.continuance_validation(db, study.continuance)
+
+
+def _reserves(inventory: Inventory) -> Iterator[tuple[list[Block], Section]]:
+    """Each reserve's figures for the conclusion, and its section."""
+    study, db, found = inventory.study, inventory.db, {}
+    if (death := study.reserves.death) and study.mortality:
+        found["death"] = (
+            mortality.death_conclusion(db, death),
+            mortality.death_section(db, death, study.mortality.segments),
+        )
+    if (pensions := study.reserves.annuity) and study.mortality:
+        section = annuity.annuity_section(db, pensions, study.mortality.segments, inventory.day)
+        found["annuity"] = annuity.annuity_conclusion(db, pensions), section
+    if (claims := study.reserves.disability) and study.continuance:
+        section = disability.disability_section(db, claims, study.continuance, study.hindsight_months)
+        found["disability"] = disability.disability_conclusion(db, tested=bool(study.backtest)), section
+    for kind, (figures, section) in found.items():
+        yield figures, replace(section, blocks=[*section.blocks, *uncertainty_blocks(db, kind, study.estimation_risk)])
 
 
 def _provenance(manifest: Mapping[str, Any]) -> Section:
@@ -90,6 +118,7 @@ def _provenance(manifest: Mapping[str, Any]) -> Section:
             table("Every setting, defaults included", settings, {"key": "Key", "value": "Value"}, folded=True),
             Text(f"Versions: {versions}. The file manifest.json holds the same, with the hash of each published file."),
         ],
+        "annex",
     )
 
 

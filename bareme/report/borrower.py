@@ -2,15 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from bareme.borrower.tariff import PREMIUM_BASES, tariff_grid
 from bareme.errors import counted
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.report.document import WHOLE, Block, Columns, Section, Text, percent, table
 from bareme.report.portability import portability_section
 from bareme.report.profit import profit_section, value_figures
-from bareme.report.reserves import basis_figures
+from bareme.report.reserves import basis_figures, basis_totals
+from bareme.report.uncertainty import uncertainty_blocks
 from bareme.sql import Database
 from bareme.study.borrower import Borrower, IncreasingRiskReserves
 from bareme.study.model import Study
@@ -34,14 +33,10 @@ def borrower_sections(db: Database, study: Study) -> list[Section]:
 
 def borrower_conclusion(db: Database, study: Study) -> list[Block]:
     blocks: list[Block] = []
-    if (settings := study.reserves.increasing_risks) and len(totals := reserve_totals(db)):
+    if (settings := study.reserves.increasing_risks) and len(totals := basis_totals(db, "increasing_risk")):
         remark = f"{counted(int(totals['contracts'].max()), 'loan')} in force, at {settings.rate:.2%}"
         blocks.append(basis_figures("Increasing risks", totals["reserve"], remark))
     return blocks + ([value_figures(db)] if study.borrower and study.borrower.profit else [])
-
-
-def reserve_totals(db: Database) -> pd.DataFrame:
-    return db.read("increasing_risk_reserve_totals").groupby("basis").sum(numeric_only=True)
 
 
 def schedule_chart(db: Database) -> Chart:
@@ -120,6 +115,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
                 folded=True,
             ),
         ],
+        "pricing",
     )
 
 
@@ -143,12 +139,14 @@ def _reserve_section(db: Database, settings: IncreasingRiskReserves) -> Section:
                 "basis that tells risks apart can give the higher total. Claims that have already occurred, "
                 "and unearned premiums, are not in it."
             ),
-            table("By basis", reserve_totals(db).reset_index(), {"basis": "Basis", **columns}),
+            table("By basis", basis_totals(db, "increasing_risk").reset_index(), {"basis": "Basis", **columns}),
             table(
                 "By year of writing",
                 db.read("increasing_risk_reserve_totals"),
                 {"basis": "Basis", "year": ("Year", str), **columns},
                 folded=True,
             ),
+            *uncertainty_blocks(db, "increasing_risk", None),
         ],
+        "reserves",
     )

@@ -86,7 +86,7 @@ def segment_chart(
     caption: str, frame: pd.DataFrame, segments: Sequence[str], draw: Callable[["Axes", pd.DataFrame], None], size: str
 ) -> Chart:
     """A panel for each segment, or for the largest by the column `size` when there are many."""
-    groups = list(by_segment(frame, segments))
+    groups = list(by_segment(frame, segments)) if len(frame) else []
     if len(groups) > MOST_PANELS:
         caption += f" (the {MOST_PANELS} largest of {len(groups)} segments)"
         groups = sorted(groups, key=lambda group: -group[1][size].sum())[:MOST_PANELS]

@@ -169,9 +169,6 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
             if settings.margin
             else "The tables carry no margin of prudence."
         ),
-        *surface_validation_blocks(db, settings),
-        Heading("Actual over expected exits"),
-        *comparison_blocks(db, "continuance", segments, "entry_age"),
     ]
     if settings.age_bands or settings.rebase_waiting_days:
         blocks.append(Heading("Other views of the table"))
@@ -189,8 +186,6 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
                     f"Out of 10,000 who outlast a waiting period of {days} days", rows, segments, (1, 3, 6, 12, 24, 36)
                 )
             )
-    if settings.compared:
-        blocks += _pooling_blocks(db)
     blocks += [
         Heading("Transition to invalidity"),
         Text(
@@ -203,6 +198,16 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         *_invalidity_blocks(db, known["invalidity"]),
     ]
     return Section("Continuance", blocks)
+
+
+def continuance_validation(db: Database, settings: Continuance) -> Section:
+    blocks = [
+        *surface_validation_blocks(db, settings),
+        Heading("Actual over expected"),
+        *comparison_blocks(db, "continuance", settings.segments, "entry_age"),
+        *(_pooling_blocks(db) if settings.compared else []),
+    ]
+    return Section("Validation of continuance", blocks, "validation")
 
 
 def _pooling_blocks(db: Database) -> list[Block]:

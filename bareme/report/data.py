@@ -68,7 +68,7 @@ def data_section(db: Database, noun: str) -> Section:
             "first_lines": "First places",
         }
         blocks.append(table("Rules that touched a row", rules, columns))
-    return Section(f"Data: {noun}s", [*blocks, _files(db, noun)])
+    return Section(f"Data: {noun}s", [*blocks, _files(db, noun)], "data")
 
 
 def aggregate_section(db: Database, settings: Aggregates) -> Section:
@@ -82,7 +82,7 @@ def aggregate_section(db: Database, settings: Aggregates) -> Section:
         + " Where there are deaths, the exposure is that which gives the file's crude rate."
         * ("crude_rate" in settings.given)
     )
-    return Section("Data: aggregates", [Text(text), _files(db, "aggregate")])
+    return Section("Data: aggregates", [Text(text), _files(db, "aggregate")], "data")
 
 
 def _files(db: Database, noun: str) -> Block:
@@ -126,4 +126,5 @@ def checks_section(db: Database) -> Section:
                 "Every check", results, {"name": "Check", "kind": "Kind", "outcome": "Outcome", "message": "Finding"}
             ),
         ],
+        "annex",
     )

@@ -13,6 +13,7 @@ from bareme.report.document import (
     Block,
     Columns,
     Heading,
+    Section,
     Text,
     number,
     per_mille,
@@ -92,7 +93,7 @@ def table_chart(db: Database, name: str, settings: Decrement) -> Chart:
 def graduation_blocks(
     db: Database, name: str, settings: Decrement, reference: pd.DataFrame | None = None
 ) -> list[Block]:
-    """The rates, the fits, and the validation file."""
+    """The rates and the fits."""
     rates, segments, axis = smoothed_rates(db, name, settings), settings.segments, settings.AXIS
     if reference is not None:
         rates = rates.merge(reference, "left", [*segments, axis])
@@ -158,7 +159,6 @@ def graduation_blocks(
             segments,
             folded=True,
         ),
-        *curve_validation_blocks(db, name, settings),
     ]
 
 
@@ -195,6 +195,12 @@ def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: st
     ]
 
 
+def validation_section(db: Database, name: str, settings: Decrement, title: str) -> Section:
+    comparison = comparison_blocks(db, name, settings.segments, settings.AXIS)
+    blocks = [*curve_validation_blocks(db, name, settings), Heading("Actual over expected"), *comparison]
+    return Section(title, blocks, "validation")
+
+
 def margin_text(margin: Margin | None, prudent: Direction) -> str:
     if not margin:
         return "The table carries no margin of prudence."
@@ -207,8 +213,6 @@ def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, colu
     rates, axis = db.read(f"{name}_table"), settings.AXIS
     margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
     return [
-        Heading("Actual over expected"),
-        *comparison_blocks(db, name, settings.segments, axis),
         Heading("The table"),
         Text(
             f"Beyond each end of the smoothed {axis}s, the rate {_EXTRAPOLATIONS[settings.extrapolation]}. "

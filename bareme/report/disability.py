@@ -12,6 +12,13 @@ from bareme.study.disability import Backtest, Continuance, DisabilityReserves
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_EVIDENCE = {
+    "no_end": "No end date",
+    "paid_later": "Paid for days after the inventory date",
+    "paid_recently": "Marked open, and paid recently",
+    "reported_later": "Reported after the inventory date",
+    "stale": "Marked open, but not paid lately: left out",
+}
 _AMOUNTS = {
     "claims": "Claims",
     "incapacity": "Incapacity",
@@ -31,7 +38,7 @@ def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
     return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
 
 
-def disability_section(db: Database, settings: DisabilityReserves, continuance: Continuance) -> Section:
+def disability_section(db: Database, settings: DisabilityReserves, continuance: Continuance, hindsight: int) -> Section:
     assert continuance.reference is not None
     totals, segments = db.read("disability_reserve_totals"), continuance.segments
     amounts = {column: (heading, WHOLE) for column, heading in _AMOUNTS.items()}
@@ -57,6 +64,16 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
             segments,
         ),
         table(
+            "Which claims are taken as in payment" + f", with {hindsight} months of hindsight" * bool(hindsight),
+            db.read("disability_open_claims").replace({"evidence": _EVIDENCE}),
+            {
+                "evidence": "Evidence",
+                "claims": ("Claims", WHOLE),
+                "experience": ("Experience basis", WHOLE),
+                "reference": ("Reference basis", WHOLE),
+            },
+        ),
+        table(
             "Reserves by year of occurrence",
             totals.groupby(["year", "basis"], as_index=False)[list(amounts)].sum(),
             {"year": "Year", "basis": "Basis", **amounts},
@@ -70,7 +87,7 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
             folded=True,
         ),
     ]
-    return Section("Disability reserves", blocks)
+    return Section("Disability reserves", blocks, "reserves")
 
 
 def backtest_chart(db: Database, tolerance: float) -> Chart:
@@ -126,4 +143,4 @@ def backtest_section(db: Database, settings: Backtest) -> Section:
                 {"valuation_date": "Valuation date", "basis": "Table", **columns},
             ),
         ]
-    return Section("Back-test", blocks)
+    return Section("Back-test", blocks, "validation")

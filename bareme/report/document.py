@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -12,6 +12,7 @@ from bareme.report.charts import Chart
 Format = Callable[[Any], str]
 Columns = Mapping[str, str | tuple[str, Format]]
 Tone = Literal["good", "warning", "plain"]
+Part = Literal["conclusion", "data", "method", "validation", "reserves", "pricing", "change", "annex"]
 MOST_ROWS = 150
 
 
@@ -43,6 +44,10 @@ def p_value(value: float) -> str:
 
 def change(digits: int = 1) -> Format:
     return lambda value: f"{round(100 * value, digits) + 0:+.{digits}f}%".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    return "+" * bool(round(value) > 0) + WHOLE(value)
 
 
 WHOLE = number()
@@ -103,12 +108,14 @@ Block = Text | Heading | KeyFigures | Table | Chart
 class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
+    part: Part = "method"
 
 
 def render(title: str, subtitles: Sequence[str], sections: Sequence[Section]) -> str:
-    """The page. All text is escaped; charts are inline SVG."""
+    """The page, its sections in the order of their parts. All text is escaped; charts are inline SVG."""
     environment = Environment(
         loader=PackageLoader("bareme.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("report.html").render(title=title, subtitles=subtitles, sections=sections)
+    ordered = sorted(sections, key=lambda section: get_args(Part).index(section.part))
+    return environment.get_template("report.html").render(title=title, subtitles=subtitles, sections=ordered)

@@ -87,7 +87,9 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
     ]
     if not valued:
         return Section(
-            "Late claims", [*blocks, Text("The study gives no amounts. Set late_claims.average_cost for a reserve.")]
+            "Late claims",
+            [*blocks, Text("The study gives no amounts. Set late_claims.average_cost for a reserve.")],
+            "data",
         )
     amounts = {"average_cost": "Average cost", "reserve": "Reserve", "mack_se": "Mack's error, of the count alone"}
     columns: Columns = {
@@ -96,5 +98,5 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
         **{key: (title, WHOLE) for key, title in amounts.items()},
     }
     return Section(
-        "Late claims", [*blocks, table("Incurred but not reported", db.read("late_claims_reserves"), columns)]
+        "Late claims", [*blocks, table("Incurred but not reported", db.read("late_claims_reserves"), columns)], "data"
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bareme.dates import Window
 from bareme.errors import counted
-from bareme.report.decrement import comparison_blocks, exposure_blocks, graduation_blocks, margin_text, table_chart
+from bareme.report.decrement import exposure_blocks, graduation_blocks, margin_text, table_chart
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.report.rate_charts import rates_chart
 from bareme.report.reserves import basis_figures, basis_totals
@@ -58,10 +58,8 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
     blocks: list[Block] = [
         *exposure_blocks(db, "mortality", "death", segments, window, (), **counting),
         *graduation_blocks(db, "mortality", settings, reference=full[[*segments, "age", "reference_q"]]),
-        Heading("Actual over expected"),
-        Text(" ".join(names)),
-        *comparison_blocks(db, "mortality", segments, "age"),
         Heading("The table"),
+        Text(" ".join(names)),
         Text(
             f"{closure_text(settings.closure, full.loc[full['source'] == 'smoothed', 'age'].max())} "
             + margin_text(settings.margin, "up")
@@ -126,4 +124,5 @@ def death_section(db: Database, settings: DeathReserves, segments: Sequence[str]
                 segments,
             ),
         ],
+        "reserves",
     )

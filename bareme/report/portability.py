@@ -104,4 +104,5 @@ def portability_section(db: Database, market: Portability) -> Section:
                 "those who keep their contract are taken to be as healthy as the others."
             ),
         ],
+        "pricing",
     )

@@ -94,4 +94,5 @@ def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) ->
                 folded=True,
             ),
         ],
+        "pricing",
     )

@@ -125,7 +125,7 @@ def profit_section(db: Database, borrower: Borrower) -> Section:
     ]
     if borrower.optimisation:
         blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(dynamic))
-    return Section("Profitability", blocks)
+    return Section("Profitability", blocks, "pricing")
 
 
 def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool) -> list[Block]:

@@ -103,7 +103,7 @@ def _expectancies(db: Database, settings: Projection, segments: Sequence[str], y
 
 
 def projection_section(db: Database, settings: Projection, segments: Sequence[str], year: int) -> Section:
-    fits, validation = db.read("projection_fits"), db.read("projection_validation")
+    fits = db.read("projection_fits")
     first, last, opening, closing = map(int, fits[["first_age", "last_age", "first_year", "last_year"]].iloc[0])
     fits["model"] = fits["candidate"].replace("", "reference")
     models = dict.fromkeys(_MODELS[label.partition(" ")[0]] for label in fits["model"])
@@ -147,11 +147,6 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
                 "ten years, and say little on fewer than thirty."
             ),
         ]
-    blocks += validation_blocks(validation, segments)
-    blocks.append(residual_map(db.read("projection_residuals"), segments, "year", "age", ("Year", "Age")))
-    if settings.model.compares:
-        reserves = db.read("annuity_reserves_by_method") if "annuity_reserves_by_method" in db.tables() else None
-        blocks += candidate_blocks(validation, fits, segments, reserves)
     bounds = [f"Rates are held at the {key} that the study gives." for key in settings.bounds]
     bounds += ["Women's rates are capped at men's."] * settings.women_not_above_men
     ages = sorted({int(age) for age in np.linspace(first, last, 7)[1::2].round()})
@@ -170,3 +165,13 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
             _expectancies(db, settings, segments, year),
         ],
     )
+
+
+def projection_validation(db: Database, settings: Projection, segments: Sequence[str]) -> Section:
+    fits, validation = db.read("projection_fits"), db.read("projection_validation")
+    blocks = validation_blocks(validation, segments)
+    blocks.append(residual_map(db.read("projection_residuals"), segments, "year", "age", ("Year", "Age")))
+    if settings.model.compares:
+        reserves = db.read("annuity_reserves_by_method") if "annuity_reserves_by_method" in db.tables() else None
+        blocks += candidate_blocks(validation, fits, segments, reserves)
+    return Section("Validation of the projection", blocks, "validation")

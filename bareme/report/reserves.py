@@ -11,9 +11,16 @@ from bareme.sql import Database
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TITLES = {
+    "death": "Death reserves",
+    "annuity": "Annuity reserves",
+    "disability": "Disability reserves",
+    "increasing_risk": "Reserve for increasing risks",
+}
+
 
 def basis_totals(db: Database, kind: str) -> pd.DataFrame:
-    """The totals of the death, annuity or disability reserves, indexed by basis."""
+    """The totals of a kind of reserve, indexed by basis."""
     return db.read(f"{kind}_reserve_totals").groupby("basis").sum(numeric_only=True)
 
 

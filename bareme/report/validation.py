@@ -74,9 +74,9 @@ def validation_table(validation: pd.DataFrame, segments: Sequence[str], *, folde
 
 def validation_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
     if not (measures := validation_table(validation, segments)):
-        return [Heading("Validation"), Text("No segment has a fit of its own to validate.")]
+        return [Heading("Tests of the fit"), Text("No segment has a fit of its own to validate.")]
     return [
-        Heading("Validation"),
+        Heading("Tests of the fit"),
         Text(
             "Tests pool neighbouring cells until each group expects five events, and their degrees of freedom are the "
             "groups less the fit's effective parameters. A ✗ marks a rejection at 5%, which chance alone gives one "

@@ -21,6 +21,7 @@ def check_sections(study: "Study") -> None:
     _check_mortality(study)
     _check_annuities(study)
     _check_lapse(study)
+    _check_adoptions(study)
     _check_disability(study)
     if late := study.late_claims:
         name = "claims" if study.late_events == "claims" else "contracts"
@@ -93,6 +94,24 @@ def _valued_contracts(study: "Study", user: str) -> Contracts:
     contracts.require("contracts", f"[{user}]", "birth_date")
     _check_segments("mortality.segments", mortality.segments, contracts.given, contracts)
     return contracts
+
+
+def _check_adoptions(study: "Study") -> None:
+    for key in study.adopted.sections:
+        _needed(getattr(study, key), key, f"adopted.{key}")
+        segments = getattr(study, "mortality" if key == "projection" else key).segments
+        if leaves := LEAVES.keys() & set(segments):
+            raise KeyProblem(
+                f"adopted.{key}", f"{min(leaves)} changes with each tree. Segment on mapped columns instead."
+            )
+    if study.adopted.mortality and study.borrower and study.borrower.mortality == "cox":
+        raise KeyProblem(
+            "adopted.mortality", 'loans on Cox\'s model do not read this table. Set borrower.mortality = "table".'
+        )
+    if study.adopted.mortality and study.reserves.annuity and not study.adopted.projection:
+        raise KeyProblem(
+            "adopted.mortality", "annuities are reserved on the projected table. Write [adopted.projection]."
+        )
 
 
 def _check_lapse(study: "Study") -> None:

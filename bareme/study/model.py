@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from bareme.dates import Quarter
 from bareme.errors import InputError
+from bareme.study.adoption import Adopted
 from bareme.study.aggregates import Aggregates
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.base import Observed, QuarterKey, Section, Whole
@@ -34,6 +35,10 @@ def _usable_name(name: str) -> str:
     return name
 
 
+# For the name that a reserve has in its tables, its key under [reserves].
+RESERVES = {"death": "death", "annuity": "annuity", "disability": "disability", "increasing_risk": "increasing_risks"}
+
+
 class Reserves(Section):
     """The reserves to compute, each on the experience and the reference basis."""
 
@@ -55,7 +60,8 @@ class Study(Section):
     description: str = ""
     """A line for the top of the report."""
     hindsight_months: Annotated[Whole, Field(ge=0, le=120)] = 0
-    """Events that happened by the inventory date count if they were reported within this time after it."""
+    """Events that happened by the inventory date count if they were reported within this time after it. Open
+    claims are judged on their payments up to then."""
     contracts: Contracts | None = None
     """The extract of contracts."""
     claims: Claims | None = None
@@ -82,6 +88,8 @@ class Study(Section):
     """The tariff and the profit of cover on loans."""
     reserves: Reserves = Reserves()
     """The reserves."""
+    adopted: Adopted = Adopted()
+    """The tables that are frozen."""
     sensitivities: Sensitivities = Sensitivities()
     """The reserves under shocks."""
     estimation_risk: EstimationRisk | None = None
@@ -105,6 +113,10 @@ class Study(Section):
     @property
     def observed(self) -> list[Observed]:
         return [section for _, section in self if isinstance(section, Observed)]
+
+    @property
+    def reserve_kinds(self) -> list[str]:
+        return [kind for kind, key in RESERVES.items() if getattr(self.reserves, key)]
 
     @property
     def first_quarter(self) -> Quarter:

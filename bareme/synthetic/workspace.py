@@ -1,5 +1,7 @@
 """The demo's workspace."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
 LOANS = (30_000, 3)  # their number, and the seed
+FOLLOWED = "synthetic_disability"  # the demo also runs its quarter before, to show an analysis of change
 _STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
 
 
@@ -33,23 +36,23 @@ def reference_files() -> dict[str, str]:
 
 def write_workspace(folder: Path) -> list[Path]:
     """Write the files that are not there yet, so that a user's edits survive. Gives the study files."""
-    members, claims = synthetic_disability(80_000, seed=1, defect_share=0.001)
-    contents = {
-        "synthetic_contracts.csv": _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
-        "synthetic_members.csv": _csv(members),
-        "synthetic_claims.csv": _csv(claims.rows),
-        "synthetic_annuitants.csv": _csv(synthetic_annuitants(60_000, seed=1)),
-        "synthetic_loans.csv": _csv(synthetic_loans(*LOANS)),
-        "synthetic_model_points.csv": _csv(model_points()),
-        **reference_files(),
-        **{f"{study}.toml": study_text(study) for study in _STUDIES},
+    disability = cache(lambda: synthetic_disability(80_000, seed=1, defect_share=0.001))
+    contents: dict[str, Callable[[], str]] = {
+        "synthetic_contracts.csv": lambda: _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
+        "synthetic_members.csv": lambda: _csv(disability()[0]),
+        "synthetic_claims.csv": lambda: _csv(disability()[1].rows),
+        "synthetic_annuitants.csv": lambda: _csv(synthetic_annuitants(60_000, seed=1)),
+        "synthetic_loans.csv": lambda: _csv(synthetic_loans(*LOANS)),
+        "synthetic_model_points.csv": lambda: _csv(model_points()),
+        **{file: partial(str, text) for file, text in reference_files().items()},
+        **{f"{study}.toml": partial(study_text, study) for study in _STUDIES},
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             if not (folder / name).exists():
                 draft = folder / f"{name}.partial"
-                draft.write_text(content, encoding="utf-8")
+                draft.write_text(content(), encoding="utf-8")
                 draft.replace(folder / name)
     except OSError as error:
         raise InputError(

@@ -187,6 +187,23 @@ def _scale_rows(basis: _Basis, end_age: int) -> pd.DataFrame:
     return rows[~in_years | (rows["entry_age"] + rows["seniority"] <= end_age)].reset_index(drop=True)
 
 
+def open_claims(db: Database, day: date) -> pd.DataFrame:
+    """The claims in payment and their reserves, by what shows that they are; and those that are open and left out."""
+    return db.frame(
+        """
+        with judged as (
+            select row_id, case when status = 'closed' then 'stale' when report_date > $day then 'reported_later'
+                when end_date > $day then 'paid_later' when end_date is null then 'no_end' else 'paid_recently' end as
+                evidence
+            from cleaned_claims where status != 'closed' or end_reason = 'open')
+        select evidence, count(distinct row_id) as claims, fsum(reserve) filter (basis = 'experience') as experience,
+            fsum(reserve) filter (basis = 'reference') as reference
+        from judged left join disability_reserves using (row_id) group by evidence order by evidence
+        """,
+        day=day,
+    )
+
+
 def reserve_totals(db: Database, segments: Sequence[str]) -> pd.DataFrame:
     """The reserves of each segment, basis and year of occurrence."""
     return db.frame(

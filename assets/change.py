@@ -1,0 +1,101 @@
+"""From the previous inventory to this one: the analysis of each reserve's change, and the run-off of claims."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import duckdb
+import pandas as pd
+
+from assets.revaluation import Revaluation, Side
+from assets.stage import Stage
+from bareme.closing.change import analysis, change_table
+from bareme.closing.matching import write_matches
+from bareme.closing.run_off import no_run_off, run_off
+from bareme.dates import Quarter
+from bareme.errors import BaremeError
+from bareme.inventory.published import Published, previous
+from bareme.inventory.trial import trial
+from bareme.inventory.versions import MANIFEST
+from bareme.inventory.working import Inventory
+from bareme.reading.paths import InputFile
+from bareme.report.change import change_chart
+from bareme.study.model import Study
+
+PREVIOUS = "previous_inventory"
+
+
+def stages(study: Study, earlier: Sequence[Stage]) -> list[Stage]:
+    """`earlier` are the stages that reserve, as they are before any adoption."""
+    builders = {stage.name: stage.build for stage in earlier}
+    if not study.reserve_kinds:
+        return []
+    found = [
+        Stage(
+            {PREVIOUS: "The published inventory against which this one is analysed, if there is one."},
+            group="change",
+            build=_previous,
+            inputs=[f"{kind}_reserves" for kind in study.reserve_kinds],
+        )
+    ]
+    found += [
+        Stage(
+            {f"{kind}_change": "From the previous inventory's reserve to this one's, a cause at a time."},
+            group="change",
+            build=partial(_change, kind, builders[f"{kind}_reserves"]),
+            inputs=[PREVIOUS],
+            chart=partial(lambda kind, inventory: change_chart(inventory.db, kind), kind),
+        )
+        for kind in study.reserve_kinds
+    ]
+    if study.reserves.disability:
+        late = ["late_claims_reserves"] * (study.late_events == "claims")
+        description = "Gains and losses on the previous inventory's reserves, by year of occurrence."
+        found.append(Stage({"disability_run_off": description}, "change", _run_off, [PREVIOUS, *late]))
+    return found
+
+
+def _previous(inventory: Inventory) -> None:
+    found = previous(inventory.folders)
+    rows = [(str(found.quarter), found.version, found.manifest["created"])] if found else []
+    if found:
+        inventory.note(InputFile(found.folder / MANIFEST, f"{found.quarter}/{MANIFEST}"))
+    types = {"quarter": "str", "version": "int64", "created": "str"}
+    inventory.db.write(PREVIOUS, pd.DataFrame(rows, columns=list(types)).astype(types))
+
+
+def _opening(inventory: Inventory, kind: str) -> Published | None:
+    """The previous inventory, if it had this reserve."""
+    for quarter, version in inventory.db.rows("select quarter, version from previous_inventory"):
+        found = Published(replace(inventory.folders, quarter=Quarter.parse(quarter)).published, version)
+        return found if kind in found.study.reserve_kinds else None
+    return None
+
+
+def _change(kind: str, build: Callable[[Inventory], object], inventory: Inventory) -> None:
+    db, table, note = inventory.db, change_table([]), ""
+    if opening := _opening(inventory, kind):
+        with opening.attached(db) as earlier, trial(db, inventory.folders.scratch / "trial.duckdb") as home:
+            then = Side(replace(inventory, study=opening.study, quarter=opening.quarter), earlier, kind)
+            now = Side(inventory, home, kind)
+            try:
+                steps, later = Revaluation(build, then, now).steps()
+            except (BaremeError, duckdb.BinderException) as error:
+                steps, later, note = None, {}, str(error).splitlines()[0]
+            table = analysis(then.published(), now.published(), steps, later, claims=kind == "disability")
+        db.drop("matches", "staying")
+    db.write(
+        f"{kind}_change",
+        table.assign(note=pd.Series(note, table.index, dtype="str").where(table["step"] == "residual", "")),
+    )
+
+
+def _run_off(inventory: Inventory) -> None:
+    db, table = inventory.db, no_run_off()
+    if opening := _opening(inventory, "disability"):
+        with opening.attached(db) as earlier:
+            then = Side(replace(inventory, study=opening.study, quarter=opening.quarter), earlier, "disability")
+            write_matches(db, "claims", (opening.study, earlier), (inventory.study, db.catalogue))
+            table = run_off(db, earlier, opening.quarter.end, inventory.day, then.interest(inventory.quarter))
+        db.drop("matches")
+    db.write("disability_run_off", table)

@@ -1,0 +1,1 @@
+"""From one inventory to the next."""

@@ -1,0 +1,198 @@
+"""One person, contract or claim, followed through a published inventory."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import ratio
+from bareme.cleaning.rules import RULES
+from bareme.continuance.clock import MONTHS
+from bareme.continuance.flows import as_flows, count_flows, incapacity_spells
+from bareme.errors import InputError
+from bareme.exposure.incidence import IncidenceSpells
+from bareme.exposure.spells import lives, policies
+from bareme.exposure.split import split_exposure
+from bareme.inventory.published import Published
+from bareme.inventory.trial import show_as, tables_of
+from bareme.projection.prospective import generational_tables
+from bareme.segments import by_segment
+from bareme.sql import Database, Sql, compose, joined, name
+from bareme.tables.life_table import LifeTable
+from bareme.tables.references import References
+
+Part = tuple[str, pd.DataFrame]
+
+_HIDDEN = ["row_id", "fingerprint", "source_rank", "social_security_number", "stoppage"]
+_MOST_ROWS = 200
+_YEARS_SHOWN = 60
+
+
+def explain(published: Published, wanted: str) -> str:
+    """`wanted` is an identifier, or a place such as contracts.csv:12."""
+    with closing(Database()) as db, published.attached(db) as catalogue:
+        parts = list(_Trail(db, published, catalogue, wanted).parts())
+    title = f"{wanted} in {published.study.name}, {published.quarter}, version {published.version}"
+    return "\n\n".join([title, *(f"{heading}\n{_shown(frame)}" for heading, frame in parts)])
+
+
+class _Trail:
+    """Each row-level table is narrowed to the person's rows, so that the usual queries give their own figures."""
+
+    def __init__(self, db: Database, published: Published, catalogue: Sql, wanted: str) -> None:
+        self.db, self.study, self.quarter, self.there = db, published.study, published.quarter, tables_of(db, catalogue)
+        show_as(db, {table: compose("from {c}.{t}", c=catalogue, t=name(table)) for table in self.there})
+        self.sources = [source for source in ("contracts", "claims") if getattr(self.study, source)]
+        place = re.fullmatch(r"(.*):(\d{1,15})", wanted.strip())
+        asked = {"wanted": wanted.strip(), "file": place and place[1], "line": place and int(place[2])}
+        db.run(
+            "create table known (person_id varchar, contract_id varchar, claim_id varchar, source varchar, row_id "
+            "bigint)"
+        )
+        for source in self.sources:
+            db.run(
+                """insert into known by name select {ids}, $source as source, row_id from {raw}
+                where $wanted in ({ids}) or (line = $line::bigint and ends_with(file, $file::varchar))""",
+                ids=self._identifiers(source),
+                source=source,
+                raw=name(f"raw_{source}"),
+                **asked,
+            )
+        if not db.count("known"):
+            raise InputError(
+                f'No row of {self.quarter} has the identifier "{wanted}". Give a person_id, a contract_id or a '
+                f"claim_id "
+                "as the extract spells it, or a file and a line, as in contracts.csv:12."
+            )
+        for source in self.sources:
+            self._narrow(source, catalogue)
+
+    def parts(self) -> Iterator[Part]:
+        for source in self.sources:
+            if len(rows := self.db.read(f"raw_{source}")):
+                findings = self.db.frame("select file, line, rule, action from {t}", t=name(f"{source[:-1]}_findings"))
+                yield f"Source lines, {source}", rows
+                yield "Rules applied", findings.assign(meaning=[RULES[rule].meaning for rule in findings["rule"]])
+                yield f"Cleaned {source}", self.db.read(f"cleaned_{source}")
+        yield from self._exposure()
+        for kind in self.study.reserve_kinds:
+            rows = self.db.read(f"{kind}_reserves")
+            if len(rows) and kind != "increasing_risk":
+                yield from self._scales(rows) if kind == "disability" else self._rates(kind, rows)
+            yield f"{kind.replace('_', ' ').capitalize()} reserves", rows
+
+    def _identifiers(self, source: str) -> Sql:
+        return joined(map(name, ["person_id", "contract_id", *["claim_id"] * (source == "claims")]))
+
+    def _narrow(self, source: str, catalogue: Sql) -> None:
+        """To the rows that were asked for, those of the same person or contract, and those that they were merged
+        with."""
+        own = name(f"own_{source}")
+        self.db.run(
+            """create table {own} as select row_id from {raw}
+            where row_id in (select row_id from known where source = $source)
+                or person_id in (select person_id from known) or contract_id in (select contract_id from known)""",
+            own=own,
+            raw=name(f"raw_{source}"),
+            source=source,
+        )
+        if source == "claims":
+            self.db.run(
+                "insert into {own} select into_row_id from claim_merges semi join {own} using (row_id)", own=own
+            )
+            self.db.run("insert into {own} select row_id from claim_merges where into_row_id in (from {own})", own=own)
+        if self.db.value("select count(distinct row_id) from {own}", own=own) > _MOST_ROWS:
+            raise InputError(
+                f"Over {_MOST_ROWS} rows go with that identifier, so it is not one person's. Give a person_id."
+            )
+        reserves = [
+            f"{kind}_reserves" for kind in self.study.reserve_kinds if (kind == "disability") == (source == "claims")
+        ]
+        for table in (f"raw_{source}", f"cleaned_{source}", f"{source[:-1]}_findings", *reserves):
+            query = compose(
+                "from {c}.{t} semi join {own} using (row_id) order by row_id", c=catalogue, t=name(table), own=own
+            )
+            show_as(self.db, {table: query})
+
+    def _exposure(self) -> Iterator[Part]:
+        study, db = self.study, self.db
+        for key, axis in (("mortality", "age"), ("lapse", "duration"), ("incidence", "age")):
+            if (section := getattr(study, key)) and not (key == "mortality" and study.aggregates):
+                window = section.window_at(self.quarter)
+                if key == "incidence":
+                    cells = IncidenceSpells(db, study, window).by_age()
+                else:
+                    spells = (lives if key == "mortality" else policies)(section.segments, window)
+                    cells = split_exposure(db, spells, section.segments, axis)
+                yield f"Days in {key}_exposure, {window}", cells.drop(columns="exposure")
+        if study.continuance:
+            window = study.continuance.window_at(self.quarter)
+            spells = incapacity_spells("cleaned_claims", [], window)
+            flows = as_flows(count_flows(db, spells, [], censoring=study.continuance.censoring))
+            ages, months = np.nonzero(days := MONTHS.total(flows.curve.at_risk))
+            cells = pd.DataFrame({"entry_age": flows.ages[ages], "month": months, "days": days[ages, months]})
+            yield (
+                f"Days at risk in continuance, {window}",
+                cells.assign(exits=MONTHS.total(flows.curve.events)[ages, months]),
+            )
+
+    def _rates(self, kind: str, reserves: pd.DataFrame) -> Iterator[Part]:
+        assert self.study.mortality is not None
+        segments, stored = self.study.mortality.segments, "projection_table" if kind == "annuity" else "mortality_table"
+        frame = self.db.read(f"adopted_{stored}" if f"adopted_{stored}" in self.there else stored)
+        if kind == "annuity":
+            tables = generational_tables(frame, segments)
+        else:
+            tables = {key: LifeTable.from_frame(stored, rows) for key, rows in by_segment(frame, segments)}
+        references, births = (
+            References.from_frame(self.db.read("mortality_reference")),
+            self.db.read("cleaned_contracts"),
+        )
+        for _, row in reserves.drop_duplicates("row_id").merge(births[["row_id", "birth_date"]]).iterrows():
+            reference = references.of(row["sex"])
+            own = tables.get(tuple(row[list(segments)]), reference)
+            years = min(row.get("remaining_years", own.last_age - row["age"]), _YEARS_SHOWN)
+            ages, born = np.arange(int(row["age"]), np.ceil(row["age"] + years)), row["birth_date"].year
+            rates = {"age": ages, "experience": own.rates(ages, born), "reference": reference.rates(ages, born)}
+            yield f"Rates of death read for {row['file']}, line {row['line']}", pd.DataFrame(rates)
+
+    def _scales(self, reserves: pd.DataFrame) -> Iterator[Part]:
+        assert self.study.continuance is not None
+        claims = reserves.merge(self.db.read("cleaned_claims")[["row_id", "monthly_benefit", "yearly_benefit"]])
+        yearly = claims["yearly_benefit"].fillna(12 * claims["monthly_benefit"])
+        benefits = {"incapacity": claims["monthly_benefit"], "pending_invalidity": yearly, "invalidity": yearly}
+        factors = {part: ratio(claims[part], benefit) for part, benefit in benefits.items()}
+        yield "Factors, per unit of benefit", claims[["line", "basis", "entry_age", "seniority"]].assign(**factors)
+        keys = [*self.study.continuance.segments, "basis"]
+        near = claims[[*keys, "line", "status", "entry_age", "seniority"]].merge(
+            self.db.read("disability_scales"), on=keys, suffixes=("_claim", "")
+        )
+        for column in ("entry_age", "seniority"):
+            held = near[f"{column}_claim"].clip(
+                *(near.groupby("kind")[column].transform(end) for end in ("min", "max"))
+            )
+            near = near[(near[column] - held).abs() < 1]
+        near = near[near["kind"].isin(["invalidity", "death_cover_invalidity"]) == (near["status"] == "invalidity")]
+        yield (
+            "Cells of the scales between which they are read",
+            near[["line", "basis", "kind", "entry_age", "seniority", "factor"]],
+        )
+
+
+def _shown(frame: pd.DataFrame) -> str:
+    """Without its empty columns. A wide table is turned, so that each of its rows is a column."""
+
+    def text(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
+        return "".join(filter(str.isprintable, str(value.date() if isinstance(value, pd.Timestamp) else value)))
+
+    if frame.empty:
+        return "  (none)"
+    cells = frame.drop(columns=_HIDDEN, errors="ignore").dropna(axis=1, how="all").astype(object)
+    cells = cells.map(text, na_action="ignore").fillna("")
+    wide = cells.shape[1] > 7 and len(cells) <= 6
+    lines = cells.T.to_string(header=False) if wide else cells.to_string(index=False)
+    return "\n".join(f"  {line}".rstrip() for line in lines.splitlines())

@@ -1,0 +1,87 @@
+"""Earlier inventories, as a later one reads them: from their published files alone."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from bareme.dates import Quarter
+from bareme.inventory.folders import Folders
+from bareme.inventory.versions import MANIFEST, check_format
+from bareme.sql import Database, Sql, literal, name
+from bareme.study.model import Study
+
+
+@dataclass(frozen=True)
+class Published:
+    """One version of a quarter. Its number stays the same when a later one replaces it."""
+
+    folder: Path
+    version: int
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        return check_format(self.folder)
+
+    @property
+    def quarter(self) -> Quarter:
+        return Quarter.parse(self.manifest["quarter"])
+
+    @cached_property
+    def study(self) -> Study:
+        """The study as it was run."""
+        return Study.model_validate(json.loads(json.dumps(self.manifest["study_file"]), object_hook=_with_dates))
+
+    @contextmanager
+    def attached(self, db: Database) -> Iterator[Sql]:
+        """Its database, under the name that this gives."""
+        check_format(self.folder)
+        db.run("attach {path} as earlier (read_only)", path=literal(str(self.folder / "inventory.duckdb")))
+        try:
+            yield name("earlier")
+        finally:
+            db.run("detach earlier")
+
+
+def versions(folders: Folders) -> list[Published]:
+    """All that a quarter has published, from the first."""
+    past = sorted((int(path.name[1:]), path) for path in folders.history.glob("v*") if path.name[1:].isdecimal())
+    found = [Published(path, number) for number, path in past]
+    if (folders.published / MANIFEST).is_file():
+        found.append(Published(folders.published, past[-1][0] + 1 if past else 1))
+    return found
+
+
+def settled_versions(folders: Folders) -> list[Published]:
+    """The same, once any run of that quarter has ended: quarters that run together then follow each other here."""
+    if not folders.work.is_dir():
+        return versions(folders)
+    with FileLock(folders.work / "lock"):
+        return versions(folders)
+
+
+def previous(folders: Folders) -> Published | None:
+    """The latest inventory of an earlier quarter."""
+    names = {path.name for parent in (folders.published.parent, folders.work.parent) for path in parent.glob("????Q?")}
+    for quarter in sorted(
+        (Quarter.parse(text) for text in names if re.fullmatch(r"[12]\d{3}Q[1-4]", text)), reverse=True
+    ):
+        earlier = replace(folders, quarter=quarter)
+        if quarter < folders.quarter and (found := settled_versions(earlier)) and found[-1].folder == earlier.published:
+            return found[-1]
+    return None
+
+
+def _with_dates(table: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no dates, and a field's default may be one."""
+    for key, value in table.get("defaults", {}).items():
+        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            table["defaults"][key] = date.fromisoformat(value)
+    return table
