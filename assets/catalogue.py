@@ -1,5 +1,8 @@
 """The stages that a study's sections call for, in an order in which they can run."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from assets import (
     adoption,
     annuity_reserves,
@@ -20,6 +23,8 @@ from assets import (
     uncertainty,
 )
 from assets.stage import Stage
+from bareme.inventory.working import Inventory
+from bareme.language import speaking
 from bareme.study.model import Study
 
 _MODULES = (
@@ -44,4 +49,14 @@ def stages(study: Study) -> list[Stage]:
         study, found + risk_factors.stages(study) + borrower.stages(study) + uncertainty.stages(study)
     )
     found = adoption.with_adoptions(study, found) + change.stages(study, found)
-    return found + outputs.stages(found)
+    return [_spoken(stage) for stage in found + outputs.stages(found)]
+
+
+def _spoken(stage: Stage) -> Stage:
+    """Any stage may leave a note for the report, so each runs in its language."""
+
+    def build(inventory: Inventory) -> Mapping[str, str | float] | None:
+        with speaking(inventory.study.language):
+            return stage.build(inventory)
+
+    return replace(stage, build=build, settings=[*stage.settings, "language"])

@@ -28,14 +28,31 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Choose from {listing(choices.values(), most=30)}."
 
 
+class Listing(str):
+    """English text that remembers its parts, so that a report can say it in another language."""
+
+    items: list[object]
+    more: int
+
+
+class Counted(str):
+    """The same, for a number with its noun."""
+
+    number: int
+    noun: str
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items, and how many were left out.
 
     >>> listing(range(5), most=3)
     '0, 1, 2 and 2 more'
     """
-    words = [str(item) for item in items]
-    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+    every = list(items)
+    more = max(len(every) - most, 0)
+    text = Listing(", ".join(map(str, every[:most])) + f" and {more:,} more" * bool(more))
+    text.items, text.more = every[:most], more
+    return text
 
 
 def counted(number: int, noun: str) -> str:
@@ -44,4 +61,6 @@ def counted(number: int, noun: str) -> str:
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    text = Counted(f"{number:,} {noun}{'' if number == 1 else 's'}")
+    text.number, text.noun = number, noun
+    return text

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import pandas as pd
 
 from bareme.errors import InputError
+from bareme.language import word
 from bareme.sql import Sql, compose, name
 
 Segment = tuple[str, ...]
@@ -61,4 +62,4 @@ def segment_name(segments: Sequence[str], segment: Segment) -> str:
     >>> segment_name(["sex", "job"], ("F", "manager")), segment_name([], ())
     ('sex F, job manager', 'all')
     """
-    return ", ".join(f"{column} {value}" for column, value in zip(segments, segment, strict=True)) or "all"
+    return ", ".join(f"{word(column)} {value}" for column, value in zip(segments, segment, strict=True)) or word("all")

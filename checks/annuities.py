@@ -5,6 +5,7 @@ from functools import partial
 
 from bareme.errors import listing
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
@@ -57,8 +58,14 @@ def _draws(kind: str, inventory: Inventory) -> Verdict:
     failed, draws = inventory.db.rows("select failed_draws, draws from query_table($t)", t=f"{kind}_estimation_risk")[0]
     return warn_if(
         failed > _MOST_FAILED * draws,
-        f"{failed:,} of {draws:,} draws for the {kind} reserves have no fit. They are left out, and they are likely "
-        "the extreme ones, so the estimation risk is too low. Choose a method with fewer parameters.",
+        tr(
+            "{failed:,} of {draws:,} draws for the {kind} reserves have no fit. They are left out, and they "
+            "are likely the extreme ones, so the estimation risk is too low. Choose a method with fewer "
+            "parameters.",
+            failed=failed,
+            draws=draws,
+            kind=kind,
+        ),
         "Nearly every draw has a fit.",
     )
 
@@ -68,14 +75,25 @@ def _pace(segments: Sequence[str], inventory: Inventory) -> Verdict:
     for segment, rows in by_segment(inventory.db.read("projection_fits"), segments):
         pace, worsening = rows["future_improvement"].iloc[0], rows["worsening_ages"].iloc[0]
         if not _CREDIBLE_PACE[0] <= pace <= _CREDIBLE_PACE[1]:
-            faults.append(f"{segment_name(segments, segment)}: rates change by {-pace:+.1%} a year")
+            faults.append(
+                tr("{segment}: rates change by {pace:+.1%} a year", segment=segment_name(segments, segment), pace=-pace)
+            )
         elif worsening:
-            faults.append(f"{segment_name(segments, segment)}: rates rise at {worsening} of the fitted ages")
+            faults.append(
+                tr(
+                    "{segment}: rates rise at {worsening} of the fitted ages",
+                    segment=segment_name(segments, segment),
+                    worsening=worsening,
+                )
+            )
     return warn_if(
         faults,
-        f"The projection is hard to believe ({listing(faults, most=5)}); countries have improved by 1 to 3% a year. A "
-        "portfolio seldom shows its own trend, and late deaths fake one. Use brass on a generational reference, or end "
-        "the window earlier.",
+        tr(
+            "The projection is hard to believe ({faults}); countries have improved by 1 to 3% a year. A "
+            "portfolio seldom shows its own trend, and late deaths fake one. Use brass on a generational "
+            "reference, or end the window earlier.",
+            faults=listing(faults, most=5),
+        ),
         "Mortality goes on falling at a credible pace.",
     )
 
@@ -85,11 +103,21 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
     for segment, rows in by_segment(inventory.db.read("annuity_reserve_totals"), segments):
         totals = rows.groupby("basis")["reserve"].sum()
         if len(totals) and (gap := totals["reference"] - totals["experience"]) > 1e-9 * totals["reference"]:
-            faults.append(f"{segment_name(segments, segment)}: by {gap:,.0f}, or {gap / totals['reference']:.1%}")
+            faults.append(
+                tr(
+                    "{segment}: by {gap:,.0f}, or {share:.1%}",
+                    segment=segment_name(segments, segment),
+                    gap=gap,
+                    share=gap / totals["reference"],
+                )
+            )
     return warn_if(
         faults,
-        f"The experience basis is less prudent than the regulatory one ({'; '.join(faults[:6])}). Where the regulatory "
-        "table is a minimum, book the reference basis, or set `cap` under [projection].",
+        tr(
+            "The experience basis is less prudent than the regulatory one ({faults}). Where the regulatory "
+            "table is a minimum, book the reference basis, or set `cap` under [projection].",
+            faults="; ".join(faults[:6]),
+        ),
         "The experience basis is at least as prudent as the regulatory one.",
     )
 
@@ -98,8 +126,11 @@ def _generational(inventory: Inventory) -> Verdict:
     tables = inventory.db.rows("select distinct name from mortality_reference where birth_year is null and sex != 'U'")
     return warn_if(
         tables,
-        f"{listing(sorted(name for (name,) in tables))} allows for no improvement in mortality, so annuity reserves on "
-        "it are too low. Remove mortality.reference to use TGH05 and TGF05.",
+        tr(
+            "{tables} allows for no improvement in mortality, so annuity reserves on it are too low. Remove "
+            "mortality.reference to use TGH05 and TGF05.",
+            tables=listing(sorted(name for (name,) in tables)),
+        ),
         "The regulatory table is generational.",
     )
 
@@ -111,9 +142,12 @@ def _coverage(inventory: Inventory) -> Verdict:
     if not found:
         return Verdict(
             False,
-            f"The special reserve is not known for this quarter, so neither is its coverage. Add "
-            f"[reserves.annuity.points.accounts.{inventory.quarter}].",
+            tr(
+                "The special reserve is not known for this quarter, so neither is its coverage. Add "
+                "[reserves.annuity.points.accounts.{quarter}].",
+                quarter=inventory.quarter,
+            ),
         )
     coverage, top_up = found[0]
-    text = f"The special reserve covers {coverage:.1%} of the rights"
-    return warn_if(top_up > 0, f"{text}. A top-up of {top_up:,.0f} is due.", f"{text}.")
+    text = tr("The special reserve covers {coverage:.1%} of the rights", coverage=coverage)
+    return warn_if(top_up > 0, tr("{text}. A top-up of {top_up:,.0f} is due.", text=text, top_up=top_up), f"{text}.")

@@ -2,6 +2,7 @@
 
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 
@@ -49,8 +50,12 @@ def _premiums(inventory: Inventory) -> Verdict:
         return Verdict(False, "No loan is in force after the inventory date, so this reserve is zero.")
     return warn_if(
         priced,
-        f"There is no premium_rate for {counted(priced, 'loan')} of the {total:,} in force, so the reserve takes the "
-        "premium from [borrower.tariff]. It is too low for any that was sold more cheaply. Map premium_rate.",
+        tr(
+            "There is no premium_rate for {loans} of the {total:,} in force, so the reserve takes the premium "
+            "from [borrower.tariff]. It is too low for any that was sold more cheaply. Map premium_rate.",
+            loans=counted(priced, "loan"),
+            total=total,
+        ),
         _PREMIUMS,
     )
 
@@ -59,7 +64,10 @@ def _value(inventory: Inventory) -> Verdict:
     nbv = inventory.db.value("select nbv from borrower_value")
     return warn_if(
         nbv < -0.5,
-        f"The cohort destroys {-nbv:,.0f} of value: its premiums do not pay for its claims, costs and capital.",
+        tr(
+            "The cohort destroys {nbv:,.0f} of value: its premiums do not pay for its claims, costs and capital.",
+            nbv=-nbv,
+        ),
         _VALUE,
     )
 
@@ -68,7 +76,10 @@ def _optimum(inventory: Inventory) -> Verdict:
     found, margin = inventory.db.rows("select bool_or(optimal), max(nbv_over_pvnbp) from borrower_optimisation")[0]
     return warn_if(
         not found,
-        f"No ρ meets the constraints, so there is no optimum. The best margin on the curve is {margin or 0:.1%}. Lower "
-        "min_margin, widen the caps, or raise the tariff.",
+        tr(
+            "No ρ meets the constraints, so there is no optimum. The best margin on the curve is "
+            "{margin:.1%}. Lower min_margin, widen the caps, or raise the tariff.",
+            margin=margin or 0,
+        ),
         _OPTIMUM,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from assets.stage import as_launched, checks_step
 from bareme.inventory.working import Inventory
+from bareme.language import speaking, tr, word
 from bareme.sql import Sql
 from checks.offending import write_offending_rows
 
@@ -44,7 +45,8 @@ def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
     inventory = as_launched(opened, [stage], {})
     inventory.ledger.forget(checks_step(stage))
     inventory.db.run("delete from check_results where asset = $stage", stage=stage)
-    verdicts = [_judge(inventory, check) for check in checks]
+    with speaking(inventory.study.language):
+        verdicts = [_judge(inventory, check) for check in checks]
     for check, verdict in zip(checks, verdicts, strict=True):
         inventory.db.run(
             "insert into check_results values ($name, $severity, $passed, $message, $stage, $waiver)",
@@ -63,6 +65,7 @@ def _judge(inventory: Inventory, check: Check) -> Verdict:
     path = inventory.folders.blocked / f"{check.name}.csv"
     path.unlink(missing_ok=True)
     verdict = check.judge(inventory)
+    verdict = replace(verdict, message=word(verdict.message))
     if verdict.passed or not check.gate:
         return verdict
     if waiver := inventory.study.checks.waivers.get(check.name):
@@ -70,7 +73,12 @@ def _judge(inventory: Inventory, check: Check) -> Verdict:
     message = verdict.message
     if verdict.offending:
         write_offending_rows(inventory.db, verdict.offending, path)
-        message += f" The rows are in {path}."
+        message += tr(" The rows are in {path}.", path=path)
     return replace(
-        verdict, message=f"{message} To go on regardless, give a reason for {check.name} under [checks.waivers]."
+        verdict,
+        message=tr(
+            "{message} To go on regardless, give a reason for {name:s} under [checks.waivers].",
+            message=message,
+            name=check.name,
+        ),
     )

@@ -5,6 +5,7 @@ from functools import partial
 from bareme.closing.adoption import segments_of
 from bareme.dates import Quarter
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
@@ -44,9 +45,13 @@ def _gap(inventory: Inventory) -> Verdict:
         return Verdict(True, "No earlier quarter is published, so there is no analysis of change.")
     return warn_if(
         Quarter.parse(quarter) + 1 != inventory.quarter,
-        f"{inventory.quarter + -1} is not published, so the change is analysed since {quarter}. To have one quarter's, "
-        "publish the missing quarter, then run this one again.",
-        f"The change is analysed since {quarter}.",
+        tr(
+            "{missing} is not published, so the change is analysed since {opening}. To have one quarter's, "
+            "publish the missing quarter, then run this one again.",
+            missing=inventory.quarter + -1,
+            opening=quarter,
+        ),
+        tr("The change is analysed since {quarter}.", quarter=quarter),
     )
 
 
@@ -54,12 +59,24 @@ def _residual(kind: str, inventory: Inventory) -> Verdict:
     steps = inventory.db.read(f"{kind}_change")
     residuals = steps[steps["step"] == "residual"]
     if residuals["note"].any():
-        return Verdict(False, f"The change in the {kind} reserves cannot be analysed: {residuals['note'].iloc[0]}")
+        return Verdict(
+            False,
+            tr(
+                "The change in the {kind} reserves cannot be analysed: {note}",
+                kind=kind,
+                note=residuals["note"].iloc[0],
+            ),
+        )
     largest = residuals["amount"].abs().max()
     return warn_if(
         largest > max(_RESIDUAL * steps["amount"].abs().max(), 0.01),
-        f"The steps leave {largest:,.2f} of the change in the {kind} reserves unexplained. The opening reserve is not "
-        "found again from its own rows and tables, as after an upgrade that corrects a result.",
+        tr(
+            "The steps leave {largest:,.2f} of the change in the {kind} reserves unexplained. The opening "
+            "reserve is not found again from its own rows and tables, as after an upgrade that corrects a "
+            "result.",
+            largest=largest,
+            kind=kind,
+        ),
         "The steps explain the whole change." if len(steps) else "There is no earlier reserve to start from.",
     )
 
@@ -68,8 +85,13 @@ def _validity(section: str, inventory: Inventory) -> Verdict:
     adoption = inventory.study.adopted.sections[section]
     return warn_if(
         adoption.valid_until and adoption.holds_in(inventory.quarter) and adoption.valid_until <= inventory.day,
-        f"The {section} table adopted from {adoption.quarter} was valid until {adoption.valid_until}, and this "
-        "inventory still uses it. Have a new one certified, and adopt it.",
+        tr(
+            "The {section} table adopted from {quarter} was valid until {valid_until}, and this inventory "
+            "still uses it. Have a new one certified, and adopt it.",
+            section=section,
+            quarter=adoption.quarter,
+            valid_until=adoption.valid_until,
+        ),
         "The adopted table is still valid.",
     )
 
@@ -81,14 +103,17 @@ def _drift(section: str, inventory: Inventory) -> Verdict:
         ((totals["ratio"] - 1).abs() > tolerance) & ((totals["ratio_lower"] > 1) | (totals["ratio_upper"] < 1))
     ]
     faults = [
-        f"{segment_name(segments, key)}: {rows['ratio'].iloc[0]:.0%}"
+        tr("{segment}: {ratio:.0%}", segment=segment_name(segments, key), ratio=rows["ratio"].iloc[0])
         for key, rows in by_segment(apart, segments)
         if len(rows)
     ]
     return warn_if(
         faults,
-        f"Since the {section} table was adopted, actual over expected has drifted beyond chance "
-        f"({'; '.join(faults[:6])}). "
-        "If late reports do not explain it, the table needs review.",
+        tr(
+            "Since the {section} table was adopted, actual over expected has drifted beyond chance "
+            "({faults}). If late reports do not explain it, the table needs review.",
+            section=section,
+            faults="; ".join(faults[:6]),
+        ),
         "Events stay close to the adopted table." if len(totals) else "There is nothing to set against the table yet.",
     )

@@ -4,6 +4,7 @@ from functools import partial
 
 from bareme.cleaning.contracts import DEATH, IN_FORCE
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.study.model import Study
 from checks.check import Check, Verdict
 
@@ -35,14 +36,26 @@ def _judge(noun: str, inventory: Inventory) -> Verdict:
     given = {key: total for key in _MEASURES[noun] if (total := getattr(totals, key, None)) is not None}
     if not given:
         return Verdict(
-            False, f"Other quarters have control totals, but {quarter} has none. Add [control_totals.{quarter}]."
+            False,
+            tr(
+                "Other quarters have control totals, but {quarter} has none. Add [control_totals.{quarter}].",
+                quarter=quarter,
+            ),
         )
     found = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in given}
     wrong = [key for key, total in given.items() if abs(found[key] - total) > study.checks.control_totals * total]
-    figures = "; ".join(f"{key} is {found[key]:,.0f} against {given[key]:,.0f}" for key in wrong or given)
-    limit = f"the tolerance of {100 * study.checks.control_totals:g}%"
+    figures = "; ".join(
+        tr("{key} is {found:,.0f} against {stated:,.0f}", key=key, found=found[key], stated=given[key])
+        for key in wrong or given
+    )
+    limit = tr("the tolerance of {share:g}%", share=100 * study.checks.control_totals)
     if wrong:
         return Verdict(
-            False, f"The extract is off by more than {limit}: {figures}. Check that it is whole, or the totals."
+            False,
+            tr(
+                "The extract is off by more than {limit}: {figures}. Check that it is whole, or the totals.",
+                limit=limit,
+                figures=figures,
+            ),
         )
-    return Verdict(True, f"Within {limit}: {figures}.")
+    return Verdict(True, tr("Within {limit}: {figures}.", limit=limit, figures=figures))

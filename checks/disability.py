@@ -10,6 +10,7 @@ from bareme.errors import counted, listing
 from bareme.exposure.incidence import IncidenceSpells
 from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
+from bareme.language import figure, tr, word
 from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
@@ -112,12 +113,26 @@ def _rate_cap(inventory: Inventory) -> Verdict:
         settings.government_bond_average,
     )
     cap = _HIGHEST_RATE if average is None else min(_BOND_SHARE * average, _HIGHEST_RATE)
-    basis = "no government_bond_average is given" if average is None else f"75% of {average:.2%}, and at most 4.5%"
+    basis = (
+        "no government_bond_average is given"
+        if average is None
+        else tr("75% of {average:.2%}, and at most 4.5%", average=average)
+    )
     return warn_if(
         rate > cap + 1e-12,
-        f"The discount rate reaches {rate:.2%}, above the cap of {cap:.3%} ({basis}). The reserves are lower than "
-        f"the French rules allow.",
-        f"The discount rate is at most {rate:.2%}, within the cap of {cap:.3%} ({basis}).",
+        tr(
+            "The discount rate reaches {rate:.2%}, above the cap of {cap:.3%} ({basis}). The reserves are "
+            "lower than the French rules allow.",
+            rate=rate,
+            cap=cap,
+            basis=basis,
+        ),
+        tr(
+            "The discount rate is at most {rate:.2%}, within the cap of {cap:.3%} ({basis}).",
+            rate=rate,
+            cap=cap,
+            basis=basis,
+        ),
     )
 
 
@@ -129,8 +144,12 @@ def _invalids(inventory: Inventory) -> Verdict:
     )
     return warn_if(
         lost,
-        f"{counted(lost, 'claim')} passed to invalidity, and the extract follows them no further: their pensions are "
-        "not in these reserves. To reserve them, map invalidity_date, or add their rows with state = invalidity.",
+        tr(
+            "{claims} passed to invalidity, and the extract follows them no further: their pensions are not "
+            "in these reserves. To reserve them, map invalidity_date, or add their rows with state = "
+            "invalidity.",
+            claims=counted(lost, "claim"),
+        ),
         "Every passage to invalidity is followed.",
     )
 
@@ -142,8 +161,12 @@ def _reach(inventory: Inventory) -> Verdict:
     reach = inventory.db.value("select max(entry_age + period) from continuance_reference where kind = 'invalidity'")
     if reach < settings.end_age:
         remarks.append(
-            f"The invalidity table stops at age {reach}, and pensions run to {settings.end_age}: each row is carried "
-            f"on at its last rate of exit."
+            tr(
+                "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
+                "at its last rate of exit.",
+                reach=reach,
+                end_age=settings.end_age,
+            )
         )
     rising = reference.incapacity.ages[
         (reference.incapacity.values[:, 1:] > reference.incapacity.values[:, :-1]).any(axis=1)
@@ -156,8 +179,12 @@ def _reach(inventory: Inventory) -> Verdict:
         )
     ):
         remarks.append(
-            f"Survivors rise slightly at entry ages {listing(rising)} of the incapacity table, as in the official 2010 "
-            f"table. It is used as printed, for {counted(claims, 'claim')}."
+            tr(
+                "Survivors rise slightly at entry ages {rising} of the incapacity table, as in the official 2010 "
+                "table. It is used as printed, for {claims}.",
+                rising=listing(rising),
+                claims=counted(claims, "claim"),
+            )
         )
     return warn_if(remarks, " ".join(remarks), "The reference tables cover the ages that are needed.")
 
@@ -169,15 +196,19 @@ def _backtest(inventory: Inventory) -> Verdict:
     if tests.empty:
         reasons = "; ".join(reason for (reason,) in db.rows("from disability_backtest_skipped"))
         return Verdict(
-            False, f"No date could be tested ({reasons}), so nothing proves the table. Choose other backtest.dates."
+            False,
+            tr(
+                "No date could be tested ({reasons}), so nothing proves the table. Choose other backtest.dates.",
+                reasons=reasons,
+            ),
         )
     said = ", ".join(
-        f"{'nothing was paid' if pd.isna(ratio) else f'{ratio:.0%}'} at {day:%Y-%m-%d}"
+        tr("{ratio} at {day:%Y-%m-%d}", ratio="nothing was paid" if pd.isna(ratio) else figure(ratio, ".0%"), day=day)
         for day, ratio in zip(tests["valuation_date"], tests["ratio"], strict=True)
     )
-    band = f"{1 - settings.tolerance:.0%} to {1 + settings.tolerance:.0%}"
+    band = tr("{low:.0%} to {high:.0%}", low=1 - settings.tolerance, high=1 + settings.tolerance)
     if tests["ratio"].between(1 - settings.tolerance, 1 + settings.tolerance).all():
-        return Verdict(True, f"Predicted over paid is {said}: within {band}.")
+        return Verdict(True, tr("Predicted over paid is {said}: within {band}.", said=said, band=band))
     low = (tests["ratio"] < 1 - settings.tolerance).any()
     advice = (
         "The table under-reserves. Look first at first_paid_date: a column that holds the start of the last payment "
@@ -188,11 +219,16 @@ def _backtest(inventory: Inventory) -> Verdict:
         "that opens before the extract records exits, and at a recent change in how claims are handled."
     )
     if low and (unpaid := tests["not_yet_paid"].sum() / tests["claims"].sum()) > 0.05:
-        advice += (
-            f" Here {unpaid:.0%} of the claims tested have their first paid day after the valuation date: unless "
-            "these are true waiting periods (then map waiting_days), remove first_paid_date from the mapping."
+        advice = word(advice) + tr(
+            " Here {unpaid:.0%} of the claims tested have their first paid day after the valuation date: "
+            "unless these are true waiting periods (then map waiting_days), remove first_paid_date from the "
+            "mapping.",
+            unpaid=unpaid,
         )
-    few = f" With only {counted(int(tests['claims'].min()), 'claim')}, chance alone may explain it." * bool(
-        tests["claims"].min() < 300
+    few = tr(
+        " With only {claims}, chance alone may explain it.", claims=counted(int(tests["claims"].min()), "claim")
+    ) * bool(tests["claims"].min() < 300)
+    return Verdict(
+        False,
+        tr("Predicted over paid leaves {band}: {said}. {advice}{few}", band=band, said=said, advice=advice, few=few),
     )
-    return Verdict(False, f"Predicted over paid leaves {band}: {said}. {advice}{few}")

@@ -9,6 +9,7 @@ from bareme.cleaning.screening import has_value
 from bareme.cleaning.signs import share_following_exit
 from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
+from bareme.language import tr, word
 from bareme.sql import Sql, name
 from bareme.study.sources import Source
 from checks.check import Check, Verdict, warn_if
@@ -53,7 +54,13 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
     for key, (words, _) in _HEAPS.items():
         if key in source.FIELDS and any(key in part.columns for part in source.parts):
             title = f"heaped_{words.replace(' ', '_')}"
-            found.append(check(title, f"The {words} are not heaped on one day of the year.", partial(_heap, noun, key)))
+            found.append(
+                check(
+                    title,
+                    tr("The {words} are not heaped on one day of the year.", words=words),
+                    partial(_heap, noun, key),
+                )
+            )
     if "first_paid_date" in source.given:
         found.append(
             check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
@@ -73,11 +80,14 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
 
 def _row_limit(noun: str, inventory: Inventory) -> Verdict:
     ends = inventory.db.rows("select file, max(line) from {raw} group by 1 order by 1", raw=name(f"raw_{noun}s"))
-    cut = [f"{file} (line {line:,})" for file, line in ends if line in _EXCEL_ROWS]
+    cut = [tr("{file} (line {line:,})", file=file, line=line) for file, line in ends if line in _EXCEL_ROWS]
     return warn_if(
         cut,
-        f"{listing(cut)} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows carry "
-        "no reserve, and if the file was sorted, the table describes only a part of the portfolio.",
+        tr(
+            "{cut} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows "
+            "carry no reserve, and if the file was sorted, the table describes only a part of the portfolio.",
+            cut=listing(cut),
+        ),
         "No file stops at Excel's row limit.",
     )
 
@@ -86,8 +96,11 @@ def _short_years(noun: str, inventory: Inventory) -> Verdict:
     files = inventory.db.rows("select file from {files} where short_years", files=name(f"{noun}_files"))
     return warn_if(
         files,
-        f"{listing(file for (file,) in files)} has years of two digits. A birth is placed within the 100 years before "
-        "the row's start, and an end within the 95 after it: anyone who was over 99 at the start is read as a child.",
+        tr(
+            "{files} has years of two digits. A birth is placed within the 100 years before the row's start, "
+            "and an end within the 95 after it: anyone who was over 99 at the start is read as a child.",
+            files=listing(file for (file,) in files),
+        ),
         "Every year has four digits.",
     )
 
@@ -95,7 +108,7 @@ def _short_years(noun: str, inventory: Inventory) -> Verdict:
 def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
     db, raw = inventory.db, name(f"raw_{noun}s")
     absent = [
-        f"value {place} of {setting}"  # not the value itself, which may be a person's
+        tr("value {place} of {setting}", place=place, setting=setting)  # not the value itself, which may be a person's
         for setting, key, values in source.named_values
         for place, value in enumerate(values, start=1)
         if not db.value(
@@ -106,8 +119,12 @@ def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
     ]
     return warn_if(
         absent,
-        f"No row of the {noun}s has {listing(absent)}. If it is misspelt, the rows meant are in the tables and the "
-        f"reserves like any other.",
+        tr(
+            "No row of the {noun}s has {absent}. If it is misspelt, the rows meant are in the tables and the "
+            "reserves like any other.",
+            noun=noun,
+            absent=listing(absent),
+        ),
         "Each value that the study singles out is in the extract.",
     )
 
@@ -120,8 +137,12 @@ def _precedence(noun: str, inventory: Inventory) -> Verdict:
     )
     return warn_if(
         replaced,
-        f"{counted(replaced, 'row')} gave way to a later file's. If that file is the older, exits are lost and "
-        f'exposure is overstated. Confirm with {noun}s.precedence = "last", or set "first".',
+        tr(
+            "{rows} gave way to a later file's. If that file is the older, exits are lost and exposure is "
+            'overstated. Confirm with {noun}s.precedence = "last", or set "first".',
+            rows=counted(replaced, "row"),
+            noun=noun,
+        ),
         "No file replaces another's rows by default.",
     )
 
@@ -130,7 +151,11 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
     db, day = inventory.db, inventory.day
     if day >= day.today():
         return Verdict(
-            False, f"{inventory.quarter} is not over: its last days count as exposure, but can hold no event."
+            False,
+            tr(
+                "{quarter} is not over: its last days count as exposure, but can hold no event.",
+                quarter=inventory.quarter,
+            ),
         )
     last = db.value(
         """select max(moment) from (select unnest([{start}, end_date, as_of]) as moment from {raw})
@@ -141,9 +166,13 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
     )
     return warn_if(
         last is None or last < inventory.quarter.start,
-        f"Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the inventory. "
-        "Whatever was open then is taken as open since, with no event: rates are too low, and new rows carry no "
-        "reserve.",
+        tr(
+            "Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the "
+            "inventory. Whatever was open then is taken as open since, with no event: rates are too low, and "
+            "new rows carry no reserve.",
+            noun=noun,
+            last=last,
+        ),
         "The extract has dates in the inventory's quarter or later.",
     )
 
@@ -151,16 +180,24 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
 def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
     words, effect = _HEAPS[key]
     found = inventory.db.rows(
-        """select strftime(min({key}), '%-d %B'), count(*), sum(count(*)) over () from {cleaned} where {key} is not null
-        group by month({key}), day({key}) order by 2 desc, 1 limit 1""",
+        """select day(min({key})), monthname(min({key})), count(*), sum(count(*)) over () from {cleaned} where {key} is
+        not null
+        group by month({key}), day({key}) order by 3 desc, 1, 2 limit 1""",
         key=name(key),
         cleaned=name(f"cleaned_{noun}s"),
     )
-    day, heap, total = found[0] if found else ("", 0, 1)
+    number, month, heap, total = found[0] if found else (1, "", 0, 1)
+    day = f"{number} {word(month)}"
     return warn_if(
         heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
-        f"{heap / total:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
-        f"No day of the year stands out among the {words}.",
+        tr(
+            "{share:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
+            share=heap / total,
+            words=words,
+            day=day,
+            effect=effect,
+        ),
+        tr("No day of the year stands out among the {words}.", words=words),
     )
 
 
@@ -168,10 +205,13 @@ def _follows_exit(inventory: Inventory) -> Verdict:
     share = share_following_exit(inventory.db, Sql("cleaned_claims"))
     return warn_if(
         share is not None,
-        f"Of the long claims that end in a later year, {share or 0:.0%} are first paid in the year in which they end. "
-        "The column behaves like the start of the last payment period, not of the first. Claims then enter the risk "
-        "set just before they leave it, and the table is far too light: remove first_paid_date from the mapping, or "
-        "map a true waiting period.",
+        tr(
+            "Of the long claims that end in a later year, {share:.0%} are first paid in the year in which "
+            "they end. The column behaves like the start of the last payment period, not of the first. Claims "
+            "then enter the risk set just before they leave it, and the table is far too light: remove "
+            "first_paid_date from the mapping, or map a true waiting period.",
+            share=share or 0,
+        ),
         "First paid dates do not follow the year of the end.",
     )
 
@@ -197,12 +237,16 @@ def _mass_exits(noun: str, inventory: Inventory) -> Verdict:
         "exposure is too long, and the table overstates survival."
     )
     if any(day == inventory.day for day, _ in days):
-        effect += (
+        effect += tr(
             " Rows that end on the inventory date carry no reserve: if they go on, map their end reason to `open`."
         )
     return warn_if(
         days,
-        f"Exits are massed on single days: {listing((f'{exits:,} on {day}' for day, exits in days), most=3)}. {effect}",
+        tr(
+            "Exits are massed on single days: {days}. {effect}",
+            days=listing((tr("{exits:,} on {day}", exits=exits, day=day) for day, exits in days), most=3),
+            effect=effect,
+        ),
         "No day holds a mass of exits.",
     )
 
@@ -214,7 +258,14 @@ def finding_warning(noun: str, rule: str, description: str, effect: str) -> Chec
         db, findings = inventory.db, f"{noun}_findings"
         rows = db.value("select count(*) from {findings} where rule = $rule", findings=name(findings), rule=rule)
         return warn_if(
-            rows, f"{counted(rows, 'row')}: {effect} First: {first_lines(db, findings, [rule])}.", description
+            rows,
+            tr(
+                "{rows}: {effect} First: {places}.",
+                rows=counted(rows, "row"),
+                effect=effect,
+                places=first_lines(db, findings, [rule]),
+            ),
+            description,
         )
 
     return Check(f"{noun}_{rule}", f"cleaned_{noun}s", description, judge)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
+from bareme.language import tr, word
 from bareme.segments import by_segment, segment_name
 from bareme.sql import name
 from bareme.study.decrements import Decrement
@@ -23,8 +24,12 @@ def fits_check(decrement: str, segments: Sequence[str], fallback: str, stage: st
         thin = _by_segment(inventory.db.read(f"{decrement}_fits"), segments, "note")
         return warn_if(
             thin,
-            f"Some segments have no fit of their own, and take {fallback}: {thin}. Their table says little or nothing "
-            "of their experience. Use fewer segments, a longer window or another method.",
+            tr(
+                "Some segments have no fit of their own, and take {fallback}: {thin}. Their table says little or "
+                "nothing of their experience. Use fewer segments, a longer window or another method.",
+                fallback=fallback,
+                thin=thin,
+            ),
             description,
         )
 
@@ -36,7 +41,11 @@ def convergence_check(decrement: str, segments: Sequence[str]) -> Check:
 
     def judge(inventory: Inventory) -> Verdict:
         faults = _by_segment(inventory.db.read(f"{decrement}_fits"), segments, "caveat")
-        warning = f"A part of the {decrement} table could not be smoothed: {faults}. Use age bands, or another method."
+        warning = tr(
+            "A part of the {decrement} table could not be smoothed: {faults}. Use age bands, or another method.",
+            decrement=decrement,
+            faults=faults,
+        )
         return warn_if(faults, warning, description)
 
     return Check(f"{decrement}_convergence", f"{decrement}_table", description, judge)
@@ -47,13 +56,19 @@ def validation_check(decrement: str, segments: Sequence[str], stage: str | None 
 
     def judge(inventory: Inventory) -> Verdict:
         fits = inventory.db.read(f"{decrement}_validation").query("chosen")
-        failed = [", ".join(test for key, test in _TESTS.items() if row[key] < _LEVEL) for _, row in fits.iterrows()]
+        failed = [
+            ", ".join(word(test) for key, test in _TESTS.items() if row[key] < _LEVEL) for _, row in fits.iterrows()
+        ]
         faults = _by_segment(fits.assign(_failed=failed), segments, "_failed") if len(fits) else ""
         return warn_if(
             faults,
-            f"The {decrement} rates depart from the events by far more than chance, by these tests: {faults}. Look at "
-            'the residuals in the report, and try a more supple method or "auto". On a large portfolio the gaps may '
-            "still be of little weight.",
+            tr(
+                "The {decrement} rates depart from the events by far more than chance, by these tests: {faults}. "
+                'Look at the residuals in the report, and try a more supple method or "auto". On a large '
+                "portfolio the gaps may still be of little weight.",
+                decrement=decrement,
+                faults=faults,
+            ),
             description,
         )
 
@@ -61,7 +76,7 @@ def validation_check(decrement: str, segments: Sequence[str], stage: str | None 
 
 
 def decrement_checks(name: str, settings: Decrement) -> list[Check]:
-    fallback = "the reference's rates" if settings.tables else f"one rate for all {settings.AXIS}s"
+    fallback = "the reference's rates" if settings.tables else "one rate throughout"
     return [fits_check(name, settings.segments, fallback), validation_check(name, settings.segments)]
 
 
@@ -72,11 +87,12 @@ def _by_segment(fits: pd.DataFrame, segments: Sequence[str], column: str) -> str
         for key, rows in by_segment(fits, segments)
         if (text := rows[column].iloc[0])
     ]
-    return "; ".join(found[:5]) + f" and {len(found) - 5} more" * (len(found) > 5)
+    return "; ".join(found[:5]) + tr(" and {more} more", more=len(found) - 5) * (len(found) > 5)
 
 
 def own_table_check(reserves: str, noun: str, state: str) -> Check:
-    description = f"Every {noun} {state} has an experience table."
+    def description() -> str:
+        return tr("Every {noun} {state} has an experience table.", noun=noun, state=state)
 
     def judge(inventory: Inventory) -> Verdict:
         total, without = inventory.db.rows(
@@ -84,13 +100,19 @@ def own_table_check(reserves: str, noun: str, state: str) -> Check:
             reserves=name(reserves),
         )[0]
         if not total:
-            return Verdict(False, f"No {noun} is {state} after the inventory date, so these reserves are zero.")
-        warning = (
-            f"The segment of {counted(without, noun)} is not observed in the window: both bases use the reference."
+            return Verdict(
+                False,
+                tr(
+                    "No {noun} is {state} after the inventory date, so these reserves are zero.", noun=noun, state=state
+                ),
+            )
+        warning = tr(
+            "The segment of {count} is not observed in the window: both bases use the reference.",
+            count=counted(without, noun),
         )
-        return warn_if(without, warning, description)
+        return warn_if(without, warning, description())
 
-    return Check(f"{reserves}_tables", reserves, description, judge)
+    return Check(f"{reserves}_tables", reserves, description(), judge)
 
 
 def repeated_check(reserves: str) -> Check:
@@ -102,8 +124,11 @@ def repeated_check(reserves: str) -> Check:
         )
         return warn_if(
             repeats,
-            f"{counted(repeats, 'row')} in force repeat another's contract_id with other values, and each is reserved. "
-            "That is right for several covers of one contract, and counts twice for versions of it.",
+            tr(
+                "{rows} in force repeat another's contract_id with other values, and each is reserved. That is "
+                "right for several covers of one contract, and counts twice for versions of it.",
+                rows=counted(repeats, "row"),
+            ),
             "No contract_id is in force on several rows.",
         )
 

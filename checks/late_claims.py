@@ -7,6 +7,7 @@ import numpy as np
 
 from bareme.dates import ONE_DAY
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.lateness.triangles import events_of
 from bareme.segments import segment_columns
 from bareme.study.model import Study
@@ -53,13 +54,21 @@ def _paces(segments: Sequence[str], inventory: Inventory) -> Verdict:
     )
     if delays.empty:
         return Verdict(
-            False, f"Without report dates, the segments' delays cannot be compared. If they differ, {effect}"
+            False,
+            tr(
+                "Without report dates, the segments' delays cannot be compared. If they differ, {effect}", effect=effect
+            ),
         )
     gap = (delays["_mean"] - np.average(delays["_mean"], weights=delays["_events"])).abs()
     return warn_if(
         ((gap > _DELAY_GAP_DAYS) & (gap > 3 * delays["_se"])).any(),
-        f"The mean delay in reporting runs from {delays['_mean'].min():.0f} to {delays['_mean'].max():.0f} days with "
-        f"the segment, but one triangle grosses them all up: {effect}",
+        tr(
+            "The mean delay in reporting runs from {shortest:.0f} to {longest:.0f} days with the segment, but "
+            "one triangle grosses them all up: {effect}",
+            shortest=delays["_mean"].min(),
+            longest=delays["_mean"].max(),
+            effect=effect,
+        ),
         "Segments are reported at one pace.",
     )
 
@@ -68,7 +77,7 @@ def _judge(inventory: Inventory) -> Verdict:
     study, settings = inventory.study, inventory.study.late_claims
     assert settings is not None
     sections = ("incidence", "continuance") if study.late_events == "claims" else ("mortality",)
-    required = f"the required {settings.required_completeness:.0%}"
+    required = tr("the required {required_completeness:.0%}", required_completeness=settings.required_completeness)
     faults = []
     for section in (section for section in sections if getattr(study, section)):
         window = getattr(study, section).window_at(inventory.quarter)
@@ -81,21 +90,35 @@ def _judge(inventory: Inventory) -> Verdict:
         )
         if thin:
             start, end, share = thin[0]
-            fault = (
-                f"In the window of [{section}], {start} to {end} holds {share:.1%} of its {study.late_events}, "
-                f"below {required}."
+            fault = tr(
+                "In the window of [{section}], {start} to {end} holds {share:.1%} of its {late_events}, below "
+                "{required}.",
+                section=section,
+                start=start,
+                end=end,
+                share=share,
+                late_events=study.late_events,
+                required=required,
             )
             cure = (
-                f"The last safe window end is {start - ONE_DAY}."
+                tr("The last safe window end is {day}.", day=start - ONE_DAY)
                 if start > window.start
                 else "No part of this window is safe."
             )
             faults.append((fault, cure))
     if not faults:
-        return Verdict(True, f"Every period of the windows reaches {required} of its {study.late_events}.")
+        return Verdict(
+            True,
+            tr(
+                "Every period of the windows reaches {required} of its {late_events}.",
+                required=required,
+                late_events=study.late_events,
+            ),
+        )
     if settings.treatment == "gross_up":
-        return Verdict(True, f"{faults[0][0]} The counts of the yearly rates are grossed up.")
+        return Verdict(True, tr("{faults} The counts of the yearly rates are grossed up.", faults=faults[0][0]))
     said = " ".join(f"{fault} {cure}" for fault, cure in faults)
     return Verdict(
-        False, f'{said} Rates would be too low. End the window then, or set late_claims.treatment = "gross_up".'
+        False,
+        tr('{said} Rates would be too low. End the window then, or set late_claims.treatment = "gross_up".', said=said),
     )

@@ -5,6 +5,7 @@ from functools import partial
 from assets.mortality import death_cells
 from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.report.decrement import smoothed_rates
 from bareme.segments import by_segment, segment_name
 from bareme.study.model import Study
@@ -63,8 +64,11 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(
         rows and by_sex,
-        f"The sex is unknown in {counted(rows, noun)}. Their reference is the more prudent of the study's tables at "
-        "each age. Give the sex, or choose a table with U under mortality.reference.",
+        tr(
+            "The sex is unknown in {count}. Their reference is the more prudent of the study's tables at each "
+            "age. Give the sex, or choose a table with U under mortality.reference.",
+            count=counted(rows, noun),
+        ),
         "Every life has a reference table.",
     )
 
@@ -73,14 +77,17 @@ def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
     rates = smoothed_rates(inventory.db, "mortality", settings)
     empty = rates[rates["empty_risk_set"].ne(False)]
     places = [
-        f"{segment_name(settings.segments, segment)} at {listing(rows['age'], most=5)}"
+        tr("{segment} at {ages}", segment=segment_name(settings.segments, segment), ages=listing(rows["age"], most=5))
         for segment, rows in by_segment(empty, settings.segments)
         if len(rows)
     ]
     return warn_if(
         places,
-        f"The risk set is empty on some days of these ages: {'; '.join(places[:5])}. Kaplan-Meier counts no death on "
-        "such days, so it is too low there, and the smoothed rate comes mostly from other ages.",
+        tr(
+            "The risk set is empty on some days of these ages: {places}. Kaplan-Meier counts no death on such "
+            "days, so it is too low there, and the smoothed rate comes mostly from other ages.",
+            places="; ".join(places[:5]),
+        ),
         "Someone is at risk on every day of the smoothed ages.",
     )
 
@@ -92,13 +99,32 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
         adult = smoothed["q"].loc[_ADULT_AGE:]
         if len(adult) and (fall := 1 - adult / adult.cummax()).max() > _FALL:
             low = int(fall.index[int(fall.argmax())])
-            faults.append(f"{which}: the rate falls by {fall[low]:.0%} from age {adult.loc[:low].idxmax()} to {low}")
+            faults.append(
+                tr(
+                    "{which}: the rate falls by {fall:.0%} from age {first} to {last}",
+                    which=which,
+                    fall=fall[low],
+                    first=adult.loc[:low].idxmax(),
+                    last=low,
+                )
+            )
         join = smoothed.iloc[-1]
         if not 1 / _JOIN_RATIO <= (level := join["q"] / join["reference_q"]) <= _JOIN_RATIO:
-            faults.append(f"{which}: all ages above {join.name} are set at {level:.0%} of the reference")
+            faults.append(
+                tr(
+                    "{which}: all ages above {age} are set at {level:.0%} of the reference",
+                    which=which,
+                    age=join.name,
+                    level=level,
+                )
+            )
     return warn_if(
         faults,
-        f"The table's shape is hard to believe ({'; '.join(faults[:6])}). Deaths may be missing at high ages, as when "
-        "rows stay open after cover has ended; the death reserves are then too low. Narrow mortality.ages.",
+        tr(
+            "The table's shape is hard to believe ({faults}). Deaths may be missing at high ages, as when "
+            "rows stay open after cover has ended; the death reserves are then too low. Narrow "
+            "mortality.ages.",
+            faults="; ".join(faults[:6]),
+        ),
         "Adult mortality rises with age, and joins the reference at a credible level.",
     )

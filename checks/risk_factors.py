@@ -4,6 +4,7 @@ from functools import partial
 
 from bareme.errors import listing
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.study.factor_coherence import decrements
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
@@ -11,7 +12,7 @@ from checks.check import Check, Verdict, warn_if
 _LEVEL = 0.01
 _EVENTS_PER_TERM = 10
 _PROPORTIONAL = "No covariate's effect drifts along the model's axis."
-_ENOUGH = f"The model has at least {_EVENTS_PER_TERM} events for each term."
+_ENOUGH = "The model has at least ten events for each term."
 _DISTINCT = "The tree has several leaves, and any two of them differ."
 
 
@@ -34,9 +35,14 @@ def _proportional(key: str, inventory: Inventory) -> Verdict:
     drifting = listing(each.loc[each["p_value"] < _LEVEL, "covariate"]) or "the covariates together"
     return warn_if(
         (whole < _LEVEL).any(),
-        f"Hazards are not proportional, at the {_LEVEL:.0%} level, for {drifting}. A hazard ratio is then a mean over "
-        "time, and the profiles' tables are too high in some periods and too low in others. The report's residuals "
-        "show by how much. Make the factor a stratum, or let its effect vary under `derived`.",
+        tr(
+            "Hazards are not proportional, at the {level:.0%} level, for {drifting}. A hazard ratio is then a "
+            "mean over time, and the profiles' tables are too high in some periods and too low in others. "
+            "The report's residuals show by how much. Make the factor a stratum, or let its effect vary under "
+            "`derived`.",
+            level=_LEVEL,
+            drifting=drifting,
+        ),
         _PROPORTIONAL,
     )
 
@@ -45,8 +51,11 @@ def _enough(key: str, inventory: Inventory) -> Verdict:
     events, terms = int(inventory.db.read(f"{key}_cox_fit")["events"].iloc[0]), inventory.db.count(f"{key}_cox")
     return warn_if(
         events < _EVENTS_PER_TERM * terms,
-        f"The model has {events / terms:.1f} events for each term, so its hazard ratios are likely to be too far from "
-        "1. Use fewer covariates or categories, or a longer window.",
+        tr(
+            "The model has {events:.1f} events for each term, so its hazard ratios are likely to be too far "
+            "from 1. Use fewer covariates or categories, or a longer window.",
+            events=events / terms,
+        ),
         _ENOUGH,
     )
 
@@ -58,7 +67,10 @@ def _distinct(key: str, inventory: Inventory) -> Verdict:
     alike = tests[tests["leaf"].notna() & (tests["p_value"] >= 0.05)]  # none for leaves never at risk together
     return warn_if(
         len(alike),
-        f"The log-rank test does not tell apart the leaves {listing(alike['leaf'] + ' and ' + alike['other_leaf'])}. "
-        "Unless their curves cross, they could share a table.",
+        tr(
+            "The log-rank test does not tell apart the leaves {pairs}. Unless their curves cross, they could "
+            "share a table.",
+            pairs=listing(alike["leaf"] + " and " + alike["other_leaf"]),
+        ),
         _DISTINCT,
     )

@@ -7,6 +7,7 @@ from bareme.cleaning.accounting import first_lines, rule_counts
 from bareme.cleaning.screening import repaired_rows
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.sql import Sql, compose, joined, literal, name
 from bareme.study.model import Study
 from bareme.study.sources import Source
@@ -60,17 +61,23 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
     counts = validate(inventory, noun, source, gate, suite)
     faulty = max(counts.values())
     if not faulty:
-        return Verdict(True, f"{suite.description} None of {counted(total, 'row')} fails.")
+        return Verdict(
+            True, tr("{description} None of {rows} fails.", description=suite.description, rows=counted(total, "row"))
+        )
     set_aside = rule_counts(db, findings).set_index("rule")["rows"]
     detail = {rule: max(counts.get(rule, 0), set_aside.get(rule, 0)) for rule in rules}
     passed = faulty <= Fraction(str(tolerance)) * total
-    message = (
-        f"{faulty:,} of {counted(total, 'row')} ({100 * faulty / total:.3g}%) are set aside, "
-        f"{'within' if passed else 'above'} the tolerance of {100 * tolerance:g}%: "
-        f"{', '.join(f'{rule} {count:,}' for rule, count in detail.items() if count)}."
+    message = tr(
+        "{faulty:,} of {rows} ({share:.3g}%) are set aside, {side} the tolerance of {tolerance:g}%: {rules}.",
+        faulty=faulty,
+        rows=counted(total, "row"),
+        share=100 * faulty / total,
+        side="within" if passed else "above",
+        tolerance=100 * tolerance,
+        rules=", ".join((tr("{rule:s} {count:,}", rule=rule, count=count) for rule, count in detail.items() if count)),
     )
     if places := first_lines(db, findings, rules):
-        message += f" First: {places}."
+        message += tr(" First: {places}.", places=places)
     if passed:
         return Verdict(True, message)
     shown = [key for key in source.given if key != "social_security_number"]
@@ -81,4 +88,8 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
         scope=scope,
         rules=joined(map(literal, rules)),
     )
-    return Verdict(False, f"{message} Correct the extract or its mapping, or raise checks.{gate}.", offending)
+    return Verdict(
+        False,
+        tr("{message} Correct the extract or its mapping, or raise checks.{gate}.", message=message, gate=gate),
+        offending,
+    )

@@ -8,6 +8,7 @@ from scipy.special import bdtr
 
 from bareme.dates import ONE_DAY, Window, add_months
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from checks.check import Check, Verdict
 
 Cells = Callable[[Window], pd.DataFrame]  # the `events` and `exposure` by `age` within a window
@@ -45,9 +46,15 @@ def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verd
         usual = Window(max(window.start, add_months(cut, -36) + ONE_DAY), cut)
         if cut > window.start and (found := _shortfall(Window(cut + ONE_DAY, window.end), usual, cells, floor, events)):
             return Verdict(
-                False, f"{found} If the rest are not yet reported, {effect}: end the window on {cut} or earlier."
+                False,
+                tr(
+                    "{found} If the rest are not yet reported, {effect}: end the window on {cut} or earlier.",
+                    found=found,
+                    effect=effect,
+                    cut=cut,
+                ),
             )
-    return Verdict(True, f"The end of the window holds as many {events} as the years before suggest.")
+    return Verdict(True, tr("The end of the window holds as many {events} as the years before suggest.", events=events))
 
 
 def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
@@ -57,9 +64,16 @@ def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Ver
     if cut < window.end and (found := _shortfall(Window(window.start, cut), usual, cells, _FIRST_FLOOR, events)):
         return Verdict(
             False,
-            f"{found} If the extract leaves out what ended early, {effect}: open the window on {usual.start} or later.",
+            tr(
+                "{found} If the extract leaves out what ended early, {effect}: open the window on {start} or later.",
+                found=found,
+                effect=effect,
+                start=usual.start,
+            ),
         )
-    return Verdict(True, f"The start of the window holds as many {events} as the years after suggest.")
+    return Verdict(
+        True, tr("The start of the window holds as many {events} as the years after suggest.", events=events)
+    )
 
 
 def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events: str) -> str | None:
@@ -74,8 +88,13 @@ def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events
         and actual < floor * expected
         and bdtr(actual, actual + elsewhere, expected / (expected + elsewhere)) < _CHANCE
     ):
-        return (
-            f"From {period} there are {actual:,} {events}, {actual / expected:.0%} of the {expected:,.0f} that "
-            f"the other years suggest."
+        return tr(
+            "From {period} there are {actual:,} {events}, {share:.0%} of the {expected:,.0f} that the other "
+            "years suggest.",
+            period=period,
+            actual=actual,
+            events=events,
+            share=actual / expected,
+            expected=expected,
         )
     return None

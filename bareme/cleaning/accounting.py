@@ -4,6 +4,7 @@ import pandas as pd
 
 from bareme.cleaning.rules import RULES
 from bareme.errors import listing
+from bareme.language import tr
 from bareme.sql import Database, name
 
 
@@ -39,4 +40,11 @@ def describe_places(places: list[tuple[str, int]]) -> str:
     by_file: dict[str, list[int]] = {}
     for file, line in places:
         by_file.setdefault(file, []).append(line)
-    return "; ".join(f"{file}, line{'s' * (len(lines) > 1)} {listing(lines)}" for file, lines in by_file.items())
+    return "; ".join(
+        (
+            tr("{file:s}, lines {lines}", file=file, lines=listing(lines))
+            if len(lines) > 1
+            else tr("{file:s}, line {line}", file=file, line=lines[0])
+        )
+        for file, lines in by_file.items()
+    )

@@ -3,11 +3,16 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bareme.arrays import ratio
+from bareme.borrower.assumptions import Assumptions
+from bareme.borrower.loans import read_loans
+from bareme.borrower.schedule import Schedule
+from bareme.cleaning.contracts import IN_FORCE
 from bareme.cleaning.rules import RULES
 from bareme.continuance.clock import MONTHS
 from bareme.continuance.flows import as_flows, count_flows, incapacity_spells
@@ -43,7 +48,8 @@ class _Trail:
 
     def __init__(self, db: Database, published: Published, catalogue: Sql, wanted: str) -> None:
         self.db, self.study, self.quarter, self.there = db, published.study, published.quarter, tables_of(db, catalogue)
-        show_as(db, {table: compose("from {c}.{t}", c=catalogue, t=name(table)) for table in self.there})
+        used = {table: f"adopted_{table}" if f"adopted_{table}" in self.there else table for table in self.there}
+        show_as(db, {table: compose("from {c}.{t}", c=catalogue, t=name(stored)) for table, stored in used.items()})
         self.sources = [source for source in ("contracts", "claims") if getattr(self.study, source)]
         place = re.fullmatch(r"(.*):(\d{1,15})", wanted.strip())
         asked = {"wanted": wanted.strip(), "file": place and place[1], "line": place and int(place[2])}
@@ -79,8 +85,11 @@ class _Trail:
         yield from self._exposure()
         for kind in self.study.reserve_kinds:
             rows = self.db.read(f"{kind}_reserves")
-            if len(rows) and kind != "increasing_risk":
-                yield from self._scales(rows) if kind == "disability" else self._rates(kind, rows)
+            if len(rows):
+                read = {"disability": self._scales, "increasing_risk": self._loans}.get(
+                    kind, partial(self._rates, kind)
+                )
+                yield from read(rows)
             yield f"{kind.replace('_', ' ').capitalize()} reserves", rows
 
     def _identifiers(self, source: str) -> Sql:
@@ -126,7 +135,10 @@ class _Trail:
                 else:
                     spells = (lives if key == "mortality" else policies)(section.segments, window)
                     cells = split_exposure(db, spells, section.segments, axis)
-                yield f"Days in {key}_exposure, {window}", cells.drop(columns="exposure")
+                yield (
+                    f"Days in {key}_exposure, {window}",
+                    cells.drop(columns="exposure").query("days > 0 or events > 0"),
+                )
         if study.continuance:
             window = study.continuance.window_at(self.quarter)
             spells = incapacity_spells("cleaned_claims", [], window)
@@ -141,7 +153,7 @@ class _Trail:
     def _rates(self, kind: str, reserves: pd.DataFrame) -> Iterator[Part]:
         assert self.study.mortality is not None
         segments, stored = self.study.mortality.segments, "projection_table" if kind == "annuity" else "mortality_table"
-        frame = self.db.read(f"adopted_{stored}" if f"adopted_{stored}" in self.there else stored)
+        frame = self.db.read(stored)
         if kind == "annuity":
             tables = generational_tables(frame, segments)
         else:
@@ -157,6 +169,21 @@ class _Trail:
             ages, born = np.arange(int(row["age"]), np.ceil(row["age"] + years)), row["birth_date"].year
             rates = {"age": ages, "experience": own.rates(ages, born), "reference": reference.rates(ages, born)}
             yield f"Rates of death read for {row['file']}, line {row['line']}", pd.DataFrame(rates)
+
+    def _loans(self, reserves: pd.DataFrame) -> Iterator[Part]:
+        study, settings = self.study, self.study.reserves.increasing_risks
+        assert study.contracts is not None
+        assert study.mortality is not None
+        assert settings is not None
+        loans = read_loans(self.db, study, "cleaned_contracts", study.contracts, IN_FORCE, day=self.quarter.end)
+        assumptions = Assumptions(self.db, study, study.mortality.window_at(self.quarter).end.year)
+        for place, (_, loan) in enumerate(loans.iterrows()):
+            schedule, months = Schedule.of(loans.iloc[[place]]), np.arange(loan["_elapsed"], loan["_months"], 12)
+            rates = {
+                basis: assumptions.rates(schedule, basis, settings.rate).death[0, months] for basis in reserves["basis"]
+            }
+            read = pd.DataFrame({"month": months, "outstanding": schedule.outstanding[0, months], **rates})
+            yield f"Capital, and yearly rates of death, read for {loan['file']}, line {loan['line']}", read
 
     def _scales(self, reserves: pd.DataFrame) -> Iterator[Part]:
         assert self.study.continuance is not None

@@ -12,6 +12,7 @@ from bareme.continuance.crude import PeriodRates, period_rates
 from bareme.continuance.flows import Flows
 from bareme.continuance.surfaces import Surface, crude_surface, extended, positioned_surface, smooth_surface
 from bareme.errors import InputError, counted
+from bareme.language import tr
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.validation import MEASURES, validate
 from bareme.study.disability import Continuance
@@ -102,7 +103,9 @@ class Estimator:
             return _falling_back(DurationTable(incapacity.first_age, passages), rates.passages, reason)
         flat = DurationTable(incapacity.first_age, exits * ratio(rates.passages.sum(), rates.exits.sum(), 0))
         return Estimate(
-            flat, round(rates.passages.sum()), note=f"{reason}; with no reference, one share for all months"
+            flat,
+            round(rates.passages.sum()),
+            note=tr("{reason}; with no reference, one share for all months", reason=reason),
         )
 
     def transition_table(self, own: Surface, incapacity: DurationTable) -> DurationTable:
@@ -166,10 +169,21 @@ class Estimator:
         settings, monthly = self.settings, len(rates.observed) == MONTHS.periods
         usable = np.flatnonzero(rates.observed & (rates.at_risk >= settings.min_at_risk))
         if not len(usable):
-            raise NoFit(f"fewer than min_at_risk = {settings.min_at_risk} claims are at risk at every duration")
+            raise NoFit(
+                tr(
+                    "fewer than min_at_risk = {min_at_risk} claims are at risk at every duration",
+                    min_at_risk=settings.min_at_risk,
+                )
+            )
         span = slice(usable[0], usable[-1] + 1)
         if (found := round(counts[:, span].sum())) < settings.min_events:
-            raise NoFit(f"{counted(found, noun)}, fewer than min_events = {settings.min_events}")
+            raise NoFit(
+                tr(
+                    "{count}, fewer than min_events = {min_events}",
+                    count=counted(found, noun),
+                    min_events=settings.min_events,
+                )
+            )
         exposure = exposure[:, span] * rates.observed[span]
         events, first = events[:, span] * (exposure > 0), int(span.start)
         apart = (monthly and first == 0, monthly and span.stop == MONTHS.periods)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bareme.arrays import Floats, Integers, Z, floats, ratio
+from bareme.language import tr
 from bareme.smoothing.fit import NoFit, Observations
 from bareme.smoothing.methods import smooth
 from bareme.smoothing.penalties import Smoothed
@@ -76,10 +77,7 @@ def smooth_surface(
             rates = np.broadcast_to(ratio(counts.sum(axis=0), years.sum(axis=0), 0), counts.shape)
             parts.append(Smoothed(_log(rates), np.full(counts.shape, np.nan), (), len(periods)))
             if counts.any():  # with no event at all, zero is the fit
-                span = (
-                    f"periods {periods[0]} to {periods[-1]} keep" if stop - start > 1 else f"period {periods[0]} keeps"
-                )
-                faults.append((f"{span} the crude rate of all ages together, since {reason}", stop - start == widest))
+                faults.append((_unsmoothed(periods, reason), stop - start == widest))
     return Surface(
         ages,
         first,
@@ -91,6 +89,13 @@ def smooth_surface(
         any(main for _, main in faults),
         tuning=tuple(part.penalties for part in parts),
     )
+
+
+def _unsmoothed(periods: Integers, reason: NoFit) -> str:
+    parts = {"first": periods[0], "last": periods[-1], "reason": reason}
+    if len(periods) == 1:
+        return tr("period {first} keeps the crude rate of all ages together, since {reason}", **parts)
+    return tr("periods {first} to {last} keep the crude rate of all ages together, since {reason}", **parts)
 
 
 def positioned_surface(

@@ -7,6 +7,7 @@ import numpy as np
 
 from bareme.arrays import Floats, floats
 from bareme.errors import listing
+from bareme.language import tr
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.lee_carter import LeeCarter, poisson_lee_carter, smooth_curves, svd_lee_carter
 from bareme.projection.time_index import Forecast, forecast
@@ -27,7 +28,9 @@ class _Exposed:
         if min(self.exposure.shape) < 3:
             raise NoFit("the model needs three ages and three years with exposure")
         if len(empty := self.years[~self.cells(grid.events).any(axis=0)]):
-            raise NoFit(f"there is no death in {listing(grid.years[empty])}. Narrow the window, or choose brass")
+            raise NoFit(
+                tr("there is no death in {years}. Narrow the window, or choose brass", years=listing(grid.years[empty]))
+            )
         self.by_age, self.by_year = (
             floats([np.interp(range(size), places, unit) for unit in np.eye(len(places))])
             for places, size in ((self.ages, len(grid.ages)), (self.years, self.years[-1] + 1))
@@ -43,11 +46,13 @@ class _Exposed:
 def lee_carter(grid: Grid, settings: Model, trend: str) -> Projected:
     seen = _Exposed(grid, trend)
     if len(empty := seen.ages[~seen.cells(grid.events).any(axis=1)]):
-        raise NoFit(f"there is no death at age {listing(grid.ages[empty])}. {_THINNER}")
+        raise NoFit(tr("there is no death at age {ages}. {cure}", ages=listing(grid.ages[empty]), cure=_THINNER))
     basis = smooth_curves(grid.ages[seen.ages]) if settings.smooth_beta else None
     method = svd_lee_carter if settings.estimation == "least_squares" else poisson_lee_carter
     if not (own := method(seen.cells(grid.events), seen.exposure, basis)).converged:
-        raise NoFit(f"{NO_CONVERGENCE}. {_THINNER}" + ", or set smooth_beta" * (basis is None))
+        raise NoFit(
+            tr("{fault}. {cure}", fault=NO_CONVERGENCE, cure=_THINNER) + tr(", or set smooth_beta") * (basis is None)
+        )
     kappa = seen.forecast(own.kappa)
 
     def hazard(fit: LeeCarter) -> Floats:
@@ -74,7 +79,7 @@ def cairns_blake_dowd(grid: Grid, trend: str) -> Projected:
         return np.where(np.expand_dims(fit.converged.all(axis=-1), (-2, -1)), fit.coefficients, np.nan)
 
     if np.isnan(own := indices(grid.events)).any():
-        raise NoFit(f"{NO_CONVERGENCE}: some year has too few deaths")
+        raise NoFit(tr("{no_convergence}: some year has too few deaths", no_convergence=NO_CONVERGENCE))
     forecasts = {name: seen.forecast(own[:, place]) for place, name in enumerate(("level", "slope"))}
 
     def hazard(fit: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bareme.arrays import Floats, floats, ratio, to_hazard, to_probability
+from bareme.language import tr
 from bareme.projection import indexed
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.time_index import FEWEST_YEARS
@@ -48,7 +49,7 @@ def _linear(grid: Grid, design: Floats, names: Sequence[str], link: Link) -> Pro
 def _log_polynomial(grid: Grid) -> Projected:
     """ln μ is quadratic in x and linear in t: decades from the mean age, and from the mean year observed."""
     if np.count_nonzero(grid.exposure.any(axis=0)) < FEWEST_YEARS:
-        raise NoFit(f"a trend needs {FEWEST_YEARS} years with data")
+        raise NoFit(tr("a trend needs {fewest_years} years with data", fewest_years=FEWEST_YEARS))
     centres = {"mean_age": grid.ages.mean(), "mean_year": grid.years[: grid.observed].mean()}
     x, t = np.meshgrid((grid.ages - centres["mean_age"]) / 10, (grid.years - centres["mean_year"]) / 10, indexing="ij")
     terms = {"intercept": x**0, "x": x, "x2": x**2, "t": t, "xt": x * t, "x2t": x**2 * t}

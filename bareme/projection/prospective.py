@@ -9,6 +9,7 @@ import pandas as pd
 from bareme.arrays import Floats, Integers, floats, to_hazard
 from bareme.dates import Window
 from bareme.errors import InputError, counted
+from bareme.language import tr
 from bareme.projection.closing import Closing
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.models import as_given, project
@@ -78,7 +79,13 @@ class Prospective:
 
         def fitted(model: Model, data: Grid) -> Projected:
             if (deaths := round(grid.events.sum())) < least:
-                raise NoFit(f"{counted(deaths, 'event')} at these ages, fewer than min_events = {least}")
+                raise NoFit(
+                    tr(
+                        "{events} at these ages, fewer than min_events = {least}",
+                        events=counted(deaths, "event"),
+                        least=least,
+                    )
+                )
             return project(data, model, self.settings.trend)
 
         count = own.holdout_years or min(max(grid.observed // 4, 1), _MOST_HELD_OUT)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from bareme.arrays import Floats, floats
+from bareme.language import tr
 from bareme.smoothing.fit import NoFit
 
 FEWEST_YEARS = 3
@@ -42,7 +43,7 @@ def forecast(index: Floats, years: int, trend: str) -> Forecast:
     [3.0, 1.0, 2.0, 0.0, -1.0, -2.0]
     """
     if len(index) < FEWEST_YEARS:
-        raise NoFit(f"a trend needs {FEWEST_YEARS} years with data")
+        raise NoFit(tr("a trend needs {fewest_years} years with data", fewest_years=FEWEST_YEARS))
     if trend == "linear":
         return _line(index, years)
     lags = len(index) - 1 + years

@@ -8,6 +8,7 @@ from datetime import date
 import pandas as pd
 
 from bareme.errors import InputError
+from bareme.language import tr
 from bareme.reading.date_forms import Readings, readings
 from bareme.reading.distinct import Value, distinct_values
 from bareme.reading.text_table import TextTable
@@ -58,7 +59,7 @@ def read_dates(db: Database, table: TextTable, titles: Mapping[str, str]) -> dic
         }
         result[field] = DateColumn(keys[field], pd.DataFrame(lookup))
         if order and any(len(set(reading.by_order.values())) > 1 for _, reading in column):
-            table.notes.append(f"{titles[field]} was read {order.replace('_', ' ')}.")
+            table.notes.append(tr("{column:s} was read {order}.", column=titles[field], order=order.replace("_", " ")))
     return result
 
 

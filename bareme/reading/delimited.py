@@ -10,6 +10,7 @@ from re import search
 import duckdb
 
 from bareme.errors import InputError
+from bareme.language import tr
 from bareme.reading import limits
 from bareme.reading.decoding import Decoder
 from bareme.reading.layout import FOOTER, Grid, Row, Wanted, best_header, checked_header
@@ -29,7 +30,7 @@ def delimited_grid(db: Database, path: Path, label: str, options: Reading, wante
             file.write(block)
             body = len(block.rstrip("\n"))
             blank_tail = len(block) - body - 1 if body else blank_tail + len(block)
-    notes = ["Text that is not UTF-8 was read as cp1252."] if decoder.guessed_cp1252 else []
+    notes = [tr("Text that is not UTF-8 was read as cp1252.")] if decoder.guessed_cp1252 else []
 
     candidates = [options.separator] if options.separator else _SEPARATORS
     found = {separator: best_header(_opening(plain, separator), wanted) for separator in candidates}
@@ -101,7 +102,7 @@ def _records(
                 if not text:
                     pass
                 elif len(cells) < width and (search(FOOTER, text.lower()) or not search(r"\w", text)):
-                    notes.append(f"Line {line} is a total or a rule, not a row.")
+                    notes.append(tr("Line {line} is a total or a rule, not a row.", line=line))
                 elif any(map(str.strip, cells[width:])) or (len(cells) < width and options.short_rows == "refuse"):
                     raise _ragged(label, line, len(cells), width, separator)
                 else:

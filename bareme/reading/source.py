@@ -166,7 +166,7 @@ class _Parser:
                 default=literal(str(self.part.defaults[key])),
                 type=Sql(_TYPES.get(self.source.field(key).kind, "varchar")),
             )
-        elif self.source.field(key).kind == "sex":
+        elif key == "sex":
             value = compose("coalesce({value}, 'U')", value=value)
         return compose("{value} as {key}", value=value, key=name(key))
 

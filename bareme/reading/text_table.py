@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 from bareme.errors import BaremeError, InputError, listing
+from bareme.language import tr
 from bareme.reading import limits
 from bareme.reading.archives import Format, unpack
 from bareme.reading.decoding import unreadable
@@ -130,7 +131,9 @@ def _store(db: Database, grid: Grid, kept: list[int]) -> None:
     )
     for kind, words in (("header", "Repeats of the header"), ("total", "Totals"), ("units", "Units")):
         if lines := db.rows("select {line} from text_cells where furniture = $kind order by 1", line=line, kind=kind):
-            grid.notes.append(f"{words} were left out: line {listing(number for (number,) in lines)}.")
+            grid.notes.append(
+                tr("{what} were left out: line {lines}.", what=words, lines=listing(number for (number,) in lines))
+            )
 
 
 def drop_text(db: Database) -> None:

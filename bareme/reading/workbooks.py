@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bareme.errors import InputError, listing, suggestion
+from bareme.language import tr
 from bareme.reading import limits
 from bareme.reading.delimited import numbered_rows
 from bareme.reading.layout import Grid, Row, Wanted, best_header, checked_header
@@ -41,7 +42,12 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
                 "or list each under `files`."
             )
         body = (row for row in sheets[title]() if row[0] > line and any(row[1]))
-        return Grid(header, numbered_rows(body, header, scratch), decimal_point=True, notes=[f"Sheet {title}."])
+        return Grid(
+            header,
+            numbered_rows(body, header, scratch),
+            decimal_point=True,
+            notes=[tr("Sheet {title:s}.", title=title)],
+        )
 
 
 def _text(value: object, number_format: str) -> str:

@@ -6,7 +6,20 @@ from datetime import date
 import pandas as pd
 
 from bareme.errors import counted
-from bareme.report.document import WHOLE, Block, Columns, Heading, KeyFigures, Section, Text, number, percent, table
+from bareme.language import tr
+from bareme.report.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Heading,
+    KeyFigures,
+    Section,
+    Text,
+    number,
+    percent,
+    precise,
+    table,
+)
 from bareme.report.reserves import basis_figures, basis_totals, discounting
 from bareme.sql import Database
 from bareme.study.annuities import AnnuityReserves
@@ -22,7 +35,11 @@ _ROLL_FORWARD = {
 
 def _discounting(db: Database, settings: AnnuityReserves) -> str:
     later = (
-        f" for {settings.later_rate_after} years, then {settings.later_rate:.2%}"
+        tr(
+            " for {later_rate_after} years, then {later_rate:.2%}",
+            later_rate_after=settings.later_rate_after,
+            later_rate=settings.later_rate,
+        )
         if settings.later_rate is not None
         else ""
     )
@@ -32,7 +49,11 @@ def _discounting(db: Database, settings: AnnuityReserves) -> str:
 def annuity_conclusion(db: Database, settings: AnnuityReserves) -> list[Block]:
     if (totals := basis_totals(db, "annuity")).empty:
         return [Text("No annuity is in force after the inventory date, so there is no annuity reserve.", "warning")]
-    remark = f"{counted(int(totals['contracts'].max()), 'contract')} in force, {_discounting(db, settings)}"
+    remark = tr(
+        "{contracts} in force, {discounting}",
+        contracts=counted(int(totals["contracts"].max()), "contract"),
+        discounting=_discounting(db, settings),
+    )
     blocks: list[Block] = [basis_figures("Annuity reserves", totals["reserve"], remark)]
     if settings.points and pd.notna((scheme := db.read("points_scheme").iloc[-1])["coverage"]):
         figures = [
@@ -46,7 +67,9 @@ def annuity_conclusion(db: Database, settings: AnnuityReserves) -> list[Block]:
 
 def annuity_section(db: Database, settings: AnnuityReserves, segments: Sequence[str], day: date) -> Section:
     ages = "in completed years" if settings.age == "completed" else "exact"
-    factors = ", ".join(f"{factor:g} at {age}" for age, factor in sorted(settings.retirement_factors.items()))
+    factors = ", ".join(
+        tr("{factor:g} at {age}", factor=factor, age=age) for age, factor in sorted(settings.retirement_factors.items())
+    )
     successors = db.value(
         """select count(*) from cleaned_contracts where end_reason = 'death' and end_date <= $day and (reversion_rate >
         0
@@ -65,32 +88,42 @@ def annuity_section(db: Database, settings: AnnuityReserves, segments: Sequence[
     }
     blocks: list[Block] = [
         Text(
-            f"Each annuity is valued for life on the table of its generation, {_discounting(db, settings)}, and "
-            f"revalued at {settings.revaluation:.2%} a year. It is paid in {settings.timing}, {settings.frequency} "
-            f"unless its contract says otherwise. Ages at the inventory date are {ages}. A guarantee and a reversion "
-            "need the annuitant to reach the start of the annuity"
+            tr(
+                "Each annuity is valued for life on the table of its generation, {discounting}, and revalued at "
+                "{revaluation:.2%} a year. It is paid in {timing}, {frequency} unless its contract says "
+                "otherwise. Ages at the inventory date are {ages}. A guarantee and a reversion need the annuitant "
+                "to reach the start of the annuity",
+                discounting=_discounting(db, settings),
+                revaluation=settings.revaluation,
+                timing=settings.timing,
+                frequency=settings.frequency,
+                ages=ages,
+            )
             + (
-                ", but for the reversion, which is then due from that start."
+                tr(", but for the reversion, which is then due from that start.")
                 if settings.reversion_before_start
                 else "."
             )
-            + f" An annuity that has not started is multiplied by {factors}." * bool(factors)
-            + " Future contributions and expenses are left out."
+            + tr(" An annuity that has not started is multiplied by {factors}.", factors=factors) * bool(factors)
+            + tr(" Future contributions and expenses are left out.")
         ),
         table("Reserves by segment, basis and status", db.read("annuity_reserve_totals"), columns, segments),
     ]
     if successors:
         blocks.append(
             Text(
-                f"{counted(successors, 'contract')} with a reversion or a running guarantee ended by a death. What is "
-                "still paid on them is reserved only if the extract has a row for the beneficiary."
+                tr(
+                    "{contracts} with a reversion or a running guarantee ended by a death. What is still paid on them "
+                    "is reserved only if the extract has a row for the beneficiary.",
+                    contracts=counted(successors, "contract"),
+                )
             )
         )
     if settings.points and len(scheme := db.read("points_scheme")):
         columns = {
             "basis": "Basis",
             "points": ("Points", WHOLE),
-            "service_value": ("Service value", "{:g}".format),
+            "service_value": ("Service value", precise),
             "theoretical_reserve": ("Theoretical reserve (PMT)", WHOLE),
             "coverage": ("Coverage", percent()),
             "top_up": ("Top-up (PTSC)", WHOLE),

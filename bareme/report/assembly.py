@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
+from bareme.language import tr
 from bareme.lateness.completeness import has_cost
 from bareme.report import (
     annuity,
@@ -50,13 +51,24 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     conclusion = [
         *(reserves or [Text("This study computes no reserves.")]),
         *change_conclusion(db, study),
-        *([Text(f"Set at launch, in place of the study file's values: {changed}.", "warning")] if changed else []),
+        *(
+            [Text(tr("Set at launch, in place of the study file's values: {changed}.", changed=changed), "warning")]
+            if changed
+            else []
+        ),
         Heading("Verdict of the checks"),
         *data.verdict(db),
     ]
     return render(
-        f"{study.name}: inventory at {inventory.day}",
-        [study.description, f"Quarter {inventory.quarter}. Computed by Bareme {manifest['versions']['bareme']}."],
+        tr("{name}: inventory at {day}", name=study.name, day=inventory.day),
+        [
+            study.description,
+            tr(
+                "Quarter {quarter}. Computed by Bareme {version}.",
+                quarter=inventory.quarter,
+                version=manifest["versions"]["bareme"],
+            ),
+        ],
         [Section("Conclusion", conclusion, "conclusion"), *sections, data.checks_section(db), _provenance(manifest)],
     )
 
@@ -116,7 +128,13 @@ def _provenance(manifest: Mapping[str, Any]) -> Section:
         [
             table("Input files", pd.DataFrame(manifest["inputs"]), {"file": "File", "sha256": "SHA-256"}),
             table("Every setting, defaults included", settings, {"key": "Key", "value": "Value"}, folded=True),
-            Text(f"Versions: {versions}. The file manifest.json holds the same, with the hash of each published file."),
+            Text(
+                tr(
+                    "Versions: {versions}. The file manifest.json holds the same, with the hash of each published "
+                    "file.",
+                    versions=versions,
+                )
+            ),
         ],
         "annex",
     )
@@ -127,8 +145,8 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif prefix.endswith(".exclude."):  # its values may be people's names or numbers
-            yield prefix + key, f"{counted(len(value), 'value')}, listed in manifest.json"
+            yield prefix + key, tr("{values}, listed in manifest.json", values=counted(len(value), "value"))
         elif isinstance(value, list) and value and isinstance(value[0], dict) and key != "files":
-            yield prefix + key, f"{len(value)}, listed in manifest.json"
+            yield prefix + key, tr("{count}, listed in manifest.json", count=len(value))
         elif value not in ([], ""):
             yield prefix + key, json.dumps(value, ensure_ascii=False)

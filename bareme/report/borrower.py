@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bareme.borrower.tariff import PREMIUM_BASES, tariff_grid
 from bareme.errors import counted
+from bareme.language import tr
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.report.document import WHOLE, Block, Columns, Section, Text, percent, table
 from bareme.report.portability import portability_section
@@ -34,7 +35,9 @@ def borrower_sections(db: Database, study: Study) -> list[Section]:
 def borrower_conclusion(db: Database, study: Study) -> list[Block]:
     blocks: list[Block] = []
     if (settings := study.reserves.increasing_risks) and len(totals := basis_totals(db, "increasing_risk")):
-        remark = f"{counted(int(totals['contracts'].max()), 'loan')} in force, at {settings.rate:.2%}"
+        remark = tr(
+            "{loans} in force, at {rate:.2%}", loans=counted(int(totals["contracts"].max()), "loan"), rate=settings.rate
+        )
         blocks.append(basis_figures("Increasing risks", totals["reserve"], remark))
     return blocks + ([value_figures(db)] if study.borrower and study.borrower.profit else [])
 
@@ -65,18 +68,29 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
     quotes = quotes.assign(tariff=quotes["premium_basis"].map(_TARIFFS), decade=quotes["entry_age"] // 10 * 10)
     totals, ages = tariff_grid(quotes, ["tariff"]), tariff_grid(quotes, ["decade", "tariff"])
     origin = (
-        "model points" if borrower.model_points else f"contracts of the last {counted(borrower.cohort_months, 'month')}"
+        "model points"
+        if borrower.model_points
+        else tr("contracts of the last {months}", months=counted(borrower.cohort_months, "month"))
     )
     cover = "The cover pays the outstanding capital on death"
     if incapacity := borrower.incapacity:
-        cover += (
-            f", and the instalments during incapacity, up to month {incapacity.max_months} and age {incapacity.end_age}"
+        cover += tr(
+            ", and the instalments during incapacity, up to month {max_months} and age {end_age}",
+            max_months=incapacity.max_months,
+            end_age=incapacity.end_age,
         )
         if not (study.continuance and study.continuance.reference):
-            cover += ". Incapacity has no reference, so it is the same on both bases"
-    sexes = "by sex" if tariff.male_share is None else f"for both sexes alike, as {tariff.male_share:.0%} men"
+            cover += tr(". Incapacity has no reference, so it is the same on both bases")
+    sexes = (
+        "by sex"
+        if tariff.male_share is None
+        else tr("for both sexes alike, as {male_share:.0%} men", male_share=tariff.male_share)
+    )
     deaths = "each borrower's profile in Cox's model" if borrower.mortality == "cox" else "the mortality table"
-    curves = f" Premiums are then deformed by the study's curves{', and rebalanced' * tariff.rebalance}."
+    curves = tr(
+        " Premiums are then deformed by the study's curves{rebalance}.",
+        rebalance=tr(", and rebalanced") * tariff.rebalance,
+    )
     rates: Columns = {
         "tariff": "Tariff",
         "pure_rate": ("Pure rate", percent(3)),
@@ -87,15 +101,31 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
         "Borrower tariff",
         [
             Text(
-                f"The cohort is the {origin}: {totals['count'].iloc[0]:,.0f} loans, which insure "
-                f"{totals['capital'].iloc[0]:,.0f}. {cover}. The experience basis of deaths is {deaths}."
+                tr(
+                    "The cohort is the {origin}: {count:,.0f} loans, which insure {capital:,.0f}. {cover}. The "
+                    "experience basis of deaths is {deaths}.",
+                    origin=origin,
+                    count=totals["count"].iloc[0],
+                    capital=totals["capital"].iloc[0],
+                    cover=cover,
+                    deaths=deaths,
+                )
             ),
             Text(
-                f"Pure premiums balance the claims on the {tariff.basis} basis at {tariff.rate:.2%}, {sexes}, "
-                f"{'with' if tariff.lapses else 'without'} lapses. Loadings are {tariff.capital_loading:.3%} of the "
-                f"capital a year, and {tariff.loading:.1%} of the premium.{curves * bool(tariff.deformation)} A loan "
-                f"with no premium_basis of its own is sold on the tariff “{_TARIFFS[tariff.premium_basis]}”. The rates "
-                "below are yearly, and those of the first year."
+                tr(
+                    "Pure premiums balance the claims on the {basis} basis at {rate:.2%}, {sexes}, {lapses} lapses. "
+                    "Loadings are {capital_loading:.3%} of the capital a year, and {loading:.1%} of the "
+                    "premium.{deformation} A loan with no premium_basis of its own is sold on the tariff "
+                    "“{premium_basis}”. The rates below are yearly, and those of the first year.",
+                    basis=tariff.basis,
+                    rate=tariff.rate,
+                    sexes=sexes,
+                    lapses="with" if tariff.lapses else "without",
+                    capital_loading=tariff.capital_loading,
+                    loading=tariff.loading,
+                    deformation=curves * bool(tariff.deformation),
+                    premium_basis=_TARIFFS[tariff.premium_basis],
+                )
             ),
             table(
                 "The whole cohort under each tariff",
@@ -133,11 +163,14 @@ def _reserve_section(db: Database, settings: IncreasingRiskReserves) -> Section:
         "Reserve for increasing risks",
         [
             Text(
-                "Each loan in force is reserved for its future claims less its future premiums net of loadings, "
-                f"discounted at {settings.rate:.2%}, {'with' if settings.lapses else 'without'} lapses. The premiums "
-                "are the same on both bases. A negative reserve is held at zero, so no loan pays for another, and a "
-                "basis that tells risks apart can give the higher total. Claims that have already occurred, "
-                "and unearned premiums, are not in it."
+                tr(
+                    "Each loan in force is reserved for its future claims less its future premiums net of loadings, "
+                    "discounted at {rate:.2%}, {lapses} lapses. The premiums are the same on both bases. A negative "
+                    "reserve is held at zero, so no loan pays for another, and a basis that tells risks apart can "
+                    "give the higher total. Claims that have already occurred, and unearned premiums, are not in it.",
+                    rate=settings.rate,
+                    lapses="with" if settings.lapses else "without",
+                )
             ),
             table("By basis", basis_totals(db, "increasing_risk").reset_index(), {"basis": "Basis", **columns}),
             table(

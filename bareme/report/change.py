@@ -1,11 +1,13 @@
 """The report's sections on the change since the previous inventory, and on adopted tables."""
 
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bareme.closing.adoption import segments_of
+from bareme.language import tr, word
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, number, percent, signed, table
 from bareme.report.rate_charts import comparison_chart
@@ -48,7 +50,7 @@ def change_chart(db: Database, kind: str) -> Chart:
         for place, (amount, right) in enumerate(zip(amounts, np.maximum(lefts, lefts + widths), strict=True)):
             label = (WHOLE if ends[place] else signed)(amount)
             axes.annotate(label, (right, place), (4, 0), textcoords="offset points", va="center")
-        axes.set_yticks(range(len(steps)), steps["step"].map(_STEPS))
+        axes.set_yticks(range(len(steps)), steps["step"].map(_STEPS).map(word))
         axes.set(xlim=(floor, max(levels.max() + 0.17 * (levels.max() - floor), 1)))
         axes.set(xlabel="The axis does not start at zero" if floor else "")
         axes.invert_yaxis()
@@ -64,7 +66,14 @@ def change_conclusion(db: Database, study: Study) -> list[Block]:
     for key, adoption in study.adopted.sections.items():
         if version := db.value("select version from query_table($table)", table=f"{key}_adoption"):
             blocks.append(
-                Text(f"The experience basis uses the {key} table adopted from {adoption.quarter}, version {version}.")
+                Text(
+                    tr(
+                        "The experience basis uses the {key} table adopted from {quarter}, version {version}.",
+                        key=key,
+                        quarter=adoption.quarter,
+                        version=version,
+                    )
+                )
             )
     if not study.reserve_kinds:
         return blocks
@@ -76,8 +85,15 @@ def change_conclusion(db: Database, study: Study) -> list[Block]:
             main = str(amounts.drop(["opening", "closing"]).abs().idxmax())
             blocks.append(
                 Text(
-                    f"{TITLES[kind]}, experience basis: {signed(amounts['closing'] - amounts['opening'])} since "
-                    f"{quarter}. The largest step is “{_STEPS[main]}”, at {signed(amounts[main])}."
+                    tr(
+                        "{kind}, experience basis: {change} since {quarter}. The largest step is “{step}”, at "
+                        "{amount}.",
+                        kind=TITLES[kind],
+                        change=signed(amounts["closing"] - amounts["opening"]),
+                        quarter=quarter,
+                        step=_STEPS[main],
+                        amount=signed(amounts[main]),
+                    )
                 )
             )
     return blocks
@@ -89,10 +105,15 @@ def change_sections(db: Database, study: Study) -> list[Section]:
     for quarter, version, created in found:
         blocks: list[Block] = [
             Text(
-                f"The opening figures are those of {quarter}, version {version}, published on {created[:10]}. The "
-                "steps are taken in the order shown, the portfolio first on the opening tables and rate. The expected "
-                "run-off is the change that the opening basis foresaw, benefits and exits included; “Exits” is only "
-                "what the real ones add to it."
+                tr(
+                    "The opening figures are those of {quarter}, version {version}, published on {created}. The steps "
+                    "are taken in the order shown, the portfolio first on the opening tables and rate. The expected "
+                    "run-off is the change that the opening basis foresaw, benefits and exits included; “Exits” is "
+                    "only what the real ones add to it.",
+                    quarter=quarter,
+                    version=version,
+                    created=date.fromisoformat(created[:10]),
+                )
             )
         ]
         for kind in study.reserve_kinds:
@@ -148,15 +169,23 @@ def _adoptions(db: Database, study: Study) -> list[Block]:
         applies, first, last = db.rows(
             "select applies, watched_from, watched_to from query_table($t)", t=f"{key}_adoption"
         )[0]
-        blocks.append(Heading(f"The {key} table"))
+        blocks.append(Heading(tr("The {key} table", key=key)))
         if not applies:
-            blocks.append(Text(f"It is adopted after {adoption.quarter}, so this inventory uses its own."))
+            blocks.append(
+                Text(tr("It is adopted after {quarter}, so this inventory uses its own.", quarter=adoption.quarter))
+            )
             continue
-        validity = f" It is valid until {adoption.valid_until}." if adoption.valid_until else ""
+        validity = (
+            tr(" It is valid until {valid_until}.", valid_until=adoption.valid_until) if adoption.valid_until else ""
+        )
         blocks.append(
             Text(
-                f"Reserves and tariffs use the table of {adoption.quarter}. The one that this report graduates is for "
-                f"comparison, as are the candidates' reserves, the back-test and the estimation risk.{validity}"
+                tr(
+                    "Reserves and tariffs use the table of {quarter}. The one that this report graduates is for "
+                    "comparison, as are the candidates' reserves, the back-test and the estimation risk.{validity}",
+                    quarter=adoption.quarter,
+                    validity=validity,
+                )
             )
         )
         if len(found := db.read(f"{key}_monitoring")):
@@ -168,7 +197,7 @@ def _adoptions(db: Database, study: Study) -> list[Block]:
                 "ratio_lower": ("95% from", percent()),
                 "ratio_upper": ("to", percent()),
             }
-            caption = f"Actual over expected from {first} to {last}, before any margin"
+            caption = tr("Actual over expected from {first} to {last}, before any margin", first=first, last=last)
             blocks += [
                 table(caption, found.query("breakdown == 'all'"), columns, segments),
                 comparison_chart(found, segments, "year"),

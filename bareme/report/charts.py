@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bareme.language import tr, word
 from bareme.segments import by_segment, segment_name
 
 if TYPE_CHECKING:
@@ -70,16 +71,31 @@ class Chart:
             entries: dict[str, Any] = {}
             for place, (title, draw) in enumerate(self.panels, start=1):
                 axes = figure.add_subplot(rows, columns, place)
-                axes.set_title("".join(filter(str.isprintable, title))[:60], loc="left", y=1)
+                axes.set_title("".join(filter(str.isprintable, word(title)))[:60], loc="left", y=1)
                 draw(axes)
+                _translate(axes)
                 entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
             if entries:
                 figure.legend(
-                    entries.values(), entries, loc="upper right", ncols=len(entries), fontsize=8, borderaxespad=0
+                    entries.values(),
+                    list(map(word, entries)),
+                    loc="upper right",
+                    ncols=len(entries),
+                    fontsize=8,
+                    borderaxespad=0,
                 )
             buffer = io.BytesIO()
             figure.savefig(buffer, format=form, **options)
         return buffer.getvalue()
+
+
+def _translate(axes: "Axes") -> None:
+    from matplotlib.ticker import ScalarFormatter
+
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_label_text(word(axis.get_label_text()))
+        if isinstance(axis.get_major_formatter(), ScalarFormatter):
+            label_ticks(axis, "{x:.6g}")
 
 
 def segment_chart(
@@ -88,7 +104,7 @@ def segment_chart(
     """A panel for each segment, or for the largest by the column `size` when there are many."""
     groups = list(by_segment(frame, segments)) if len(frame) else []
     if len(groups) > MOST_PANELS:
-        caption += f" (the {MOST_PANELS} largest of {len(groups)} segments)"
+        caption += tr(" (the {most_panels} largest of {groups} segments)", most_panels=MOST_PANELS, groups=len(groups))
         groups = sorted(groups, key=lambda group: -group[1][size].sum())[:MOST_PANELS]
 
     def panel(rows: pd.DataFrame) -> Callable[["Axes"], None]:
@@ -99,11 +115,13 @@ def segment_chart(
 
 def heat_map(axes: "Axes", grid: pd.DataFrame, form: str, **colours: Any) -> None:
     """A grid on whole rows and columns, with a scale whose numbers have the given format."""
+    from matplotlib.ticker import FuncFormatter
+
     rows, columns = (range(int(labels.min()), int(labels.max()) + 1) for labels in (grid.index, grid.columns))
     extent = (columns.start, columns.stop, rows.start, rows.stop)
     values = grid.reindex(index=rows, columns=columns).to_numpy(dtype=float)
     image = axes.imshow(values, extent=extent, origin="lower", aspect="auto", interpolation="nearest", **colours)
-    axes.figure.colorbar(image, ax=axes, format=form, pad=0.02)
+    axes.figure.colorbar(image, ax=axes, format=FuncFormatter(lambda x, _: tr(form, x=x)), pad=0.02)
     axes.grid(visible=False)
     whole_ticks(axes.xaxis)
     whole_ticks(axes.yaxis)
@@ -117,7 +135,7 @@ def label_ticks(axis: Any, form: str) -> None:
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
         axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(form)
+    axis.set_major_formatter(lambda x, _: tr(form, x=x))
 
 
 def whole_ticks(axis: Any) -> None:

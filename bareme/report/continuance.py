@@ -9,6 +9,7 @@ import pandas as pd
 from bareme.continuance.clock import RADIX
 from bareme.dates import Window
 from bareme.errors import counted
+from bareme.language import tr
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, heat_map, label_ticks, segment_chart
 from bareme.report.decrement import comparison_blocks
 from bareme.report.document import WHOLE, Block, Heading, Section, Text, number, p_value, significant, table
@@ -110,10 +111,10 @@ def surface_chart(db: Database, segments: Sequence[str]) -> Chart:
 def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: str) -> Block:
     columns = {
         "events": (events, WHOLE),
-        "first_period": (f"From {unit}", WHOLE),
-        "last_period": (f"To {unit}", WHOLE),
+        "first_period": (tr("From {unit}", unit=unit), WHOLE),
+        "last_period": (tr("To {unit}", unit=unit), WHOLE),
         "lambda_age": ("λ, age", significant),
-        "lambda_period": (f"λ, {unit}", significant),
+        "lambda_period": (tr("λ, {unit}", unit=unit), significant),
         "degrees_of_freedom": ("Degrees of freedom", number(1)),
     }
     fits = db.read(f"{name}_fits")
@@ -126,7 +127,9 @@ def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: s
 def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int]) -> Block:
     chosen = frame[(frame["entry_age"] % 10 == 0) & frame["month"].isin(months)]
     grid = chosen.pivot(index=[*segments, "entry_age"], columns="month", values="survivors").rename(columns=str)
-    columns = {"entry_age": ("Entry age", WHOLE)} | {month: (f"Month {month}", WHOLE) for month in grid.columns}
+    columns = {"entry_age": ("Entry age", WHOLE)} | {
+        month: (tr("Month {month}", month=month), WHOLE) for month in grid.columns
+    }
     return table(caption, grid.reset_index(), columns, segments)
 
 
@@ -147,25 +150,40 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
     blocks: list[Block] = [
         Heading("Incapacity"),
         Text(
-            f"From {window}, {counted(int(smoothed['exits'].sum()), 'exit')} were seen at entry ages {ages[0]} to "
-            f"{ages[1]}. A claim is at risk from its first paid day and, if censored, "
-            f"{_CENSORING[settings.censoring]}. "
-            + (
-                "The monthly exit rates are not smoothed. "
-                if settings.smoothing.method == "none"
-                else "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
-                "the first and the last month apart, over age alone. "
+            tr(
+                "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is at risk from its "
+                "first paid day and, if censored, {censoring}. ",
+                window=window,
+                exits=counted(int(smoothed["exits"].sum()), "exit"),
+                first=ages[0],
+                last=ages[1],
+                censoring=_CENSORING[settings.censoring],
             )
-            + f"Beyond the ages and months observed, they {beyond}."
-            + (f" {inside:.0%} of the table lies within the 95% band of the crude curves." if len(banded) else "")
+            + (
+                tr("The monthly exit rates are not smoothed. ")
+                if settings.smoothing.method == "none"
+                else tr(
+                    "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
+                    "the first and the last month apart, over age alone. "
+                )
+            )
+            + tr("Beyond the ages and months observed, they {beyond}.", beyond=beyond)
+            + (
+                tr(" {inside:.0%} of the table lies within the 95% band of the crude curves.", inside=inside)
+                if len(banded)
+                else ""
+            )
         ),
         _curves_chart("Claims still in incapacity", smoothed, segments, "survival", "month", "Out of 10,000"),
         surface_chart(db, segments),
         _fits(db, "continuance", segments, "Exits", "month"),
         _extract("The table, out of 10,000", survivors, segments, (1, 2, 3, 6, 12, 24, 35, 36)),
         Text(
-            f"For prudence, that table, and the table of invalidity, lower the chance of any exit but a passage to "
-            f"invalidity by {100 * settings.margin.share:g}%. The curves and the tests are before this margin."
+            tr(
+                "For prudence, that table, and the table of invalidity, lower the chance of any exit but a "
+                "passage to invalidity by {share:g}%. The curves and the tests are before this margin.",
+                share=100 * settings.margin.share,
+            )
             if settings.margin
             else "The tables carry no margin of prudence."
         ),
@@ -183,7 +201,10 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         for (days,), rows in by_segment(db.read("continuance_rebased"), ["rebased_to_days"]):
             blocks.append(
                 _extract(
-                    f"Out of 10,000 who outlast a waiting period of {days} days", rows, segments, (1, 3, 6, 12, 24, 36)
+                    tr("Out of 10,000 who outlast a waiting period of {days} days", days=days),
+                    rows,
+                    segments,
+                    (1, 3, 6, 12, 24, 36),
                 )
             )
     blocks += [
@@ -233,7 +254,7 @@ def _invalidity_blocks(db: Database, reference: pd.DataFrame | None) -> list[Blo
     heading = Heading("Invalidity")
     if note := db.value("select note from invalidity_fits"):
         outcome = "The table is the reference's" if db.count("invalidity_table") else "There is no table"
-        return [heading, Text(f"{outcome}: {note}.")]
+        return [heading, Text(tr("{outcome}: {note}.", outcome=outcome, note=note))]
     rows = db.read("invalidity_crude_rates").merge(
         db.read("invalidity_table").rename(columns={"best_estimate_survivors": "table"})
     )

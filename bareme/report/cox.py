@@ -8,6 +8,7 @@ import pandas as pd
 
 from bareme.arrays import Z
 from bareme.errors import counted
+from bareme.language import figure, tr
 from bareme.regression.design import plain_text
 from bareme.regression.profiles import MOST_PROFILES
 from bareme.report.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, whole_ticks
@@ -32,7 +33,7 @@ _DRAWN_PROFILES = 6
 
 def _fine(value: float) -> str:
     """The coefficient of a sum in euros is tiny, and still matters."""
-    return f"{value:.4f}".replace("-", "−") if abs(value) >= 0.001 else f"{value:.2e}".replace("-", "−")
+    return figure(value, ".4f").replace("-", "−") if abs(value) >= 0.001 else figure(value, ".2e").replace("-", "−")
 
 
 def ratio_chart(terms: pd.DataFrame) -> Chart:
@@ -70,7 +71,7 @@ def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> 
 
     worst = terms.sort_values("ph_chi2", ascending=False).head(MOST_PANELS).sort_index()
     caption = "Scaled Schoenfeld residuals: each effect along the axis"
-    caption += f" (the {MOST_PANELS} that drift most)" * (len(terms) > MOST_PANELS)
+    caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS) * (len(terms) > MOST_PANELS)
     panels = [
         (term, partial(draw, term, value)) for term, value in zip(worst["term"], worst["coefficient"], strict=True)
     ]
@@ -96,17 +97,27 @@ def _profile_chart(profiles: pd.DataFrame, factors: list[str], axis: str, observ
         whole_ticks(axes.xaxis)
 
     return Chart(
-        f"The tables of {len(drawn)} of the profiles, from the highest hazard to the lowest", [("", draw)], 3.8
+        tr("The tables of {drawn} of the profiles, from the highest hazard to the lowest", drawn=len(drawn)),
+        [("", draw)],
+        3.8,
     )
 
 
 def _meaning(covariate: str, made: Derived) -> str:
-    shape = made.of if made.cap is None else f"{made.of}, up to {made.cap:g}"
+    shape = made.of if made.cap is None else tr("{of}, up to {cap:g}", of=made.of, cap=made.cap)
     if made.ramp:
-        shape = f"0 up to {made.of} {made.ramp[0]:g}, rising to 1 at {made.ramp[1]:g}"
-    only = " and ".join(f"{column} is {' or '.join(values)}" for column, values in made.where.items())
-    shape += f", where {only}, and 0 elsewhere" * bool(only)
-    return f" The covariate {covariate} is {'a band of ' * bool(made.bands)}{shape}."
+        shape = tr("0 up to {of} {start:g}, rising to 1 at {end:g}", of=made.of, start=made.ramp[0], end=made.ramp[1])
+    only = tr(" and ").join(
+        tr("{column} is {values}", column=column, values=tr(" or ").join(values))
+        for column, values in made.where.items()
+    )
+    shape += tr(", where {only}, and 0 elsewhere", only=only) * bool(only)
+    return tr(
+        " The covariate {covariate} is {bands}{shape}.",
+        covariate=covariate,
+        bands=tr("a band of ") * bool(made.bands),
+        shape=shape,
+    )
 
 
 def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
@@ -114,27 +125,35 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
         db.read(f"{decrement}_cox{part}") for part in ("", "_tests", "_baseline", "_profiles")
     )
     fit, axis = db.read(f"{decrement}_cox_fit").iloc[0], cox_axis(decrement, cox)
-    strata = f", within each {' and '.join(cox.strata)}" * bool(cox.strata)
+    strata = tr(", within each {strata}", strata=tr(" and ").join(cox.strata)) * bool(cox.strata)
     guide = "the reference" if decrement == "mortality" else "the study's own table"
     source = (
-        f"The baseline is {guide} times a smooth ratio"
+        tr("The baseline is {guide} times a smooth ratio", guide=guide)
         if axis == DECREMENTS[decrement][1]
         else "The baseline is smoothed"
     )
     source = (
         "The baseline is the model's own"
         if axis == "month"
-        else f"{source}, fitted to every event at its relative risk"
+        else tr("{source}, fitted to every event at its relative risk", source=source)
     )
     count = int(profiles["profile"].max())
     return [
         Heading("Cox's model"),
         Text(
-            f"The model rests on {counted(fit['events'], 'event')} in {fit['exposure']:,.0f} years of exposure. Risk "
-            f"sets are formed day by day along {'age' if axis == 'age' else 'duration'}{strata}, with "
-            f"{cox.ties.capitalize()}'s handling of ties. Its concordance is {fit['concordance']:.3f}, where 0.5 is "
-            f"chance. {'A ratio above 1 means shorter claims. ' * (axis == 'month')}A number's hazard ratio is for one "
-            f"unit more.{''.join(_meaning(*made) for made in cox.derived.items())}"
+            tr(
+                "The model rests on {events} in {exposure:,.0f} years of exposure. Risk sets are formed day by "
+                "day along {axis}{strata}, with {ties}'s handling of ties. Its concordance is {concordance:.3f}, "
+                "where 0.5 is chance. {reading}A number's hazard ratio is for one unit more.{derived}",
+                events=counted(fit["events"], "event"),
+                exposure=fit["exposure"],
+                axis="age" if axis == "age" else "duration",
+                strata=strata,
+                ties=cox.ties.capitalize(),
+                concordance=fit["concordance"],
+                reading=tr("A ratio above 1 means shorter claims. ") * (axis == "month"),
+                derived="".join(_meaning(*made) for made in cox.derived.items()),
+            )
         ),
         ratio_chart(terms),
         table(
@@ -172,8 +191,14 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
         ),
         _residual_chart(terms, db.read(f"{decrement}_cox_residuals"), axis),
         Text(
-            f"{decrement}_cox_profiles, in tables.xlsx, holds the tables of {counted(count, 'profile')}"
-            f"{', the most exposed' * (count == MOST_PROFILES)}. {source}. They carry no margin."
+            tr(
+                "{decrement}_cox_profiles, in tables.xlsx, holds the tables of {profiles}{most_profiles}. "
+                "{source}. They carry no margin.",
+                decrement=decrement,
+                profiles=counted(count, "profile"),
+                most_profiles=tr(", the most exposed") * (count == MOST_PROFILES),
+                source=source,
+            )
         ),
         _profile_chart(
             profiles, [f for f in cox.factors if f != axis], axis, baseline.loc[baseline["events"] > 0, axis]

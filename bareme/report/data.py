@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.cleaning.accounting import rule_counts
 from bareme.errors import counted
+from bareme.language import figure, tr, word
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, Section, Text, table
 from bareme.sql import Database
@@ -34,11 +35,11 @@ def waterfall_chart(steps: pd.DataFrame) -> Chart:
         lefts = [floor, *steps["rows"].iloc[:-1].cumsum().iloc[1:], floor]
         widths = [read - floor, *-steps["rows"].iloc[1:-1], kept - floor]
         colours = [BLUE, *[ORANGE] * (len(steps) - 2), BLUE]
-        bars = axes.barh(steps["step"], widths, left=lefts, color=colours, edgecolor=colours, height=0.6)
-        axes.bar_label(bars, [f"{rows:,}".replace("-", "−") for rows in steps["rows"]], padding=4)
+        bars = axes.barh(steps["step"].map(word), widths, left=lefts, color=colours, edgecolor=colours, height=0.6)
+        axes.bar_label(bars, [figure(rows, ",").replace("-", "−") for rows in steps["rows"]], padding=4)
         axes.set(
             xlim=(floor, read + 0.12 * (read - floor)),
-            xlabel="Rows" + " (the axis does not start at zero)" * bool(floor),
+            xlabel=tr("Rows") + tr(" (the axis does not start at zero)") * bool(floor),
         )
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
@@ -53,9 +54,15 @@ def data_section(db: Database, noun: str) -> Section:
     read, kept = int(steps["rows"].iloc[0]), int(steps["rows"].iloc[-1])
     blocks: list[Block] = [
         Text(
-            f"Of {counted(read, 'row')} read, {kept:,} are kept ({kept / read:.2%}). Rows that are rejected or "
-            f"excluded count in no table and carry no reserve. The table {noun}_findings of inventory.duckdb gives "
-            "the line of every row that a rule touched."
+            tr(
+                "Of {rows} read, {kept:,} are kept ({share:.2%}). Rows that are rejected or excluded count in no "
+                "table and carry no reserve. The table {noun}_findings of inventory.duckdb gives the line of "
+                "every row that a rule touched.",
+                rows=counted(read, "row"),
+                kept=kept,
+                share=kept / read,
+                noun=noun,
+            )
         ),
         waterfall_chart(steps),
     ]
@@ -68,18 +75,18 @@ def data_section(db: Database, noun: str) -> Section:
             "first_lines": "First places",
         }
         blocks.append(table("Rules that touched a row", rules, columns))
-    return Section(f"Data: {noun}s", [*blocks, _files(db, noun)], "data")
+    return Section(tr("Data: {noun}s", noun=noun), [*blocks, _files(db, noun)], "data")
 
 
 def aggregate_section(db: Database, settings: Aggregates) -> Section:
     read, kept = db.count("raw_aggregates"), db.count("cleaned_aggregates")
     text = (
-        f"The study starts from {counted(kept, 'row')} of deaths and exposure"
-        + f", {read - kept:,} more being excluded or replaced" * (read > kept)
-        + ". Nothing in them can be checked against contracts."
-        + " Exposure is given as lives at the start of the year, less half the deaths."
+        tr("The study starts from {rows} of deaths and exposure", rows=counted(kept, "row"))
+        + tr(", {others:,} more being excluded or replaced", others=read - kept) * (read > kept)
+        + tr(". Nothing in them can be checked against contracts.")
+        + tr(" Exposure is given as lives at the start of the year, less half the deaths.")
         * (settings.exposure_kind == "initial")
-        + " Where there are deaths, the exposure is that which gives the file's crude rate."
+        + tr(" Where there are deaths, the exposure is that which gives the file's crude rate.")
         * ("crude_rate" in settings.given)
     )
     return Section("Data: aggregates", [Text(text), _files(db, "aggregate")], "data")
@@ -101,12 +108,26 @@ def verdict(db: Database) -> list[Block]:
     results = _results(db)
     gates, waived = results[results["severity"] == "error"], results[results["waiver"].notna()]
     raised = results[~results["passed"] & results["waiver"].isna()]
-    summary = f"{counted(len(gates), 'gate')} passed" + f" and {len(waived)} failed under a waiver" * bool(len(waived))
-    warnings = f"{counted(len(raised), 'warning')} to read before signing:" if len(raised) else "No warning was raised."
+    summary = tr("{gates} passed", gates=counted(len(gates), "gate")) + tr(
+        " and {waived} failed under a waiver", waived=len(waived)
+    ) * bool(len(waived))
+    warnings = (
+        tr("{warnings} to read before signing:", warnings=counted(len(raised), "warning"))
+        if len(raised)
+        else "No warning was raised."
+    )
     return [
-        Text(f"{summary}. {warnings}", "plain" if len(raised) or len(waived) else "good"),
+        Text(f"{summary}. {word(warnings)}", "plain" if len(raised) or len(waived) else "good"),
         *(
-            Text(f"{row.name} failed, and was waived: “{row.waiver}” {row.message}", "warning")
+            Text(
+                tr(
+                    "{name} failed, and was waived: “{waiver}” {message}",
+                    name=row.name,
+                    waiver=row.waiver,
+                    message=row.message,
+                ),
+                "warning",
+            )
             for row in waived.itertuples()
         ),
         *(Text(f"{row.message} ({row.name})", "warning") for row in raised.itertuples()),

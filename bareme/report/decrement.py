@@ -7,6 +7,7 @@ import pandas as pd
 from bareme.dates import Window
 from bareme.errors import counted
 from bareme.exposure.split import summed
+from bareme.language import tr
 from bareme.report.charts import Chart
 from bareme.report.document import (
     WHOLE,
@@ -54,8 +55,13 @@ def exposure_blocks(
     return [
         Heading("Exposure"),
         Text(
-            f"From {window}, the portfolio holds {cells['exposure'].sum() / repeats:,.0f} years of exposure and "
-            f"{counted(round(cells['events'].sum()), event)}. {counting}"
+            tr(
+                "From {window}, the portfolio holds {years:,.0f} years of exposure and {events}. {counting}",
+                window=window,
+                years=cells["exposure"].sum() / repeats,
+                events=counted(round(cells["events"].sum()), event),
+                counting=counting,
+            )
         ),
         exposure_chart(cells, segments),
         table(
@@ -87,7 +93,7 @@ def table_chart(db: Database, name: str, settings: Decrement) -> Chart:
     rates = db.read(f"{name}_table")
     if name == "incidence":
         return rates_chart("Claims per year of exposure", rates.assign(q=rates["rate"]), settings.segments)
-    return rates_chart(f"The table at all {settings.AXIS}s", rates, settings.segments)
+    return rates_chart(tr("The table at all {axis}s", axis=settings.AXIS), rates, settings.segments)
 
 
 def graduation_blocks(
@@ -110,7 +116,10 @@ def graduation_blocks(
     ranges = db.read(f"{name}_reliable_range")
     rules = {
         "cochran": "Cochran: five events or more",
-        "interval_width": f"And an interval within {settings.max_interval_width or USUAL_WIDTH:.0%} of the rate",
+        "interval_width": tr(
+            "And an interval within {width:.0%} of the rate",
+            width=settings.max_interval_width or USUAL_WIDTH,
+        ),
     }
     parameters = db.read(f"{name}_parameters").merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
     estimates: Columns = {
@@ -121,19 +130,24 @@ def graduation_blocks(
     return [
         Heading("Crude and smoothed rates"),
         Text(
-            f"Rates are smoothed from {axis} {rates[axis].min()} to {rates[axis].max()}, "
-            f"{'as the study asks' if settings.span else 'a range found from the data of all segments'}. The band "
-            "shows the sampling error of the fit, and nothing of the faults of the data or of the method."
+            tr(
+                "Rates are smoothed from {axis} {first} to {last}, {origin}. The band shows the sampling error of "
+                "the fit, and nothing of the faults of the data or of the method.",
+                axis=axis,
+                first=rates[axis].min(),
+                last=rates[axis].max(),
+                origin="as the study asks" if settings.span else "a range found from the data of all segments",
+            )
         ),
         smoothing_chart(rates, settings),
         table(
-            f"The {axis}s that the data can carry: four in five pass the rule",
+            tr("The {axis}s that the data can carry: four in five pass the rule", axis=axis),
             ranges.assign(rule=ranges["rule"].map(rules)),
             {
                 "rule": "Rule",
                 "first": ("From", WHOLE),
                 "last": ("To", WHOLE),
-                "share_of_events": (f"Share of {settings.EVENT}s", percent(0)),
+                "share_of_events": (tr("Share of {event}s", event=settings.EVENT), percent(0)),
             },
             segments,
         ),
@@ -152,7 +166,7 @@ def graduation_blocks(
         ),
         *([table("Parameters", parameters, estimates, segments)] if len(parameters) else []),
         table(
-            f"Rates by {axis}, per thousand, with 95% intervals",
+            tr("Rates by {axis}, per thousand, with 95% intervals", axis=axis),
             rates.assign(**{column: with_interval(column) for column in shown}),
             {axis: (axis.capitalize(), WHOLE), "exposure": ("Years", WHOLE), "events": events}
             | {k: (h, str) for k, h in shown.items()},
@@ -165,7 +179,7 @@ def graduation_blocks(
 def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: str) -> list[Block]:
     comparison = db.read(f"{name}_actual_expected")
     if comparison.empty:
-        return [Text(f"Nobody was exposed at the smoothed {axis}s.")]
+        return [Text(tr("Nobody was exposed at the smoothed {axis}s.", axis=axis))]
     amounts = comparison["expected_amount"].notna().any()
     columns: Columns = {
         "basis": "Table",
@@ -181,15 +195,21 @@ def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: st
     return [
         table("Actual over expected, on the smoothed range", comparison.query("breakdown == 'all'"), columns, segments),
         Text(
-            "The experience table, taken before any margin, is fitted to these events, so its overall ratio by count "
-            "is no test; the others are."
-            + " A ratio by amount that lies apart means that large and small contracts differ."
-            * bool(amounts)
+            tr(
+                "The experience table, taken before any margin, is fitted to these events, so its overall ratio by "
+                "count is no test; the others are."
+            )
+            + tr(" A ratio by amount that lies apart means that large and small contracts differ.") * bool(amounts)
         ),
         comparison_chart(comparison, segments, axis),
         comparison_chart(comparison, segments, "year"),
         *(
-            table(f"Actual over expected by {column}", rows, {"level": str(column).capitalize(), **columns}, segments)
+            table(
+                tr("Actual over expected by {column}", column=column),
+                rows,
+                {"level": str(column).capitalize(), **columns},
+                segments,
+            )
             for column, rows in groups.groupby("breakdown", sort=False)
         ),
     ]
@@ -203,9 +223,9 @@ def validation_section(db: Database, name: str, settings: Decrement, title: str)
 
 def margin_text(margin: Margin | None, prudent: Direction) -> str:
     if not margin:
-        return "The table carries no margin of prudence."
+        return tr("The table carries no margin of prudence.")
     way = "raised" if margin.factor(prudent) >= 1 else "lowered"
-    return f"For prudence, every hazard is then {way} by {100 * margin.share:g}%."
+    return tr("For prudence, every hazard is then {way} by {share:g}%.", way=way, share=100 * margin.share)
 
 
 def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, columns: Columns, step: int) -> list[Block]:
@@ -215,12 +235,16 @@ def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, colu
     return [
         Heading("The table"),
         Text(
-            f"Beyond each end of the smoothed {axis}s, the rate {_EXTRAPOLATIONS[settings.extrapolation]}. "
+            tr(
+                "Beyond each end of the smoothed {axis}s, the rate {extrapolation}. ",
+                axis=axis,
+                extrapolation=_EXTRAPOLATIONS[settings.extrapolation],
+            )
             + margin_text(settings.margin, "up")
         ),
         table_chart(db, name, settings),
         table(
-            "The table" + f" at every {step}th {axis}" * (step > 1),
+            tr("The table") + tr(" at every {step}th {axis}", step=step, axis=axis) * (step > 1),
             rates[rates[axis] % step == 0],
             {axis: (axis.capitalize(), WHOLE), **columns, **margin, "source": "Source"},
             settings.segments,

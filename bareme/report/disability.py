@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bareme.errors import counted
+from bareme.language import tr
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Section, Text, number, percent, table
 from bareme.report.reserves import basis_figures, basis_totals, discounting
@@ -33,7 +34,11 @@ def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
     totals = basis_totals(db, "disability")
     if totals.empty:
         return [Text("No claim is in payment at the inventory date, so there is no disability reserve.", "warning")]
-    remark = f"{counted(int(totals['claims'].max()), 'claim')} in payment, {discounting(db, 'disability')}"
+    remark = tr(
+        "{claims} in payment, {discounting}",
+        claims=counted(int(totals["claims"].max()), "claim"),
+        discounting=discounting(db, "disability"),
+    )
     untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
     return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
 
@@ -48,14 +53,27 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
         """from disability_scales where kind in ('incapacity', 'pending_invalidity') and entry_age in (30, 45, 55)
         and seniority in (0, 3, 12, 24, 35)"""
     ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
-    months = {str(month): (f"Month {month}", number(3)) for month in scales.columns}
+    months = {str(month): (tr("Month {month}", month=month), number(3)) for month in scales.columns}
     blocks: list[Block] = [
         Text(
-            "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
-            f"{discounting(db, 'disability')} and revalued at {settings.revaluation:.2%} a year; pensions stop at "
-            f"{settings.end_age}, or when cover ends. "
-            + f"{counted(leaves, 'maternity leave')} run for {settings.maternity_days} days. " * bool(leaves)
-            + f"The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout."
+            tr(
+                "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+                "{discounting} and revalued at {revaluation:.2%} a year; pensions stop at {end_age}, or when "
+                "cover ends. ",
+                discounting=discounting(db, "disability"),
+                revaluation=settings.revaluation,
+                end_age=settings.end_age,
+            )
+            + tr(
+                "{leaves} run for {maternity_days} days. ",
+                leaves=counted(leaves, "maternity leave"),
+                maternity_days=settings.maternity_days,
+            )
+            * bool(leaves)
+            + tr(
+                "The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout.",
+                files=files,
+            )
         ),
         table(
             "Reserves by segment and basis",
@@ -64,7 +82,8 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
             segments,
         ),
         table(
-            "Which claims are taken as in payment" + f", with {hindsight} months of hindsight" * bool(hindsight),
+            tr("Which claims are taken as in payment")
+            + tr(", with {hindsight} months of hindsight", hindsight=hindsight) * bool(hindsight),
             db.read("disability_open_claims").replace({"evidence": _EVIDENCE}),
             {
                 "evidence": "Evidence",
@@ -111,11 +130,15 @@ def backtest_conclusion(db: Database) -> list[Block]:
     spans = db.rows(
         "select basis, min(ratio), max(ratio) from disability_backtest where ratio is not null group by 1 order by 1"
     )
-    said = ", and ".join(
-        f"the {basis} table predicted {' to '.join(dict.fromkeys([f'{low:.0%}', f'{high:.0%}']))}"
+    said = tr(", and ").join(
+        tr(
+            "the {basis} table predicted {span}",
+            basis=basis,
+            span=tr(" to ").join(dict.fromkeys(map(percent(0), (low, high)))),
+        )
         for basis, low, high in spans
     )
-    return [Text(f"Back-test: against the incapacity benefits then paid, {said}.")] if spans else []
+    return [Text(tr("Back-test: against the incapacity benefits then paid, {said}.", said=said))] if spans else []
 
 
 def backtest_section(db: Database, settings: Backtest) -> Section:
@@ -128,11 +151,17 @@ def backtest_section(db: Database, settings: Backtest) -> Section:
     }
     blocks: list[Block] = [
         Text(
-            "At each date the claims are cleaned and the table is rebuilt from what was known then. Its undiscounted "
-            f"incapacity benefits over {settings.horizon_months} months are set against those that the same claims "
-            "drew. Invalidity is not tested."
+            tr(
+                "At each date the claims are cleaned and the table is rebuilt from what was known then. Its "
+                "undiscounted incapacity benefits over {horizon_months} months are set against those that the "
+                "same claims drew. Invalidity is not tested.",
+                horizon_months=settings.horizon_months,
+            )
         ),
-        *(Text(f"Not tested, {reason}.") for (reason,) in db.rows("from disability_backtest_skipped")),
+        *(
+            Text(tr("Not tested, {reason}.", reason=reason))
+            for (reason,) in db.rows("from disability_backtest_skipped")
+        ),
     ]
     if len(results):
         blocks += [

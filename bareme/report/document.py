@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bareme.language import figure, language, tr, word
 from bareme.report.charts import Chart
 
 Format = Callable[[Any], str]
@@ -17,33 +18,33 @@ MOST_ROWS = 150
 
 
 def number(digits: int = 0) -> Format:
-    return lambda value: f"{round(value, digits) + 0:,.{digits}f}".replace("-", "−")
+    return lambda value: figure(round(value, digits) + 0, f",.{digits}f").replace("-", "−")
 
 
 def percent(digits: int = 1) -> Format:
-    return lambda value: f"{value:.{digits}%}"
+    return lambda value: figure(value, f".{digits}%")
 
 
 def per_mille(value: float) -> str:
-    return f"{1000 * value:,.3f}"
+    return figure(1000 * value, ",.3f")
 
 
 def significant(value: float) -> str:
     if value >= 1e9:  # a λ that large gives a straight line
-        return "over 10⁹"
-    return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
+        return tr("over 10⁹")
+    return figure(value, ".3g") if value < 999 else figure(value, ",.0f")
 
 
 def precise(value: float) -> str:
-    return f"{value:.6g}".replace("-", "−")
+    return figure(value, ".6g").replace("-", "−")
 
 
 def p_value(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return "< " + figure(0.001) if value < 0.001 else figure(value, ".3f")
 
 
 def change(digits: int = 1) -> Format:
-    return lambda value: f"{round(100 * value, digits) + 0:+.{digits}f}%".replace("-", "−")
+    return lambda value: figure(round(value, digits + 2) + 0, f"+.{digits}%").replace("-", "−")
 
 
 def signed(value: float) -> str:
@@ -91,7 +92,8 @@ def table(
 ) -> Table:
     """Some columns of a frame, after its segments: text under a heading, or numbers under a heading and a format."""
     specs = {segment: segment[:1].upper() + segment[1:].replace("_", " ") for segment in segments} | dict(columns)
-    formats = [str if isinstance(spec, str) else spec[1] for spec in specs.values()]
+    texts = {key: str if key in segments else figure for key in specs}  # a segment's values are the user's own words
+    formats = [texts[key] if isinstance(spec, str) else spec[1] for key, spec in specs.items()]
     rows = [
         ["–" if pd.isna(value) else show(value) for show, value in zip(formats, row, strict=True)]
         for row in frame[list(specs)].head(MOST_ROWS).itertuples(index=False)
@@ -116,6 +118,9 @@ def render(title: str, subtitles: Sequence[str], sections: Sequence[Section]) ->
     environment = Environment(
         loader=PackageLoader("bareme.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
+    environment.filters["word"] = word
     environment.filters["kind"] = lambda block: type(block).__name__
     ordered = sorted(sections, key=lambda section: get_args(Part).index(section.part))
-    return environment.get_template("report.html").render(title=title, subtitles=subtitles, sections=ordered)
+    return environment.get_template("report.html").render(
+        title=title, subtitles=subtitles, sections=ordered, language=language(), tr=tr
+    )

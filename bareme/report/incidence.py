@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bareme.dates import Window
+from bareme.language import tr
 from bareme.report.charts import BLUE, Chart, segment_chart, whole_ticks
 from bareme.report.decrement import exposure_blocks, graduation_blocks, rate_table_blocks
 from bareme.report.document import Heading, Section, Text, per_mille
@@ -34,7 +35,11 @@ def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Ch
 
     rows = db.frame("from incidence_breakdown where breakdown = $breakdown", breakdown=breakdown)
     return segment_chart(
-        f"Rates by {_BREAKDOWNS[breakdown]}, all ages, with 95% intervals", rows, segments, draw, "events"
+        tr("Rates by {breakdown}, all ages, with 95% intervals", breakdown=_BREAKDOWNS[breakdown]),
+        rows,
+        segments,
+        draw,
+        "events",
     )
 
 
@@ -48,8 +53,15 @@ def incidence_section(db: Database, study: Study, window: Window) -> Section:
         "Incidence",
         [
             Text(
-                f"{_COUNTING[study.link]} Repeat claims count, and time on claim is {time_on_claim} the exposure."
-                + f" Each value of {' and '.join(sharing)} is set against the whole exposure, so their rates add up."
+                tr(
+                    "{link} Repeat claims count, and time on claim is {time_on_claim} the exposure.",
+                    link=_COUNTING[study.link],
+                    time_on_claim=time_on_claim,
+                )
+                + tr(
+                    " Each value of {sharing} is set against the whole exposure, so their rates add up.",
+                    sharing=tr(" and ").join(sharing),
+                )
                 * bool(sharing)
             ),
             *exposure_blocks(db, "incidence", "claim", segments, window, sharing),

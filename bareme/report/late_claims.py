@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from bareme.language import figure, tr
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, percent, table
 from bareme.sql import Database
@@ -19,8 +20,15 @@ def completeness_chart(db: Database, required: float) -> Chart:
     def draw(axes: "Axes") -> None:
         colours = [BLUE if share >= required else ORANGE for share in periods["completeness"]]
         bars = axes.bar(periods["period_end"].dt.strftime("%Y-%m"), periods["completeness"], color=colours, width=0.6)
-        axes.bar_label(bars, [f"{share:.1%}" for share in periods["completeness"]], padding=2, fontsize=8)
-        axes.axhline(required, color=GREY, linestyle="--", linewidth=1, label=f"Required: {required:.0%}", zorder=0)
+        axes.bar_label(bars, [figure(share, ".1%") for share in periods["completeness"]], padding=2, fontsize=8)
+        axes.axhline(
+            required,
+            color=GREY,
+            linestyle="--",
+            linewidth=1,
+            label=tr("Required: {required:.0%}", required=required),
+            zorder=0,
+        )
         axes.set(xlabel="Period ending", ylim=(0, 1.12 * periods["completeness"].max()))
         axes.grid(visible=False)
         label_ticks(axes.yaxis, "{x:.0%}")
@@ -31,9 +39,9 @@ def completeness_chart(db: Database, required: float) -> Chart:
 def late_conclusion(db: Database, events: str) -> list[Block]:
     figures = [
         (
-            f"Reserve for late {events}, {row.basis} basis",
+            tr("Reserve for late {events}, {basis} basis", events=events, basis=row.basis),
             WHOLE(row.reserve),
-            f"further to the others; Mack's error {WHOLE(row.mack_se)}",
+            tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(row.mack_se)),
         )
         for row in db.read("late_claims_reserves").itertuples()
     ]
@@ -50,15 +58,23 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
     )
     triangle = cells.pivot(index="period_end", columns="delay", values="reported").tail(_SHOWN).rename(columns=str)
     treatment = {
-        "block": f"Every period of a window must be {settings.required_completeness:.0%} complete.",
+        "block": tr(
+            "Every period of a window must be {required_completeness:.0%} complete.",
+            required_completeness=settings.required_completeness,
+        ),
         "gross_up": "In the rates, each event is divided by its period's completeness. The intervals treat the "
         "result as observed, so they are a little narrow.",
     }
     blocks: list[Block] = [
         Text(
-            f"By the chain ladder, {total['to_come']:,.1f} {events} are still to be reported, with a standard error of "
-            f"{total['mack_se']:,.1f} (Mack). Nothing is assumed to come after the longest delay seen. "
-            f"{treatment[settings.treatment]}"
+            tr(
+                "By the chain ladder, {to_come:,.1f} {events} are still to be reported, with a standard error of "
+                "{mack_se:,.1f} (Mack). Nothing is assumed to come after the longest delay seen. {treatment}",
+                to_come=total["to_come"],
+                events=events,
+                mack_se=total["mack_se"],
+                treatment=treatment[settings.treatment],
+            )
         ),
         completeness_chart(db, settings.required_completeness),
         table(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from bareme.dates import Window
 from bareme.errors import counted
+from bareme.language import tr
 from bareme.report.decrement import exposure_blocks, graduation_blocks, margin_text, table_chart
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.report.rate_charts import rates_chart
@@ -18,14 +19,18 @@ _COURSES = {"reference": "keeps its ratio to the reference", "fit": "follows the
 
 def closure_text(closure: Closure, join: int) -> str:
     if closure.high in _LAWS:
-        fitted = "" if closure.fit_from is None else f", fitted from age {closure.fit_from}"
-        high = f"follows {_LAWS[closure.high]}{fitted}"
+        fitted = "" if closure.fit_from is None else tr(", fitted from age {fit_from}", fit_from=closure.fit_from)
+        high = tr("follows {law}{fitted}", law=_LAWS[closure.high], fitted=fitted)
     else:
         high = _COURSES[closure.high]
-    end = "where the reference does" if closure.high == "reference" else f"at {closure.last_age}"
-    return (
-        f"Below the smoothed ages, the hazard {_COURSES[closure.low]}. Above {join}, it {high}, and the table closes "
-        f"{end}. There is no jump at the joins. These ages rest on that assumption, not on deaths."
+    end = "where the reference does" if closure.high == "reference" else tr("at {last_age}", last_age=closure.last_age)
+    return tr(
+        "Below the smoothed ages, the hazard {low}. Above {join}, it {high}, and the table closes {end}. "
+        "There is no jump at the joins. These ages rest on that assumption, not on deaths.",
+        low=_COURSES[closure.low],
+        join=join,
+        high=high,
+        end=end,
     )
 
 
@@ -34,9 +39,9 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
     assert settings is not None
     segments, full = settings.segments, db.read("mortality_table")
     names = [
-        f"The {key.replace('_', ' ')} is "
+        tr("The {key} is ", key=key.replace("_", " "))
         + "; ".join(
-            f"{table} for sex {sex}"
+            tr("{table} for sex {sex}", table=table, sex=sex)
             for sex, table in db.rows(
                 "select distinct sex, name from {t} semi join mortality_exposure_by_sex using (sex) order by 1",
                 t=name(f"mortality_{key}"),
@@ -90,12 +95,18 @@ def death_conclusion(db: Database, settings: DeathReserves) -> list[Block]:
     totals = basis_totals(db, "death")
     if totals.empty:
         return [Text("No contract is in force after the inventory date, so there is no death reserve.", "warning")]
-    remark = f"{counted(int(totals['contracts'].max()), 'contract')} in force, at {settings.rate:.2%}"
+    remark = tr(
+        "{contracts} in force, at {rate:.2%}",
+        contracts=counted(int(totals["contracts"].max()), "contract"),
+        rate=settings.rate,
+    )
     return [basis_figures("Death reserves", totals["reserve"], remark)]
 
 
 def death_section(db: Database, settings: DeathReserves, segments: Sequence[str]) -> Section:
-    ends = "its term date" + (f" or age {settings.end_age}, whichever comes first" if settings.end_age else "")
+    ends = tr("its term date") + (
+        tr(" or age {end_age}, whichever comes first", end_age=settings.end_age) if settings.end_age else ""
+    )
     ages = "in completed years" if settings.age == "completed" else "exact"
     floor = (
         "A negative reserve is held at zero." if settings.floor_at_zero else "Negative reserves are left as they are."
@@ -113,9 +124,15 @@ def death_section(db: Database, settings: DeathReserves, segments: Sequence[str]
         "Death reserves",
         [
             Text(
-                f"Each contract is valued until {ends}: its cover less its remaining premiums, discounted at "
-                f"{settings.rate:.2%}, with deaths in mid-year. Ages at the inventory date are {ages}. With no premium "
-                f"given, the reserve is the value of the remaining cover. {floor} There is no loading."
+                tr(
+                    "Each contract is valued until {ends}: its cover less its remaining premiums, discounted at "
+                    "{rate:.2%}, with deaths in mid-year. Ages at the inventory date are {ages}. With no premium "
+                    "given, the reserve is the value of the remaining cover. {floor} There is no loading.",
+                    ends=ends,
+                    rate=settings.rate,
+                    ages=ages,
+                    floor=floor,
+                )
             ),
             table(
                 "Reserves by segment and basis",

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bareme.language import tr
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.report.document import WHOLE, Heading, Section, Text, number, percent, table
 from bareme.sql import Database
@@ -27,7 +28,7 @@ def map_chart(db: Database, market: Portability | None) -> Chart:
         if len(gains.columns) > 1:
             scale = TwoSlopeNorm(0, -reach, reach)
             shades = axes.contourf(gains.columns, gains.index, gains, 14, cmap="RdBu", norm=scale, alpha=0.85)
-            axes.figure.colorbar(shades, ax=axes, label="Gain, in millions", fraction=0.08, pad=0.02)
+            axes.figure.colorbar(shades, ax=axes, label=tr("Gain, in millions"), fraction=0.08, pad=0.02)
         axes.plot(line["convergence_years"], line["peak_capture"], color="black", label="Break-even")
         axes.plot(
             market.convergence_years, market.peak_capture, "o", color=ORANGE, mec="black", label="Central scenario"
@@ -65,16 +66,24 @@ def portability_section(db: Database, market: Portability) -> Section:
     stable, gain = cases.iloc[-1], years["gain_to_date"].iloc[-1]
     needed = db.read("portability_break_even").set_index("convergence_years")["peak_capture"][market.convergence_years]
     threshold = (
-        f"At that pace, it breaks even at a peak of {needed:.2f}." if needed else "At that pace, it pays at any peak."
+        tr("At that pace, it breaks even at a peak of {needed:.2f}.", needed=needed)
+        if needed
+        else "At that pace, it pays at any peak."
     )
     return Section(
         "Portability",
         [
             Text(
-                f"If {market.effectiveness:.0%} of replaced loans keep their contract, lapses fall to "
-                f"{stable['lapse_factor']:.1%} of today's. Once every insurer offers the same, new business falls to "
-                f"{stable['volume']:.1%}. A cohort is then worth {WHOLE(abs(stable['gain']))} "
-                f"{'more' if stable['gain'] >= 0 else 'less'} than today."
+                tr(
+                    "If {effectiveness:.0%} of replaced loans keep their contract, lapses fall to {lapse_factor:.1%} "
+                    "of today's. Once every insurer offers the same, new business falls to {volume:.1%}. A cohort is "
+                    "then worth {gain} {way} than today.",
+                    effectiveness=market.effectiveness,
+                    lapse_factor=stable["lapse_factor"],
+                    volume=stable["volume"],
+                    gain=WHOLE(abs(stable["gain"])),
+                    way="more" if stable["gain"] >= 0 else "less",
+                )
             ),
             table(
                 "The stable phase: one yearly cohort",
@@ -91,10 +100,17 @@ def portability_section(db: Database, market: Portability) -> Section:
             ),
             Heading("The transition"),
             Text(
-                f"In the central scenario, new business peaks at {market.peak_capture:g} times today's, and the market "
-                f"has followed after {market.convergence_years} years. Over {market.horizon_years} yearly cohorts, "
-                f"portability {'adds' if gain >= 0 else 'takes away'} a present value of {WHOLE(abs(gain))}. "
-                + ("A portable cohort loses money, so no volume makes it pay." if pd.isna(needed) else threshold),
+                tr(
+                    "In the central scenario, new business peaks at {peak_capture:g} times today's, and the market "
+                    "has followed after {convergence_years} years. Over {horizon_years} yearly cohorts, portability "
+                    "{way} a present value of {gain}. ",
+                    peak_capture=market.peak_capture,
+                    convergence_years=market.convergence_years,
+                    horizon_years=market.horizon_years,
+                    way="adds" if gain >= 0 else "takes away",
+                    gain=WHOLE(abs(gain)),
+                )
+                + (tr("A portable cohort loses money, so no volume makes it pay.") if pd.isna(needed) else threshold),
                 "good" if gain >= 0 else "warning",
             ),
             _transition_chart(years, market),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bareme.arrays import ratio
+from bareme.language import tr
 from bareme.report.charts import BLUE, ORANGE, Chart, segment_chart, whole_ticks
 from bareme.report.document import WHOLE, Block, Columns, Section, Text, number, percent, precise, table
 from bareme.sql import Database
@@ -32,7 +33,9 @@ def premium_chart(db: Database, segments: Sequence[str]) -> Chart:
         whole_ticks(axes.xaxis)
 
     rows = _central(db.read("pricing_premiums"), "rate", "years")
-    caption = f"Level premium for {rows['years'].iloc[0]} years at {rows['rate'].iloc[0]:.2%}"
+    caption = tr(
+        "Level premium for {years} years at {rate:.2%}", years=rows["years"].iloc[0], rate=rows["rate"].iloc[0]
+    )
     return segment_chart(caption, rows, segments, draw, "level_premium")
 
 
@@ -54,7 +57,7 @@ def _grid(
         "ratio": shares,
     }
     grid = pd.concat(parts, names=["basis"]).rename(columns=str).reset_index().sort_values(index, kind="stable")
-    columns = {**keys, "basis": "Basis", **{str(age): (f"Age {age}", str) for age in own.columns}}
+    columns = {**keys, "basis": "Basis", **{str(age): (tr("Age {age}", age=age), str) for age in own.columns}}
     return table(caption, grid, columns, segments, folded=folded)
 
 
@@ -62,22 +65,28 @@ def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) ->
     premiums, reserves = db.read("pricing_premiums"), _central(db.read("pricing_reserves"), "rate", "years")
     columns = _central(db.read("pricing_commutations"), "rate").query("age % 10 == 0 and basis == 'experience'")
     terms: Columns = {"years": ("Years", WHOLE), "rate": ("Rate", percent(2))}
-    falling = f", less {settings.yearly_decrease:,.10g} at each anniversary" * bool(settings.yearly_decrease)
-    central = f"{reserves['years'].iloc[0]} years at {reserves['rate'].iloc[0]:.2%}"
+    falling = tr(", less {yearly_decrease:,.10g} at each anniversary", yearly_decrease=settings.yearly_decrease) * bool(
+        settings.yearly_decrease
+    )
+    central = tr("{years} years at {rate:.2%}", years=reserves["years"].iloc[0], rate=reserves["rate"].iloc[0])
     return Section(
         "Pricing",
         [
             Text(
-                f"Pure premiums for a sum of {settings.sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, "
-                "and level premiums are paid yearly in advance. The experience basis includes any margin. The workbook "
-                "holds every grid, and the commutation columns at every age and rate."
+                tr(
+                    "Pure premiums for a sum of {sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, and "
+                    "level premiums are paid yearly in advance. The experience basis includes any margin. The "
+                    "workbook holds every grid, and the commutation columns at every age and rate.",
+                    sum_insured=settings.sum_insured,
+                    falling=falling,
+                )
             ),
             premium_chart(db, segments),
             _grid("Single premiums", premiums, "single_premium", terms, segments, folded=False),
             _grid("Level premiums", premiums, "level_premium", terms, segments, folded=True),
             *(
                 _grid(
-                    f"Reserves on a {kind} premium, for {central}",
+                    tr("Reserves on a {kind}, for {central}", kind=f"{kind} premium", central=central),
                     reserves.query("year > 0"),
                     f"{kind}_reserve",
                     {"year": ("After year", WHOLE)},
@@ -87,7 +96,7 @@ def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) ->
                 for kind in ("single", "level")
             ),
             table(
-                f"Commutation columns of the experience table at {columns['rate'].iloc[0]:.2%}",
+                tr("Commutation columns of the experience table at {rate:.2%}", rate=columns["rate"].iloc[0]),
                 columns,
                 {"age": ("Age", WHOLE), **{key: (key, precise) for key in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}},
                 segments,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bareme.language import tr, word
 from bareme.report.charts import BLUE, ORANGE, Chart, heat_map, label_ticks, segment_chart, whole_ticks
 from bareme.report.decrement import margin_text
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, number, percent, precise, table
@@ -89,7 +90,7 @@ def _course_chart(db: Database, segments: Sequence[str], ages: Sequence[int], la
         "from projection_table where list_contains($ages, age) and year <= $last", ages=ages, last=last_year + 40
     )
     rows = rows.merge(db.read("projection_crude_rates"), "left", [*segments, "age", "year"]).sort_values("year")
-    return segment_chart(f"Rates at ages {', '.join(map(str, ages))}", rows, segments, draw, "events")
+    return segment_chart(tr("Rates at ages {ages}", ages=", ".join(map(str, ages))), rows, segments, draw, "events")
 
 
 def _expectancies(db: Database, settings: Projection, segments: Sequence[str], year: int) -> Block:
@@ -99,7 +100,12 @@ def _expectancies(db: Database, settings: Projection, segments: Sequence[str], y
     grid = rows.pivot(index=[*segments, "age"], columns="basis", values=["period", "cohort"])
     grid = grid.set_axis([", ".join(pair).capitalize() for pair in grid.columns], axis=1)
     columns = {"age": ("Age", WHOLE)} | {title: (title, number(2)) for title in grid.columns}
-    return table(f"Life expectancy in {year}, {settings.life_expectancy}", grid.reset_index(), columns, segments)
+    return table(
+        tr("Life expectancy in {year}, {life_expectancy}", year=year, life_expectancy=settings.life_expectancy),
+        grid.reset_index(),
+        columns,
+        segments,
+    )
 
 
 def projection_section(db: Database, settings: Projection, segments: Sequence[str], year: int) -> Section:
@@ -119,9 +125,16 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
     }
     blocks: list[Block] = [
         Text(
-            f"Ages {first} to {last} are fitted over {opening}–{closing}, and projected to "
-            f"{db.value('select max(year) from projection_table')}; later years keep that year's rates. The model is "
-            f"{'; or '.join(models)}."
+            tr(
+                "Ages {first} to {last} are fitted over {opening}–{closing}, and projected to {until}; later "
+                "years keep that year's rates. The model is {models}.",
+                first=first,
+                last=last,
+                opening=opening,
+                closing=closing,
+                until=db.value("select max(year) from projection_table"),
+                models=tr("; or ").join(map(word, models)),
+            )
         ),
         crude_map(crude[crude["age"].between(first, last)], segments),
         table("The fits", fits, columns, segments),
@@ -147,7 +160,7 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
                 "ten years, and say little on fewer than thirty."
             ),
         ]
-    bounds = [f"Rates are held at the {key} that the study gives." for key in settings.bounds]
+    bounds = [tr("Rates are held at the {key} that the study gives.", key=key) for key in settings.bounds]
     bounds += ["Women's rates are capped at men's."] * settings.women_not_above_men
     ages = sorted({int(age) for age in np.linspace(first, last, 7)[1::2].round()})
     return Section(
@@ -156,10 +169,13 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
             *blocks,
             Heading("The table"),
             Text(
-                f"{closure_text(settings.closure, settings.closure.join_age or last)} Each "
-                f"{'generation' if settings.closure.by == 'generation' else 'calendar year'} is closed on its own "
-                f"rates. {' '.join([*bounds, margin_text(settings.margin, 'down')])} The folder generations holds the "
-                "table in the layout of TGH05."
+                tr(
+                    "{closure} Each {line} is closed on its own rates. {bounds} The folder generations holds the "
+                    "table in the layout of TGH05.",
+                    closure=closure_text(settings.closure, settings.closure.join_age or last),
+                    line="generation" if settings.closure.by == "generation" else "calendar year",
+                    bounds=" ".join(map(word, [*bounds, margin_text(settings.margin, "down")])),
+                )
             ),
             _course_chart(db, segments, ages, closing),
             _expectancies(db, settings, segments, year),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bareme.language import tr
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart, whole_ticks
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def exposure_chart(cells: pd.DataFrame, segments: Sequence[str]) -> Chart:
         label_ticks(axes.yaxis, "{x:,.10g}")
         whole_ticks(axes.xaxis)
 
-    return segment_chart(f"Exposure by {axis}", cells, segments, draw, size="exposure")
+    return segment_chart(tr("Exposure by {axis}", axis=axis), cells, segments, draw, size="exposure")
 
 
 def rates_chart(
@@ -89,7 +90,9 @@ def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdow
                 continue
             places = own["level"].map(levels.index) + shift
             axes.vlines(places, own["ratio_lower"], own["ratio_upper"], color=colour, linewidth=1)
-            axes.plot(places, own["ratio"], "o", color=colour, markersize=4, label=f"On the {basis} table")
+            axes.plot(
+                places, own["ratio"], "o", color=colour, markersize=4, label=tr("On the {basis} table", basis=basis)
+            )
         axes.axhline(1, color=GREY, linewidth=1)
         step = -(-len(levels) // 8)
         axes.set_xticks(range(0, len(levels), step), levels[::step])
@@ -98,5 +101,9 @@ def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdow
 
     rows = comparison[comparison["breakdown"] == breakdown]
     return segment_chart(
-        f"Actual over expected by {breakdown.replace('_', ' ')}, with 95% intervals", rows, segments, draw, "expected"
+        tr("Actual over expected by {breakdown}, with 95% intervals", breakdown=breakdown.replace("_", " ")),
+        rows,
+        segments,
+        draw,
+        "expected",
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bareme.language import tr, word
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, KeyFigures
 from bareme.sql import Database
@@ -26,17 +27,21 @@ def basis_totals(db: Database, kind: str) -> pd.DataFrame:
 
 def discounting(db: Database, kind: str) -> str:
     rates = db.read(f"{kind}_discount_rates")["rate"]
-    return f"at {rates[0]:.2%}" if len(rates) == 1 else f"on a curve from {rates.iloc[0]:.2%} to {rates.iloc[-1]:.2%}"
+    return (
+        tr("at {rate:.2%}", rate=rates[0])
+        if len(rates) == 1
+        else tr("on a curve from {first:.2%} to {last:.2%}", first=rates.iloc[0], last=rates.iloc[-1])
+    )
 
 
 def basis_figures(title: str, totals: pd.Series, remark: str) -> KeyFigures:
     """`totals` is indexed by basis."""
     experience, reference = totals["experience"], totals["reference"]
-    share = f"experience is {experience / reference:.1%} of the reference" if reference > 0 else ""
+    share = tr("experience is {share:.1%} of the reference", share=experience / reference) if reference > 0 else ""
     return KeyFigures(
         [
-            (f"{title}, experience basis", WHOLE(experience), remark),
-            (f"{title}, reference basis", WHOLE(reference), "the same, on the reference table"),
+            (tr("{title}, experience basis", title=title), WHOLE(experience), remark),
+            (tr("{title}, reference basis", title=title), WHOLE(reference), "the same, on the reference table"),
             ("Experience less reference", WHOLE(round(experience) - round(reference)), share),
         ]
     )
@@ -44,7 +49,7 @@ def basis_figures(title: str, totals: pd.Series, remark: str) -> KeyFigures:
 
 def basis_chart(caption: str, totals: pd.Series) -> Chart:
     def draw(axes: "Axes") -> None:
-        bars = axes.barh(totals.index, totals, color=[BLUE, ORANGE], height=0.55)
+        bars = axes.barh(totals.index.map(word), totals, color=[BLUE, ORANGE], height=0.55)
         axes.bar_label(bars, [WHOLE(total) for total in totals], padding=4)
         axes.margins(x=0.15)
         axes.invert_yaxis()

@@ -1,5 +1,6 @@
 """The report's sections on risk factors."""
 
+from bareme.language import tr
 from bareme.report.cox import cox_blocks
 from bareme.report.document import Section
 from bareme.report.trees import ranking_blocks, tree_blocks
@@ -14,5 +15,5 @@ def risk_factor_sections(db: Database, study: Study) -> list[Section]:
         blocks = ranking_blocks(db, key) if settings.ranking else []
         blocks += cox_blocks(db, key, settings.cox) if settings.cox else []
         blocks += tree_blocks(db, key, settings.tree) if settings.tree else []
-        sections += [Section(f"Risk factors of {key}", blocks)] if blocks else []
+        sections += [Section(tr("Risk factors of {key}", key=key), blocks)] if blocks else []
     return sections

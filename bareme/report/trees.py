@@ -7,9 +7,10 @@ import pandas as pd
 
 from bareme.arrays import Z
 from bareme.errors import counted
+from bareme.language import figure, tr, word
 from bareme.regression.leaves import conditions
 from bareme.report.charts import BLUE, GREY, Chart, label_ticks
-from bareme.report.document import WHOLE, Block, Heading, Text, number, p_value, percent, table
+from bareme.report.document import WHOLE, Block, Heading, Text, number, p_value, percent, precise, table
 from bareme.sql import Database
 from bareme.study.risk_factors import Tree
 
@@ -33,13 +34,18 @@ def tree_chart(tree: pd.DataFrame) -> Chart:
                 axes.plot(
                     [level - 1, level - 0.5, level - 0.5, level], [row(node // 2)] * 2 + [row(node)] * 2, color=GREY
                 )
-            lines = textwrap.wrap("".join(filter(str.isprintable, words)), 110 // levels, max_lines=2, placeholder="…")
+            lines = textwrap.wrap(
+                "".join(filter(str.isprintable, word(words))), 110 // levels, max_lines=2, placeholder="…"
+            )
             box = {
                 "boxstyle": "round,pad=0.45",
                 "fc": "#dcebf7" if is_leaf else "#f1f5f9",
                 "ec": BLUE if is_leaf else GREY,
             }
-            figures = [f"{f'Leaf {leaf}: ' * is_leaf}{ratio:.0%}", counted(events, "event")]
+            figures = [
+                tr("{is_leaf}{ratio:.0%}", is_leaf=tr("Leaf {leaf}: ", leaf=leaf) * is_leaf, ratio=ratio),
+                figure(counted(events, "event")),
+            ]
             axes.text(level, row(node), "\n".join([*lines, *figures]), ha="center", va="center", fontsize=8.5, bbox=box)
         axes.set(xlim=(0.5, levels + 0.5), ylim=(len(leaves) - 0.5, -0.5))
         axes.set_axis_off()
@@ -51,14 +57,21 @@ def tree_chart(tree: pd.DataFrame) -> Chart:
 def tree_blocks(db: Database, decrement: str, settings: Tree) -> list[Block]:
     tree, pruning, tests = (db.read(f"{decrement}_tree{part}") for part in ("", "_pruning", "_tests"))
     cut = "the splits that gain more than chance would"
-    cut = cut if settings.complexity is None else f"a complexity of {settings.complexity:g}"
+    cut = cut if settings.complexity is None else tr("a complexity of {complexity:g}", complexity=settings.complexity)
     leaves = tree.dropna(subset="leaf")
     blocks: list[Block] = [
         Heading("Survival tree"),
         Text(
-            f"Each split is the one, among {', '.join(settings.factors)}, that most raises the likelihood when each "
-            f"side has its own rate in every period. Pruned to {cut}, the tree keeps {len(leaves)} of "
-            f"{pruning['leaves'].max()} leaves. They are the values of the column {decrement}_leaf."
+            tr(
+                "Each split is the one, among {factors}, that most raises the likelihood when each side has its "
+                "own rate in every period. Pruned to {cut}, the tree keeps {kept} of {grown} leaves. They are the "
+                "values of the column {decrement}_leaf.",
+                factors=", ".join(settings.factors),
+                cut=cut,
+                kept=len(leaves),
+                grown=pruning["leaves"].max(),
+                decrement=decrement,
+            )
         ),
         tree_chart(tree),
         table(
@@ -77,7 +90,7 @@ def tree_blocks(db: Database, decrement: str, settings: Tree) -> list[Block]:
             pruning.assign(chosen=pruning["chosen"].map({True: "yes", False: ""})),
             {
                 "leaves": ("Leaves", WHOLE),
-                "complexity": ("From a complexity of", "{:.3g}".format),
+                "complexity": ("From a complexity of", precise),
                 "log_likelihood": ("Log-likelihood", number(1)),
                 "chosen": "Chosen",
             },

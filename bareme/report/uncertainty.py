@@ -1,18 +1,29 @@
 """What the report says of how far a reserve could move."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bareme.errors import counted
+from bareme.language import figure, tr, word
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks
-from bareme.report.document import WHOLE, Block, Columns, Heading, Text, change, table
+from bareme.report.document import WHOLE, Block, Columns, Heading, Text, change, percent, table
 from bareme.sql import Database
 from bareme.study.uncertainty import EstimationRisk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _scenario(label: str) -> str:
+    """A shock's own name is left as it is."""
+    return re.sub(
+        r"\b(\w+) ([+−])([\d.]+)(%?)",
+        lambda part: word(part[1]) + f" {part[2]}" + figure(float(part[3]), "g") + tr("%") * bool(part[4]),
+        label,
+    )
 
 
 def sensitivity_chart(db: Database, kind: str) -> Chart:
@@ -21,7 +32,7 @@ def sensitivity_chart(db: Database, kind: str) -> Chart:
     def draw(axes: "Axes") -> None:
         bars = axes.barh(range(len(rows)), rows["effect"], color=np.where(rows["effect"] > 0, ORANGE, BLUE), height=0.6)
         axes.bar_label(bars, list(map(change(), rows["effect"])), padding=4)
-        axes.set_yticks(range(len(rows)), [text[:30] for text in rows["scenario"]])
+        axes.set_yticks(range(len(rows)), [_scenario(text)[:30] for text in rows["scenario"]])
         axes.axvline(0, color=GREY, linewidth=1)
         axes.margins(x=0.15)
         axes.invert_yaxis()
@@ -61,7 +72,7 @@ def uncertainty_blocks(db: Database, kind: str, settings: EstimationRisk | None)
             "reserve_reference": ("Reference basis", WHOLE),
             "effect_reference": ("Change", change()),
         }
-        both = pd.concat([own, other.add_suffix("_reference")], axis=1)
+        both = pd.concat([own.assign(scenario=own["scenario"].map(_scenario)), other.add_suffix("_reference")], axis=1)
         blocks += [
             Heading("Sensitivities"),
             table("Reserves under each shock", both, columns),
@@ -85,21 +96,30 @@ def uncertainty_blocks(db: Database, kind: str, settings: EstimationRisk | None)
     return [
         *blocks,
         Text(
-            f"Events were drawn again {settings.draws:,} times from the fitted table (seed {settings.seed}), and each "
-            "time the table was refitted and the portfolio revalued. This is the error of the sample alone: it leaves "
-            "out the choice of the method, the faults of the data, and what the future holds."
-            + f" {counted(int(risk['failed_draws']), 'draw')} had no fit."
-            * bool(risk["failed_draws"])
+            tr(
+                "Events were drawn again {draws:,} times from the fitted table (seed {seed}), and each time the "
+                "table was refitted and the portfolio revalued. This is the error of the sample alone: it leaves "
+                "out the choice of the method, the faults of the data, and what the future holds.",
+                draws=settings.draws,
+                seed=settings.seed,
+            )
+            + tr(" {draws} had no fit.", draws=counted(int(risk["failed_draws"]), "draw")) * bool(risk["failed_draws"])
         ),
         table(
             "The reserve over the draws",
             amounts.assign(share=amounts["amount"] / risk["reserve"]),
-            {"figure": "Figure", "amount": ("Amount", WHOLE), "share": ("Share of the reserve", "{:.2%}".format)},
+            {"figure": "Figure", "amount": ("Amount", WHOLE), "share": ("Share of the reserve", percent(2))},
         ),
         draws_chart(db, kind),
         Text(
-            f"The reserve is known to within {risk['relative_error']:.2%}, 19 times in 20. That error falls as one "
-            f"over the square root of the size: {100 * settings.precision:g}% takes {risk['size_multiple']:.3g} times "
-            f"this experience, or {risk['events_needed']:,.0f} events."
+            tr(
+                "The reserve is known to within {relative_error:.2%}, 19 times in 20. That error falls as one "
+                "over the square root of the size: {precision:g}% takes {size_multiple:.3g} times this "
+                "experience, or {events_needed:,.0f} events.",
+                relative_error=risk["relative_error"],
+                precision=100 * settings.precision,
+                size_multiple=risk["size_multiple"],
+                events_needed=risk["events_needed"],
+            )
         ),
     ]

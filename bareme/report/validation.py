@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bareme.language import figure, tr
 from bareme.report.charts import BLUE, GREY, MOST_PANELS, Chart, heat_map, label_ticks, segment_chart, whole_ticks
 from bareme.report.document import WHOLE, Block, Columns, Format, Heading, Text, change, number, p_value, percent, table
 from bareme.report.rate_charts import AXIS_TITLES
@@ -20,7 +21,7 @@ _SHOWN_CURVES = 5
 
 
 def _small(value: float) -> str:
-    return f"{value:.3g}"
+    return figure(value, ".3g")
 
 
 def _tested(value: float) -> str:
@@ -67,7 +68,9 @@ def validation_table(validation: pd.DataFrame, segments: Sequence[str], *, folde
         for place, fit in enumerate(list(fits.values())[:MOST_PANELS])
     }
     headings = {key: (title[:1].upper() + title[1:], str) for key, title in zip(shown, fits, strict=False)}
-    caption = "The validation file" + f" of the first {MOST_PANELS} segments" * (len(fits) > MOST_PANELS)
+    caption = tr("The validation file") + tr(" of the first {most_panels} segments", most_panels=MOST_PANELS) * (
+        len(fits) > MOST_PANELS
+    )
     measures = pd.DataFrame({"measure": [title for title, _ in _MEASURES.values()], **shown})
     return [table(caption, measures, {"measure": "Measure", **headings}, folded=folded)]
 
@@ -111,13 +114,26 @@ def candidate_blocks(
     reasons = {key: rows["reason"].iloc[0] or rows["note"].iloc[0] for key, rows in by_segment(fits, segments)}
     for place, (key, rows) in enumerate(by_segment(validation, segments)):
         title, failed = segment_name(segments, key), rows[rows["note"] != ""]
-        marked = rows.assign(candidate=rows["candidate"].mask(rows["chosen"], rows["candidate"] + " (kept)"))
-        blocks.append(Text(f"{title[:1].upper()}{title[1:]}: {reasons[key]}" if segments else reasons[key]))
+        marked = rows.assign(candidate=rows["candidate"].mask(rows["chosen"], rows["candidate"] + tr(" (kept)")))
+        blocks.append(
+            Text(
+                tr("{initial}{rest}: {reason}", initial=title[:1].upper(), rest=title[1:], reason=reasons[key])
+                if segments
+                else reasons[key]
+            )
+        )
         if rows["chosen"].any():
-            caption = "Candidates" + f", {title}" * bool(segments)
+            caption = tr("Candidates") + f", {title}" * bool(segments)
             blocks.append(table(caption, marked[marked["aic"].notna()], columns, folded=place >= 4))
             if len(failed):
-                blocks.append(Text(f"Not ranked: {'; '.join(failed['candidate'] + ' (' + failed['note'] + ')')}."))
+                blocks.append(
+                    Text(
+                        tr(
+                            "Not ranked: {reasons}.",
+                            reasons="; ".join(failed["candidate"] + " (" + failed["note"] + ")"),
+                        )
+                    )
+                )
     return blocks
 
 
@@ -140,10 +156,15 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement) -> lis
     blocks += [
         segment_chart("Standardised residuals", chosen, segments, residuals, "actual"),
         table(
-            f"Partial expectancies: whole years without {settings.EVENT}, up to {axis} {chosen[axis].max() + 1}",
+            tr(
+                "Partial expectancies: whole years without {event}, up to {axis} {end}",
+                event=settings.EVENT,
+                axis=axis,
+                end=chosen[axis].max() + 1,
+            ),
             chosen[(chosen[axis] % step == 0) | (chosen[axis] == chosen[axis].min())],
             {
-                axis: (f"From {axis}", WHOLE),
+                axis: (tr("From {axis}", axis=axis), WHOLE),
                 "crude_expectancy": ("Crude", number(3)),
                 "expectancy": ("Fitted", number(3)),
             },

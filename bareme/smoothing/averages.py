@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bareme.arrays import Floats, floats, ratio, to_hazard
+from bareme.language import tr
 from bareme.smoothing.fit import Fit, NoFit, Observations
 
 
@@ -12,7 +13,7 @@ def averaged_rates(matrix: Floats, crude: Floats, exposure: Floats) -> tuple[Flo
     """The log hazard of the rates `matrix @ crude`, and its sampling error. The averaging's own bias is not in it."""
     rates = matrix @ crude
     if wrong := np.count_nonzero((rates <= 0) | (rates >= 1)):
-        raise NoFit(f"{wrong} of the smoothed rates are not strictly between 0 and 1")
+        raise NoFit(tr("{wrong} of the smoothed rates are not strictly between 0 and 1", wrong=wrong))
     hazard = to_hazard(rates)
     variance = matrix**2 @ ratio((1 - rates) ** 2 * hazard, exposure, otherwise=0)
     return np.log(hazard), floats(np.sqrt(variance) / (1 - rates) / hazard)

@@ -10,12 +10,16 @@ from scipy.special import xlogy
 
 from bareme.arrays import Floats, Integers, Z, floats, ratio, to_probability
 from bareme.errors import BaremeError
+from bareme.language import word
 
 Parameters = Mapping[str, tuple[float, float]]  # each one's estimate and standard error
 
 
 class NoFit(BaremeError):
-    """A method gives no usable rates on these data. The message says why."""
+    """A method gives no usable rates on these data. The message says why, in the report's language."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(word(reason))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bareme.arrays import floats, ratio, to_probability
 from bareme.errors import InputError, counted
+from bareme.language import tr
 from bareme.rates.crude import poisson_interval
 from bareme.segments import Segment, by_segment, stacked
 from bareme.smoothing.fit import Fit, NoFit, Observations
@@ -90,7 +91,14 @@ class Graduation:
 
         def fitted(method: Smoothing, data: Observations) -> Fit:
             if events < least:
-                raise NoFit(f"{counted(events, 'event')} at these {self.axis}s, fewer than min_events = {least}")
+                raise NoFit(
+                    tr(
+                        "{events} at these {axis}s, fewer than min_events = {least}",
+                        events=counted(events, "event"),
+                        axis=self.axis,
+                        least=least,
+                    )
+                )
             return smooth(data, method)
 
         contest = Contest(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from bareme.arrays import Floats, floats, ratio
+from bareme.language import tr
 from bareme.smoothing.fit import Fit, NoFit, deviances, named, standard_errors
 
 NO_CONVERGENCE = "the fit does not converge"
@@ -138,7 +139,7 @@ def curve_fit(
         return floats((slope * years)[:, None] * gradient(theta)[exposed])
 
     if len(actual) <= size:
-        raise NoFit(f"{size} parameters need more than {len(actual)} cells with exposure")
+        raise NoFit(tr("{size} parameters need more than {cells} cells with exposure", size=size, cells=len(actual)))
     lower = np.where(np.isin(list(start), positive), 0, -np.inf)
     with np.errstate(all="ignore"):
         try:
@@ -152,7 +153,7 @@ def curve_fit(
         raise NoFit("the law gives a rate that is not positive")
     information = logs.T @ ((exposure * rates)[:, None] * logs)
     if not _identified(information):
-        raise NoFit(f"{NO_CONVERGENCE}: the data cannot tell its parameters apart")
+        raise NoFit(tr("{no_convergence}: the data cannot tell its parameters apart", no_convergence=NO_CONVERGENCE))
     # The optimiser also stops when it merely stalls. At a maximum, a Newton step gains nothing but by leaving a bound.
     score = logs[exposed].T @ (actual - years * rates[exposed])
     free = ~((lower == 0) & (score < 0) & (theta * np.sqrt(np.diag(information)) < 1e-3))

@@ -11,6 +11,7 @@ from scipy import optimize
 from threadpoolctl import ThreadpoolController
 
 from bareme.arrays import Floats, floats
+from bareme.language import tr
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.likelihood import NO_CONVERGENCE
 
@@ -116,7 +117,9 @@ class Search:
         for place, value in enumerate(self.grid):
             if excess(value) >= 0:
                 return float(np.exp(optimize.brentq(excess, value, value + 1) if place else value))
-        raise NoFit(f"{self.problem.cells} points cannot carry {degrees:g} degrees of freedom")
+        raise NoFit(
+            tr("{cells} points cannot carry {degrees:g} degrees of freedom", cells=self.problem.cells, degrees=degrees)
+        )
 
     def score(self, log_penalties: Floats, keep: bool = False) -> float:
         """Lower is better. REML is Laplace's approximation of the negative log marginal likelihood."""

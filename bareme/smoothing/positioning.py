@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from bareme.arrays import Floats, floats, to_hazard, to_probability
+from bareme.language import tr
 from bareme.rates.crude import poisson_interval
 from bareme.smoothing.fit import Fit, NoFit, Observations
 from bareme.smoothing.likelihood import LOG, LOGIT, NO_CONVERGENCE, Link, linear_fit, poisson_regression
@@ -110,7 +111,9 @@ def _by_aic(observed: Observations, window: int | None, fits: Callable[[int], Se
         with suppress(NoFit):
             found += fits(int(width))
     if not found:
-        raise NoFit(f"{NO_CONVERGENCE} in some window" + ": widen it" * bool(window))
+        raise NoFit(
+            tr("{no_convergence} in some window", no_convergence=NO_CONVERGENCE) + tr(": widen it") * bool(window)
+        )
     return min(found, key=lambda fit: observed.deviance(fit) + 2 * fit.degrees_of_freedom)
 
 

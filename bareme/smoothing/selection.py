@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.arrays import ratio
 from bareme.errors import listing
+from bareme.language import tr
 from bareme.segments import Segment, by_segment
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.validation import MEASURES
@@ -65,7 +66,7 @@ class Contest(Generic[Data, Fitted]):
                 trial.fit = methods[label](data)
                 trial.measures = validate(data, trial.fit)
                 for fold in folds:
-                    place = f"without {_years(fold.years)}, "
+                    place = tr("without {years}, ", years=_years(fold.years))
                     trial.scores.append(deviance(fold.held_out, methods[label](fold.training)))
             except NoFit as reason:
                 trial.note, trial.scores = f"{place}{reason}", []
@@ -83,7 +84,7 @@ class Contest(Generic[Data, Fitted]):
                 raise NoFit(self.trials[own].note)
             return own
         if not self.ranking:
-            raise NoFit(f"no candidate can be ranked: {next(iter(self.trials.values())).note}")
+            raise NoFit(tr("no candidate can be ranked: {note}", note=next(iter(self.trials.values())).note))
         return self.ranking[0]
 
     def reason(self, own: str) -> str:
@@ -92,26 +93,49 @@ class Contest(Generic[Data, Fitted]):
         if len(self.trials) == 1:
             return ""
         if label not in self.ranking:
-            return f"The study names {label}, which is not ranked: {self.trials[label].note}."
+            return tr(
+                "The study names {label}, which is not ranked: {note}.", label=label, note=self.trials[label].note
+            )
         years = _years([year for fold in self.folds for year in fold.years])
-        measure = f"deviance on held-out years ({years}{', in turn' * (len(self.folds) > 1)})"
+        measure = tr(
+            "deviance on held-out years ({years}{in_turn})",
+            years=years,
+            in_turn=tr(", in turn") * (len(self.folds) > 1),
+        )
         measure = measure if self.folds else "AIC, there being no year to hold out"
         if label != best:
-            return (
-                f"The study names {label}. It ranks {self.ranking.index(label) + 1} of {len(self.ranking)} by "
-                f"{measure}: {self.scores[label]:,.1f}, against {self.scores[best]:,.1f} for {best}."
+            return tr(
+                "The study names {label}. It ranks {rank} of {count} by {measure}: {score:,.1f}, against "
+                "{lowest:,.1f} for {best}.",
+                label=label,
+                rank=self.ranking.index(label) + 1,
+                count=len(self.ranking),
+                measure=measure,
+                score=self.scores[label],
+                lowest=self.scores[best],
+                best=best,
             )
         rivals = dict.fromkeys([*others[:1], *(["reference"] if "reference" in others else [])])
-        against = " and ".join(
-            f"{self.scores[rival]:,.1f} for {'the unadjusted reference' if rival == 'reference' else rival}"
+        against = tr(" and ").join(
+            tr(
+                "{score:,.1f} for {rival}",
+                score=self.scores[rival],
+                rival="the unadjusted reference" if rival == "reference" else rival,
+            )
             for rival in rivals
         )
-        text = f"Of {len(self.ranking)} ranked, {label} has the lowest {measure}: {self.scores[label]:,.1f}"
-        text += f", against {against}." if against else "."
+        text = tr(
+            "Of {count} ranked, {label} has the lowest {measure}: {score:,.1f}",
+            count=len(self.ranking),
+            label=label,
+            measure=measure,
+            score=self.scores[label],
+        )
+        text += tr(", against {against}.", against=against) if against else "."
         if others and len(self.folds) > 2:
             gaps = np.subtract(self.trials[others[0]].scores, self.trials[label].scores)
             if gaps.mean() < 2 * gaps.std(ddof=1) / np.sqrt(len(gaps)):
-                text += f" Its lead over {others[0]} is within the noise between years."
+                text += tr(" Its lead over {second} is within the noise between years.", second=others[0])
         return text
 
     def table(self, chosen: str | None) -> pd.DataFrame:

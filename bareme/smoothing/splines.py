@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
 from bareme.arrays import Floats, floats
+from bareme.language import tr
 from bareme.smoothing.fit import Fit, NoFit, Observations, deviances, standard_errors
 from bareme.smoothing.likelihood import linear_fit, poisson_regression
 from bareme.smoothing.penalties import Search, Smoothed, Solved, one_thread
@@ -20,9 +21,16 @@ def regression_spline(observed: Observations, knots: Sequence[float] = ()) -> Fi
         shares = np.cumsum(observed.events[observed.exposed]) / observed.events[observed.exposed].sum()
         knots = [knot for knot in set(ages[np.searchsorted(shares, [1 / 3, 2 / 3])]) if ages[0] < knot < ages[-1]]
     if outside := [knot for knot in knots if not ages[0] < knot < ages[-1]]:
-        raise NoFit(f"the knot at {outside[0]:g} is not inside the data, which run from {ages[0]:g} to {ages[-1]:g}")
+        raise NoFit(
+            tr(
+                "the knot at {knot:g} is not inside the data, which run from {first:g} to {last:g}",
+                knot=outside[0],
+                first=ages[0],
+                last=ages[-1],
+            )
+        )
     if len(ages) < (size := len(knots) + 4):
-        raise NoFit(f"{size} parameters need as many points with exposure")
+        raise NoFit(tr("{size} parameters need as many points with exposure", size=size))
     pieces = BSpline(np.sort([*knots, *[ages[0], ages[-1]] * 4]), np.eye(size), 3)
     return linear_fit(_basis(pieces, floats(observed.ages), ages), observed.events, observed.exposure)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from bareme.arrays import Floats, floats, ratio, to_probability
+from bareme.language import tr
 from bareme.smoothing.averages import averaged_rates
 from bareme.smoothing.fit import NoFit, deviances
 from bareme.smoothing.likelihood import NO_CONVERGENCE
@@ -81,7 +82,13 @@ class _Grid:
         for axis in range(events.ndim):
             others = tuple(other for other in range(events.ndim) if other != axis)
             if shape[axis] <= order or np.count_nonzero(events.sum(axis=others)) < order:
-                raise NoFit(f"differences of order {order} need {order + 1} points, and events at {order} of them")
+                raise NoFit(
+                    tr(
+                        "differences of order {order} need {points} points, and events at {order} of them",
+                        order=order,
+                        points=order + 1,
+                    )
+                )
         self.events, self.exposure, self.shape = events.ravel(), exposure.ravel(), shape
         self.cells = int(np.count_nonzero(exposure))
         self.differences = [_differences(shape, axis, order) for axis in range(events.ndim)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
@@ -59,6 +59,8 @@ class Study(Section):
     """The name of the study's assets and of its folder of inventories. By default, the file's name."""
     description: str = ""
     """A line for the top of the report."""
+    language: Literal["en", "fr"] = "en"
+    """The language of the report, and of the checks' messages."""
     hindsight_months: Annotated[Whole, Field(ge=0, le=120)] = 0
     """Events that happened by the inventory date count if they were reported within this time after it. Open
     claims are judged on their payments up to then."""

@@ -11,6 +11,7 @@ from bareme.continuance.clock import MONTHS
 from bareme.continuance.experience import IncapacityExperience
 from bareme.dates import DAYS_PER_MONTH, add_months
 from bareme.errors import InputError
+from bareme.language import tr
 from bareme.segments import by_segment
 from bareme.sql import Database, Sql, leading
 from bareme.study.disability import Backtest
@@ -44,12 +45,12 @@ def backtest(
     rows, skipped = [], []
     for day in valuation_dates(study.backtest, inventory_date):
         if (horizon := add_months(day, study.backtest.horizon_months)) > inventory_date:
-            skipped.append(f"{day}: its horizon ends after the inventory date")
+            skipped.append(tr("{day}: its horizon ends after the inventory date", day=day))
             continue
         claims_as_of(db, study, day, "claims_then")
         outcome = _test(db, study, day, horizon, reference)
         if isinstance(outcome, str):
-            skipped.append(f"{day}: {outcome}")
+            skipped.append(tr("{day}: {outcome}", day=day, outcome=outcome))
         else:
             rows += outcome
         db.drop("claims_then", "tested")
@@ -68,7 +69,7 @@ def _test(
     try:
         tables = IncapacityExperience(db, "claims_then", settings, settings.window_on(day), reference).tables()
     except InputError:
-        return "the window held no exit by then"
+        return tr("the window held no exit by then")
     # A claim that was within its waiting period is in the extract only because it went on, so it is left out.
     db.run(
         """
@@ -94,7 +95,7 @@ def _test(
     )
     count, paid, not_yet_paid = db.rows("select count(*), fsum(_paid), count(*) filter (_not_yet_paid) from tested")[0]
     if not count:
-        return "no claim was in payment"
+        return tr("no claim was in payment")
     cells = db.frame(
         "select {segments} _age, seniority, _left, fsum(monthly_benefit) as _benefit from tested group by all "
         "order by all",
