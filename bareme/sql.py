@@ -11,6 +11,8 @@ from uuid import uuid4
 import duckdb
 import pandas as pd
 
+from bareme.memory import duckdb_limits
+
 # Temporary, so that a published file depends on none of them.
 _MACROS = """
 create temp macro leap(y) as y % 4 = 0 and (y % 100 != 0 or y % 400 = 0);
@@ -82,7 +84,7 @@ class Database:
 
     def __init__(self, path: Path | None = None) -> None:
         offline: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        self.connection = duckdb.connect(path or ":memory:", config=offline)
+        self.connection = duckdb.connect(path or ":memory:", config=offline | duckdb_limits())
         self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC';" + _MACROS)
 
     @property

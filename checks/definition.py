@@ -1,5 +1,6 @@
 """The checks on a stage, as Dagster asset checks."""
 
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -38,11 +39,13 @@ def stage_checks(
     )
     def judge(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
         warehouse: Warehouse = getattr(context.resources, RESOURCE)
+        started = time.perf_counter()
         with warehouse.step(study.path, context.partition_key, context.log.info) as inventory:
             current = checks_by_stage(inventory.study).get(stage, [])
             if [check.name for check in current] != [check.name for check in checks]:
                 raise BaremeError(f"{study.path} now calls for other checks on {stage}. Reload the definitions.")
             results = list(zip(current, run_checks(inventory, current), strict=True))
+        warehouse.listener.tell(f"{'    its checks':<50}{time.perf_counter() - started:7.1f} s")
         for check, verdict in results:
             if check.blocks(verdict):
                 warehouse.listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))

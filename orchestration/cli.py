@@ -3,11 +3,12 @@
 import argparse
 import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bareme import BaremeError, InputError, __version__
+from bareme import BaremeError, InputError, __version__, memory
 from bareme.dates import Quarter
 from bareme.inventory.folders import DEFAULT_OUT
 
@@ -21,6 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # the libraries create millions of lasting objects, which it is useless to sweep
     options = _parser().parse_args(arguments)
     try:
+        if limit := getattr(options, "memory_limit", None):
+            os.environ[memory.VARIABLE] = limit  # which the UI's runs inherit
+        memory.duckdb_limits()
         options.command(options)
     except BaremeError as error:
         print(error, file=sys.stderr)
@@ -38,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bareme {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     out_help = f"where inventories are published (default: {DEFAULT_OUT}, beside the study files)"
+    memory_help = f"what DuckDB may hold in a run before it spills to disk (default: {memory.DEFAULT})"
 
     demo = commands.add_parser("demo", help="write a synthetic workspace and run it")
     demo.add_argument("folder", nargs="?", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
@@ -53,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("study", type=Path, metavar="STUDY.toml")
     run.add_argument("--quarter", required=True, help="such as 2008Q4")
     run.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    run.add_argument("--memory-limit", metavar="SIZE", help=memory_help)
     run.set_defaults(command=_run)
 
     explain = commands.add_parser("explain", help="follow one person or claim from its source lines to its reserve")

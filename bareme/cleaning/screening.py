@@ -149,12 +149,12 @@ def out_of_order(order: Mapping[str, tuple[str, str]], event_date: Sql) -> dict[
 
 
 def fields_of(source: Source, kind: str) -> list[str]:
-    return [key for key, field in source.FIELDS.items() if field.kind == kind]
+    return [key for key in source.stored if source.field(key).kind == kind]
 
 
 def kept_fields(source: Source) -> list[str]:
     """The fields of a cleaned table."""
-    return [key for key in dict.fromkeys([*source.FIELDS, *source.given]) if key != "social_security_number"]
+    return [key for key in source.stored if key != "social_security_number"]
 
 
 def repaired_rows(source: Source, raw: str) -> Sql:

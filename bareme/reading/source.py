@@ -72,7 +72,7 @@ def read_source(
 
     A value that cannot be read is NULL, and `unreadable` names its field.
     """
-    fields = list(dict.fromkeys([*source.FIELDS, *source.given]))
+    fields = source.stored
     db.run(
         """create or replace table {target} (row_id bigint, file varchar, line bigint, {fields},
             unreadable varchar, unreadable_text varchar, fingerprint uuid, source_rank int, as_of date)""",

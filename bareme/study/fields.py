@@ -43,6 +43,22 @@ _LOAN = {
     ),
 }
 
+_ANNUITY = {
+    "annuity": Field("number", "The yearly amount of a life annuity, at the inventory date."),
+    "points": Field("number", "The points of a member of a points scheme, where there is no `annuity`."),
+    "annuity_start_date": Field("date", "The first day of the annuity, past or to come.", century=("start_date", 30)),
+    "annuity_frequency": Field(
+        "text", "yearly, half-yearly, quarterly or monthly, in English or French; or 1, 2, 4, 12."
+    ),
+    "guaranteed_years": Field("number", "The first years of the annuity, which are paid even after a death."),
+    "reversion_rate": Field("number", "The share of the annuity that goes on to a surviving spouse: 0.6, or 60%."),
+    "spouse_birth_date": Field("date", "The spouse's date of birth.", century=("start_date", 99)),
+    "spouse_sex": Field("sex", "The spouse's sex. Unknown, it is the other.", ("M", "F", "U")),
+}
+
+# Empty columns cost time and room on every row, so these are stored only if the extract gives one of their set.
+OPTIONAL_SETS = (_ANNUITY, _LOAN)
+
 MODEL_POINT_FIELDS = {
     "count": Field("number", "The number of loans that the row stands for; 1 by default."),
     "entry_age": Field("number", "The exact age at the start: 40.5 is half-way between two birthdays."),
@@ -68,19 +84,10 @@ CONTRACT_FIELDS = {
     "sum_profile": Field("code", "Whether the sum stays level or falls each year.", ("level", "falling")),
     "yearly_decrease": Field("number", "What a falling sum loses at each anniversary."),
     "annual_premium": Field("number", "The level net premium for a year; empty or zero for a single premium."),
-    "annuity": Field("number", "The yearly amount of a life annuity, at the inventory date."),
-    "points": Field("number", "The points of a member of a points scheme, where there is no `annuity`."),
-    "annuity_start_date": Field("date", "The first day of the annuity, past or to come.", century=("start_date", 30)),
-    "annuity_frequency": Field(
-        "text", "yearly, half-yearly, quarterly or monthly, in English or French; or 1, 2, 4, 12."
-    ),
-    "guaranteed_years": Field("number", "The first years of the annuity, which are paid even after a death."),
-    "reversion_rate": Field("number", "The share of the annuity that goes on to a surviving spouse: 0.6, or 60%."),
-    "spouse_birth_date": Field("date", "The spouse's date of birth.", century=("start_date", 99)),
-    "spouse_sex": Field("sex", "The spouse's sex. Unknown, it is the other.", ("M", "F", "U")),
     "premium_frequency": Field(
         "text", "single, yearly, half-yearly, quarterly or monthly, in English or French; or 0, 1, 2, 4, 12."
     ),
+    **_ANNUITY,
     **_LOAN,
 }
 

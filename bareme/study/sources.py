@@ -108,6 +108,12 @@ class Source(Mapped):
         return list(dict.fromkeys(key for part in self.parts for key in (*part.columns, *part.defaults)))
 
     @property
+    def stored(self) -> list[str]:
+        """The fields that have a column in the raw table, even an empty one."""
+        absent = {key for keys in fields.OPTIONAL_SETS if not keys.keys() & self.given for key in keys}
+        return [key for key in dict.fromkeys([*self.FIELDS, *self.given]) if key not in absent]
+
+    @property
     def named_values(self) -> list[tuple[str, str, tuple[str, ...]]]:
         """Each setting that singles out rows, with its field and its values."""
         return [(f"exclude.{key}", key, values) for key, values in self.exclude.items()]

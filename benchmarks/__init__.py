@@ -1,0 +1,1 @@
+"""Bareme beside its peers, and at scale. See docs/performance.md."""

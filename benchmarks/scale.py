@@ -1,0 +1,104 @@
+"""A whole inventory on a large synthetic portfolio, with the time and the peak memory of each stage."""
+
+import argparse
+import re
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from bareme.sql import Database, Sql, joined, literal, name
+from bareme.synthetic.claims import synthetic_disability
+from bareme.synthetic.contracts import synthetic_contracts
+from bareme.synthetic.workspace import QUARTER, reference_files, study_text
+from benchmarks.process import BAREME
+
+_SEED_ROWS = 500_000
+_DAYS = ("birth", "start", "term", "end")
+
+
+def write_contracts(folder: Path, size: int) -> str:
+    """Each copy has its own dates and premiums, so that hardly two contracts can share a valuation."""
+    rows = synthetic_contracts(min(size, _SEED_ROWS), seed=1, defect_share=0.001).rows
+    changes = {key: f"coalesce((try_cast({name(key)} as date) - copy)::varchar, {name(key)})" for key in _DAYS}
+    changes["premium"] = "round(premium * (1 + copy / 1000), 2)"
+    _copies(rows, -(-size // _SEED_ROWS), folder / "synthetic_contracts.csv", ("contract", "person"), changes)
+    return "synthetic_mortality"
+
+
+def write_claims(folder: Path, size: int) -> str:
+    """The claims come with their contracts, which are more numerous."""
+    members, claims = synthetic_disability(min(size, _SEED_ROWS), seed=1, defect_share=0.001)
+    copies = -(-size // len(claims.rows))
+    _copies(members, copies, folder / "synthetic_members.csv", ("contract",), {"birth": "birth::date - copy"})
+    _copies(claims.rows, copies, folder / "synthetic_claims.csv", ("claim", "contract"), {})
+    for file, text in reference_files().items():
+        (folder / file).write_text(text, "utf-8")
+    return "synthetic_disability"
+
+
+def _copies(rows: pd.DataFrame, count: int, path: Path, identifiers: tuple[str, ...], changes: dict[str, str]) -> None:
+    changes = changes | {key: f"{name(key)} || '-' || copy" for key in identifiers}
+    db = Database()
+    db.write("seed", rows.replace("", None))
+    db.run(
+        """copy (select seed.* replace ({changes}) from seed, (select range::int as copy from range({count})))
+        to {path} (format csv, header)""",
+        changes=joined(Sql(f"{value} as {name(key)}") for key, value in changes.items()),
+        count=Sql(count),
+        path=literal(str(path)),
+    )
+    db.close()
+
+
+def watch(command: list[str]) -> int:
+    """Run the command, and add to each of its steps the most memory that the process held since the last."""
+    started, samples, highest = time.perf_counter(), [0], 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
+
+        def sample() -> None:
+            with suppress(psutil.NoSuchProcess):
+                process = psutil.Process(child.pid)
+                while child.poll() is None:
+                    samples.append(process.memory_info().rss)
+                    time.sleep(0.05)
+
+        threading.Thread(target=sample, daemon=True).start()
+        for line in child.stdout or ():
+            if re.search(r"\d s$", line):
+                peak, samples[:] = max(samples), samples[-1:]
+                highest = max(highest, peak)
+                print(f"{line.rstrip()}{peak / 1e9:7.2f} GB", flush=True)
+            elif not line.startswith("Warning"):
+                print(line, end="", flush=True)
+    print(f"In all: {time.perf_counter() - started:.0f} s, {max(highest, *samples) / 1e9:.2f} GB at most")
+    return child.returncode
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
+    parser.add_argument("source", choices=("contracts", "claims"))
+    parser.add_argument("millions", type=float)
+    parser.add_argument("--memory-limit", default="4GB")
+    parser.add_argument("--folder", type=Path, help="where the files stay (default: a temporary folder)")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.folder or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        study = (write_contracts if options.source == "contracts" else write_claims)(
+            folder, int(options.millions * 1e6)
+        )
+        (path := folder / f"{study}.toml").write_text(study_text(study), "utf-8")
+        status = watch([BAREME, "run", str(path), f"--quarter={QUARTER}", f"--memory-limit={options.memory_limit}"])
+        for file in sorted((folder / "inventories" / study / str(QUARTER)).glob("*.*")):
+            print(f"{file.name}: {file.stat().st_size / 1e6:,.2f} MB")
+    return status
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
