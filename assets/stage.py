@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pydantic import ValidationError
 
 from bareme.errors import BaremeError, InputError
+from bareme.inventory.inputs import present_paths
 from bareme.inventory.manifest import overrides_of
 from bareme.inventory.working import Inventory
 from bareme.report.charts import Chart
@@ -76,12 +77,13 @@ def run_stage(
     if failed:
         raise BaremeError(f"{stage.name} cannot be built: the gate {failed[0][0]} has failed. {failed[0][1]}")
     inventory.ledger.forget(stage.name)
+    matched = present_paths(inventory.study, inventory.quarter, stage.settings)
     figures = stage.build(current) or {}
     for stamp in current.files_read:
         if stamp.changed():
             raise BaremeError(f"{stamp.file} changed while it was read. Run again once it is complete.")
     inventory.ledger.record(
-        stage.name, inputs, stage.settings, time.perf_counter() - started, changes, current.files_read
+        stage.name, inputs, stage.settings, time.perf_counter() - started, changes, current.files_read, matched
     )
     return current, figures
 

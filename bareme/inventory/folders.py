@@ -1,5 +1,6 @@
 """The layout of the output folder."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,8 +18,24 @@ class Folders:
     quarter: Quarter
 
     @property
-    def published(self) -> Path:
+    def usual(self) -> Path:
+        """Where the published inventory lies, unless an open file keeps an earlier version there."""
         return self.out / self.study / str(self.quarter)
+
+    def aside(self, version: int) -> Path:
+        """Where a version lies until the usual place is free."""
+        return self.usual.with_name(f"{self.quarter}.v{version}")
+
+    @property
+    def versions(self) -> list[Path]:
+        """The published versions that are not in the history yet, from the oldest."""
+        aside = version_numbers(self.usual.parent, f"{self.quarter}.v")
+        return [self.usual] * self.usual.is_dir() + [self.aside(number) for number in aside]
+
+    @property
+    def published(self) -> Path:
+        """The version in force. It does not exist if the quarter was never published."""
+        return (self.versions or [self.usual])[-1]
 
     @property
     def history(self) -> Path:
@@ -34,6 +51,11 @@ class Folders:
     def work(self) -> Path:
         return self.out / ".work" / self.study / str(self.quarter)
 
+    @property
+    def lock(self) -> Path:
+        """Held by the run that is building this quarter."""
+        return self.work / "lock"
+
     def draft(self, document: str) -> Path:
         """A document that awaits publication."""
         return self.work / f"draft-{document}"
@@ -46,3 +68,21 @@ class Folders:
     def staging(self) -> Path:
         """A publication in the making. It lies beside its target, so that a rename is enough."""
         return self.out / self.study / f".{self.quarter}.staging"
+
+
+def version_numbers(folder: Path, prefix: str) -> list[int]:
+    """The numbers that follow a prefix in the names of a folder's subfolders."""
+    endings = (path.name.removeprefix(prefix) for path in folder.glob(f"{prefix}*") if path.is_dir())
+    return sorted(int(ending) for ending in endings if re.fullmatch(r"[1-9][0-9]*", ending))
+
+
+def quarter_at(path: Path) -> Folders | None:
+    """The study's quarter that a published folder is named after, if it is."""
+    named = re.fullmatch(r"([12][0-9]{3})Q([1-4])(\.v[1-9][0-9]*)?", path.name)
+    return Folders(path.parent.parent, path.parent.name, Quarter(int(named[1]), int(named[2]))) if named else None
+
+
+def published_quarters(study_folder: Path) -> list[Folders]:
+    """Each quarter that a study has published, in order."""
+    found = {quarter_at(path) for path in study_folder.glob("*") if path.is_dir()}
+    return sorted(filter(None, found), key=lambda folders: folders.quarter)

@@ -2,13 +2,17 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
 
+from bareme.dates import Quarter
 from bareme.errors import BaremeError
+from bareme.inventory.folders import quarter_at
+from bareme.inventory.inputs import present_paths
+from bareme.inventory.versions import MANIFEST
 from bareme.reading.paths import InputFile
 from bareme.sql import Database
 from bareme.study.model import Study
@@ -33,6 +37,8 @@ class Stamp:
     def changed(self) -> bool:
         """Whether the file now holds something else. One that was archived since has not changed."""
         path = Path(self.path)
+        if path.name == MANIFEST and (folders := quarter_at(path.parent)):  # the version in force may lie elsewhere
+            path = folders.published / MANIFEST
         if not path.is_file() or (path.stat().st_size, path.stat().st_mtime_ns) == (self.bytes, self.modified):
             return False
         return InputFile(path, self.file).sha256() != self.sha256
@@ -40,7 +46,10 @@ class Stamp:
 
 @dataclass(frozen=True)
 class Entry:
-    """A finished step. `inputs` holds the token that each step before it had at the time."""
+    """A finished step.
+
+    `inputs` holds the token that each step before it had at the time, and `matched` the files that its paths stood for.
+    """
 
     token: str
     version: str
@@ -49,12 +58,14 @@ class Entry:
     overrides: dict[str, Any]
     files: list[Stamp]
     seconds: float
+    matched: list[str] = field(default_factory=list)
 
 
 class Ledger:
     """The finished steps of a working inventory."""
 
-    def __init__(self, db: Database, study: Study) -> None:
+    def __init__(self, db: Database, study: Study, quarter: Quarter) -> None:
+        self.study, self.quarter = study, quarter
         self.db, self.setting = db, cache(study.setting)  # every step asks again for those of all before it
         db.run("create table if not exists ledger (step varchar, entry varchar)")
 
@@ -73,6 +84,7 @@ class Ledger:
         seconds: float,
         overrides: Mapping[str, Any] | None = None,
         files: Sequence[Stamp] = (),
+        matched: Sequence[str] = (),
     ) -> None:
         entries = self.entries()
         entry = Entry(
@@ -83,6 +95,7 @@ class Ledger:
             overrides=dict(overrides or {}),
             files=list(files),
             seconds=round(seconds, 3),
+            matched=list(matched) if files else [],
         )
         self.db.run("insert into ledger values ($step, $entry)", step=step, entry=json.dumps(asdict(entry)))
 
@@ -115,6 +128,11 @@ class Ledger:
                 if self.setting(path) != was
             ),
             *(f"{stamp.file} changed after it was read" for stamp in entry.files if stamp.changed()),
+            *(f"{path} arrived after the files were read" for path in self._arrivals(entry)),
             *([f"Bareme {entry.version} built it"] if entry.version != __version__ else []),
         ]
         return reasons[0] if reasons else None
+
+    def _arrivals(self, entry: Entry) -> list[str]:
+        present = present_paths(self.study, self.quarter, entry.settings) if entry.matched else []
+        return [path for path in present if path not in entry.matched]

@@ -15,7 +15,7 @@ _LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "d
 
 
 def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]:
-    """The manifest, but for the hashes of the outputs."""
+    """The manifest, but for the hashes of the outputs and the digests of the tables."""
     stamps = {stamp.file: stamp for entry in steps.values() for stamp in entry.files}
     return {
         "format_version": FORMAT_VERSION,
@@ -23,6 +23,7 @@ def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]
         "quarter": str(inventory.quarter),
         "inventory_date": inventory.day.isoformat(),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "build": list(steps.values())[-1].token,
         "inputs": [{"file": s.file, "sha256": s.sha256, "bytes": s.bytes} for s in stamps.values()],
         "settings": inventory.study.model_dump(mode="json", by_alias=True, exclude_none=True),
         "study_file": inventory.study.model_dump(mode="json", by_alias=True, exclude_unset=True),

@@ -1,21 +1,30 @@
-"""Publishing. An inventory is assembled aside, then takes its place whole; the one that it replaces is kept."""
+"""Publishing. An inventory is assembled out of sight, and one rename publishes it whole, under its version's number.
+
+Only then do the versions move to their places. Windows moves no folder that holds an open file, so that part may wait.
+"""
 
 import json
 import os
 import shutil
+import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bareme.errors import BaremeError
-from bareme.inventory.folders import Folders
-from bareme.inventory.versions import MANIFEST
+from bareme.errors import InputError
+from bareme.inventory.digests import table_digests
+from bareme.inventory.folders import Folders, version_numbers
+from bareme.inventory.verification import file_faults
+from bareme.inventory.versions import DATABASE, MANIFEST, check_format
 from bareme.reading.paths import InputFile
 from bareme.sql import Database, literal, name
 
 DOCUMENTS = ("report.html", "tables.xlsx")
+NOTICE = "SUPERSEDED.txt"
+_PAUSES = (0.1, 0.4, 1.5)  # seconds, for a virus scanner to let go of a new file
 
 
 def publish(
@@ -26,11 +35,13 @@ def publish(
     manifest: Mapping[str, Any],
 ) -> None:
     """Publish tables of the working file, the documents that lie beside it, and further tables as CSV files."""
+    if _is_published(folders, manifest):
+        return
     staging = folders.staging
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)
     try:
-        _copy_tables(db, staging / "inventory.duckdb", tables, manifest)
+        digests = _copy_tables(db, staging / DATABASE, tables, manifest)
         for document in DOCUMENTS:
             shutil.copyfile(folders.draft(document), staging / document)
         for file, frame in exports.items():
@@ -39,26 +50,71 @@ def publish(
         files = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*")) if path.is_file()}
         outputs = {label: InputFile(path, label).sha256() for label, path in files.items()}
         draft = staging / "manifest.draft"
-        draft.write_text(json.dumps({**manifest, "outputs": outputs}, indent=2, ensure_ascii=False), encoding="utf-8")
+        content = {**manifest, "outputs": outputs, "tables": digests}
+        draft.write_text(json.dumps(content, indent=2, ensure_ascii=False), encoding="utf-8")
         for path in (*files.values(), draft):
             with path.open("r+b") as written:
                 os.fsync(written.fileno())
         draft.replace(staging / MANIFEST)  # from here on, the staged inventory is whole
-        _archive(folders)
+        _commit(folders)
     except BaseException:
-        if folders.published.exists() or not (staging / MANIFEST).exists():
-            shutil.rmtree(staging, ignore_errors=True)
+        shutil.rmtree(staging, ignore_errors=True)
         raise
-    staging.rename(folders.published)
+    settle(folders)
 
 
 def finish_interrupted(folders: Folders) -> None:
-    """Complete a publication that died between its two renames."""
+    """Go on from where a publication died, or was held up by an open file."""
     if (folders.staging / MANIFEST).is_file() and not folders.published.exists():
-        folders.staging.rename(folders.published)
+        _commit(folders)
+    settle(folders)
 
 
-def _copy_tables(db: Database, path: Path, tables: Iterable[str], manifest: Mapping[str, Any]) -> None:
+def settle(folders: Folders) -> None:
+    """Move the earlier versions to the history and the last to the usual place, as far as open files allow."""
+    versions = folders.versions
+    with suppress(OSError):
+        for earlier in versions[:-1]:
+            folders.history.mkdir(parents=True, exist_ok=True)
+            kept = earlier.rename(folders.history / f"v{_last_in_history(folders) + 1}")
+            (kept / NOTICE).unlink(missing_ok=True)
+        if versions and versions[-1] != folders.usual:
+            _move(versions[-1], folders.usual)
+    for earlier in folders.versions[:-1]:
+        with suppress(OSError):
+            notice = f"These figures were replaced. Those in force are in {folders.published.name}.\n"
+            (earlier / NOTICE).write_text(notice, encoding="utf-8")
+
+
+def _is_published(folders: Folders, manifest: Mapping[str, Any]) -> bool:
+    """Whether this very build is in force and intact, as when a run is retried that died just after publishing."""
+    try:
+        current = check_format(folders.published)
+    except InputError:
+        return False
+    return current.get("build") == manifest["build"] and not file_faults(folders.published, current)
+
+
+def _last_in_history(folders: Folders) -> int:
+    return max(version_numbers(folders.history, "v"), default=0)
+
+
+def _commit(folders: Folders) -> None:
+    aside = version_numbers(folders.usual.parent, f"{folders.quarter}.v")
+    _move(folders.staging, folders.aside(max([_last_in_history(folders) + len(folders.versions), *aside]) + 1))
+
+
+def _move(folder: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            folder.rename(target)
+            return
+        time.sleep(pause)
+    folder.rename(target)
+
+
+def _copy_tables(db: Database, path: Path, tables: Iterable[str], manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Write the published database, and give the digest of each of its tables."""
     # The old storage format is the one that every analyst's DuckDB opens.
     db.run("attach {path} as published (storage_version 'v1.0.0')", path=literal(str(path)))
     try:
@@ -69,19 +125,6 @@ def _copy_tables(db: Database, path: Path, tables: Iterable[str], manifest: Mapp
             $quarter as quarter, $inventory_date::date as inventory_date""",
             **{key: manifest[key] for key in ("format_version", "study", "quarter", "inventory_date")},
         )
+        return table_digests(db, "published")
     finally:
         db.run("detach published")
-
-
-def _archive(folders: Folders) -> None:
-    if not folders.published.exists():
-        return
-    folders.history.mkdir(parents=True, exist_ok=True)
-    taken = [int(path.name[1:]) for path in folders.history.glob("v*") if path.name[1:].isdecimal()]
-    try:
-        folders.published.rename(folders.history / f"v{max(taken, default=0) + 1}")
-    except PermissionError:  # Windows moves no folder that holds an open file
-        raise BaremeError(
-            f"{folders.published} cannot be replaced while one of its files is open. It is unchanged. Close the "
-            "workbook or the database, and run the publication again."
-        ) from None

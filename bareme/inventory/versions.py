@@ -9,6 +9,7 @@ from bareme.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+DATABASE = "inventory.duckdb"
 
 
 def check_format(folder: Path) -> dict[str, Any]:

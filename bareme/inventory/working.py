@@ -1,5 +1,7 @@
 """The working inventory of one study and quarter: a DuckDB file that one run at a time writes to."""
 
+import json
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -8,13 +10,16 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock, Timeout
 
-from bareme.dates import Quarter, add_months
+from bareme.dates import Quarter
 from bareme.errors import InputError
 from bareme.inventory.folders import Folders
+from bareme.inventory.inputs import known_by
 from bareme.inventory.ledger import Ledger, Stamp
+from bareme.inventory.locks import quarter_lock
 from bareme.inventory.publication import finish_interrupted
+from bareme.inventory.repeatable import RepeatableDatabase
+from bareme.inventory.versions import FORMAT_VERSION, MANIFEST, check_format
 from bareme.reading.paths import InputFile, one_file
 from bareme.sql import Database
 from bareme.study.model import Study
@@ -39,7 +44,7 @@ class Inventory:
     @property
     def known_by(self) -> date:
         """The last day whose news the inventory may use."""
-        return add_months(self.day, self.study.hindsight_months)
+        return known_by(self.study, self.quarter)
 
     def note(self, file: InputFile) -> InputFile:
         """Record a file before it is read, for the manifest."""
@@ -55,7 +60,7 @@ class Inventory:
 def open_inventory(
     study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None] = print
 ) -> Iterator[Inventory]:
-    """Open a working inventory, after any other run of it. The system frees the lock if the process dies."""
+    """Open a working inventory, after any other run of it."""
     study.check_quarter(quarter)
     folders = Folders(out.absolute(), study.name, quarter)
     try:
@@ -64,13 +69,8 @@ def open_inventory(
         raise InputError(
             f"{out}: inventories cannot be written here ({error.strerror}). Choose another folder with --out."
         ) from None
-    lock = FileLock(folders.work / "lock", thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        tell(f"Waiting for another run of {study.name} {quarter} to end.")
-        lock.acquire()
-    try:
+    with quarter_lock(folders, tell):
+        _check_formats(folders)
         finish_interrupted(folders)
         shutil.rmtree(folders.scratch, ignore_errors=True)
         folders.scratch.mkdir(exist_ok=True)
@@ -79,14 +79,25 @@ def open_inventory(
                 """create table if not exists check_results
                 (name varchar, severity varchar, passed boolean, message varchar, asset varchar, waiver varchar)"""
             )
-            yield Inventory(study, quarter, folders, db, Ledger(db, study))
-    finally:
-        lock.release()
+            yield Inventory(study, quarter, folders, db, Ledger(db, study, quarter))
+
+
+def _check_formats(folders: Folders) -> None:
+    """Come before the database is opened: one that a later DuckDB wrote would be taken for damaged, and deleted."""
+    for folder in (folders.published, folders.work):
+        if (folder / MANIFEST).exists():
+            check_format(folder)
+    if not (folders.work / MANIFEST).exists():
+        draft = folders.draft(MANIFEST)
+        with draft.open("wb", buffering=0) as file:
+            file.write(json.dumps({"format_version": FORMAT_VERSION}).encode())
+            os.fsync(file.fileno())
+        draft.replace(folders.work / MANIFEST)
 
 
 def _open_database(path: Path) -> Database:
     try:
-        return Database(path)
+        return RepeatableDatabase(path)
     except duckdb.Error as error:
         if any(sign in str(error) for sign in ("set lock", "another process", "already open")):
             raise InputError(
@@ -95,4 +106,4 @@ def _open_database(path: Path) -> Database:
     # It holds nothing that the extracts cannot give again.
     for part in (path, path.with_name(path.name + ".wal")):
         part.unlink(missing_ok=True)
-    return Database(path)
+    return RepeatableDatabase(path)

@@ -1,0 +1,58 @@
+"""The files that a study names, found without reading them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import date
+
+from pydantic import BaseModel
+
+from bareme.dates import Quarter, add_months
+from bareme.errors import InputError
+from bareme.reading.paths import InputFile, find_files, one_file
+from bareme.reading.source import source_files
+from bareme.study.model import Study
+from bareme.study.sources import LifeTableFile, Mapped, Source, TableFile
+
+
+def known_by(study: Study, quarter: Quarter) -> date:
+    """The last day whose news an inventory may use."""
+    return add_months(quarter.end, study.hindsight_months)
+
+
+def file_entries(value: object, key: str = "") -> Iterator[tuple[str, Source | TableFile]]:
+    """Each part of a study that names files, with its dotted key."""
+    if isinstance(value, Mapped):
+        yield key, value if isinstance(value, Source) else Source.model_construct(**dict(value))
+    elif isinstance(value, TableFile):
+        if "." in value.file or not isinstance(value, LifeTableFile):  # else it is a name, such as TH00-02
+            yield key, value
+    elif isinstance(value, BaseModel | dict | tuple):
+        members = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, tuple) else value
+        for name, member in members:
+            yield from file_entries(member, f"{key}.{name}".lstrip("."))
+
+
+def patterns(entry: Source | TableFile) -> list[str]:
+    return [pattern for part in entry.parts for pattern in part.file] if isinstance(entry, Source) else [entry.file]
+
+
+def files_of(entry: Source | TableFile, study: Study, quarter: Quarter) -> list[InputFile]:
+    """The files that a run would read now, or the error that it would meet."""
+    if isinstance(entry, TableFile):
+        return [one_file(study.folder, entry.file, quarter)]
+    return [file for file, _ in source_files(entry, study.folder, quarter, known_by(study, quarter))]
+
+
+def present_paths(study: Study, quarter: Quarter, settings: Iterable[str]) -> list[str]:
+    """The files that some settings stand for now. Some may have been archived, which is no error here."""
+    prefixes, found = tuple(f"{path}." for path in settings), []
+    for key, entry in file_entries(study):
+        if not f"{key}.".startswith(prefixes):
+            continue
+        try:
+            found += files_of(entry, study, quarter)
+        except InputError:
+            for pattern in patterns(entry):
+                with suppress(InputError):
+                    found += find_files(study.folder, pattern, quarter)
+    return sorted({str(file.path.resolve()) for file in found})

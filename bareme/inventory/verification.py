@@ -1,0 +1,94 @@
+"""`bareme verify`: whether a published folder is as its manifest says, and whether two hold the same figures."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from bareme.errors import BaremeError, InputError, counted
+from bareme.inventory.digests import table_digests
+from bareme.inventory.folders import quarter_at
+from bareme.inventory.versions import DATABASE, MANIFEST, check_format
+from bareme.inventory.views import attach
+from bareme.reading.paths import InputFile
+from bareme.sql import Database
+
+
+def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> None:
+    """Tell what holds, and raise what does not."""
+    first = _intact(folder.absolute(), tell)
+    if other is None:
+        return
+    second = _intact(other.absolute(), tell)
+    causes = list(_differences(_origins(first), _origins(second)))
+    for line in causes or ["The quarter, the inputs, the settings and the versions are the same."]:
+        tell(line)
+    if differing := list(_table_differences(figures(first), figures(second))):
+        raise BaremeError("\n".join([*differing, f"The figures differ in {counted(len(differing), 'table')}."]))
+    tell(f"The figures are the same in all {len(figures(first))} tables.")
+
+
+def figures(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """The digests of the tables, but for the one that says when the previous quarter was published."""
+    return {table: digest for table, digest in manifest["tables"].items() if table != "previous_inventory"}
+
+
+def file_faults(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
+    """What happened to each file that is no longer as it was published."""
+    faults = {}
+    for label, sha256 in manifest["outputs"].items():
+        if not (folder / label).is_file():
+            faults[label] = "is missing"
+        elif InputFile(folder / label, label).sha256() != sha256:
+            faults[label] = "was changed"
+    return faults
+
+
+def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
+    manifest = check_format(folder)
+    if not {"study", "quarter", "inputs", "settings", "versions", "outputs", "tables"} <= manifest.keys():
+        raise InputError(f"{folder / MANIFEST} does not describe a published quarter and its tables. Name another.")
+    files = file_faults(folder, manifest)
+    faults = [f"{label} {fault}." for label, fault in files.items()]
+    try:
+        with closing(Database()) as db:
+            attach(db, folder, "published")
+            found = table_digests(db, "published")
+        faults += _table_differences(manifest["tables"], found, ("the manifest", "the database"))
+    except (InputError, duckdb.Error):
+        if DATABASE not in files:
+            raise
+    if faults:
+        raise BaremeError("\n".join([*faults, f"{folder} is not as it was published. Restore it, or run it again."]))
+    tell(f"{folder} is intact: {counted(len(manifest['outputs']), 'file')} and {len(manifest['tables'])} tables.")
+    if (folders := quarter_at(folder)) and folders.published != folder:
+        tell(f"Warning, it was replaced: the version in force is {folders.published}.")
+    return manifest
+
+
+def _origins(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """What the figures follow from."""
+    inputs = {entry["file"]: entry["sha256"][:12] for entry in manifest["inputs"]}
+    return {key: manifest[key] for key in ("quarter", "settings", "versions")} | {"inputs": inputs}
+
+
+def _differences(first: Any, second: Any, key: str = "") -> Iterator[str]:
+    if isinstance(first, dict) and isinstance(second, dict):
+        for part in first | second:
+            yield from _differences(first.get(part), second.get(part), f"{key}.{part}" if key else part)
+    elif first != second:
+        yield f"{key}: {'absent' if first is None else first}, then {'absent' if second is None else second}"
+
+
+def _table_differences(
+    first: Mapping[str, Any], second: Mapping[str, Any], sides: tuple[str, str] = ("the first", "the second")
+) -> Iterator[str]:
+    for table in sorted({*first, *second}):
+        if table not in first or table not in second:
+            yield f"{table} is only in {sides[table in second]}."
+        elif (before := first[table]["rows"]) != (after := second[table]["rows"]):
+            yield f"{table} has {counted(before, 'row')} in {sides[0]} and {after:,} in {sides[1]}."
+        elif first[table]["digest"] != second[table]["digest"]:
+            yield f"{table} holds other values in {sides[1]} than in {sides[0]}."
