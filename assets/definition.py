@@ -47,6 +47,7 @@ def stage_assets(
         specs=specs,
         required_resource_keys={RESOURCE},
         config_schema=launchpad or None,
+        can_subset=True,  # so that one of a stage's tables can be launched alone; it is built with the others
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
         warehouse: Warehouse = getattr(context.resources, RESOURCE)
@@ -64,6 +65,7 @@ def stage_assets(
         if stage.group == "reserves":
             warehouse.listener.figures |= figures
         for asset, entries in metadata.items():
-            yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)
+            if asset_key(study, asset) in context.selected_asset_keys:
+                yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)
 
     return build

@@ -1,19 +1,38 @@
 """The resource through which a run's steps share one open inventory, and report to whoever launched them."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import dagster as dg
 import duckdb
+from filelock import FileLock
+from xlsxwriter.exceptions import FileCreateError
 
 from bareme.dates import Quarter
 from bareme.errors import BaremeError
+from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
 from bareme.study.loading import load_study
 
 RESOURCE = "warehouse"
+# On a full disk, DuckDB fails to write, to commit or to checkpoint, depending on the moment.
+_OUT_OF_ROOM = (
+    OSError,
+    FileCreateError,
+    duckdb.IOException,
+    duckdb.TransactionException,
+    duckdb.FatalException,
+    duckdb.OutOfMemoryException,
+)
+
+
+def storage_failure(error: BaseException, out: Path) -> BaremeError:
+    return BaremeError(
+        f"The run stopped: {str(error).partition(chr(10))[0]}. No published inventory is harmed. "
+        f"Check the free space and the rights of {out}, then run again."
+    )
 
 
 @dataclass
@@ -49,11 +68,8 @@ class Warehouse:
             return
         except BaremeError as error:
             failure = error
-        except (OSError, duckdb.IOException, duckdb.OutOfMemoryException) as error:
-            failure = BaremeError(
-                f"The run stopped, and the published inventory is unchanged: {str(error).splitlines()[0]}. "
-                f"Check the free space and the rights of {self.out}, then run again."
-            )
+        except _OUT_OF_ROOM as error:
+            failure = storage_failure(error, self.out)
         except Exception as error:
             self.listener.errors.append(error)
             raise
@@ -61,10 +77,30 @@ class Warehouse:
         raise dg.Failure(str(failure), allow_retries=False)
 
 
+def is_alive(instance: dg.DagsterInstance, run_id: str) -> bool:
+    """Whether a run's process is at work, on whichever machine."""
+    return is_held(_run_lock(instance, run_id))
+
+
+def _run_lock(instance: dg.DagsterInstance, run_id: str) -> Path:
+    return Path(instance.root_directory) / "running" / run_id
+
+
+@contextmanager
+def _sign_of_life(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    path = _run_lock(instance, run_id)
+    with FileLock(path, thread_local=False):
+        yield
+    with suppress(OSError):
+        path.unlink()
+
+
 def warehouse_resource(out: Path, listener: Listener | None = None) -> dg.ResourceDefinition:
     @dg.resource(description=f"The working and published inventories, in {out}.")
-    def warehouse() -> Iterator[Warehouse]:
+    def warehouse(context: dg.InitResourceContext) -> Iterator[Warehouse]:
         with ExitStack() as stack:
+            if context.instance and context.run:
+                stack.enter_context(_sign_of_life(context.instance, context.run.run_id))
             yield Warehouse(out, listener or Listener(), stack)
 
     return warehouse

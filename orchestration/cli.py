@@ -68,11 +68,25 @@ def _parser() -> argparse.ArgumentParser:
     explain.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     explain.set_defaults(command=_explain)
 
+    verify = commands.add_parser(
+        "verify",
+        help="check a published quarter against its manifest, or compare two",
+        epilog="Exit status: 0 intact (and the same figures), 1 altered or different, 2 not a published quarter.",
+    )
+    verify.add_argument("folder", type=Path, metavar="DIR", help="such as inventories/portfolio/2008Q4")
+    verify.add_argument("other", nargs="?", type=Path, metavar="OTHER", help="another, to compare it with")
+    verify.set_defaults(command=_verify)
+
     ui = commands.add_parser("ui", help="open Dagster's UI on a folder of study files")
     ui.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: this folder, or else its demo")
     ui.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
     ui.set_defaults(command=_ui)
+
+    worker = commands.add_parser("worker", help="take runs from the queue of a cluster")
+    worker.add_argument("folder", type=Path, metavar="DIR", help="the folder of study files that the UI shows")
+    worker.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    worker.set_defaults(command=_worker)
     return parser
 
 
@@ -111,6 +125,12 @@ def _explain(options: argparse.Namespace) -> None:
     _tell(explain(published[-1], options.identifier))
 
 
+def _verify(options: argparse.Namespace) -> None:
+    from bareme.inventory.verification import verify
+
+    verify(options.folder, options.other, _tell)
+
+
 def _init(options: argparse.Namespace) -> None:
     from bareme.drafting.study_file import write_study
 
@@ -136,3 +156,9 @@ def _ui(options: argparse.Namespace) -> None:
         options.folder or (here / "demo" if (here / "demo").is_dir() and not study_files(here) else here)
     ).absolute()
     serve(folder, (options.out or folder / DEFAULT_OUT).absolute(), options.port, _tell)
+
+
+def _worker(options: argparse.Namespace) -> None:
+    from orchestration.worker import work
+
+    work(options.folder.absolute(), (options.out or options.folder / DEFAULT_OUT).absolute(), _tell)

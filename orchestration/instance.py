@@ -1,7 +1,9 @@
 """Dagster's own records. They lie with the inventories, so that the UI shows command-line runs too."""
 
 import os
+import re
 from importlib import resources
+from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import FileLock
@@ -10,20 +12,70 @@ from bareme.errors import InputError
 
 WORKSPACE_VARIABLE = "BAREME_WORKSPACE"
 OUT_VARIABLE = "BAREME_OUT"
+NOTIFY_VARIABLE = "BAREME_NOTIFY"
+QUIET_VARIABLE = "BAREME_QUIET_SECONDS"
+POSTGRES_VARIABLE = "BAREME_POSTGRES_URL"
+REDIS_VARIABLE = "BAREME_REDIS_URL"
+
+
+def in_cluster() -> bool:
+    """Whether runs go to workers, and their records to PostgreSQL."""
+    unset = [variable for variable in (POSTGRES_VARIABLE, REDIS_VARIABLE) if not os.environ.get(variable)]
+    if len(unset) == 1:
+        raise InputError(f"A cluster needs both of its servers. Set {unset[0]} too.")
+    if not unset and not all(map(find_spec, ("dagster_celery", "dagster_postgres", "redis"))):
+        raise InputError(f'{POSTGRES_VARIABLE} is set, and a cluster needs more libraries: pip install ".[cluster]".')
+    return not unset
+
+
+def enter_workspace(folder: Path, out: Path) -> Path:
+    """Make this process, and those that it starts, load a folder's studies. Gives the instance's folder."""
+    from bareme.study.loading import study_files
+
+    if not folder.is_dir() or not study_files(folder):
+        raise InputError(
+            f"{folder}: there is no study file here. Name a folder of them, or make one with `bareme demo`."
+        )
+    quiet_seconds()  # a mistake is better told here than in the daemon's log
+    if hook := os.environ.get(NOTIFY_VARIABLE):
+        if not Path(hook).is_file():
+            raise InputError(f"{hook}, which {NOTIFY_VARIABLE} names, is not a file. Correct the path.")
+        os.environ[NOTIFY_VARIABLE] = str(Path(hook).absolute())
+    home = dagster_home(out)
+    os.environ.update({"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(folder), OUT_VARIABLE: str(out)})
+    os.chdir(home)  # Dagster imports from the current folder, where a user may keep a checks.py of their own
+    return home
+
+
+def quiet_seconds() -> int:
+    """How long extracts must stay unchanged to count as complete."""
+    text = os.environ.get(QUIET_VARIABLE) or "300"
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise InputError(f'{QUIET_VARIABLE} is "{text}". Give a whole number of seconds, such as 300.')
+    return int(text)
 
 
 def dagster_home(out: Path) -> Path:
     """The folder of the Dagster instance: the user's DAGSTER_HOME, or else one of ours, created on first use."""
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    home = Path(os.environ.get("DAGSTER_HOME") or out / ".dagster").expanduser().absolute()
+    ours, settings = ".dagster", "dagster.yaml"
+    if in_cluster():
+        ours, settings = ".dagster-cluster", "cluster.yaml"
+        # dagster-postgres brings psycopg2, which is no longer SQLAlchemy's default.
+        url = re.sub(r"^postgres(ql)?://", "postgresql+psycopg2://", os.environ[POSTGRES_VARIABLE])
+        os.environ[POSTGRES_VARIABLE] = url
+    home = Path(os.environ.get("DAGSTER_HOME") or out / ours).expanduser().absolute()
     try:
         home.mkdir(parents=True, exist_ok=True)
         with home_lock(home):
             if not (home / "dagster.yaml").exists():
-                (home / "dagster.yaml").write_bytes((resources.files("orchestration") / "dagster.yaml").read_bytes())
+                draft = home / "dagster.draft"  # an empty file, left by a full disk, would turn telemetry back on
+                draft.write_bytes((resources.files("orchestration") / settings).read_bytes())
+                draft.replace(home / "dagster.yaml")
     except OSError as error:
         raise InputError(
-            f"{home}: this folder cannot be written to ({error.strerror}). Choose another with --out."
+            f"{home}: this folder cannot be written to ({error.strerror}). "
+            "Check its free space and its rights, or choose another with --out."
         ) from None
     return home
 

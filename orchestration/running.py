@@ -1,11 +1,13 @@
 """`bareme run`: the job that the UI launches, run in this process."""
 
+import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy.exc import OperationalError
 
-from assets.resource import Listener
+from assets.resource import Listener, storage_failure
 from bareme.dates import Quarter
 from bareme.errors import BaremeError
 from bareme.inventory.folders import Folders
@@ -21,17 +23,26 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
     """Publish a quarter and tell its reserves, or raise the reason why not."""
     listener, home = Listener(tell), dagster_home(out)
     job = with_warehouse([study_definitions(study)], out, listener).resolve_job_def(job_name(study))
-    with home_lock(home):
-        instance = dg.DagsterInstance.from_config(str(home))
-    with instance:
-        result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
+    try:
+        with home_lock(home):
+            instance = dg.DagsterInstance.from_config(str(home))
+        with instance:
+            result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
+    except (OSError, sqlite3.OperationalError, OperationalError) as error:  # Dagster cannot keep its own records
+        raise storage_failure(error, home) from None
     if not result.success:
         raise _failure(listener, result)
     for warning in listener.warnings:
         tell(f"Warning, {warning}")
     for label, value in listener.figures.items():
         tell(f"{label.capitalize()}: {value:,.0f}")
-    tell(f"Report: {Folders(out, study.name, quarter).published / 'report.html'}")
+    folders = Folders(out, study.name, quarter)
+    if folders.published != folders.usual:
+        tell(
+            f"Warning, a file of {folders.versions[0]} is open, so the new version is in {folders.published.name}. "
+            f"It moves to {folders.usual.name} by itself, once that file is closed and the UI or this quarter runs."
+        )
+    tell(f"Report: {folders.published / 'report.html'}")
 
 
 def _failure(listener: Listener, result: dg.ExecuteInProcessResult) -> BaremeError:

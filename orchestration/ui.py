@@ -8,8 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bareme.errors import InputError
-from bareme.study.loading import study_files
-from orchestration.instance import OUT_VARIABLE, WORKSPACE_VARIABLE, dagster_home
+from orchestration.instance import enter_workspace
 
 _HOST = "127.0.0.1"
 _WORKSPACE = """load_from:
@@ -19,10 +18,7 @@ _WORKSPACE = """load_from:
 
 def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> None:
     """Run until interrupted."""
-    if not folder.is_dir() or not study_files(folder):
-        raise InputError(
-            f"{folder}: there is no study file here. Name a folder of them, or make one with `bareme demo`."
-        )
+    home = enter_workspace(folder, out)
     with socket.socket() as probe:
         if os.name != "nt":  # else a port stays taken for a minute after its server stops; Windows would share it
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -32,10 +28,7 @@ def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> No
             raise InputError(
                 f"Port {port} is not free. Stop the other server, or choose another with --port."
             ) from None
-    home = dagster_home(out)
     (home / "bareme-workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
-    os.environ.update({"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(folder), OUT_VARIABLE: str(out)})
-    os.chdir(home)  # Dagster imports from the current folder, where a user may keep a checks.py of their own
     for request in (signal.SIGINT, signal.SIGTERM):  # Dagster stops its child processes on an interrupt only
         signal.signal(request, signal.default_int_handler)
     tell(f"Starting Dagster's UI on http://{_HOST}:{port} for {folder}. Stop it with Ctrl+C.")

@@ -10,6 +10,8 @@ from assets.resource import RESOURCE, Listener, warehouse_resource
 from bareme.errors import InputError
 from bareme.study.loading import load_study, study_files
 from orchestration.studies import job_name, study_definitions
+from orchestration.triggers import study_triggers
+from orchestration.watch import run_sensors
 
 
 def with_warehouse(parts: Sequence[dg.Definitions], out: Path, listener: Listener | None = None) -> dg.Definitions:
@@ -20,17 +22,19 @@ def with_warehouse(parts: Sequence[dg.Definitions], out: Path, listener: Listene
 
 def workspace_definitions(folder: Path, out: Path) -> dg.Definitions:
     """Every study of a folder. A file that does not load appears as one asset, which says why."""
-    parts, taken = [], dict[str, Path]()
+    parts, studies, taken = [], [], dict[str, Path]()
     for number, path in enumerate(study_files(folder), start=1):
         try:
             study = load_study(path)
             if (other := taken.setdefault(job_name(study).casefold(), path)) != path:
                 raise InputError(f"{path}: {other.name} is also named {study.name}. Give each study its own `name`.")
             parts.append(study_definitions(study))
+            studies.append(study)
         except InputError as error:
             key = ["broken_studies", f"{re.sub(r'[^A-Za-z0-9_]', '_', path.stem)}_{number}"]
             description = f"This study file does not load. Mend it, then reload the definitions.\n\n    {error}"
             parts.append(
                 dg.Definitions(assets=[dg.AssetSpec(key, description=description, group_name="broken_studies")])
             )
-    return with_warehouse(parts, out)
+    triggers = [study_triggers(study, out) for study in studies]
+    return with_warehouse([*parts, *triggers, run_sensors(studies, out)], out)

@@ -4,10 +4,8 @@ import hashlib
 import json
 import re
 import socket
-from datetime import datetime
 from html.parser import HTMLParser
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import dagster as dg
 import duckdb
@@ -75,17 +73,6 @@ def test_a_broken_study_file_is_shown_and_takes_no_other_down(definitions):
         'Did you mean "contracts"'
         in definitions.resolve_asset_graph().get(dg.AssetKey(["broken_studies", "broken_1"])).description
     )
-
-
-@pytest.mark.parametrize(("month", "quarter"), [(1, "2023Q4"), (4, "2024Q1"), (7, "2024Q2"), (10, "2024Q3")])
-def test_the_schedule_launches_a_quarter_twenty_days_after_it_ends(definitions, month, quarter):
-    schedule = definitions.resolve_schedule_def("study__quarterly")
-    assert schedule.cron_schedule == "0 6 20 1,4,7,10 *"
-    moment = datetime(2024, month, 20, 6, tzinfo=ZoneInfo("Europe/Paris"))
-    context = dg.build_schedule_context(
-        scheduled_execution_time=moment, repository_def=definitions.get_repository_def()
-    )
-    assert [request.partition_key for request in schedule.evaluate_tick(context).run_requests] == [quarter]
 
 
 def test_each_table_shows_its_rows_columns_and_a_preview(result):

@@ -1,0 +1,82 @@
+"""Whether a quarter's extracts have arrived. Only names, sizes and dates are looked at."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+from bareme.dates import Quarter
+from bareme.errors import InputError
+from bareme.inventory.folders import Folders
+from bareme.inventory.inputs import file_entries, files_of, known_by, patterns
+from bareme.inventory.versions import check_format
+from bareme.reading.decoding import unreadable
+from bareme.reading.paths import InputFile, find_files
+from bareme.study.model import Study
+from bareme.study.sources import Source
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The files that a run would read now."""
+
+    fingerprint: str  # changes with any of them
+    last_written: float
+    doubt: str | None  # why they may yet be an earlier quarter's
+
+
+def due_quarter(study: Study, today: date) -> Quarter:
+    """The last quarter that is over, its months of hindsight included."""
+    quarter = Quarter.of(today) + -1
+    while known_by(study, quarter) >= today:
+        quarter += -1
+    return quarter
+
+
+def arrival(study: Study, folders: Folders) -> Arrival:
+    """The state of a quarter's files. Raises InputError if one is missing, cannot be opened or is too old."""
+    states, doubts = [], []
+    for key, entry in file_entries(study):
+        files = files_of(entry, study, folders.quarter)
+        states += [_state(file) for file in files]
+        if isinstance(entry, Source) and "." not in key:  # the portfolio, unlike a table, is renewed each quarter
+            doubts.append(_doubt(entry, files, study, folders))
+    fingerprint = hashlib.sha256(repr(states).encode()).hexdigest()[:16]
+    return Arrival(fingerprint, max(written for _, _, written in states), next(filter(None, doubts), None))
+
+
+def _state(file: InputFile) -> tuple[str, int, float]:
+    try:
+        file.path.open("rb").close()  # Windows refuses while a copy is under way
+    except OSError as error:
+        raise unreadable(file.label, error) from None
+    status = file.status()
+    if not status.st_size:
+        raise InputError(f"{file.label} is empty.")
+    return file.label, status.st_size, status.st_mtime
+
+
+def _doubt(source: Source, files: list[InputFile], study: Study, folders: Folders) -> str | None:
+    """A name with `{quarter}` or a date says what a file covers. Any other file has only the time it was written."""
+    if any("{quarter}" in pattern for pattern in patterns(source)):
+        return None
+    day = known_by(study, folders.quarter)
+    if (dated := [file.as_of for file in files if file.as_of]) and max(dated) < day:
+        raise InputError(f"The last snapshot is dated {max(dated)}, and one of {day} or later is needed.")
+    newest = max(files, key=_written)
+    if date.fromtimestamp(_written(newest)) < day:
+        raise InputError(f"{newest.label} was last written before {day}. Put the new extract in its place.")
+    if dated:
+        return None
+    previous = replace(folders, quarter=folders.quarter + -1)
+    if not previous.published.exists():
+        return f"The name {newest.label} does not say its quarter, and {previous.quarter} is not published."
+    published = datetime.fromisoformat(check_format(previous.published)["created"]).timestamp()
+    for pattern in patterns(source):
+        written = max(map(_written, find_files(study.folder, pattern, folders.quarter)))
+        if written <= published or date.fromtimestamp(written) < day:
+            return f"{pattern} has not been renewed since {previous.quarter} was published and {day} passed."
+    return None
+
+
+def _written(file: InputFile) -> float:
+    return file.status().st_mtime

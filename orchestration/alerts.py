@@ -1,0 +1,23 @@
+"""Telling someone that a quarter needs them. Bareme sends nothing: it writes a log, and calls the user's code."""
+
+import os
+import runpy
+from datetime import datetime
+from pathlib import Path
+
+from bareme.errors import InputError
+from orchestration.instance import NOTIFY_VARIABLE
+
+
+def alert(out: Path, subject: str, message: str) -> None:
+    """Either may fail, on a full disk or without a mail server, and must not take the other with it."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with (out / "alerts.log").open("a", encoding="utf-8") as log:
+            log.write(f"{datetime.now().astimezone().isoformat(timespec='seconds')} {subject}\n{message}\n\n")
+    finally:
+        if path := os.environ.get(NOTIFY_VARIABLE):
+            notify = runpy.run_path(path).get("notify")
+            if not callable(notify):
+                raise InputError(f"{path}, which {NOTIFY_VARIABLE} names, must define notify(subject, message).")
+            notify(subject, message)
