@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-system test-cluster lint
 
 install: $(INSTALLED)
 
@@ -17,6 +17,14 @@ demo: install
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
+
+# Real processes, Dagster's daemon and Chromium.
+test-system: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/ui.py tests/system/faults.py
+
+# Starts PostgreSQL, Redis and two workers on loopback, and stops them.
+test-cluster: install
+	$(BIN)/python -m pytest tests/system/cluster.py
 
 lint: install
 	$(BIN)/ruff check .
