@@ -1,5 +1,9 @@
 """Reserves for term cover."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
 import pandas as pd
 
 from assets.mortality import experience, references
@@ -71,13 +75,18 @@ def _by_method(inventory: Inventory) -> None:
     assert settings is not None
     segments, rows = own.settings.segments, []
     if own.settings.smoothing.compares:
-        contracts = book(inventory)
-        for (*segment, label), rates in by_segment(db.read("mortality_candidate_rates"), [*segments, "candidate"]):
-            try:
+        pairs = list(by_segment(db.read("mortality_candidate_rates"), [*segments, "candidate"]))
+        tables: dict[str, dict[Segment, LifeTable]] = {key[-1]: {} for key, _ in pairs}
+        for (*segment, label), rates in pairs:
+            with suppress(InputError):  # the closure cannot carry this candidate on
                 table = own.full_table(tuple(segment), rates.set_index("age")["q"], label)
-                reserve = contracts.total(tuple(segment), LifeTable.from_frame(label, table), settings.rate)
-            except InputError:  # the closure cannot carry this candidate on
-                reserve = float("nan")
-            rows.append((*segment, label, reserve))
+                tables[label][tuple(segment)] = LifeTable.from_frame(label, table)
+        totals = book(inventory).totals([(partial(_table_of, each), settings.rate) for each in tables.values()])
+        by_label = dict(zip(tables, totals, strict=True))
+        rows = [(*key, by_label[key[-1]][key[:-1]]) for key, _ in pairs]
     reserves = pd.DataFrame(rows, columns=[*segments, "candidate", "reserve"])
     db.write("death_reserves_by_method", with_effect(reserves, db.read("mortality_validation"), segments))
+
+
+def _table_of(tables: Mapping[Segment, LifeTable], segment: Segment, _: str) -> LifeTable | None:
+    return tables.get(segment)

@@ -90,11 +90,8 @@ def _shocked_death(inventory: Inventory) -> Value:
 
     def value(basis: str, shock: Shock) -> float:
         own, rate = tables if basis == "experience" else {}, _death_rate(inventory) + shock.rate
-        return sum(
-            book.total(segment, shocked(own.get(segment) or regulatory.of(sex), shock), rate, sex)
-            for segment, cells in book.groups.items()
-            for sex in cells["sex"].unique()
-        )
+        (totals,) = book.totals([(lambda segment, sex: shocked(own.get(segment) or regulatory.of(sex), shock), rate)])
+        return sum(totals.values())
 
     return value
 

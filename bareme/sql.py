@@ -13,6 +13,8 @@ import pandas as pd
 
 from bareme.memory import duckdb_limits
 
+BATCH_ROWS = 8 * 122_880  # whole row groups of DuckDB's
+
 # Temporary, so that a published file depends on none of them.
 _MACROS = """
 create temp macro leap(y) as y % 4 = 0 and (y % 100 != 0 or y % 400 = 0);
@@ -138,6 +140,14 @@ class Database:
             yield name(view)
         finally:
             self.connection.unregister(view)
+
+    def batches(self, table: str) -> list[Sql]:
+        """Queries for the successive parts of a table, each small enough to be a frame. There is always one."""
+        last = self.value("select max(rowid) from {table}", table=name(table)) or 0
+        return [
+            Sql(f"from {name(table)} where rowid >= {first} and rowid < {first + BATCH_ROWS}")
+            for first in range(0, last + 1, BATCH_ROWS)
+        ]
 
     def drop(self, *tables: str) -> None:
         for table in tables:

@@ -42,7 +42,11 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     """From `raw_claims`, write `cleaned_claims`, `claim_findings` and `claim_merges`."""
     source = claim_source(study)
     start = ["occurrence_date", *(["first_paid_date"] if source.rows == "periods" else [])]
-    screening = Screening(db, source, "raw_claims", "claim_findings", start, rows=_completed_rows(db, study))
+    rows = _completed_rows(db, study)
+    if study.link:  # every rule reads them, and the join is dear
+        db.run("create or replace temp table linked_claims as {rows}", rows=rows)
+        rows = Sql("from linked_claims")
+    screening = Screening(db, source, "raw_claims", "claim_findings", start, rows=rows)
     # An extract may close an incapacity on one day and date the invalidity from the next.
     rejections = {
         "end_before_invalidity": "end_date < invalidity_date and end_reason is distinct from 'invalidity'",
@@ -75,7 +79,7 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
         select row_id, file, line, claim as into_row_id from claims_now_rows where claim != row_id order by row_id""",
         fields=joined(map(name, fields)),
     )
-    db.drop("claims_now", "claims_now_rows")
+    db.drop("claims_now", "claims_now_rows", "linked_claims")
     screening.finish()
 
 

@@ -3,7 +3,7 @@
 from datetime import date
 
 from bareme.cleaning.screening import PERSON, Screening, kept_fields, out_of_order
-from bareme.sql import Database, Sql, joined, name
+from bareme.sql import Database, Sql, day, joined, name
 from bareme.study.sources import Contracts
 
 OLDEST_AGE = 120
@@ -58,7 +58,7 @@ def clean_contracts(db: Database, source: Contracts, inventory_date: date, known
         """,
         fields=joined(map(name, fields)),
     )
-    db.drop("ended", "lives")
+    db.run("drop view ended; drop table lives")
     screening.finish()
 
 
@@ -66,15 +66,15 @@ def _settle_ends(db: Database, screening: Screening, inventory_date: date, known
     """Each contract's last day and its reason, from the row alone."""
     db.run(
         """
-        create or replace temp table ended as
+        create or replace temp view ended as
         with known as (
-            select *, coalesce(report_date > $known_by and {event_date} is not null, false) as _late,
+            select *, coalesce(report_date > {known_by} and {event_date} is not null, false) as _late,
                 case when not _late then {event_date} end as _death,
                 case when _late and (end_reason = 'death' or end_date >= death_date) then null
-                    when end_reason = 'open' and end_date >= $inventory_date then null
+                    when end_reason = 'open' and end_date >= {inventory_date} then null
                     else end_date end as _stated_end,
                 _stated_end is null and _death is null as _open,
-                case when _open and term_date <= $inventory_date then term_date end as _term,
+                case when _open and term_date <= {inventory_date} then term_date end as _term,
                 case when _open and as_of < (select max(as_of) from raw_contracts) then greatest(as_of, start_date) end
                     as _last_seen
             from accepted)
@@ -86,8 +86,8 @@ def _settle_ends(db: Database, screening: Screening, inventory_date: date, known
         """,
         event_date=EVENT_DATE,
         person=PERSON,
-        known_by=known_by,
-        inventory_date=inventory_date,
+        known_by=day(known_by),
+        inventory_date=day(inventory_date),
     )
     conditions = {"reported_later": "_late", "past_term": "_term = _end", "absent_from_snapshot": "_last_seen = _end"}
     conditions["distant_end"] = f"year(_end) > {inventory_date.year + 100}"

@@ -35,16 +35,20 @@ class Screening:
 
     def record(self, rows: str, conditions: Mapping[str, Sql], **arguments: object) -> None:
         """Write a finding for each rule whose condition a row of `rows` meets."""
-        for rule, condition in conditions.items():
-            self.db.run(
-                "insert into {findings} select row_id, file, line, $rule, $action from {rows} where {condition}",
-                findings=self.findings,
-                rows=name(rows),
-                condition=condition,
-                rule=rule,
-                action=RULES[rule].action,
-                **arguments,
-            )
+        findings = (Sql(f"({literal(rule)}, {literal(RULES[rule].action)})") for rule in conditions)
+        self.db.run(
+            """insert into {findings}
+            select row_id, file, line, _finding[1], _finding[2] from (
+                select row_id, file, line, unnest([{found}]) as _finding, unnest([{met}]) as _met
+                from {rows} where {any})
+            where _met""",
+            findings=self.findings,
+            rows=name(rows),
+            found=joined(findings),
+            met=joined(conditions.values()),
+            any=joined((Sql(f"({condition})") for condition in conditions.values()), " or "),
+            **arguments,
+        )
 
     def set_aside(self, required: Sql, rejections: Mapping[str, Sql], **arguments: object) -> None:
         """Take out each row under the first rule that it breaks. `required` is true where a value is lacking."""

@@ -48,7 +48,9 @@ def exits_against_tables(
             for group, flows in segment_flows(counts, columns).items() if len(counts) else ():
                 own = flows.on(ages).curve
                 grids = {"events": MONTHS.total(own.events), "exposure": MONTHS.total(own.at_risk * shares)}
-                found[*group, str(year)] = long_form(flows.on(ages).ages, "month", grids).query("exposure > 1e-9")
+                found[*group, str(year)] = long_form(np.arange(ages[0], ages[1] + 1), "month", grids).query(
+                    "exposure > 1e-9"
+                )
         return stacked(found, [*columns, "year"]).astype({"year": "int64"})
 
     def hazards(rows: pd.DataFrame) -> dict[str, pd.Series]:

@@ -36,11 +36,9 @@ class Flows:
     def on(self, ages: tuple[int, int]) -> "Flows":
         """These ages and no other, whether they hold claims or not."""
         wanted = np.arange(ages[0], ages[1] + 1)
-        return Flows(
-            wanted,
-            np.einsum("wa,kad->kwd", floats(wanted[:, None] == self.ages), self.counts, optimize=True),
-            self.clock,
-        )
+        counts, held = np.zeros((len(self.counts), len(wanted), self.counts.shape[2])), np.isin(self.ages, wanted)
+        counts[:, self.ages[held] - ages[0]] = self.counts[:, held]
+        return Flows(wanted, counts, self.clock)
 
     def pooled(self, ages: tuple[int, int]) -> "Flows":
         """These ages as one."""

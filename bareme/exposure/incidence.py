@@ -103,13 +103,14 @@ class IncidenceSpells:
             return Sql("select *, exposed_from as _from from cleaned_contracts where exposed_from is not null")
         return Sql(
             """
-            with spells as (
-                select *, max(coalesce(end_date, date '9999-12-31')) over (partition by coalesce('c' || contract_id,
-                    row_id::varchar), birth_date order by start_date, row_id rows between unbounded preceding
-                        and 1 preceding) as _until
-                from cleaned_contracts)
-            select *, greatest(start_date, _until + 1) as _from from spells where _from <= coalesce(end_date,
-                date '9999-12-31')
+            with shared as (select contract_id from cleaned_contracts group by 1 having count(contract_id) > 1)
+            select *, start_date as _from from cleaned_contracts anti join shared using (contract_id)
+            union all
+            select *, greatest(start_date, 1 + max(coalesce(end_date, date '9999-12-31')) over (
+                partition by contract_id, birth_date order by start_date, row_id
+                rows between unbounded preceding and 1 preceding)) as _from
+            from cleaned_contracts semi join shared using (contract_id)
+            qualify _from <= coalesce(end_date, date '9999-12-31')
             """
         )
 
@@ -124,10 +125,10 @@ class IncidenceSpells:
         columns = [Sql(f"{owner if s in (*self.of_contracts, 'row_id') else 'claim'}.{name(s)}, ") for s in segments]
         # Two lives may share a contract. A lone one is the claimant, even if the two files disagree on the birth date.
         join = compose(
-            """join (select *, min(birth_date) over (partition by {link}) = max(birth_date) over (partition by {link})
-                as _alone
-                from ({cover})) cover on claim.{link} = cover.{link} and (_alone
-                    or claim.birth_date = cover.birth_date)""",
+            """join (select *, {link} in (select {link} from cleaned_contracts group by 1
+                    having min(birth_date) != max(birth_date)) as _several
+                from ({cover})) cover
+            on claim.{link} = cover.{link} and (_several is not true or claim.birth_date = cover.birth_date)""",
             link=name(self.link or ""),
             cover=self._cover(),
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -88,6 +88,30 @@ class LifeTable:
         place = np.clip(floats(ages) - self.first_age, 0, len(self.q))
         rows, columns = np.minimum(integers(place), len(self.q) - 1), self._columns(birth_years)
         return floats(self._alive[rows, columns] * (1 - (place - rows) * self.q[rows, columns]))
+
+    def discounted_sums(
+        self, of: Literal["alive", "deaths"], rate: float, ages: Floats, counts: Floats, birth_years: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """Σ v^k c(age + k) and Σ k v^k c(age + k) for k below a count, where c is l(x), or else l(x) − l(x + 1).
+
+        Both are straight between whole ages, so commutation columns give them at exact ages, whatever the count.
+        """
+        size, width = self.q.shape
+        powers = (1 + rate) ** -np.arange(size + 2.0)[:, None]
+        terms = np.pad(self._alive * (self.q if of == "deaths" else 1), ((0, 2), (0, 0))) * powers
+        once = np.cumsum(terms[::-1], axis=0)[::-1]
+        twice = np.cumsum(once[::-1], axis=0)[::-1] - once
+        place = np.clip(ages - self.first_age, 0, size)
+        rows, columns = integers(place), self._columns(birth_years)
+        share, steps = place - rows, integers(np.minimum(counts, size - rows))
+
+        def read(column: Floats, at: Integers) -> Floats:
+            values, flat = (column / powers).ravel(), at * width + columns
+            return floats(values.take(flat) * (1 - share) + values.take(flat + width) * share)
+
+        past, later = rows + steps, powers.ravel().take(steps)
+        tail = read(once, past)
+        return read(once, rows) - later * tail, read(twice, rows) - later * (read(twice, past) + steps * tail)
 
     def expectancy(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The curtate life expectancy at whole ages."""

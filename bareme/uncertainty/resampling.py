@@ -60,7 +60,7 @@ def death_draws(
     """The change in the reserve at each draw."""
     random, changes = np.random.default_rng(settings.seed), np.zeros(settings.draws)
     for segment, label in labels.items():
-        if not label or segment not in book.groups:
+        if not label:
             continue
         observed, method = study.observations(segment), study.methods[label]
         fit = smooth(observed, method)

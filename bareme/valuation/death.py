@@ -1,11 +1,12 @@
-"""Death reserves, contract by contract. Contracts with the same terms share one calculation."""
+"""Death reserves, contract by contract."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from bareme.arrays import Floats, floats
 from bareme.cleaning.contracts import IN_FORCE
 from bareme.dates import ONE_DAY
 from bareme.errors import InputError
@@ -19,7 +20,7 @@ from bareme.valuation.refusals import refuse_rows
 from bareme.valuation.term_cover import SLACK_YEARS, cover_value, premium_value
 
 TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
-_BATCH = 200_000
+_SLICE = 20_000  # its arrays stay in the processor's cache
 _FULL_TABLE_AGE = 90  # a table that closes earlier was cut short, and says nothing of later ages
 
 
@@ -34,41 +35,38 @@ def death_reserves(
     """Write `death_reserves` for the contracts of `cleaned_contracts` that are in force after the inventory date."""
     groups = list(dict.fromkeys([*segments, "sex"]))
     write_terms(db, settings, inventory_date, groups, references)
-    db.run(
-        """create or replace temp table death_cells as
-        select row_number() over () as _cell, * from (select distinct {groups} {terms} from death_terms)""",
-        groups=leading(groups),
-        terms=TERMS,
-    )
-    db.run(
-        "create or replace temp table death_factors (_cell bigint, basis varchar, _own bool, _cover double, "
-        "_premiums double)"
-    )
     tables = {key: LifeTable.from_frame("the experience table", rows) for key, rows in by_segment(experience, segments)}
-    for first in range(0, db.count("death_cells"), _BATCH):
-        cells = db.frame("from death_cells where _cell between $first + 1 and $first + $size", first=first, size=_BATCH)
-        factors = []
-        for group, rows in by_segment(cells, groups):
-            reference, own = references.of(group[groups.index("sex")]), tables.get(group[: len(segments)])
-            for basis, table in (("experience", own or reference), ("reference", reference)):
-                factors.append(unit_values(table, settings.rate, rows).assign(basis=basis, _own=own is not None))
-        with db.viewing(pd.concat(factors)) as view:
-            db.run("insert into death_factors by name from {view}", view=view)
-    db.run(
-        """
-        create or replace table death_reserves as
-        select {groups} basis, row_id, file, line, person_id, contract_id, _age as age, _years as remaining_years,
-            _own as has_experience_table, sum_insured * _first_sum * (_years > 0)::int as sum_at_risk,
-            sum_insured * _cover as cover_value, coalesce(annual_premium, 0) * _premiums as premium_value,
-            greatest(cover_value - premium_value, $floor::double) as reserve
-        from death_terms join death_cells using ({groups} {terms}) join death_factors using (_cell)
-        order by basis, row_id
-        """,
-        groups=leading(groups),
-        terms=TERMS,
-        floor=0 if settings.floor_at_zero else None,
-    )
-    db.drop("death_terms", "death_cells", "death_factors")
+    statement = Sql("create or replace table death_reserves as")
+    for basis in ("experience", "reference"):
+        for batch in db.batches("death_terms"):
+            cells = db.frame("select {g} {terms}, row_id as _cell from ({b})", g=leading(groups), terms=TERMS, b=batch)
+            values, own = np.zeros((2, len(cells))), np.zeros(len(cells), bool)
+            for group, rows in by_segment(cells, groups):
+                own[rows.index] = observed = group[: len(segments)] in tables
+                table = references.of(group[groups.index("sex")])
+                table = tables[group[: len(segments)]] if observed and basis == "experience" else table
+                values[:, rows.index] = unit_values(table, settings.rate, rows)
+            with db.viewing(cells[["_cell"]].assign(_own=own, _cover=values[0], _premiums=values[1])) as factors:
+                db.run(
+                    """
+                    {statement}
+                    select {groups} $basis::varchar as basis, row_id, file, line, person_id, contract_id, _age as age,
+                        _years as remaining_years, _own as has_experience_table,
+                        sum_insured * _first_sum * (_years > 0)::int as sum_at_risk, sum_insured * _cover as
+                        cover_value,
+                        coalesce(annual_premium, 0) * _premiums as premium_value,
+                        greatest(cover_value - premium_value, $floor::double) as reserve
+                    from ({batch}) join {factors} on row_id = _cell order by row_id
+                    """,
+                    statement=statement,
+                    groups=leading(groups),
+                    batch=batch,
+                    factors=factors,
+                    basis=basis,
+                    floor=0 if settings.floor_at_zero else None,
+                )
+            statement = Sql("insert into death_reserves")
+    db.drop("death_terms")
 
 
 def reserve_totals(db: Database, segments: Sequence[str]) -> pd.DataFrame:
@@ -119,7 +117,7 @@ def write_terms(
                 if(_falling, floor(_elapsed) + 1 - _elapsed, 1) as _first_period,
                 greatest(1 - floor(_elapsed) * _decrease, 0) as _first_sum,
                 if(_frequency > 0, exact_years(start_date, _instalment) - _elapsed, 0) as _next_due
-            from dated
+            from dated order by row_id
             """,
             frequencies=spellings,
             groups=segment_columns(groups),
@@ -138,8 +136,14 @@ def write_terms(
         refuse_rows(db, "death_terms", Sql(f"{lacking} is null"), f"there is no {what}", f"Fill it in, or set {cure}.")
 
 
-def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFrame:
-    """The value of a sum insured of 1, and of a yearly premium of 1, on each cell's terms."""
+def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> Floats:
+    """The value of a sum insured of 1, and that of a yearly premium of 1, on each row's terms."""
+    terms = {key: floats(cells[key]) for key in TERMS.split(", ")}
+    parts = ({key: values[at : at + _SLICE] for key, values in terms.items()} for at in range(0, len(cells), _SLICE))
+    return np.hstack([_unit_values(table, rate, part) for part in parts])
+
+
+def _unit_values(table: LifeTable, rate: float, cells: Mapping[str, Floats]) -> Floats:
     age, years, born = cells["_age"], cells["_years"], cells["_born"]
     cut_short = table.last_age < _FULL_TABLE_AGE and (age + years > table.last_age + SLACK_YEARS)
     if ((years > 0) & ((age < table.first_age) | cut_short)).any():
@@ -157,9 +161,9 @@ def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFr
         first_sum=cells["_first_sum"],
         decrease=cells["_decrease"],
     )
-    premiums = np.zeros(len(cells))
-    for frequency in set(cells["_frequency"].unique()) - {0}:
-        paying = (cells["_frequency"] == frequency).to_numpy()
+    premiums = np.zeros(len(age))
+    for frequency in set(pd.unique(cells["_frequency"])) - {0}:
+        paying = cells["_frequency"] == frequency
         premiums[paying] = premium_value(
             table,
             rate,
@@ -169,4 +173,4 @@ def unit_values(table: LifeTable, rate: float, cells: pd.DataFrame) -> pd.DataFr
             next_due=cells["_next_due"][paying],
             frequency=int(frequency),
         )
-    return pd.DataFrame({"_cell": cells["_cell"], "_cover": cover, "_premiums": premiums})
+    return floats([cover, premiums])

@@ -1,6 +1,7 @@
 """The contracts in force, grouped so that their total reserve can be found on many tables."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -8,56 +9,73 @@ import pandas as pd
 
 from bareme.arrays import Floats, floats, ratio
 from bareme.segments import Segment, by_segment
-from bareme.sql import Database, leading
+from bareme.sql import Database, Sql, leading
 from bareme.study.mortality import DeathReserves
 from bareme.tables.life_table import LifeTable
 from bareme.tables.references import References
 from bareme.valuation.death import TERMS, unit_values, write_terms
 from bareme.valuation.term_cover import cover_value, premium_value
 
+Basis = Callable[[Segment, str], LifeTable | None]  # the table of a segment and a sex
+
 _STACK = 50
+_PLAIN = ["age", "years", "falling"]
 
 
 class DeathBook:
-    """Contracts share a cell if they share their terms and their premium per unit of cover, so the floor is exact."""
+    """Contracts share a cell if they share their terms and their premium per unit of cover, so the floor is exact.
+
+    The cells stay in a temporary table, which the next book replaces.
+    """
 
     def __init__(
         self, db: Database, settings: DeathReserves, day: date, segments: Sequence[str], references: References
     ) -> None:
         groups = list(dict.fromkeys([*segments, "sex"]))
         write_terms(db, settings, day, groups, references)
-        cells = db.frame(
-            """select {groups} {terms}, 0 as _cell, fsum(sum_insured) as _sums,
-                fsum(coalesce(annual_premium, 0)) as _premiums
-            from death_terms where _years > 0
-            group by {groups} {terms}, coalesce(annual_premium, 0) / nullif(sum_insured, 0) order by all""",
-            groups=leading(groups),
-            terms=TERMS,
-        )
+        self.db, self.segments, self.groups = db, segments, groups
+        statement = Sql("create or replace temp table death_book as")
+        for batch in db.batches("death_terms"):
+            db.run(
+                """{statement} select {groups} {terms}, fsum(sum_insured) as _sums,
+                    fsum(coalesce(annual_premium, 0)) as _premiums
+                from ({batch}) where _years > 0
+                group by {groups} {terms}, coalesce(annual_premium, 0) / nullif(sum_insured, 0)""",
+                statement=statement,
+                groups=leading(groups),
+                terms=TERMS,
+                batch=batch,
+            )
+            statement = Sql("insert into death_book")
         db.drop("death_terms")
         self.floor = 0 if settings.floor_at_zero else -np.inf
-        self.groups = dict(by_segment(cells, segments))
 
-    def total(self, segment: Segment, table: LifeTable, rate: float, sex: str | None = None) -> float:
-        """The reserve of a segment, or of one sex within it."""
-        if (cells := self.groups.get(segment)) is None:
-            return 0.0
-        cover, premiums = _values(cells[cells["sex"] == sex] if sex else cells, table, rate)
-        return float(np.maximum(cover - premiums, self.floor).sum())
+    def totals(self, bases: Sequence[tuple[Basis, float]]) -> list[dict[Segment, float]]:
+        """Each segment's reserve on each basis and rate. It is NaN where the basis has no table."""
+        found: list[dict[Segment, float]] = [defaultdict(float) for _ in bases]
+        for segment, sex, cells in self._cells():
+            for totals, (basis, rate) in zip(found, bases, strict=True):
+                table = basis(segment, sex)
+                cover, premiums = _values(cells, table, rate) if table else (np.nan, np.nan)
+                totals[segment] += float(np.maximum(cover - premiums, self.floor).sum())
+        return found
+
+    def _cells(self) -> Iterator[tuple[Segment, str, pd.DataFrame]]:
+        for batch in self.db.batches("death_book"):
+            for group, cells in by_segment(self.db.frame(batch), self.groups):
+                yield group[: len(self.segments)], group[self.groups.index("sex")], cells
 
     def changes(self, segment: Segment, central: pd.Series, rates: Floats, rate: float) -> Floats:
         """How much a segment's reserve moves from the `central` rates by age to each column of `rates`.
 
         Each contract's cover and premiums move in proportion to those of a plain one, of its whole age and term.
         """
-        cells = self.groups[segment]
-        cover, premiums = _values(cells, LifeTable.from_rates("the experience table", central.to_frame()), rate)
-        # Contracts that are within 1% in their premiums' share of their cover meet the floor together.
-        share = np.floor(100 * np.log(np.clip(ratio(premiums, cover, 10), 0.1, 10)))
-        keys = {"age": cells["_age"] // 1, "years": np.ceil(cells["_years"]), "falling": cells["_decrease"] > 0}
-        groups = pd.DataFrame({**keys, "share": share, "cover": cover, "premiums": premiums})
-        groups = groups.groupby([*keys, "share"], as_index=False).sum()
-        plain, kind = np.unique(floats(groups[list(keys)]), axis=0, return_inverse=True)
+        table = LifeTable.from_rates("the experience table", central.to_frame())
+        parts = [_likes(cells, table, rate) for own, _, cells in self._cells() if own == segment]
+        if not parts:
+            return np.zeros(rates.shape[1])
+        groups = pd.concat(parts).groupby([*_PLAIN, "share"], as_index=False).sum()
+        plain, kind = np.unique(floats(groups[_PLAIN]), axis=0, return_inverse=True)
         (age, years, falling), totals = plain.T, []
         fitted = np.isfinite(rates).all(axis=0)
         for stack in np.array_split(rates[:, fitted], max(fitted.sum() // _STACK, 1), axis=1):
@@ -79,5 +97,14 @@ class DeathBook:
 
 
 def _values(cells: pd.DataFrame, table: LifeTable, rate: float) -> tuple[Floats, Floats]:
-    values = unit_values(table, rate, cells)
-    return floats(values["_cover"] * cells["_sums"]), floats(values["_premiums"] * cells["_premiums"])
+    cover, premiums = unit_values(table, rate, cells)
+    return cover * floats(cells["_sums"]), premiums * floats(cells["_premiums"])
+
+
+def _likes(cells: pd.DataFrame, table: LifeTable, rate: float) -> pd.DataFrame:
+    """Contracts that are within 1% in their premiums' share of their cover meet the floor together."""
+    cover, premiums = _values(cells, table, rate)
+    share = np.floor(100 * np.log(np.clip(ratio(premiums, cover, 10), 0.1, 10)))
+    keys = {"age": cells["_age"] // 1, "years": np.ceil(cells["_years"]), "falling": cells["_decrease"] > 0}
+    groups = pd.DataFrame({**keys, "share": share, "cover": cover, "premiums": premiums})
+    return groups.groupby([*_PLAIN, "share"], as_index=False).sum()

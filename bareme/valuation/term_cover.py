@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats
+from bareme.arrays import Floats, floats, ratio
 from bareme.tables.life_table import LifeTable
 
 # A payment this close to the end of cover is not due. Extracts give the term as the last day or as the day after.
@@ -35,15 +35,23 @@ def cover_value(
     0.28
     """
     age, years = _held_within(table, age, birth_year), floats(years)
-    alive = initial = table.survivors(age, birth_year)
-    start, value = floats(0), floats(0)
-    for period in range(min(int(years.max(initial=0)), len(table.q)) + 2):
-        stop = np.minimum(floats(first_period) + period, years)
-        still_alive = table.survivors(age + stop, birth_year)
-        sums = np.maximum(floats(first_sum) - period * floats(decrease), 0)
-        value = value + sums * (alive - still_alive) * (1 + rate) ** -((start + stop) / 2)
-        start, alive = stop, still_alive
-    return floats(value / initial)
+    first_period, first_sum, decrease = np.minimum(floats(first_period), years), floats(first_sum), floats(decrease)
+    whole = np.floor(years - first_period)  # the periods between the first and the last
+
+    def part(start: Floats, stop: Floats, sums: Floats) -> Floats:
+        deaths = table.survivors(age + start, birth_year) - table.survivors(age + stop, birth_year)
+        return floats(np.maximum(sums, 0) * deaths * _discount(rate, (start + stop) / 2))
+
+    insured = np.clip(np.floor(ratio(first_sum, decrease, otherwise=np.inf)), 0, whole)  # until the sum is nil
+    level, rising = table.discounted_sums("deaths", rate, age + first_period, insured, birth_year)
+    value = ((first_sum - decrease) * level - decrease * rising) * _discount(rate, first_period + 0.5)
+    value += part(floats(0), first_period, first_sum)
+    value += part(first_period + whole, years, first_sum - (whole + 1) * decrease)
+    return floats(value / table.survivors(age, birth_year))
+
+
+def _discount(rate: float, years: Floats) -> Floats:
+    return floats(np.exp(-np.log1p(rate) * years))
 
 
 def premium_value(
@@ -64,7 +72,8 @@ def premium_value(
     """
     age, years = _held_within(table, age, birth_year), floats(years)
     value = floats(0)
-    for instalment in range(frequency * (min(int(years.max(initial=0)), len(table.q)) + 1)):
+    for instalment in range(frequency):
         due = floats(next_due) + instalment / frequency
-        value = value + (due < years - SLACK_YEARS) * table.survivors(age + due, birth_year) * (1 + rate) ** -due
+        count = np.maximum(np.ceil(years - SLACK_YEARS - due), 0)
+        value = value + table.discounted_sums("alive", rate, age + due, count, birth_year)[0] * _discount(rate, due)
     return floats(value / frequency / table.survivors(age, birth_year))

@@ -99,7 +99,8 @@ def test_grouped_term_cover_moves_as_the_exact_reserve_does(project):
         death_reserves.book(project.inventory),
         np.where(rates < 0.5, rates * (0.9 + 0.003 * rates.index), rates),
     )
-    before, after = (book.total(("M",), LifeTable("", 0, np.asarray(q)[:, None]), 0.02) for q in (rates, steeper))
+    tables = [LifeTable("", 0, np.asarray(q)[:, None]) for q in (rates, steeper)]
+    before, after = (totals["M",] for totals in book.totals([(lambda *_, t=t: t, 0.02) for t in tables]))
     assert book.changes(("M",), rates, steeper[:, None], 0.02)[0] == pytest.approx(after - before, rel=0.03)
 
 

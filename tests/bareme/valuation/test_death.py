@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from assets.death_reserves import book
+from assets.mortality import references
 from bareme import InputError
+from bareme.tables.catalogue import catalogue_table
 from bareme.tables.life_table import LifeTable
-from bareme.valuation.term_cover import cover_value
+from bareme.valuation.term_cover import SLACK_YEARS, cover_value, premium_value
 from tests.project import HEADER
 
 GOMPERTZ = LifeTable("Tunisia", 0, np.append(1 - np.exp(-np.exp(-11.53986 + 0.1005649 * np.arange(110))), 1)[:, None])
@@ -18,6 +21,23 @@ def test_published_reserves_of_a_falling_sum():
     years = np.arange(1, 5)
     reserves = cover_value(GOMPERTZ, 0.04, 40 + years, 5 - years, first_sum=10_000 - 2000 * years, decrease=2000)
     assert reserves == pytest.approx([12.54614, 8.15009, 4.41305, 1.59341], rel=1e-5)
+
+
+@pytest.mark.parametrize("rate", [-0.02, 0, 0.03])
+def test_the_commutation_columns_agree_with_a_sum_over_each_period(rate):
+    table, random = catalogue_table("TGF05"), np.random.default_rng(1)
+    for _ in range(60):
+        age, years, first, born = *random.uniform([20, 0, 0], [110, 50, 1]), random.integers(1930, 2000)
+        decrease = random.choice([0, 0.013, 0.1, 2])
+        ends = np.minimum(np.append(0, first + np.arange(51)), years)
+        deaths = -np.diff(table.survivors(age + ends, born)) * (1 + rate) ** -((ends[1:] + ends[:-1]) / 2)
+        dues = np.arange(first / 4, years - SLACK_YEARS, 0.25)
+        sums = [np.maximum(1 - decrease * np.arange(51), 0) @ deaths]
+        sums.append(table.survivors(age + dues, born) @ (1 + rate) ** -dues / 4)
+        assert [
+            cover_value(table, rate, age, years, birth_year=born, first_period=first, decrease=decrease),
+            premium_value(table, rate, age, years, birth_year=born, next_due=first / 4, frequency=4),
+        ] == pytest.approx(sums / table.survivors(age, born), rel=1e-10)
 
 
 # The reference has q = 1% at 40, 2% at 41, 3% at 42, and so on. The inventory date is 2024-12-31.
@@ -47,7 +67,18 @@ def reserves(project, contracts, settings=""):
     return dict(db.rows("select person_id::int, reserve from death_reserves where basis = 'reference'"))
 
 
-def test_contracts_of_every_form_against_sums_on_paper(project):
+def test_a_book_in_several_batches_has_the_total_of_its_contracts(project, monkeypatch):
+    monkeypatch.setattr("bareme.sql.BATCH_ROWS", 4)
+    each = reserves(
+        project, [{"annual_premium": n % 7 * 4, "yearly_decrease": n % 3} for n in range(30)], "end_age = 43"
+    )
+    table = references(project.inventory).of("M")
+    assert 0 in each.values()
+    assert book(project.inventory).totals([(lambda *_: table, 0.04)]) == [{(): pytest.approx(sum(each.values()))}]
+
+
+def test_contracts_of_every_form_against_sums_on_paper(project, monkeypatch):
+    monkeypatch.setattr("bareme.sql.BATCH_ROWS", 5)
     deaths = np.array([0.01 * V**0.5, 0.99 * 0.02 * V**1.5, 0.99 * 0.98 * 0.03 * V**2.5])
     cover, annuity = 1000 * deaths.sum(), 1 + 0.99 * V + 0.99 * 0.98 * V**2
     half = 181 / 365  # of a policy year that runs from 1 July, to come after 31 December
