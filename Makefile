@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-system test-cluster lint
+.PHONY: install demo test test-system test-cluster bench lint
 
 install: $(INSTALLED)
 
@@ -18,13 +18,17 @@ demo: install
 test: lint
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
 
-# Real processes, Dagster's daemon and Chromium.
+# Real processes, Dagster's daemon, Chromium, and the commands of the docs.
 test-system: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/ui.py tests/system/faults.py
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/documentation.py tests/system/ui.py tests/system/faults.py
 
 # Starts PostgreSQL, Redis and two workers on loopback, and stops them.
 test-cluster: install
 	$(BIN)/python -m pytest tests/system/cluster.py
+
+# DATA is a folder with the public portfolios. Without it, synthetic ones are made.
+bench: install
+	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)")
 
 lint: install
 	$(BIN)/ruff check .

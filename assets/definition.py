@@ -52,7 +52,7 @@ def stage_assets(
     def build(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
         warehouse: Warehouse = getattr(context.resources, RESOURCE)
         started = time.perf_counter()
-        with warehouse.step(study.path, context.partition_key, context.log.info) as opened:
+        with warehouse.step(stage.name, study.path, context.partition_key, context.log.info) as opened:
             current = next((s for s in stages(opened.study) if s.name == stage.name), None)
             if current is None or opened.study.name != study.name:
                 raise BaremeError(f"{study.path} no longer has {study.name}/{stage.name}. Reload the definitions.")

@@ -10,10 +10,12 @@ import duckdb
 from filelock import FileLock
 from xlsxwriter.exceptions import FileCreateError
 
+from assets.progress import progress
 from bareme.dates import Quarter
 from bareme.errors import BaremeError
 from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
+from bareme.memory import VARIABLE
 from bareme.study.loading import load_study
 
 RESOURCE = "warehouse"
@@ -24,7 +26,6 @@ _OUT_OF_ROOM = (
     duckdb.IOException,
     duckdb.TransactionException,
     duckdb.FatalException,
-    duckdb.OutOfMemoryException,
 )
 
 
@@ -53,7 +54,7 @@ class Warehouse:
         self.open: dict[tuple[Path, str], Inventory] = {}
 
     @contextmanager
-    def step(self, study_file: Path, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
+    def step(self, name: str, study_file: Path, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
         """The inventory, on the study file as it is now. What a user can mend becomes a failure with its message."""
 
         def tell(message: str) -> None:
@@ -64,10 +65,17 @@ class Warehouse:
             if (study_file, quarter) not in self.open:
                 opening = open_inventory(load_study(study_file), Quarter.parse(quarter), self.out, tell)
                 self.open[study_file, quarter] = self.stack.enter_context(opening)
-            yield self.open[study_file, quarter]
+            with progress(self.open[study_file, quarter].db, name, tell):
+                yield self.open[study_file, quarter]
             return
         except BaremeError as error:
             failure = error
+        except (duckdb.OutOfMemoryException, MemoryError) as error:
+            failure = BaremeError(
+                f"{name} ran out of memory, or of disk to spill to: {str(error).partition(chr(10))[0]}. No published "
+                f"inventory is harmed. Check the free space of {self.out}, and set --memory-limit or {VARIABLE} to "
+                "about half of the machine's memory."
+            )
         except _OUT_OF_ROOM as error:
             failure = storage_failure(error, self.out)
         except Exception as error:

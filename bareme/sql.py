@@ -15,6 +15,9 @@ from bareme.memory import duckdb_limits
 
 BATCH_ROWS = 8 * 122_880  # whole row groups of DuckDB's
 
+# Progress is tracked, to be asked for, and never printed.
+_SETTINGS = "set enable_progress_bar = true; set enable_progress_bar_print = false; set TimeZone = 'UTC';"
+
 # Temporary, so that a published file depends on none of them.
 _MACROS = """
 create temp macro leap(y) as y % 4 = 0 and (y % 100 != 0 or y % 400 = 0);
@@ -37,6 +40,9 @@ create temp macro exact_years(origin, moment) as
 
 class Sql(str):
     """Text that is known to be SQL: our own code, or quoted names."""
+
+
+EXACT = Sql("/* exact */")  # marks a query whose sums do not depend on their order, so that threads may share it
 
 
 def name(text: str) -> Sql:
@@ -87,7 +93,7 @@ class Database:
     def __init__(self, path: Path | None = None) -> None:
         offline: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
         self.connection = duckdb.connect(path or ":memory:", config=offline | duckdb_limits())
-        self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC';" + _MACROS)
+        self.connection.execute(_SETTINGS + _MACROS)
 
     @property
     def catalogue(self) -> Sql:

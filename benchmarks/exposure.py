@@ -3,7 +3,7 @@
 from bareme.exposure.spells import lives
 from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
-from bareme.sql import Sql
+from bareme.sql import EXACT, Sql
 from benchmarks.portfolios import QUARTER
 from benchmarks.timing import Bench
 
@@ -16,7 +16,7 @@ _LIFE_YEARS = """
         least(last_day, if(past = 1, make_date(year, 12, 31), birthday - 1)) as last from halves)
     select sex, n - 1 + past as age, year, sum(last - first + 1) as days,
         count_if(event and last = last_day) as events
-    from parts where first <= last group by all order by all -- exact
+    from parts where first <= last group by all order by all {exact}
 """
 _FOR_R = """select sex, first_day - origin as age, first_day - date '1970-01-01' as day,
     last_day - first_day + 1 as days, event::int as event from spells"""
@@ -38,7 +38,7 @@ def run(bench: Bench, inventory: Inventory) -> None:
         mine, other = (each.groupby("age")["days"].sum().loc[20:70] for each in (cells, theirs))
         bench.agree("days by age, as a ratio", other / mine, mine / mine, 2 / 365)
 
-    seconds, plain = bench.timed(lambda: db.frame(_LIFE_YEARS))
+    seconds, plain = bench.timed(lambda: db.frame(_LIFE_YEARS, exact=EXACT))
     bench.peer("DuckDB, a row for each life and year", seconds, ours)
     bench.agree("every cell", cells[["age", "year", "days", "events"]], plain.drop(columns="sex"), 0)
     scan = "select sex, year(origin), year(first_day), year(last_day), count(*) from spells group by all"

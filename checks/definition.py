@@ -8,6 +8,7 @@ import dagster as dg
 
 from assets.definition import asset_key, dagster_name
 from assets.resource import RESOURCE, Warehouse
+from assets.stage import checks_step
 from bareme.errors import BaremeError
 from bareme.study.model import Study
 from checks.catalogue import checks_by_stage
@@ -40,12 +41,13 @@ def stage_checks(
     def judge(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
         warehouse: Warehouse = getattr(context.resources, RESOURCE)
         started = time.perf_counter()
-        with warehouse.step(study.path, context.partition_key, context.log.info) as inventory:
+        with warehouse.step(checks_step(stage), study.path, context.partition_key, context.log.info) as inventory:
             current = checks_by_stage(inventory.study).get(stage, [])
             if [check.name for check in current] != [check.name for check in checks]:
                 raise BaremeError(f"{study.path} now calls for other checks on {stage}. Reload the definitions.")
             results = list(zip(current, run_checks(inventory, current), strict=True))
-        warehouse.listener.tell(f"{'    its checks':<50}{time.perf_counter() - started:7.1f} s")
+        if (seconds := time.perf_counter() - started) >= 0.5:
+            warehouse.listener.tell(f"  {checks_step(stage):<48}{seconds:7.1f} s")
         for check, verdict in results:
             if check.blocks(verdict):
                 warehouse.listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))

@@ -81,11 +81,13 @@ def _parser() -> argparse.ArgumentParser:
     ui.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: this folder, or else its demo")
     ui.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+    ui.add_argument("--memory-limit", metavar="SIZE", help=memory_help)
     ui.set_defaults(command=_ui)
 
     worker = commands.add_parser("worker", help="take runs from the queue of a cluster")
     worker.add_argument("folder", type=Path, metavar="DIR", help="the folder of study files that the UI shows")
     worker.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    worker.add_argument("--memory-limit", metavar="SIZE", help=memory_help)
     worker.set_defaults(command=_worker)
     return parser
 

@@ -13,7 +13,7 @@ from bareme.exposure.spells import within
 from bareme.exposure.split import spell_weight
 from bareme.rates.kaplan_meier import Curve, from_flows
 from bareme.segments import Segment, by_segment, segment_columns
-from bareme.sql import Database, Sql, compose, joined, leading, literal, name
+from bareme.sql import EXACT, Database, Sql, compose, joined, leading, literal, name
 from bareme.study.fields import CLAIM_EXITS
 
 
@@ -137,8 +137,9 @@ def count_flows(
                 union all
                 select {segments} entry_age, _end, 0, _claims, _claims * _exit::int, _claims * _passed::int from spells)
             select {segments} entry_age, _day, sum(columns(['_first', '_last', '_exits', '_passages']))::double
-            from points group by {segments} entry_age, _day
+            from points group by {segments} entry_age, _day {exact}
             """,
+            exact=Sql() if power else EXACT,
             spells=spells,
             segments=leading(segments),
             shifts=shifts,

@@ -7,9 +7,9 @@ import pandas as pd
 from bareme.continuance.flows import stoppages
 from bareme.dates import DAYS_PER_YEAR, Window
 from bareme.exposure.spells import amount_column, within
-from bareme.exposure.split import split_exposure
+from bareme.exposure.split import EVENT_COUNT, split_exposure
 from bareme.segments import segment_columns
-from bareme.sql import Database, Sql, compose, joined, leading, name
+from bareme.sql import EXACT, Database, Sql, compose, joined, leading, name
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
 
@@ -161,14 +161,16 @@ class IncidenceSpells:
                 select {segments} date_trunc('month', first_day) as _first, date_trunc('month', last_day) as _last,
                     count(*) as _spells, sum(day(first_day) - 1) as _before, sum(last_day(last_day) - last_day)
                         as _after,
-                    sum(event::double) as _events
+                    sum({event}) as _events
                 from ({spells}) group by all),
             spread as (select *, unnest(generate_series(_first, _last, interval 1 month)) as _month from ends)
-            select {segments} month(_month) as month, sum(if(_month = _last, _events, 0)) as events,
+            select {segments} month(_month) as month, sum(if(_month = _last, _events, 0))::double as events,
                 sum(_spells * day(last_day(_month)) - if(_month = _first, _before, 0) - if(_month = _last, _after,
                     0))::bigint as days
-            from spread group by all
+            from spread group by all order by all {exact}
             """,
+            event=EVENT_COUNT,
+            exact=EXACT,
             spells=spells,
             segments=leading(segments),
         )

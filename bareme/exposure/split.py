@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bareme.dates import DAYS_PER_YEAR
-from bareme.sql import Database, Sql, leading, name
+from bareme.sql import EXACT, Database, Sql, leading, name
+
+# An event may be weighted for late reporting. As decimals, such weights add up to the same in any order.
+EVENT_COUNT = Sql("event::decimal(18, 10)")
 
 
 def split_exposure(
@@ -35,8 +38,8 @@ def split_exposure(
                 2 * year(last_day) + (dayofyear(last_day) > if(leap(year(last_day)), _leap, _common))::int as _last
             from ({spells})),
         summed as (
-            select {segments} _cohort, _first, _last, sum({weight}) as _spells, sum({weight} * event::double) as
-            _events,
+            select {segments} _cohort, _first, _last, sum({weight}) as _spells,
+                sum({weight} * {event}) as _events,
                 sum({weight} * _common) as _commons, sum({weight} * _leap) as _leaps,
                 sum({weight} * (first_day - date '2000-01-01')) as _starts,
                 sum({weight} * (last_day - date '2000-01-01' + 1)) as _stops
@@ -51,10 +54,12 @@ def split_exposure(
                     as _to
             from spread)
         select {segments} (_year - _cohort - 1 + _cell % 2)::int as {axis}, _year::int as year,
-            sum(_to - _from)::{type} as days, sum(if(_cell = _last, _events, 0)) as events,
+            sum(_to - _from)::{type} as days, sum(if(_cell = _last, _events, 0))::double as events,
             days / $year_length as exposure
-        from bounded group by {segments} {axis}, year having days > 0 or events > 0 order by all
+        from bounded group by {segments} {axis}, year having days > 0 or events > 0 order by all {exact}
         """,
+        exact=Sql() if power else EXACT,
+        event=EVENT_COUNT,
         spells=spells,
         segments=leading(segments),
         axis=name(axis),

@@ -4,7 +4,9 @@ import hashlib
 import json
 from typing import Any
 
-from bareme.sql import Database, Sql, joined, name
+from bareme.sql import EXACT, Database, Sql, joined, name
+
+MOST_ROWS = 100_000
 
 
 def tables_in(db: Database, catalog: str) -> dict[str, Sql]:
@@ -13,8 +15,13 @@ def tables_in(db: Database, catalog: str) -> dict[str, Sql]:
     return {table: Sql(f"{name(catalog)}.main.{name(table)}") for (table,) in db.rows(query, catalog=catalog)}
 
 
-def table_digests(db: Database, catalog: str) -> dict[str, dict[str, Any]]:
-    return {table: table_digest(db, full_name) for table, full_name in tables_in(db, catalog).items()}
+def table_digests(db: Database, catalog: str, *, every: bool = False) -> dict[str, dict[str, Any]]:
+    """Unless `every` one is wanted, a large table is only counted: hashing it takes longer than computing it."""
+    found = {}
+    for table, full_name in tables_in(db, catalog).items():
+        rows = db.value("select count(*) from {table}", table=full_name)
+        found[table] = table_digest(db, full_name) if every or rows <= MOST_ROWS else {"rows": rows, "digest": None}
+    return found
 
 
 def table_digest(db: Database, table: Sql) -> dict[str, Any]:
@@ -29,7 +36,8 @@ def table_digest(db: Database, table: Sql) -> dict[str, Any]:
     columns = [row[:2] for row in db.rows("describe from {table}", table=table)]
     rows, low, high = db.rows(
         """select count(*), sum((_hash & 18446744073709551615::uhugeint)::ubigint), sum((_hash >> 64)::ubigint)
-        from (select md5_number(row({columns})::varchar) as _hash from {table}) -- exact""",
+        from (select md5_number(row({columns})::varchar) as _hash from {table}) {exact}""",
+        exact=EXACT,
         columns=joined(name(column) for column, _ in columns),
         table=table,
     )[0]

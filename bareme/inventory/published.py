@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from bareme.dates import Quarter
 from bareme.inventory.folders import Folders
-from bareme.inventory.versions import MANIFEST, check_format
+from bareme.inventory.versions import DATABASE, MANIFEST, check_format
 from bareme.sql import Database, Sql, literal, name
 from bareme.study.model import Study
 
@@ -43,7 +43,7 @@ class Published:
     def attached(self, db: Database) -> Iterator[Sql]:
         """Its database, under the name that this gives."""
         check_format(self.folder)
-        db.run("attach {path} as earlier (read_only)", path=literal(str(self.folder / "inventory.duckdb")))
+        db.run("attach {path} as earlier (read_only)", path=literal(str(self.folder / DATABASE)))
         try:
             yield name("earlier")
         finally:
@@ -53,17 +53,17 @@ class Published:
 def versions(folders: Folders) -> list[Published]:
     """All that a quarter has published, from the first."""
     past = sorted((int(path.name[1:]), path) for path in folders.history.glob("v*") if path.name[1:].isdecimal())
-    found = [Published(path, number) for number, path in past]
-    if (folders.published / MANIFEST).is_file():
-        found.append(Published(folders.published, past[-1][0] + 1 if past else 1))
-    return found
+    later = enumerate(
+        (path for path in folders.versions if (path / MANIFEST).is_file()), past[-1][0] + 1 if past else 1
+    )
+    return [Published(path, number) for number, path in (*past, *later)]
 
 
 def settled_versions(folders: Folders) -> list[Published]:
     """The same, once any run of that quarter has ended: quarters that run together then follow each other here."""
     if not folders.work.is_dir():
         return versions(folders)
-    with FileLock(folders.work / "lock"):
+    with FileLock(folders.lock):
         return versions(folders)
 
 

@@ -25,9 +25,10 @@ def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> Non
     causes = list(_differences(_origins(first), _origins(second)))
     for line in causes or ["The quarter, the inputs, the settings and the versions are the same."]:
         tell(line)
-    if differing := list(_table_differences(figures(first), figures(second))):
+    mine, theirs = (figures({"tables": _digests(each, every=True)}) for each in (folder, other))
+    if differing := list(_table_differences(mine, theirs)):
         raise BaremeError("\n".join([*differing, f"The figures differ in {counted(len(differing), 'table')}."]))
-    tell(f"The figures are the same in all {len(figures(first))} tables.")
+    tell(f"The figures are the same in all {len(mine)} tables.")
 
 
 def figures(manifest: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,6 +47,12 @@ def file_faults(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
     return faults
 
 
+def _digests(folder: Path, *, every: bool = False) -> dict[str, Any]:
+    with closing(Database()) as db:
+        attach(db, folder, "published")
+        return table_digests(db, "published", every=every)
+
+
 def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
     manifest = check_format(folder)
     if not {"study", "quarter", "inputs", "settings", "versions", "outputs", "tables"} <= manifest.keys():
@@ -53,10 +60,7 @@ def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
     files = file_faults(folder, manifest)
     faults = [f"{label} {fault}." for label, fault in files.items()]
     try:
-        with closing(Database()) as db:
-            attach(db, folder, "published")
-            found = table_digests(db, "published")
-        faults += _table_differences(manifest["tables"], found, ("the manifest", "the database"))
+        faults += _table_differences(manifest["tables"], _digests(folder), ("the manifest", "the database"))
     except (InputError, duckdb.Error):
         if DATABASE not in files:
             raise

@@ -21,7 +21,7 @@ from bareme.inventory.publication import finish_interrupted
 from bareme.inventory.repeatable import RepeatableDatabase
 from bareme.inventory.versions import FORMAT_VERSION, MANIFEST, check_format
 from bareme.reading.paths import InputFile, one_file
-from bareme.sql import Database
+from bareme.sql import Database, literal
 from bareme.study.model import Study
 
 
@@ -75,6 +75,7 @@ def open_inventory(
         shutil.rmtree(folders.scratch, ignore_errors=True)
         folders.scratch.mkdir(exist_ok=True)
         with closing(_open_database(folders.work / "working.duckdb")) as db:
+            db.run("set temp_directory = {path}", path=literal(str(folders.scratch / "spilled")))
             db.run(
                 """create table if not exists check_results
                 (name varchar, severity varchar, passed boolean, message varchar, asset varchar, waiver varchar)"""

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
 from bareme.arrays import CONFIDENCE, Floats, floats, integers, ratio, to_probability
-from bareme.exposure.split import summed
+from bareme.exposure.split import EVENT_COUNT, summed
 from bareme.rates.kaplan_meier import Curve, from_flows, survival_band
 from bareme.segments import Segment, by_segment, map_segments
-from bareme.sql import Database, Sql, leading
+from bareme.sql import EXACT, Database, Sql, leading
 
 KAPLAN_MEIER = ("kaplan_meier", "kaplan_meier_se", "kaplan_meier_lower", "kaplan_meier_upper")
 
@@ -78,11 +78,13 @@ def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataF
         """
         with points as (
             select {segments} origin, first_day as _moment, true as _start, 0 as event from ({spells})
-            union all select {segments} origin, last_day, false, event::double from ({spells}))
+            union all select {segments} origin, last_day, false, {event} from ({spells}))
         select {segments} completed_years(origin, _moment) as _years, _moment - after_years(origin, _years) + 1 as _day,
-            count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, sum(event) as _events
-        from points group by all
+            count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, sum(event)::double as _events
+        from points group by all {exact}
         """,
+        event=EVENT_COUNT,
+        exact=EXACT,
         spells=spells,
         segments=leading(segments),
     )

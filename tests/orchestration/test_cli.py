@@ -54,3 +54,10 @@ def test_a_bad_setting_stops_a_server_before_it_starts(project, capsys, monkeypa
     monkeypatch.setenv(variable, "wrong")
     assert main([command, str(project.folder)]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("limit", ["plenty", "4", "100MB"])
+def test_a_bad_memory_limit_is_refused(project, capsys, monkeypatch, limit):
+    monkeypatch.setenv("BAREME_MEMORY_LIMIT", "")
+    assert main(["run", str(project.write("study.toml", STUDY)), "--quarter=2024Q4", f"--memory-limit={limit}"]) == 2
+    assert "a size such as 4GB" in capsys.readouterr().err

@@ -94,7 +94,9 @@ def test_verify_names_what_was_altered(project, capsys):
     assert verify(capsys, project.out)[0] == 2
 
 
-def test_verify_compares_two_versions(project, capsys):
+@pytest.mark.parametrize("most_rows", [0, 100], ids=["counted", "digested"])
+def test_verify_compares_two_versions(project, capsys, monkeypatch, most_rows):
+    monkeypatch.setattr("bareme.inventory.digests.MOST_ROWS", most_rows)
     publish_rows(project, "select 1.5 as reserve")
     publish_rows(project, "select 1.5 reserve")
     folders = publish_rows(project, "select 1.6 as reserve", rate=0.02)

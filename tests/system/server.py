@@ -7,11 +7,12 @@ from tests.system.processes import BIN, free_port, until
 
 
 class Server:
-    def __init__(self, processes, folder, out, **environment):
+    def __init__(self, processes, folder, out=None, **environment):
+        """Without `out`, it is started within the folder, and left to find its way."""
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        command = (BIN / "bareme", "ui", folder, "--out", out, "--port", self.port)
-        self.process = processes.server(*command, environment=environment)
+        command = (BIN / "bareme", "ui", *([folder, "--out", out] if out else []), "--port", self.port)
+        self.process = processes.server(*command, environment=environment, cwd=None if out else folder)
         until(self._loaded, "the UI")
 
     def _loaded(self):

@@ -5,7 +5,6 @@ import shutil
 import time
 from datetime import date
 from functools import partial
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -119,19 +118,3 @@ def test_extracts_launch_their_quarter_once_and_a_blocked_or_killed_run_is_told(
     assert len(server.runs()) == 3
     assert contracts_in(project.out / "study" / str(quarter)) == 301
     assert (project.out / "alerts.log").read_text("utf-8").count("Run ") == 2
-
-
-def test_the_demo_publishes_and_the_ui_shows_its_runs_and_launches_no_other(tmp_path, processes):
-    demo = processes.command("bareme", "demo", tmp_path)
-    demo.process.join()
-    assert demo.status == 0, demo.output
-    assert "Death reserves, experience basis" in demo.output
-    assert "Warning" not in demo.output
-    reports = [Path(path) for path in re.findall(r"(?m)^Report: (.*)", demo.output)]
-    assert reports
-    assert all("Synthetic data" in report.read_text("utf-8") for report in reports)
-    server = Server(processes, tmp_path, tmp_path / "inventories")
-    assert "synthetic_mortality/death_reserves" in server.assets()
-    tick = until(lambda: server.ticks("synthetic_mortality__arrivals"), "the sensor")[0]
-    assert "is left to the schedule" in tick["skipReason"]
-    assert server.statuses() == ["SUCCESS"] * len(reports)

@@ -1,0 +1,30 @@
+"""Signs of life from a step that lasts."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from bareme.sql import Database
+
+EVERY_SECONDS = 20.0
+
+
+@contextmanager
+def progress(db: Database, step: str, tell: Callable[[str], None]) -> Iterator[None]:
+    """Until it ends, tell at intervals how long the step has run, and how far its query is."""
+    started, ended = time.perf_counter(), threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(EVERY_SECONDS):
+            done = db.connection.query_progress()
+            query = f", and its current query is {done:.0f}% done" if done > 0 else ""
+            tell(f"    ({step} has run for {time.perf_counter() - started:.0f} s{query})")
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join()
