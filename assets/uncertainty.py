@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import get_args
 
 from assets import annuity_reserves, borrower, death_reserves, disability_reserves
 from assets.continuance import incapacity_experience, reference_tables
@@ -14,10 +17,12 @@ from bareme.continuance.flows import invalidity_flows
 from bareme.inventory.working import Inventory
 from bareme.report.reserves import basis_totals
 from bareme.report.uncertainty import draws_chart, sensitivity_chart
+from bareme.segments import Segment
 from bareme.smoothing.selection import chosen_labels
 from bareme.study.borrower import Basis
 from bareme.study.model import Study
 from bareme.study.uncertainty import EstimationRisk, Shock
+from bareme.tables.life_table import LifeTable
 from bareme.uncertainty import resampling
 from bareme.uncertainty.sensitivities import sensitivities, shocked, shocked_disability
 from bareme.valuation.annuity_cells import AnnuityCells
@@ -85,15 +90,16 @@ def _death_rate(inventory: Inventory) -> float:
 
 
 def _shocked_death(inventory: Inventory) -> Value:
-    book, regulatory = death_reserves.book(inventory), references(inventory)
-    tables = death_reserves.experience_tables(inventory)
+    """Every case is valued in one pass over the contracts."""
+    tables, regulatory = death_reserves.experience_tables(inventory), references(inventory)
+    cases = list(product(get_args(Basis), inventory.study.sensitivities.scenarios("mortality")))
 
-    def value(basis: str, shock: Shock) -> float:
-        own, rate = tables if basis == "experience" else {}, _death_rate(inventory) + shock.rate
-        (totals,) = book.totals([(lambda segment, sex: shocked(own.get(segment) or regulatory.of(sex), shock), rate)])
-        return sum(totals.values())
+    def table(basis: Basis, shock: Shock, segment: Segment, sex: str) -> LifeTable:
+        return shocked((basis == "experience" and tables.get(segment)) or regulatory.of(sex), shock)
 
-    return value
+    bases = [(partial(table, basis, shock), _death_rate(inventory) + shock.rate) for basis, shock in cases]
+    totals = death_reserves.book(inventory).totals(bases)
+    return lambda basis, shock: sum(totals[cases.index((basis, shock))].values())
 
 
 def _shocked_annuity(inventory: Inventory) -> Value:
