@@ -13,8 +13,10 @@ from bareme import BaremeError, InputError, open_published
 from bareme.dates import Quarter
 from bareme.inventory.digests import table_digest
 from bareme.inventory.folders import Folders
+from bareme.inventory.ledger import Stamp
 from bareme.inventory.publication import DOCUMENTS, NOTICE, publish, settle
 from bareme.inventory.repeatable import RepeatableDatabase
+from bareme.reading.paths import InputFile
 from bareme.sql import Database, Sql
 from orchestration.cli import main
 from tests.project import HEADER, contracts_study, sound_rows
@@ -183,3 +185,11 @@ def test_a_new_file_that_a_path_matches_outdates_what_was_read(project, pattern,
     shutil.copy(project.folder / first, project.folder / late)
     with pytest.raises(BaremeError, match=f"{late} arrived after the files were read. Run again from raw_contracts"):
         project.run("cleaned_contracts")
+
+
+def test_a_quarter_that_was_read_counts_as_changed_when_its_new_version_lies_aside(project):
+    folders = publish_rows(project, "select 1 as reserve")
+    stamp = Stamp.of(InputFile(folders.usual / "manifest.json", "2024Q4/manifest.json"))
+    assert not stamp.changed()
+    edit_manifest(shutil.copytree(folders.usual, folders.aside(2)), build="another")
+    assert stamp.changed()
