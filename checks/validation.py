@@ -1,9 +1,11 @@
 """Great Expectations on an open DuckDB connection. All that leans on its internals, or SQLAlchemy's, is here."""
 
 import os
+import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from bareme.sql import Database, Sql
@@ -19,10 +21,19 @@ class Expectation:
     arguments: Mapping[str, Any]
 
 
+def import_meanwhile() -> None:
+    """Let the library load while DuckDB reads the extracts, which leaves Python idle."""
+    threading.Thread(target=_library).start()
+
+
+def _library() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    return import_module("great_expectations")
+
+
 def unexpected_rows(db: Database, rows: Sql, suite: Mapping[str, Expectation]) -> dict[str, int]:
     """Validate a query's rows where they lie, and give the number that break each expectation."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
+    gx = _library()
     from duckdb_engine import ConnectionWrapper
     from great_expectations.data_context.types import base
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration

@@ -1,6 +1,7 @@
 """The `bareme` command. Dagster is imported late, so that help and mistakes are answered at once."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -20,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot write λ
             stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # the libraries create millions of lasting objects, which it is useless to sweep
+    atexit.register(gc.freeze)  # and the last sweep would take seconds
     options = _parser().parse_args(arguments)
     try:
         if limit := getattr(options, "memory_limit", None):

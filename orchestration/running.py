@@ -12,6 +12,7 @@ from bareme.dates import Quarter
 from bareme.errors import BaremeError
 from bareme.inventory.folders import Folders
 from bareme.study.model import Study
+from checks.validation import import_meanwhile
 from orchestration.instance import dagster_home, home_lock
 from orchestration.studies import job_name, study_definitions
 from orchestration.workspace import with_warehouse
@@ -26,6 +27,8 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
     try:
         with home_lock(home):
             instance = dg.DagsterInstance.from_config(str(home))
+        if study.contracts or study.claims:
+            import_meanwhile()
         with instance:
             result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
     except (OSError, sqlite3.OperationalError, OperationalError) as error:  # Dagster cannot keep its own records
