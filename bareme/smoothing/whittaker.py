@@ -94,7 +94,9 @@ class _Grid:
         self.differences = [_differences(shape, axis, order) for axis in range(events.ndim)]
         self.sums = [d.T.tocsr() for d in self.differences]
         squares, width = [d.T @ d for d in self.differences], order * int(np.prod(shape[1:])) + 1
-        self.bands = floats([[np.pad(square.diagonal(-k), (0, k)) for k in range(width)] for square in squares])
+        bands = floats([[np.pad(square.diagonal(-k), (0, k)) for k in range(width)] for square in squares])
+        self.width, self.filled = width, np.flatnonzero(bands.any(axis=(0, 2)))  # most diagonals are empty
+        self.bands = bands[:, self.filled]
         self.spectra: Sequence[Floats] = [
             np.append(linalg.svdvals(np.diff(np.eye(n), order, axis=0)) ** 2, [0] * order) for n in shape
         ]
@@ -103,10 +105,11 @@ class _Grid:
         return float(penalties @ [np.sum((d @ values) ** 2) for d in self.differences])
 
     def factor(self, weights: Floats, penalties: Floats) -> Floats:
-        hessian = np.tensordot(penalties, self.bands, 1)
+        hessian = np.zeros((self.width, len(weights)), order="F")
+        hessian[self.filled] = np.tensordot(penalties, self.bands, 1)
         hessian[0] += weights
         try:
-            return floats(linalg.cholesky_banded(hessian, lower=True, check_finite=False))
+            return floats(linalg.cholesky_banded(hessian, overwrite_ab=True, lower=True, check_finite=False))
         except linalg.LinAlgError:
             raise NoFit(NO_CONVERGENCE) from None
 
