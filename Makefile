@@ -12,6 +12,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
+$(INSTALLED)-system: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[system]"
+	touch $@
+
 demo: install
 	$(BIN)/bareme demo
 
@@ -19,11 +23,11 @@ test: lint
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
 
 # Real processes, Dagster's daemon, Chromium, and the commands of the docs.
-test-system: install
+test-system: $(INSTALLED)-system
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/documentation.py tests/system/ui.py tests/system/faults.py
 
 # Starts PostgreSQL, Redis and two workers on loopback, and stops them.
-test-cluster: install
+test-cluster: $(INSTALLED)-system
 	$(BIN)/python -m pytest tests/system/cluster.py
 
 # DATA is a folder with the public portfolios. Without it, synthetic ones are made.

@@ -124,16 +124,29 @@ def _whittaker(bench: Bench, flows: Flows, coxph: float | None) -> None:
         bench.agree("log hazards", fit.log_hazard.ravel(), found[1]["log_hazard"], 1e-3)
     seconds, dense = bench.timed(lambda: _dense(events, exposure, fit.penalties), once=True)
     bench.peer("a dense solve, given our λ", seconds, ours)
-    bench.agree("log hazards and errors", [fit.log_hazard.ravel(), fit.se.ravel()], dense, 1e-7)
+    bench.agree("log hazards", fit.log_hazard.ravel(), dense[0], 1e-7)
+    # Neither inverse is better than rounding times the condition number, which is large when a fit is nearly straight.
+    condition = (16 * sum(fit.penalties) + events.max()) * fit.se.max() ** 2
+    bench.agree(
+        f"errors, as a ratio, at a condition of {condition:.0e}",
+        fit.se.ravel() / dense[1],
+        np.ones(events.size),
+        100 * np.finfo(float).eps * condition,
+    )
 
 
 def _dense(events: Floats, exposure: Floats, penalties: tuple[float, ...]) -> list[Floats]:
     by_age, by_month = (np.diff(np.eye(size), 2, axis=0) for size in events.shape)
     penalty = penalties[0] * np.kron(by_age.T @ by_age, np.eye(events.shape[1]))
     penalty += penalties[1] * np.kron(np.eye(events.shape[0]), by_month.T @ by_month)
-    theta, step = np.log((events + 0.5) / (exposure + 1)).ravel(), np.ones(1)
-    while np.abs(step).max() > 1e-9:
+    theta = np.log((events + 0.5) / (exposure + 1)).ravel()
+    for _ in range(30):
         expected = exposure.ravel() * np.exp(theta)
-        step = np.linalg.solve(penalty + np.diag(expected), events.ravel() - expected - penalty @ theta)
+        # Differences come first, since a large λ would magnify the rounding of `penalty @ theta`.
+        grid = theta.reshape(events.shape)
+        pull = penalties[0] * by_age.T @ (by_age @ grid) + penalties[1] * (grid @ by_month.T) @ by_month
+        step = np.linalg.solve(penalty + np.diag(expected), events.ravel() - expected - pull.ravel())
         theta += step
+        if np.abs(step).max() < 1e-7:
+            break
     return [theta, np.sqrt(np.diag(np.linalg.inv(penalty + np.diag(expected))))]

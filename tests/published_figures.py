@@ -29,6 +29,7 @@ from bareme.tables.catalogue import catalogue_table
 from bareme.tables.life_files import read_life_table
 from bareme.valuation.discount import Discount
 from bareme.valuation.scales import Invalidity, incapacity_scale, pending_scale
+from benchmarks.portfolios import example
 
 
 def public(name):
@@ -122,3 +123,16 @@ def test_the_insee_projection_is_read_by_calendar_year():
     file = public("tables/insee_projection.csv")[0]
     table = read_life_table(file, LifeTableFile(file=file.label, column="F", years="calendar"))
     assert table.rates(90, 2008 - 90) == pytest.approx(0.133616615679915)
+
+
+@pytest.mark.parametrize(
+    ("study", "quarter", "table"),
+    [
+        ("french_mortality", "2008Q4", "death_reserves"),
+        ("french_disability", "2008Q4", "disability_backtest"),
+        ("savings_lapse", "2007Q4", "lapse_table"),
+    ],
+)
+def test_the_examples_run_on_their_portfolios(project, study, quarter, table):
+    project.study(example(study, public("data")[0].path, project.folder).read_text("utf-8"))
+    assert project.build(quarter=quarter, checks=True).count(table)

@@ -1,6 +1,7 @@
 """Reference tables by name, from the Society of Actuaries' catalogue that pymort ships."""
 
 import re
+from functools import cache
 from importlib import resources
 
 import numpy as np
@@ -38,6 +39,7 @@ def catalogue_table(name: str) -> LifeTable | None:
     return _load(int(number[1])) if number else None
 
 
+@cache
 def _load(number: int, name: str | None = None) -> LifeTable:
     from pymort import MortXML
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from bareme.arrays import Floats, floats, ratio
+from bareme.arrays import Floats, floats, integers, ratio
 from bareme.continuance.clock import MONTHS
 from bareme.tables.bcac import DisabilityTables, DurationTable
 from bareme.valuation.discount import Discount
@@ -102,7 +102,10 @@ def pending_scale(tables: DisabilityTables, invalidity: Invalidity, *, limited: 
     def pension(after: Floats, delay: float) -> Floats:
         """By entry age in incapacity, month of passage `after` and horizon, for a passage `delay` months from now."""
         grid = Scale(int(invalidity.ages[0]), invalidity.values(0, delay / 12)[:, None, :])
-        return grid.read(ages[:, None, None] + after[:, None] / 12, 0, (horizons - delay) / 12)
+        by_age = grid.read(invalidity.ages[:, None], 0, (horizons - delay) / 12)
+        place = np.clip(ages[:, None] + after / 12 - grid.first_age, 0, len(by_age) - 1)
+        below = np.minimum(integers(place), len(by_age) - 2)
+        return floats(by_age[below] + (place - below)[:, :, None] * np.diff(by_age, axis=0)[below])
 
     values = np.zeros((len(ages), months + 1, len(horizons)))
     for wait in range(months):
