@@ -46,13 +46,18 @@ def _copies(rows: pd.DataFrame, count: int, path: Path, identifiers: tuple[str, 
     changes = changes | {key: f"{name(key)} || '-' || copy" for key in identifiers}
     db = Database()
     db.write("seed", rows.replace("", None))
-    db.run(
-        """copy (select seed.* replace ({changes}) from seed, (select range::int as copy from range({count})))
-        to {path} (format csv, header)""",
-        changes=joined(Sql(f"{value} as {name(key)}") for key, value in changes.items()),
-        count=Sql(count),
-        path=literal(str(path)),
-    )
+    with path.open("wb") as whole:
+        for copy in range(count):
+            db.run(
+                """copy (select * exclude (copy) replace ({changes}) from (select *, {copy} as copy from seed))
+                to {path} (format csv, header {header})""",
+                changes=joined(Sql(f"{value} as {name(key)}") for key, value in changes.items()),
+                copy=Sql(copy),
+                header=Sql(copy == 0),
+                path=literal(str(part := path.with_suffix(".part"))),
+            )
+            whole.write(part.read_bytes())
+            part.unlink()
     db.close()
 
 

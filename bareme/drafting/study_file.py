@@ -96,7 +96,7 @@ def _source(kind: str, profiles: list[Profile], folder: Path) -> list[str]:
     if leave := sorted({cause for profile in profiles for cause in profile.maternity_causes()}):
         lines.append(f"maternity_causes = {_texts(leave)} # left out of the tables")
     amount = "sum_insured" if kind == "contracts" else "monthly_benefit"
-    if not any(amount in profile.columns for profile in profiles):
+    if not any(profile.columns.keys() & {amount, "annuity", "loan_amount"} for profile in profiles):
         lines.append(f"# defaults = {{ {amount} = 1000 }} # no such column was found, and reserves need it")
     for profile, path in zip(profiles[:1] if alike else profiles, paths, strict=False):
         if not alike:
@@ -151,8 +151,13 @@ def _estimates(by_kind: dict[str, list[Profile]]) -> list[str]:
     lines: list[str] = []
     if "contracts" in by_kind and ("claims" not in by_kind or any(p.years for p in by_kind["contracts"])):
         lines += ["", "[mortality]", *window("contracts"), *(['segments = ["sex"]'] * mapped("contracts", "sex"))]
-        lines += ['reference = { M = "TH00-02", F = "TF00-02" }', "# ages = [20, 70]"]
-        lines += ["", "# [reserves.death]", "# rate = 0.02", "# end_age = 65"]
+        if mapped("contracts", "annuity") and not mapped("contracts", "sum_insured"):
+            lines += ['reference = { M = "TGH05", F = "TGF05" }', "# ages = [60, 95]"]
+            lines += ["", "# [projection]", "", "# [reserves.annuity]", "# rate = 0.02"]
+        else:
+            lines += ['reference = { M = "TH00-02", F = "TF00-02" }', "# ages = [20, 70]"]
+            lines += ["", "# [reserves.death]", "# rate = 0.02", "# end_age = 65"]
+        lines += ["", "# [borrower]", "", "# [reserves.increasing_risks]"] * mapped("contracts", "loan_amount")
     if "claims" in by_kind:
         lines += ["", "[continuance]", *window("claims"), "# ages = [20, 60]"]
         lines += ["", "# Reserves and the back-test need your BCAC tables.", "# [continuance.reference]"]

@@ -48,6 +48,13 @@ COLUMNS = {
         "sum_insured": "(?:montant|mt)?capital(?:assure|deces|garanti|initial)?|sum(?:insured|assured)?|faceamount",
         "annual_premium": "(?:prime|cotisation)(?:pure|nette)?annuelle|(?:annual|yearly)(?:net)?premium",
         "premium_frequency": "fractionnement|periodicite|premiumfrequency",
+        "annuity": f"(?:(?:montant|mt){_OF})?rente(?:annuelle)?|(?:yearly|annual)?(?:annuity|pension)",
+        "annuity_start_date": _date(f"liquidation|(?:debut|effet){_OF}rente|annuitystart"),
+        "reversion_rate": f"taux{_OF}reversion|reversion(?:rate)?",
+        "spouse_birth_date": _date(f"(?:naissance|naiss){_OF}conjoint|spousebirth"),
+        "loan_amount": f"(?:capital|montant)emprunte|montant{_OF}pret|loanamount",
+        "loan_rate": f"taux{_OF}(?:pret|nominal)|loanrate",
+        "insured_share": "quotite(?:assuree)?|insuredshare",
     },
     "claims": {"claim_id": _number("sinistre|sin|dossier|claim")}
     | _BOTH

@@ -36,8 +36,9 @@ class Published:
 
     @cached_property
     def study(self) -> Study:
-        """The study as it was run."""
-        return Study.model_validate(json.loads(json.dumps(self.manifest["study_file"]), object_hook=_with_dates))
+        """The study as it was run. Some manifests hold only the settings, which have every default written out."""
+        content = self.manifest.get("study_file") or self.manifest["settings"]
+        return Study.model_validate(json.loads(json.dumps(content), object_hook=_with_dates))
 
     @contextmanager
     def attached(self, db: Database) -> Iterator[Sql]:

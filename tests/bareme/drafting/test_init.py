@@ -27,6 +27,13 @@ from tests.bareme.reading.test_formats import xlsx
                 "Capital assuré (€)": "sum_insured",
                 "Date de décès": "death_date",
                 "ID_ASSURE": "person_id",
+                "Montant de la rente": "annuity",
+                "Date de liquidation": "annuity_start_date",
+                "Taux de réversion": "reversion_rate",
+                "Date de naissance du conjoint": "spouse_birth_date",
+                "Capital emprunté": "loan_amount",
+                "Taux du prêt": "loan_rate",
+                "Quotité": "insured_share",
             },
         ),
         (
@@ -114,3 +121,11 @@ def test_a_reading_setting_is_asked_for_then_written_down(project, capsys):
     assert "--reading key=value" in capsys.readouterr().err
     assert main([*command, "--reading", "sheet=new"]) == 0
     assert project.build("mortality_exposure").value("select sum(events) from mortality_exposure") == 1
+
+
+def test_annuitants_are_set_against_the_generational_tables(project):
+    rows = synthetic_contracts(2000, seed=1).rows[["person", "birth", "sex", "start", "end", "reason", "sum"]]
+    text, _ = draft(project, rentes=rows.rename(columns={"sum": "Rente annuelle"}))
+    study = project.study(text.replace("# [reserves.annuity]", "[reserves.annuity]"))
+    assert study.reserve_kinds == ["annuity"]
+    assert tomllib.loads(text)["mortality"]["reference"] == {"M": "TGH05", "F": "TGF05"}
