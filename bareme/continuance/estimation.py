@@ -133,10 +133,10 @@ class Estimator:
 
     def invalidity_table(self, own: Surface) -> DurationTable:
         if not (known := self.reference and self.reference.invalidity):
-            log_hazard = extended(own, _flat(YEARS.periods), integers(own.ages), last_is_legal=False)
+            log_hazard = extended(own, _flat(YEARS.periods), integers(own.ages), last_is_legal=False, far=True)
             return DurationTable(int(own.ages[0]), _survivors(log_hazard))
         guide = self._invalidity_guide
-        survivors = _survivors(extended(_within(own, guide), guide, known.ages, last_is_legal=False))
+        survivors = _survivors(extended(_within(own, guide), guide, known.ages, last_is_legal=False, far=True))
         return DurationTable(known.first_age, np.where(np.isnan(known.values), np.nan, survivors))
 
     @property

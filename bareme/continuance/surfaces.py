@@ -155,15 +155,21 @@ def _log(rates: Floats) -> Floats:
     return floats(np.log(np.maximum(rates, np.exp(_NEVER))))
 
 
-def extended(own: Surface, guide: Surface, ages: Integers, *, last_is_legal: bool) -> Floats:
+def extended(own: Surface, guide: Surface, ages: Integers, *, last_is_legal: bool, far: bool = False) -> Floats:
     """Log rates at these ages and all the guide's periods: beyond its edges, `own` keeps its distance to the guide.
 
     If `last_is_legal`, an unobserved last period is the guide's, since the law and not the portfolio sets it.
+    A table that goes `far` beyond its data must not hang on the last and thinnest period: the distance is then that of
+    the mean rates over the last third of the periods.
     """
     periods = np.arange(guide.log_rates.shape[1])
     inside = np.clip(floats(ages), own.ages[0], own.ages[-1])
     columns = np.clip(periods, own.first, own.first + own.log_rates.shape[1] - 1)
     distance = own.at(inside)[:, columns - own.first] - guide.at(inside)[:, columns]
+    if far:
+        last = own.periods[-1 - (len(own.periods) - 1) // 3 :]
+        rates, guided = np.exp(own.at(inside)[:, last - own.first]), np.exp(guide.at(inside)[:, last])
+        distance[:, periods > last[-1]] = np.log(rates.sum(axis=1) / guided.sum(axis=1))[:, None]
     if last_is_legal and columns[-1] < periods[-1]:
         distance[:, -1] = 0
     return floats(guide.at(floats(ages)) + distance)

@@ -8,6 +8,7 @@ from bareme.continuance.clock import MONTHS
 from bareme.continuance.estimation import Estimator
 from bareme.continuance.flows import Flows
 from bareme.continuance.graduation import SurfaceContest
+from bareme.continuance.surfaces import Surface, extended
 from bareme.study.disability import Continuance
 from bareme.synthetic.claims import REFERENCE_LAW, TRUE_LAW, DisabilityLaw
 
@@ -122,3 +123,10 @@ def test_auto_ranks_surfaces_on_held_out_years():
     assert contest.contest.ranking == ["whittaker (lambda [100, 1])", "smr", "reference"]
     rates = contest.tables()["smoothed_rates"]
     assert ((rates["q_lower"] < rates["q"]) & (rates["q"] < rates["q_upper"])).all()
+
+
+def test_a_pension_does_not_hang_on_the_last_year_observed():
+    rates = [0.1, 0.1, 0.1, 0.1, 0.08, 0.0001]
+    own, guide = (Surface(np.array([40.0]), 0, np.log([each])) for each in (rates, [0.02] * 6 + [0.04] * 20))
+    found = np.exp(extended(own, guide, np.array([40]), last_is_legal=False, far=True))[0]
+    assert found == pytest.approx(rates + [0.0801] * 20)
