@@ -153,7 +153,13 @@ def _estimates(by_kind: dict[str, list[Profile]]) -> list[str]:
         lines += ["", "[mortality]", *window("contracts"), *(['segments = ["sex"]'] * mapped("contracts", "sex"))]
         if mapped("contracts", "annuity") and not mapped("contracts", "sum_insured"):
             lines += ['reference = { M = "TGH05", F = "TGF05" }', "# ages = [60, 95]"]
-            lines += ["", "# [projection]", "", "# [reserves.annuity]", "# rate = 0.02"]
+            lines += [
+                "",
+                "# Annuity reserves need both sections.",
+                "# [projection]",
+                "# [reserves.annuity]",
+                "# rate = 0.02",
+            ]
         else:
             lines += ['reference = { M = "TH00-02", F = "TF00-02" }', "# ages = [20, 70]"]
             lines += ["", "# [reserves.death]", "# rate = 0.02", "# end_age = 65"]

@@ -38,7 +38,7 @@ class Published:
     def study(self) -> Study:
         """The study as it was run. Some manifests hold only the settings, which have every default written out."""
         content = self.manifest.get("study_file") or self.manifest["settings"]
-        return Study.model_validate(json.loads(json.dumps(content), object_hook=_with_dates))
+        return Study.model_validate(json.loads(json.dumps(content), object_hook=_as_written))
 
     @contextmanager
     def attached(self, db: Database) -> Iterator[Sql]:
@@ -80,8 +80,10 @@ def previous(folders: Folders) -> Published | None:
     return None
 
 
-def _with_dates(table: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no dates, and a field's default may be one."""
+def _as_written(table: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no dates, and a field's default may be one. A fixed window takes none of the keys of a rolling one."""
+    if "window" in table:
+        table = {key: value for key, value in table.items() if key not in ("window_years", "window_lag_months")}
     for key, value in table.get("defaults", {}).items():
         if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             table["defaults"][key] = date.fromisoformat(value)

@@ -55,12 +55,13 @@ def _digests(folder: Path, *, every: bool = False) -> dict[str, Any]:
 
 def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
     manifest = check_format(folder)
-    if not {"study", "quarter", "inputs", "settings", "versions", "outputs", "tables"} <= manifest.keys():
-        raise InputError(f"{folder / MANIFEST} does not describe a published quarter and its tables. Name another.")
+    if not {"study", "quarter", "inputs", "settings", "versions", "outputs"} <= manifest.keys():
+        raise InputError(f"{folder / MANIFEST} does not describe a published quarter. Name another.")
     files = file_faults(folder, manifest)
     faults = [f"{label} {fault}." for label, fault in files.items()]
     try:
-        faults += _table_differences(manifest["tables"], _digests(folder), ("the manifest", "the database"))
+        found = _digests(folder)  # a manifest without digests still has the hash of the database
+        faults += _table_differences(manifest.setdefault("tables", found), found, ("the manifest", "the database"))
     except (InputError, duckdb.Error):
         if DATABASE not in files:
             raise

@@ -87,7 +87,7 @@ def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) ->
             *(
                 _grid(
                     tr("Reserves on a {kind}, for {central}", kind=f"{kind} premium", central=central),
-                    reserves.query("year > 0"),
+                    reserves.query("year in (1, 2, 3) or (year % 5 == 0 and 0 < year < years)"),
                     f"{kind}_reserve",
                     {"year": ("After year", WHOLE)},
                     segments,

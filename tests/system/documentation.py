@@ -85,7 +85,7 @@ def test_the_tutorial(tmp_path, processes):
     (_, first, explained, second, _), server = follow(ROOT / "docs/tutorial.md", tmp_path, processes, "deces.toml")
     assert "Death reserves, experience basis" in first
     assert "93000" in explained.replace(",", "")
-    assert "adopted_mortality_table" in second
+    assert "mortality_monitoring" in second
     assert server.statuses() == ["SUCCESS"] * 2
 
 

@@ -53,6 +53,7 @@ def test_a_user_opens_the_lineage_launches_a_quarter_sees_its_checks_and_finds_t
 
     page.goto(server.url)
     page.get_by_role("link", name="Lineage").click()
+    expect(page.locator("path[marker-end]").first).to_be_attached()  # the edges are drawn last
     see("lineage", "smoothed_rates", "reserves", "broken_studies")
 
     page.get_by_role("link", name="Jobs").click()

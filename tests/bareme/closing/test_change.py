@@ -1,11 +1,14 @@
 """Two quarters of a few rows, whose change is worked out on paper."""
 
+import json
+
 import numpy as np
 import pytest
 
 from bareme import InputError
 from bareme.closing.explanation import explain
 from bareme.inventory.published import versions
+from bareme.inventory.verification import verify
 from bareme.tables.bcac import DurationTable
 
 STUDY = """
@@ -86,6 +89,18 @@ def test_a_missing_quarter_is_said(project):
     assert (
         "2024Q2 is not published, so the change is analysed since 2023Q4" in project.verdict("previous_quarter").message
     )
+
+
+def test_a_manifest_with_the_settings_alone_serves_as_the_opening(project):
+    quarter(project, "2024Q2", OPENING, "publication")
+    path = project.inventory.folders.published / "manifest.json"
+    manifest = {
+        key: value for key, value in json.loads(path.read_bytes()).items() if key not in ("study_file", "tables")
+    }
+    manifest["settings"]["mortality"]["window"] = ["2005-01-01", "2024-12-31"]
+    path.write_text(json.dumps(manifest))
+    verify(path.parent, None, print)
+    assert steps(quarter(project, "2024Q3", CLOSING))["new"] == pytest.approx(500 * (0.1 + 0.09))
 
 
 def test_an_opening_reserve_that_is_not_found_again_is_a_residual(project):

@@ -126,6 +126,6 @@ def test_a_reading_setting_is_asked_for_then_written_down(project, capsys):
 def test_annuitants_are_set_against_the_generational_tables(project):
     rows = synthetic_contracts(2000, seed=1).rows[["person", "birth", "sex", "start", "end", "reason", "sum"]]
     text, _ = draft(project, rentes=rows.rename(columns={"sum": "Rente annuelle"}))
-    study = project.study(text.replace("# [reserves.annuity]", "[reserves.annuity]"))
+    study = project.study(text.replace("# [", "["))
     assert study.reserve_kinds == ["annuity"]
     assert tomllib.loads(text)["mortality"]["reference"] == {"M": "TGH05", "F": "TGF05"}
