@@ -18,6 +18,7 @@ _AGE = re.compile(r"x|ages?(x|\(.*\)|revolu|atteint)?")
 _SURVIVORS = re.compile(r"l|l\(?x\)?.*|.*surviv.*")
 _RATES = re.compile(r"q|q\(?x\)?.*|taux.*|rate.*|quotient.*|probab.*")
 _GENERATION = re.compile(r"(?:[lq]x?)?((?:18|19|20|21)\d\d)")
+_OLD_AGE = 95
 _YEARLY = re.compile(r"\D*(?:18|19|20|21)\d\d")
 
 
@@ -65,6 +66,8 @@ def read_life_table(file: InputFile, options: LifeTableFile) -> LifeTable:
             f"{file.label}: the columns may be years of birth or calendar years. Say which, with "
             '{ file = "…", years = "birth" } or years = "calendar".'
         )
+    if values.shape[1] > 1:
+        _refuse_short_columns(file.label, values, 0 if survivors else options.per)
     table = (
         LifeTable.from_survivors(file.label, values)
         if survivors
@@ -74,3 +77,10 @@ def read_life_table(file: InputFile, options: LifeTableFile) -> LifeTable:
         rates = pd.DataFrame(table.q, range(table.first_age, table.last_age + 1), values.columns)
         return LifeTable.from_rates(file.label, by_generation(rates))
     return table
+
+
+def _refuse_short_columns(label: str, values: pd.DataFrame, closing: float) -> None:
+    """Blanks at the foot of a column mean that nobody is left, which is believable only at a great age."""
+    age = min(values.index[-1], _OLD_AGE)
+    for year in values.columns[values.loc[age:].isna().all() & values.ffill().iloc[-1].ne(closing)]:
+        raise InputError(f"{label}: the year {year} has no value at age {age}. Fill its column in, or remove it.")

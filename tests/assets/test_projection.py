@@ -79,6 +79,10 @@ def test_a_table_by_calendar_year_is_told_from_one_by_generation(project):
     path = project.write("t.csv", ["age,2020,2021", "60,0.1,0.09", "61,0.2,0.19"])
     with pytest.raises(InputError, match="years of birth or calendar years"):
         read_life_table(InputFile(path, "t.csv"), LifeTableFile(file=""))
+    for rows in (["60,0.1,", "61,0.2,"], ["60,0.1,0.09", "61,0.2,"]):
+        path = project.write("t.csv", ["age,2020,2021", *rows])
+        with pytest.raises(InputError, match="2021 has no value at age 61"):
+            read_life_table(InputFile(path, "t.csv"), LifeTableFile(file="", years="calendar"))
 
 
 @pytest.fixture(scope="module")
