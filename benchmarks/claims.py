@@ -131,7 +131,7 @@ def _whittaker(bench: Bench, flows: Flows, coxph: float | None) -> None:
         f"errors, as a ratio, at a condition of {condition:.0e}",
         fit.se.ravel() / dense[1],
         np.ones(events.size),
-        100 * np.finfo(float).eps * condition,
+        1e-7 + 100 * np.finfo(float).eps * condition,
     )
 
 

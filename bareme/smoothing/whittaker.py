@@ -139,21 +139,21 @@ class _Likelihood(_Grid):
         return float(np.sum(self.expected(theta) - self.events * theta) + self.roughness(theta, penalties) / 2)
 
     def solve(self, penalties: Floats) -> Solved:
-        """Newton's method, from the last solution."""
-        theta = self.start
+        """Newton's method, from the last solution. Close to the end, a factor serves for two steps."""
+        theta, factor, borrowed = self.start, floats([]), False
         for _ in range(200):
             expected = self.expected(theta)
-            factor = self.factor(expected, penalties)
+            factor = factor if borrowed else self.factor(expected, penalties)
             pull = sum(
                 lam * (s @ (d @ theta)) for lam, s, d in zip(penalties, self.sums, self.differences, strict=True)
             )
             step = linalg.cho_solve_banded((factor, True), self.events - expected - pull, check_finite=False)
-            if np.abs(step).max() < 1e-8:
+            if (length := np.abs(step).max()) < 1e-8 and not borrowed:
                 self.start = theta + step
                 deviance = deviances(self.events, self.expected(self.start)).sum()
                 return self.solved(self.start, expected, deviance, penalties, factor)
-            loss = self.loss(theta, penalties)
-            while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= loss:
+            borrowed = 1e-4 < length < 5e-3 and not borrowed
+            while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= self.loss(theta, penalties):
                 step /= 2
             theta = theta + step
         raise NoFit(NO_CONVERGENCE)
