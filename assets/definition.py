@@ -9,7 +9,7 @@ import dagster as dg
 from assets.catalogue import stages
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Warehouse
-from assets.stage import UNCHANGED, Stage, run_stage
+from assets.stage import UNCHANGED, WARNING, Stage, run_stage
 from bareme.errors import BaremeError
 from bareme.study.model import Study
 
@@ -62,6 +62,9 @@ def stage_assets(
         rows = metadata[stage.name].get("dagster/row_count")
         size = "" if rows is None else f"{rows:,} rows"
         warehouse.listener.tell(f"  {stage.name:<32}{size:>16}{time.perf_counter() - started:7.1f} s")
+        if WARNING in figures:
+            context.log.warning(figures[WARNING])
+            warehouse.listener.warnings.append(f"{stage.name}: {figures[WARNING]}")
         if stage.group == "reserves":
             warehouse.listener.figures |= figures
         for asset, entries in metadata.items():

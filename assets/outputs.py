@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from assets.stage import Stage
+from assets.stage import WARNING, Stage
 from bareme.inventory.manifest import describe
 from bareme.inventory.publication import publish
+from bareme.inventory.published import outdated_successor
 from bareme.inventory.working import Inventory
 from bareme.report.assembly import report_html
 from bareme.report.workbook import write_workbook
@@ -33,7 +34,13 @@ def stages(earlier: Sequence[Stage]) -> list[Stage]:
             grids = generation_exports(inventory.db, mortality.segments, inventory.quarter.year)
             exports |= {f"generations/{file}": grid for file, grid in grids.items()}
         publish(inventory.db, inventory.folders, tables, exports, manifest)
-        return {"report": str(inventory.folders.published / "report.html")}
+        figures = {"report": str(inventory.folders.published / "report.html")}
+        if later := outdated_successor(inventory.folders):
+            figures[WARNING] = (
+                f"{later} is already published, and its analysis of change does not start from these figures. "
+                f"Run {later} again."
+            )
+        return figures
 
     read_by_another = {name for stage in earlier for name in stage.inputs}
     return [

@@ -17,6 +17,7 @@ from bareme.study.model import Study
 
 # What the launchpad shows. A value copied from the study file would outlive a change to that file.
 UNCHANGED = "as in the study file"
+WARNING = "warning"  # among a stage's figures, a text that the run also logs and prints
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bareme import BaremeError, InputError, __version__, memory
 from bareme.dates import Quarter
-from bareme.inventory.folders import DEFAULT_OUT
+from bareme.inventory.folders import DEFAULT_OUT, Folders
 
 _STATUSES = "Exit status: 0 published, 1 blocked by a gate or failed, 2 bad study file, input file or arguments."
 
@@ -99,15 +99,17 @@ def _tell(message: str) -> None:
 
 
 def _publish(study_file: Path, quarter: Quarter, out: Path | None) -> None:
+    from bareme.inventory.locks import announced
     from bareme.study.loading import load_study
 
     study = load_study(study_file)
     study.check_quarter(quarter)
     _tell(f"{study.name}, {quarter}")
+    out = (out or study.folder / DEFAULT_OUT).absolute()
+    with announced(Folders(out, study.name, quarter)):
+        from orchestration.running import run_inventory
 
-    from orchestration.running import run_inventory
-
-    run_inventory(study, quarter, (out or study.folder / DEFAULT_OUT).absolute(), _tell)
+        run_inventory(study, quarter, out, _tell)
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -116,7 +118,6 @@ def _run(options: argparse.Namespace) -> None:
 
 def _explain(options: argparse.Namespace) -> None:
     from bareme.closing.explanation import explain
-    from bareme.inventory.folders import Folders
     from bareme.inventory.published import versions
     from bareme.study.loading import load_study
 

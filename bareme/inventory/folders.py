@@ -56,6 +56,11 @@ class Folders:
         """Held by the run that is building this quarter."""
         return self.work / "lock"
 
+    @property
+    def launch_lock(self) -> Path:
+        """Held by a command from its first moment, seconds before its run takes `lock`."""
+        return self.work / "launched"
+
     def draft(self, document: str) -> Path:
         """A document that awaits publication."""
         return self.work / f"draft-{document}"

@@ -1,7 +1,7 @@
 """One run at a time for each study and quarter. The system frees a lock when its process dies."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,6 +18,15 @@ def quarter_lock(folders: Folders, tell: Callable[[str], None]) -> Iterator[None
             return
     tell(f"Waiting for another run of {folders.study} {folders.quarter} to end.")
     with FileLock(folders.lock, thread_local=False):
+        yield
+
+
+@contextmanager
+def announced(folders: Folders) -> Iterator[None]:
+    """Make later quarters wait for a run that is still loading its libraries."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # the run itself says what is wrong with the folder
+            stack.enter_context(lock_if_free(folders.launch_lock))
         yield
 
 

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -13,8 +13,10 @@ from typing import Any
 from filelock import FileLock
 
 from bareme.dates import Quarter
-from bareme.inventory.folders import Folders
+from bareme.errors import InputError
+from bareme.inventory.folders import Folders, published_quarters
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
+from bareme.reading.paths import InputFile
 from bareme.sql import Database, Sql, literal, name
 from bareme.study.model import Study
 
@@ -64,7 +66,7 @@ def settled_versions(folders: Folders) -> list[Published]:
     """The same, once any run of that quarter has ended: quarters that run together then follow each other here."""
     if not folders.work.is_dir():
         return versions(folders)
-    with FileLock(folders.lock):
+    with FileLock(folders.launch_lock), FileLock(folders.lock):
         return versions(folders)
 
 
@@ -77,6 +79,19 @@ def previous(folders: Folders) -> Published | None:
         earlier = replace(folders, quarter=quarter)
         if quarter < folders.quarter and (found := settled_versions(earlier)) and found[-1].folder == earlier.published:
             return found[-1]
+    return None
+
+
+def outdated_successor(folders: Folders) -> Quarter | None:
+    """The next quarter that is published, if its reserves were not analysed against this one's version in force."""
+    opening = InputFile(folders.published / MANIFEST, MANIFEST).sha256()
+    for later in [each for each in published_quarters(folders.usual.parent) if each.quarter > folders.quarter][:1]:
+        with suppress(InputError):  # a manifest that cannot be read says nothing
+            manifest = check_format(later.published)
+            if "previous_inventory" in manifest.get("tables", ()) and all(
+                file["sha256"] != opening for file in manifest["inputs"]
+            ):
+                return later.quarter
     return None
 
 

@@ -13,7 +13,7 @@ from bareme.dates import Quarter
 from bareme.inventory.folders import Folders
 from bareme.inventory.verification import figures
 from tests.project import HEADER, sound_rows
-from tests.system.injection import as_on_windows, before_move, die, during, fill, limit_files, pause
+from tests.system.injection import as_on_windows, before_move, die, during, fill, limit_files, pause, while_loading
 from tests.system.portfolio import BAD_ROWS, QUARTERS, STUDY, contracts_in, extract, intact
 from tests.system.processes import until
 
@@ -201,6 +201,17 @@ def test_four_quarters_at_once_equal_four_serial_runs(study, processes):
     )
     assert at_once == serial
     assert len({tables["death_reserves"]["digest"] for tables in serial}) == 4
+
+
+def test_a_quarter_waits_for_an_earlier_one_that_has_only_just_been_launched(study, processes):
+    earlier = processes.run(study, "2024Q3", fault=partial(while_loading, pause)).paused()
+    later = processes.run(study)
+    until(lambda: "death_sensitivities" in later.output, "the later quarter's reserves")
+    succeeds(earlier.resume())
+    assert "Warning, publication" not in earlier.output
+    succeeds(later)
+    assert intact(study.out / "study" / "2024Q4")["tables"]["previous_inventory"]["rows"] == 1
+    assert "2024Q4 is already published" in succeeds(processes.run(study, "2024Q3")).output
 
 
 @pytest.mark.parametrize("system", ["posix", "windows"])

@@ -43,6 +43,19 @@ def during(step, action):
     Ledger.record = interrupted
 
 
+def while_loading(action):
+    """Act before the run has met Dagster."""
+    from orchestration import running
+
+    run = running.run_inventory
+
+    def interrupted(*arguments):
+        action()
+        run(*arguments)
+
+    running.run_inventory = interrupted
+
+
 def before_move(number, action):
     """Act before the publication moves a folder for the nth time."""
     rename, moves = Path.rename, itertools.count(1)

@@ -7,7 +7,7 @@ import pytest
 
 from bareme import InputError
 from bareme.closing.explanation import explain
-from bareme.inventory.published import versions
+from bareme.inventory.published import outdated_successor, versions
 from bareme.inventory.verification import verify
 from bareme.tables.bcac import DurationTable
 
@@ -79,6 +79,17 @@ def test_each_cause_has_its_step(project):
     counts = db.rows("""select step, "rows" from death_change where basis = 'reference' and "rows" is not null""")
     assert dict(counts) == {"exits": 1, "new": 1, "data": 3}
     assert project.verdict("death_change_residual").passed
+
+
+def test_a_later_quarter_that_starts_from_other_figures_is_named(project):
+    def publish(name):
+        quarter(project, name, OPENING, "publication")
+        return project.inventory.folders
+
+    publish("2024Q3")
+    assert str(outdated_successor(earlier := publish("2024Q2"))) == "2024Q3"
+    assert outdated_successor(publish("2024Q3")) is None
+    assert outdated_successor(earlier) is None
 
 
 def test_a_missing_quarter_is_said(project):
