@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-import pandas as pd
-
+from assets.candidates import write_effects
 from assets.mortality import references
 from assets.projection import prospective
 from assets.stage import Override, Stage
@@ -13,7 +12,7 @@ from bareme.projection.prospective import generational, generational_tables
 from bareme.report.reserves import basis_chart, basis_totals
 from bareme.segments import Segment
 from bareme.smoothing.fit import NoFit
-from bareme.smoothing.selection import chosen_labels, with_effect
+from bareme.smoothing.selection import chosen_labels
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.model import Study
 from bareme.tables.life_table import LifeTable
@@ -102,6 +101,6 @@ def _by_method(inventory: Inventory) -> None:
             totals = annuities.totals(annuities.experience(tables, regulatory), rates)
             yield from ((*segment, label, totals.get(segment, 0.0)) for segment in own)
 
-    found = list(rows()) if study.settings.model.compares else []
-    reserves = pd.DataFrame(found, columns=[*study.segments, "candidate", "reserve"])
-    db.write("annuity_reserves_by_method", with_effect(reserves, db.read("projection_validation"), study.segments))
+    write_effects(
+        inventory, "projection", "annuity_reserves_by_method", list(rows()) if study.settings.model.compares else []
+    )

@@ -14,6 +14,7 @@ from assets import (
     incidence,
     lapse,
     late_claims,
+    loan_effects,
     mortality,
     outputs,
     pricing,
@@ -45,9 +46,8 @@ _MODULES = (
 def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
     found += late_claims.reserve_stages(study)
-    found = risk_factors.with_trees(
-        study, found + risk_factors.stages(study) + borrower.stages(study) + uncertainty.stages(study)
-    )
+    found += [stage for module in (risk_factors, borrower, loan_effects, uncertainty) for stage in module.stages(study)]
+    found = risk_factors.with_trees(study, found)
     found = adoption.with_adoptions(study, found) + change.stages(study, found)
     return [_spoken(stage) for stage in found + outputs.stages(found)]
 

@@ -156,7 +156,7 @@ def _crude_rates(inventory: Inventory) -> None:
         inventory.db.write("continuance_band_rates", experience.band_rates())
 
 
-def _with_best(prudent: DurationTable, best: DurationTable, unit: str, column: str) -> pd.DataFrame:
+def with_best(prudent: DurationTable, best: DurationTable, unit: str, column: str) -> pd.DataFrame:
     return prudent.to_frame(unit, column).assign(**{f"best_estimate_{column}": best.to_frame(unit, column)[column]})
 
 
@@ -169,7 +169,7 @@ def _table(inventory: Inventory) -> None:
         if experience.settings.margin:  # it spares the passages to invalidity, so it needs them
             passages = experience.estimator.transition(experience.flows[segment], best).table
             prudent = with_exits_scaled(DisabilityTables(best, passages), experience.settings.exit_factor).incapacity
-        tables[segment] = _with_best(prudent, best, "month", "survivors")
+        tables[segment] = with_best(prudent, best, "month", "survivors")
     db.write("continuance_table", stacked(tables, segments))
     fits = accounts({segment: contest.estimate for segment, contest in contests.items()}, segments)
     labels, reasons = zip(*((contest.label, contest.reason) for contest in contests.values()), strict=True)
@@ -185,7 +185,7 @@ def _transition(inventory: Inventory) -> None:
     for key, best in tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors").items():
         estimates[key] = own = experience.estimator.transition(experience.flows[key], best)
         prudent = with_exits_scaled(DisabilityTables(best, own.table), experience.settings.exit_factor).transition
-        tables[key] = _with_best(prudent or own.table, own.table, "month", "passages")
+        tables[key] = with_best(prudent or own.table, own.table, "month", "passages")
     db.write("transition_table", stacked(tables, segments))
     db.write("transition_validation", validations(estimates, segments))
     db.write("transition_fits", accounts(estimates, segments))
@@ -213,7 +213,7 @@ def _invalidity(inventory: Inventory) -> None:
     db.write("invalidity_crude_rates", curves[seen])
     estimate = incapacity_experience(inventory).estimator.invalidity(flows)
     prudent = scaled_survivors(estimate.table, _settings(inventory)[0].exit_factor)
-    db.write("invalidity_table", _with_best(prudent, estimate.table, YEARS.unit, "survivors"))
+    db.write("invalidity_table", with_best(prudent, estimate.table, YEARS.unit, "survivors"))
     db.write("invalidity_validation", validations({(): estimate}, ()))
     db.write("invalidity_fits", accounts({(): estimate}, ()))
 

@@ -1,18 +1,14 @@
 """Reserves for term cover."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 
-import pandas as pd
-
-from assets.mortality import experience, references
+from assets.candidates import candidate_tables, write_effects
+from assets.mortality import references
 from assets.stage import Override, Stage
-from bareme.errors import InputError
 from bareme.inventory.working import Inventory
 from bareme.report.reserves import basis_chart, basis_totals
 from bareme.segments import Segment, by_segment
-from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
 from bareme.tables.life_table import LifeTable
 from bareme.valuation.death import death_reserves, reserve_totals
@@ -71,21 +67,18 @@ def book(inventory: Inventory) -> DeathBook:
 
 
 def _by_method(inventory: Inventory) -> None:
-    db, own, settings = inventory.db, experience(inventory), inventory.study.reserves.death
-    assert settings is not None
-    segments, rows = own.settings.segments, []
-    if own.settings.smoothing.compares:
-        pairs = list(by_segment(db.read("mortality_candidate_rates"), [*segments, "candidate"]))
-        tables: dict[str, dict[Segment, LifeTable]] = {key[-1]: {} for key, _ in pairs}
-        for (*segment, label), rates in pairs:
-            with suppress(InputError):  # the closure cannot carry this candidate on
-                table = own.full_table(tuple(segment), rates.set_index("age")["q"], label)
-                tables[label][tuple(segment)] = LifeTable.from_frame(label, table)
-        totals = book(inventory).totals([(partial(_table_of, each), settings.rate) for each in tables.values()])
-        by_label = dict(zip(tables, totals, strict=True))
-        rows = [(*key, by_label[key[-1]][key[:-1]]) for key, _ in pairs]
-    reserves = pd.DataFrame(rows, columns=[*segments, "candidate", "reserve"])
-    db.write("death_reserves_by_method", with_effect(reserves, db.read("mortality_validation"), segments))
+    study, rows = inventory.study, []
+    assert study.reserves.death is not None
+    assert study.mortality is not None
+    if candidates := candidate_tables(inventory, "mortality"):
+        tables: dict[str, dict[Segment, LifeTable]] = {key[-1]: {} for key in candidates}
+        for key, table in candidates.items():
+            if table is not None:
+                tables[key[-1]][key[:-1]] = LifeTable.from_frame(key[-1], table)
+        bases = [(partial(_table_of, each), study.reserves.death.rate) for each in tables.values()]
+        totals = dict(zip(tables, book(inventory).totals(bases), strict=True))
+        rows = [(*key, totals[key[-1]][key[:-1]]) for key in candidates]
+    write_effects(inventory, "mortality", "death_reserves_by_method", rows)
 
 
 def _table_of(tables: Mapping[Segment, LifeTable], segment: Segment, _: str) -> LifeTable | None:

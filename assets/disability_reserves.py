@@ -2,19 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
+from assets.candidates import candidate_exits, write_effects
 from assets.continuance import reference_tables
 from assets.stage import Override, Stage
-from bareme.arrays import ratio
 from bareme.continuance.shocks import with_exits_scaled
 from bareme.inventory.working import Inventory
 from bareme.report.charts import Chart
 from bareme.report.disability import backtest_chart
 from bareme.report.reserves import basis_chart, basis_totals
 from bareme.segments import Segment
-from bareme.smoothing.selection import with_effect
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
 from bareme.valuation.backtest import backtest
@@ -83,22 +79,14 @@ def book(inventory: Inventory) -> tuple[DisabilityBook, tuple[float, ...]]:
 
 
 def _by_method(inventory: Inventory) -> None:
-    """Each candidate keeps the chosen table's share of passages among the exits."""
-    db, settings, rows = inventory.db, inventory.study.continuance, []
+    settings, rows = inventory.study.continuance, []
     assert settings is not None
-    keys = [*settings.segments, "candidate"]
     if settings.smoothing.compares:
         (claims, spots), chosen = book(inventory), experience_tables(inventory, "best_estimate_")
-        for key, table in tables_by_segment(db.read("continuance_candidate_tables"), keys, "survivors").items():
-            best = chosen[key[:-1]]
-            assert best.transition is not None
-            passages = ratio(best.transition.values, np.diff(best.incapacity.values), 0) * np.diff(table.values)
-            tables = replace(best, incapacity=table, transition=DurationTable(table.first_age, passages))
+        for key, own in candidate_exits(inventory).items():
+            tables = replace(chosen[key[:-1]], incapacity=own.incapacity, transition=own.transition)
             rows.append((*key, claims.total(key[:-1], with_exits_scaled(tables, settings.exit_factor), spots)))
-    reserves = pd.DataFrame(rows, columns=[*keys, "reserve"])
-    db.write(
-        "disability_reserves_by_method", with_effect(reserves, db.read("continuance_validation"), settings.segments)
-    )
+    write_effects(inventory, "continuance", "disability_reserves_by_method", rows)
 
 
 def _reserves(inventory: Inventory) -> dict[str, float]:

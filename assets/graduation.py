@@ -1,6 +1,7 @@
 """The stages that every yearly decrement has: its graduation with the evidence, and actual over expected."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,19 @@ def comparison_stage(
     )
 
 
+def _references(inventory: Inventory, name: str) -> dict[str, pd.Series]:
+    settings = getattr(inventory.study, name)
+    tables = by_segment(inventory.db.read(f"{name}_reference"), ["table"]) if settings.tables else ()
+    return {key: rows.set_index(settings.AXIS)["hazard"] for (key,), rows in tables}
+
+
+def rate_graduation(inventory: Inventory, name: str) -> Graduation:
+    """That of incidence or of lapse."""
+    settings, exposure = getattr(inventory.study, name), inventory.db.read(f"{name}_exposure")
+    segments = (segment for segment, _ in by_segment(exposure, settings.segments))
+    return Graduation(name, settings, exposure, dict.fromkeys(segments, _references(inventory, name)))
+
+
 def rate_stages(
     name: str, settings: Incidence | Lapse, cells: Cells, description: str, *, amounts: bool
 ) -> list[Stage]:
@@ -104,21 +118,12 @@ def rate_stages(
             tables.append(pd.DataFrame({"table": key, axis: hazard.index, "hazard": hazard.to_numpy()}))
         inventory.db.write(stored, pd.concat(tables, ignore_index=True))
 
-    def references(inventory: Inventory) -> dict[str, pd.Series]:
-        tables = by_segment(inventory.db.read(stored), ["table"]) if settings.tables else ()
-        return {key: rows.set_index(axis)["hazard"] for (key,), rows in tables}
-
-    def graduation(inventory: Inventory) -> Graduation:
-        exposure, tables = inventory.db.read(f"{name}_exposure"), references(inventory)
-        hazards = {segment: tables for segment, _ in by_segment(exposure, settings.segments)}
-        return Graduation(name, getattr(inventory.study, name), exposure, hazards)
-
     def table(inventory: Inventory) -> None:
         rates, fits = (inventory.db.read(f"{name}_{key}") for key in ("smoothed_rates", "fits"))
-        inventory.db.write(f"{name}_table", rate_table(graduation(inventory), rates, fits))
+        inventory.db.write(f"{name}_table", rate_table(rate_graduation(inventory, name), rates, fits))
 
     def reference(inventory: Inventory, rows: pd.DataFrame) -> pd.Series | None:
-        return rows[axis].map(references(inventory)["reference"]) if settings.tables else None
+        return rows[axis].map(_references(inventory, name)["reference"]) if settings.tables else None
 
     reading = Stage(
         {stored: f"The hazard of each reference table, by {axis}."},
@@ -129,7 +134,7 @@ def rate_stages(
     extent = "table_years" if isinstance(settings, Lapse) else "table_ages"
     return [
         *([reading] if settings.tables else []),
-        smoothing_stage(name, settings, [stored] if settings.tables else [], graduation),
+        smoothing_stage(name, settings, [stored] if settings.tables else [], partial(rate_graduation, name=name)),
         Stage(
             {f"{name}_table": description},
             group="tables",

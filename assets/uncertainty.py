@@ -6,6 +6,8 @@ from functools import partial
 from itertools import product
 from typing import get_args
 
+import pandas as pd
+
 from assets import annuity_reserves, borrower, death_reserves, disability_reserves
 from assets.continuance import incapacity_experience, reference_tables
 from assets.mortality import experience, references
@@ -15,6 +17,7 @@ from bareme.arrays import Floats, floats
 from bareme.borrower.reserve import increasing_risk_reserves
 from bareme.continuance.flows import invalidity_flows
 from bareme.inventory.working import Inventory
+from bareme.lateness.completeness import follows_reserves, late_reserves
 from bareme.report.reserves import basis_totals
 from bareme.report.uncertainty import draws_chart, sensitivity_chart
 from bareme.segments import Segment
@@ -36,20 +39,19 @@ def stages(study: Study) -> list[Stage]:
         found.append(_sensitivity_stage(kind))
         if study.estimation_risk and kind in _DRAWN:
             found.append(_risk_stage(kind))
-    return found
+    return found + [_sensitivity_stage("late_claims")] * follows_reserves(study)
 
 
 def _sensitivity_stage(kind: str) -> Stage:
     def build(inventory: Inventory) -> None:
-        study, central = inventory.study, basis_totals(inventory.db, kind)["reserve"]
+        study, db, of_claims = inventory.study, inventory.db, kind in ("disability", "late_claims")
+        totals = db.read("late_claims_reserves").set_index("basis") if kind == "late_claims" else basis_totals(db, kind)
         reference = study.continuance and study.continuance.reference
-        deaths = kind != "disability" or bool(reference and reference.death_in_incapacity)
-        claims = kind == "disability" or bool(
-            kind == "increasing_risk" and study.borrower and study.borrower.incapacity
-        )
+        deaths = not of_claims or bool(reference and reference.death_in_incapacity)
+        claims = of_claims or bool(kind == "increasing_risk" and study.borrower and study.borrower.incapacity)
         shocks = study.sensitivities.scenarios(*["mortality"] * deaths, *["recovery"] * claims)
         value = _SHOCKED[kind](inventory) if shocks else lambda basis, shock: 0.0
-        inventory.db.write(f"{kind}_sensitivities", sensitivities(shocks, value, dict(central)))
+        db.write(f"{kind}_sensitivities", sensitivities(shocks, value, dict(totals["reserve"])))
 
     return Stage(
         {f"{kind}_sensitivities": "These reserves under each shock to the rate or to the tables."},
@@ -113,13 +115,31 @@ def _shocked_annuity(inventory: Inventory) -> Value:
     return value
 
 
-def _shocked_disability(inventory: Inventory) -> Value:
+def _shocked_claims(inventory: Inventory) -> Callable[[Basis, Shock], pd.DataFrame]:
+    """The reserve of each claim in payment."""
     (book, spots), regulatory = disability_reserves.book(inventory), reference_tables(inventory)
     tables = disability_reserves.experience_tables(inventory)
 
-    def value(basis: str, shock: Shock) -> float:
+    def reserves(basis: Basis, shock: Shock) -> pd.DataFrame:
         own, rates = tables if basis == "experience" else {}, tuple(spot + shock.rate for spot in spots)
-        return sum(book.total(key, shocked_disability(own.get(key, regulatory), shock), rates) for key in book.groups)
+        keys = book.groups or [()]
+        return pd.concat(book.by_claim(key, shocked_disability(own.get(key, regulatory), shock), rates) for key in keys)
+
+    return reserves
+
+
+def _shocked_disability(inventory: Inventory) -> Value:
+    claims = _shocked_claims(inventory)
+    return lambda basis, shock: float(floats(claims(basis, shock)["reserve"]).sum())
+
+
+def _shocked_late_claims(inventory: Inventory) -> Value:
+    """Their number stays. Their cost moves with the reserves of the claims that are known."""
+    claims = _shocked_claims(inventory)
+
+    def value(basis: Basis, shock: Shock) -> float:
+        with inventory.db.viewing(claims(basis, shock).assign(basis=basis)) as reserves:
+            return float(late_reserves(inventory.db, inventory.study, reserves).set_index("basis")["reserve"][basis])
 
     return value
 
@@ -171,6 +191,7 @@ _SHOCKED = {
     "annuity": _shocked_annuity,
     "disability": _shocked_disability,
     "increasing_risk": _shocked_loans,
+    "late_claims": _shocked_late_claims,
 }
 _DRAWN: dict[str, Callable[[Inventory, EstimationRisk, float], Floats]] = {
     "death": _drawn_death,

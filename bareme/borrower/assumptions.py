@@ -1,9 +1,9 @@
 """The rates that each loan reads in the study's tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bareme.borrower.projection import Rates
 from bareme.borrower.schedule import Schedule
 from bareme.continuance.shocks import scaled_survivors
 from bareme.regression.design import Design
-from bareme.segments import Segment, by_segment, segment_name
+from bareme.segments import Segment, by_segment, labelled, segment_name
 from bareme.sql import Database
 from bareme.study.borrower import Basis
 from bareme.study.borrower_coherence import loan_segments, tables_read
@@ -33,7 +33,8 @@ class Assumptions:
     """The reference basis has the reference's deaths and continuance. Incidence and lapses have only experience.
 
     The best estimate is the experience basis without its margins. A Cox model's calendar trend is held at `year`.
-    The two factors multiply the chances of dying, and of leaving incapacity.
+    The two factors multiply the chances of dying, and of leaving incapacity. `swapped` stands in for the tables of
+    some sections.
     """
 
     db: Database
@@ -41,6 +42,7 @@ class Assumptions:
     year: int
     mortality_factor: float = 1
     recovery_factor: float = 1
+    swapped: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def rates(self, schedule: Schedule, basis: Outlook, rate: float, male_share: float | None = None) -> Rates:
         """`rate` discounts the instalments of a stoppage to its first day."""
@@ -134,6 +136,15 @@ class Assumptions:
                 )
                 yield from ((incidence, lasting, rows[within]) for lasting, within in tables)
 
+    def with_table(self, section: str, segment: Segment, table: pd.DataFrame) -> Self:
+        """The same, but for one segment's table."""
+        segments = self._segments(section)
+        others = [rows for key, rows in by_segment(self._table(section), segments) if key != segment]
+        return replace(self, swapped={section: pd.concat([*others, labelled(table, segments, segment)])})
+
+    def _table(self, section: str) -> pd.DataFrame:
+        return self.swapped[section] if section in self.swapped else self.db.read(f"{section}_table")
+
     def _segments(self, section: str) -> Sequence[str]:
         segments: Sequence[str] = getattr(self.study, section).segments
         return segments
@@ -141,7 +152,7 @@ class Assumptions:
     @cached_property
     def _tables(self) -> dict[str, dict[Segment, pd.DataFrame]]:
         yearly = (section for section in tables_read(self.study) if section != "continuance")
-        return {key: dict(by_segment(self.db.read(f"{key}_table"), self._segments(key))) for key in yearly}
+        return {key: dict(by_segment(self._table(key), self._segments(key))) for key in yearly}
 
     @cached_property
     def _references(self) -> References:
@@ -149,7 +160,7 @@ class Assumptions:
 
     @cached_property
     def _continuance(self) -> dict[str, dict[Segment, DurationTable]]:
-        table, segments = self.db.read("continuance_table"), self._segments("continuance")
+        table, segments = self._table("continuance"), self._segments("continuance")
         return {
             column: tables_by_segment(table, segments, column) for column in ("survivors", "best_estimate_survivors")
         }

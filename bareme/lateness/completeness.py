@@ -35,13 +35,18 @@ def grossed_up(spells: Sql) -> Sql:
     )
 
 
-def late_reserves(db: Database, study: Study) -> pd.DataFrame:
-    """The events to come times an average cost, on each basis. Mack's error is that of the count alone."""
+def late_reserves(db: Database, study: Study, reserves: Sql = Sql("disability_reserves")) -> pd.DataFrame:
+    """The events to come times an average cost, on each basis. Mack's error is that of the count alone.
+
+    `reserves` holds those of the claims in payment.
+    """
     assert study.late_claims is not None
     if (given := study.late_claims.average_cost) is not None:
         costs = pd.DataFrame({"basis": ["experience", "reference"], "average_cost": float(given)})
     else:
-        costs = db.frame(_CLAIM_COSTS if study.late_events == "claims" else _DEATH_COSTS, month=DAYS_PER_MONTH)
+        costs = db.frame(
+            _CLAIM_COSTS if study.late_events == "claims" else _DEATH_COSTS, month=DAYS_PER_MONTH, reserves=reserves
+        )
     if costs["average_cost"].isna().any():
         raise InputError("No reported event has a cost, so late ones cannot be valued. Set late_claims.average_cost.")
     total = db.read("late_claims_total").iloc[0]
@@ -59,6 +64,12 @@ def has_cost(study: Study) -> bool:
     if study.late_events == "claims":
         return bool(study.reserves.disability)
     return bool(study.late_events and study.contracts and "sum_insured" in study.contracts.given)
+
+
+def follows_reserves(study: Study) -> bool:
+    """Whether the cost of a late event includes reserves, and so moves with the tables and the rate."""
+    own_cost = study.late_claims and study.late_claims.average_cost is not None
+    return bool(study.late_events == "claims" and study.reserves.disability and not own_cost)
 
 
 _SPAN = (
@@ -83,6 +94,6 @@ _CLAIM_COSTS = f"""
         where not maternity and occurrence_date {_SPAN})
     select bases.basis, fsum(paid + coalesce(reserve, 0)) / nullif(count(distinct stoppage), 0) as average_cost
     from (select unnest(['experience', 'reference']) as basis) bases left join claims on true
-    left join disability_reserves reserves on reserves.row_id = claims.row_id and reserves.basis = bases.basis
+    left join {{reserves}} reserves on reserves.row_id = claims.row_id and reserves.basis = bases.basis
     group by 1 order by 1
 """

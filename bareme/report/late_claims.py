@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from bareme.language import figure, tr
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, percent, table
+from bareme.report.uncertainty import uncertainty_blocks
 from bareme.sql import Database
 from bareme.study.late_claims import LateClaims
 
@@ -113,6 +114,6 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
         "to_come": ("To come", number(1)),
         **{key: (title, WHOLE) for key, title in amounts.items()},
     }
-    return Section(
-        "Late claims", [*blocks, table("Incurred but not reported", db.read("late_claims_reserves"), columns)], "data"
-    )
+    blocks.append(table("Incurred but not reported", db.read("late_claims_reserves"), columns))
+    shocks = uncertainty_blocks(db, "late_claims", None) if "late_claims_sensitivities" in db.tables() else []
+    return Section("Late claims", [*blocks, *shocks], "data")

@@ -10,6 +10,7 @@ from bareme.report.charts import BLUE, GREY, MOST_PANELS, Chart, heat_map, label
 from bareme.report.document import WHOLE, Block, Columns, Format, Heading, Text, change, number, p_value, percent, table
 from bareme.report.rate_charts import AXIS_TITLES
 from bareme.segments import by_segment, segment_name
+from bareme.smoothing.selection import with_effect
 from bareme.sql import Database
 from bareme.study.decrements import Decrement
 from bareme.study.disability import Continuance
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_CURVES = 5
+_RESERVES = {"mortality": "death_reserves_by_method", "continuance": "disability_reserves_by_method"}
 
 
 def _small(value: float) -> str:
@@ -109,7 +111,7 @@ def candidate_blocks(
     blocks: list[Block] = [Heading("The methods side by side")]
     if reserves is None:
         blocks.append(
-            Text("No reserve of this study is valued on each method. The partial expectancy shows its weight.")
+            Text("No reserve of this study rests on this table. The partial expectancy shows each method's weight.")
         )
     reasons = {key: rows["reason"].iloc[0] or rows["note"].iloc[0] for key, rows in by_segment(fits, segments)}
     for place, (key, rows) in enumerate(by_segment(validation, segments)):
@@ -135,6 +137,15 @@ def candidate_blocks(
                     )
                 )
     return blocks
+
+
+def _reserves(db: Database, section: str, segments: Sequence[str]) -> pd.DataFrame | None:
+    """The total of the reserves that rest on a section's table, under each candidate."""
+    names = (_RESERVES.get(section), f"{section}_loan_reserves_by_method")
+    if not (tables := [db.read(table) for table in db.tables() if table in names]):
+        return None
+    totals = pd.concat(tables).groupby([*segments, "candidate"], as_index=False)[["reserve"]].sum(skipna=False)
+    return with_effect(totals, tables[0], segments)
 
 
 def curve_validation_blocks(db: Database, name: str, settings: Decrement) -> list[Block]:
@@ -173,9 +184,7 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement) -> lis
         ),
     ]
     if settings.smoothing.compares:
-        valued = name == "mortality" and "death_reserves_by_method" in db.tables()
-        reserves = db.read("death_reserves_by_method") if valued else None
-        blocks += candidate_blocks(validation, db.read(f"{name}_fits"), segments, reserves)
+        blocks += candidate_blocks(validation, db.read(f"{name}_fits"), segments, _reserves(db, name, segments))
         blocks.append(_candidates_chart(rates, chosen, segments, axis))
     return blocks
 
@@ -218,6 +227,7 @@ def surface_validation_blocks(db: Database, settings: Continuance) -> list[Block
         rates = db.read("continuance_smoothed_rates")
         blocks.append(residual_map(rates, segments, "month", "entry_age", ("Months since entry", "Entry age")))
     if settings.smoothing.compares:
-        reserves = db.read("disability_reserves_by_method") if "disability_reserves_by_method" in db.tables() else None
-        blocks += candidate_blocks(validation, db.read("continuance_fits"), segments, reserves)
+        blocks += candidate_blocks(
+            validation, db.read("continuance_fits"), segments, _reserves(db, "continuance", segments)
+        )
     return blocks

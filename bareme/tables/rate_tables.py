@@ -25,33 +25,33 @@ _RATES = ("rate", "taux", "q")
 
 
 def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    """`rate` is the hazard, which counts repeat claims, and `q` the chance of at least one event in the year."""
-    settings, axis = graduation.settings, graduation.axis
-    assert isinstance(settings, Incidence | Lapse)
-    wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
-    labels = chosen_labels(fits, settings.segments)
+    labels = chosen_labels(fits, graduation.settings.segments)
 
     def extend(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
-        own, (first, last) = rows.set_index(axis)["hazard"], graduation.span
-        points = np.arange(min(first, wanted[0]), max(last, wanted[1]) + 1)
-        guides: dict[str, Callable[[], pd.Series]] = {
-            "constant": lambda: pd.Series(1.0, points),
-            "trend": lambda: trend(own, points),
-            "fit": lambda: graduation.continued(
-                segment,
-                graduation.observations(segment),
-                graduation.methods.get(labels[segment]),
-                (points[0], points[-1]),
-            ),
-            "reference": lambda: held(graduation.references[segment]["reference"], points),
-        }
-        best = floats(along(own, guides[settings.extrapolation]()))
-        rate = best * (settings.margin.factor("up") if settings.margin else 1)
-        source = np.where((points >= first) & (points <= last), "smoothed", "extended")
-        columns = {axis: points, "rate": rate, "q": to_probability(rate), "best_estimate_q": to_probability(best)}
-        return pd.DataFrame(columns).assign(source=source)
+        return extended_rates(graduation, segment, rows.set_index(graduation.axis)["hazard"], labels[segment])
 
-    return map_segments(smoothed, settings.segments, extend)
+    return map_segments(smoothed, graduation.settings.segments, extend)
+
+
+def extended_rates(graduation: Graduation, segment: Segment, hazard: pd.Series, label: str) -> pd.DataFrame:
+    """`rate` is the hazard, which counts repeat claims, and `q` the chance of at least one event in the year."""
+    settings, (first, last) = graduation.settings, graduation.span
+    assert isinstance(settings, Incidence | Lapse)
+    wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
+    points = np.arange(min(first, wanted[0]), max(last, wanted[1]) + 1)
+    guides: dict[str, Callable[[], pd.Series]] = {
+        "constant": lambda: pd.Series(1.0, points),
+        "trend": lambda: trend(hazard, points),
+        "fit": lambda: graduation.continued(
+            segment, graduation.observations(segment), graduation.methods.get(label), (points[0], points[-1])
+        ),
+        "reference": lambda: held(graduation.references[segment]["reference"], points),
+    }
+    best = floats(along(hazard, guides[settings.extrapolation]()))
+    rate = best * (settings.margin.factor("up") if settings.margin else 1)
+    source = np.where((points >= first) & (points <= last), "smoothed", "extended")
+    columns = {"rate": rate, "q": to_probability(rate), "best_estimate_q": to_probability(best), "source": source}
+    return pd.DataFrame({graduation.axis: points, **columns})
 
 
 def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities: bool) -> pd.Series:

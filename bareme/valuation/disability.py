@@ -135,8 +135,12 @@ class DisabilityBook:
         values["death_cover"] = sum(deaths, np.zeros(len(rows)))
         return {part: factor * floats(rows[f"_{part}"]) for part, factor in values.items()}
 
+    def by_claim(self, segment: Segment, tables: DisabilityTables, spots: tuple[float, ...]) -> pd.DataFrame:
+        reserves = sum(self.reserves(segment, self.basis(tables, spots)).values())
+        return self.groups.get(segment, self.nobody)[["row_id"]].assign(reserve=reserves)
+
     def total(self, segment: Segment, tables: DisabilityTables, spots: tuple[float, ...]) -> float:
-        return float(sum(part.sum() for part in self.reserves(segment, self.basis(tables, spots)).values()))
+        return float(floats(self.by_claim(segment, tables, spots)["reserve"]).sum())
 
 
 def disability_reserves(

@@ -163,6 +163,23 @@ def test_late_claims_are_counted_by_quarter_and_cost_what_the_others_did(project
     assert db.rows("select to_come, reserve from late_claims_reserves") == [(1, pytest.approx(1000))] * 2
 
 
+def test_a_shock_moves_the_late_claims_as_a_study_at_that_rate_does(project):
+    def build(target, rate):
+        rows = [f"2024-{m:02}-0{n},,2024-{m + 3 * (n == 2):02}-20" for m in (1, 4, 7) for n in (1, 2)]
+        rest = f"[continuance]\n{project.reference()}[reserves.disability]\nrate = {rate}\n[late_claims]"
+        options = {"rest": rest, "source": "defaults = { monthly_benefit = 1000 }"}
+        return project.claims(
+            "occurrence_date,end_date,report_date", [*rows, "2024-10-01,2024-10-09,2024-10-20"], target, **options
+        )
+
+    shocks = build("late_claims_sensitivities", 0.01).read("late_claims_sensitivities").query("basis == 'reference'")
+    central, lower, higher, *_, recovery = shocks["reserve"]
+    assert recovery > lower > central > higher
+    assert higher == pytest.approx(
+        build("late_claims_reserves", 0.02).value("select max(reserve) from late_claims_reserves")
+    )
+
+
 @pytest.mark.parametrize(("slow", "passed"), [("M", True), ("F", False)])
 def test_grossing_up_warns_when_segments_are_not_reported_alike(project, slow, passed):
     rows = [
