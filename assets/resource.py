@@ -41,6 +41,7 @@ class Listener:
     """The command line's view of a run."""
 
     tell: Callable[[str], None] = lambda message: None
+    opened: Callable[[], None] = lambda: None  # called before the first step
     errors: list[BaseException] = field(default_factory=list)
     figures: dict[str, str | float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -65,6 +66,7 @@ class Warehouse:
             if (study_file, quarter) not in self.open:
                 opening = open_inventory(load_study(study_file), Quarter.parse(quarter), self.out, tell)
                 self.open[study_file, quarter] = self.stack.enter_context(opening)
+                self.listener.opened()
             with progress(self.open[study_file, quarter].db, name, tell):
                 yield self.open[study_file, quarter]
             return

@@ -23,12 +23,12 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None]) -> None:
     """Publish a quarter and tell its reserves, or raise the reason why not."""
     listener, home = Listener(tell), dagster_home(out)
+    if study.contracts or study.claims:
+        listener.opened = import_meanwhile
     job = with_warehouse([study_definitions(study)], out, listener).resolve_job_def(job_name(study))
     try:
         with home_lock(home):
             instance = dg.DagsterInstance.from_config(str(home))
-        if study.contracts or study.claims:
-            import_meanwhile()
         with instance:
             result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
     except (OSError, sqlite3.OperationalError, OperationalError) as error:  # Dagster cannot keep its own records
