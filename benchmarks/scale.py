@@ -90,6 +90,7 @@ def main() -> int:
     parser.add_argument("source", choices=("contracts", "claims"))
     parser.add_argument("millions", type=float)
     parser.add_argument("--memory-limit", default="4GB")
+    parser.add_argument("--quarters", type=int, default=1, help="from 2 on, a change is analysed (default: 1)")
     parser.add_argument("--folder", type=Path, help="where the files stay (default: a temporary folder)")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -99,7 +100,8 @@ def main() -> int:
             folder, int(options.millions * 1e6)
         )
         (path := folder / f"{study}.toml").write_text(study_text(study), "utf-8")
-        status = watch([BAREME, "run", str(path), f"--quarter={QUARTER}", f"--memory-limit={options.memory_limit}"])
+        command = [BAREME, "run", str(path), f"--memory-limit={options.memory_limit}"]
+        status = max(watch([*command, f"--quarter={QUARTER + step}"]) for step in range(1 - options.quarters, 1))
         for file in sorted((folder / "inventories" / study / str(QUARTER)).glob("*.*")):
             print(f"{file.name}: {file.stat().st_size / 1e6:,.2f} MB")
     return status

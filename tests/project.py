@@ -81,8 +81,9 @@ class Project:
         return self.db
 
     def publish(self, quarter, rebuild=True):
-        """The whole inventory, with an empty report, which is far quicker."""
-        with mock.patch("assets.outputs.report_html", return_value=""):
+        """The whole inventory, with an empty report and workbook, which is far quicker."""
+        empty = {"report_html": lambda *_: "", "write_workbook": lambda db, tables, path: path.touch()}
+        with mock.patch.multiple("assets.outputs", **empty):
             if rebuild:
                 return self.build(quarter=quarter)
             for stage in stages(self.inventory.study):
