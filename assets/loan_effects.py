@@ -17,7 +17,7 @@ from bareme.study.model import Study
 
 
 def stages(study: Study) -> list[Stage]:
-    if not (settings := study.reserves.increasing_risks):
+    if not (study.borrower and (settings := study.reserves.increasing_risks)):
         return []
     return [
         Stage(
@@ -31,7 +31,7 @@ def stages(study: Study) -> list[Stage]:
             inputs=["increasing_risk_reserves", *["transition_table"] * (section == "continuance")],
         )
         for section in tables_read(study)
-        if section != "lapse" or settings.lapses
+        if section != "lapse" or settings.lapses or study.borrower.tariff.lapses
     ]
 
 
