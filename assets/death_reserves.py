@@ -69,7 +69,6 @@ def book(inventory: Inventory) -> DeathBook:
 def _by_method(inventory: Inventory) -> None:
     study, rows = inventory.study, []
     assert study.reserves.death is not None
-    assert study.mortality is not None
     if candidates := candidate_tables(inventory, "mortality"):
         tables: dict[str, dict[Segment, LifeTable]] = {key[-1]: {} for key in candidates}
         for key, table in candidates.items():

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -84,15 +84,17 @@ def previous(folders: Folders) -> Published | None:
 
 def outdated_successor(folders: Folders) -> Quarter | None:
     """The next quarter that is published, if its reserves were not analysed against this one's version in force."""
+    later = next((each for each in published_quarters(folders.usual.parent) if each.quarter > folders.quarter), None)
+    if later is None:
+        return None
+    try:
+        manifest = check_format(later.published)
+    except InputError:  # a manifest that cannot be read says nothing
+        return None
+    if "previous_inventory" not in manifest.get("tables", ()):
+        return None
     opening = InputFile(folders.published / MANIFEST, MANIFEST).sha256()
-    for later in [each for each in published_quarters(folders.usual.parent) if each.quarter > folders.quarter][:1]:
-        with suppress(InputError):  # a manifest that cannot be read says nothing
-            manifest = check_format(later.published)
-            if "previous_inventory" in manifest.get("tables", ()) and all(
-                file["sha256"] != opening for file in manifest["inputs"]
-            ):
-                return later.quarter
-    return None
+    return None if any(file["sha256"] == opening for file in manifest["inputs"]) else later.quarter
 
 
 def _as_written(table: dict[str, Any]) -> dict[str, Any]:

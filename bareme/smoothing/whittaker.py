@@ -153,7 +153,8 @@ class _Likelihood(_Grid):
                 deviance = deviances(self.events, self.expected(self.start)).sum()
                 return self.solved(self.start, expected, deviance, penalties, factor)
             borrowed = 1e-4 < length < 5e-3 and not borrowed
-            while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= self.loss(theta, penalties):
+            loss = self.loss(theta, penalties) if length > 1e-3 else np.inf  # a short step is taken untested
+            while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= loss:
                 step /= 2
             theta = theta + step
         raise NoFit(NO_CONVERGENCE)
