@@ -9,26 +9,25 @@ from typing import get_args
 import pandas as pd
 
 from assets import annuity_reserves, borrower, death_reserves, disability_reserves
-from assets.continuance import incapacity_experience, reference_tables
-from assets.mortality import experience, references
-from assets.projection import prospective
+from assets.annuity_precision import drawn_annuity
+from assets.continuance import reference_tables
+from assets.death_precision import death_rate, drawn_death
+from assets.disability_precision import drawn_disability
+from assets.mortality import references
 from assets.stage import Stage
 from bareme.arrays import Floats, floats
 from bareme.borrower.reserve import increasing_risk_reserves
-from bareme.continuance.flows import invalidity_flows
 from bareme.inventory.working import Inventory
 from bareme.lateness.completeness import follows_reserves, late_reserves
 from bareme.report.reserves import basis_totals
 from bareme.report.uncertainty import draws_chart, sensitivity_chart
 from bareme.segments import Segment
-from bareme.smoothing.selection import chosen_labels
 from bareme.study.borrower import Basis
 from bareme.study.model import Study
 from bareme.study.uncertainty import EstimationRisk, Shock
 from bareme.tables.life_table import LifeTable
 from bareme.uncertainty import resampling
 from bareme.uncertainty.sensitivities import sensitivities, shocked, shocked_disability
-from bareme.valuation.annuity_cells import AnnuityCells
 
 Value = Callable[[Basis, Shock], float]  # the total on a basis, under a shock
 
@@ -86,11 +85,6 @@ def _risk_stage(kind: str) -> Stage:
     )
 
 
-def _death_rate(inventory: Inventory) -> float:
-    assert inventory.study.reserves.death is not None
-    return inventory.study.reserves.death.rate
-
-
 def _shocked_death(inventory: Inventory) -> Value:
     """Every case is valued in one pass over the contracts."""
     tables, regulatory = death_reserves.experience_tables(inventory), references(inventory)
@@ -99,7 +93,7 @@ def _shocked_death(inventory: Inventory) -> Value:
     def table(basis: Basis, shock: Shock, segment: Segment, sex: str) -> LifeTable:
         return shocked((basis == "experience" and tables.get(segment)) or regulatory.of(sex), shock)
 
-    bases = [(partial(table, basis, shock), _death_rate(inventory) + shock.rate) for basis, shock in cases]
+    bases = [(partial(table, basis, shock), death_rate(inventory) + shock.rate) for basis, shock in cases]
     totals = death_reserves.book(inventory).totals(bases)
     return lambda basis, shock: sum(totals[cases.index((basis, shock))].values())
 
@@ -158,34 +152,6 @@ def _shocked_loans(inventory: Inventory) -> Value:
     return value
 
 
-def _drawn_death(inventory: Inventory, settings: EstimationRisk, _: float) -> Floats:
-    study = experience(inventory)
-    labels = chosen_labels(inventory.db.read("mortality_fits"), study.settings.segments)
-    return resampling.death_draws(study, labels, death_reserves.book(inventory), _death_rate(inventory), settings)
-
-
-def _drawn_annuity(inventory: Inventory, settings: EstimationRisk, reserve: float) -> Floats:
-    study, book = prospective(inventory), annuity_reserves.book(inventory)
-    if not reserve:
-        return floats([0] * settings.draws)
-    labels = chosen_labels(inventory.db.read("projection_fits"), study.segments)
-    cells = AnnuityCells(book, annuity_reserves.discount(inventory), references(inventory), set(labels))
-    fits = {segment: study.fit(segment, label) for segment, label in labels.items()}
-    return reserve * (resampling.annuity_draws(study, fits, cells, settings) - 1)
-
-
-def _drawn_disability(inventory: Inventory, settings: EstimationRisk, _: float) -> Floats:
-    study, (book, spots), db = incapacity_experience(inventory), disability_reserves.book(inventory), inventory.db
-    return resampling.disability_draws(
-        study.estimator,
-        study.flows,
-        chosen_labels(db.read("continuance_fits"), study.segments),
-        invalidity_flows(db, "cleaned_claims", study.window),
-        lambda segment, tables: book.total(segment, tables, spots),
-        settings,
-    )
-
-
 _SHOCKED = {
     "death": _shocked_death,
     "annuity": _shocked_annuity,
@@ -194,8 +160,8 @@ _SHOCKED = {
     "late_claims": _shocked_late_claims,
 }
 _DRAWN: dict[str, Callable[[Inventory, EstimationRisk, float], Floats]] = {
-    "death": _drawn_death,
-    "annuity": _drawn_annuity,
-    "disability": _drawn_disability,
+    "death": drawn_death,
+    "annuity": drawn_annuity,
+    "disability": drawn_disability,
 }
 _FITS = {"death": "mortality", "annuity": "projection", "disability": "continuance"}

@@ -1,4 +1,8 @@
-"""The language of the report. English is in the code, and is the key of each text in `fr.toml`."""
+"""The language of the report.
+
+English is in the code, and is the key of each text in the files of `fr/`, which has one for each subject.
+A translation may leave a place out. A place written {name:s} is not translated.
+"""
 
 import string
 import tomllib
@@ -33,7 +37,9 @@ def language() -> str:
 @cache
 def french() -> dict[str, str]:
     """With the no-break spaces that French punctuation takes."""
-    texts = tomllib.loads(resources.files(__name__).joinpath("fr.toml").read_text("utf-8"))
+    texts: dict[str, str] = {}
+    for file in sorted(resources.files(__name__).joinpath("fr").iterdir(), key=lambda file: file.name):
+        texts |= tomllib.loads(file.read_text("utf-8"))
     for mark in (" :", " ;", " ?", " %", " »", "« "):
         texts = {key: text.replace(mark, mark.replace(" ", "\u00a0")) for key, text in texts.items()}
     return {key: text.replace("'", "’") for key, text in texts.items()}

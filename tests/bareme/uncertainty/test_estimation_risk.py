@@ -17,7 +17,8 @@ from bareme.synthetic import workspace
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.contracts import synthetic_contracts
 from bareme.tables.life_table import LifeTable
-from bareme.uncertainty.resampling import annuity_draws, summary
+from bareme.uncertainty.annuity_draws import annuity_draws
+from bareme.uncertainty.resampling import summary
 from bareme.valuation.annuity_cells import AnnuityCells
 from tests.project import HEADER, sound_rows
 

@@ -1,0 +1,37 @@
+"""The annuity reserves on tables that are drawn again."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bareme.arrays import Floats, floats
+from bareme.projection.grid import Projected
+from bareme.projection.prospective import Prospective
+from bareme.segments import Segment
+from bareme.smoothing.penalties import one_thread
+from bareme.study.uncertainty import EstimationRisk
+from bareme.valuation.annuity_cells import AnnuityCells
+
+_STACK = 50
+
+
+def annuity_draws(
+    study: Prospective, fits: Mapping[Segment, Projected], cells: AnnuityCells, settings: EstimationRisk
+) -> Floats:
+    """The reserve at each draw, as a share of that on the fitted tables."""
+    randoms = dict(zip(fits, np.random.default_rng(settings.seed).spawn(len(fits)), strict=True))
+    close, values = study.closer(cells.ages, cells.years), []
+    expected = {
+        key: study.grids[key].exposure * fit.hazard[:, : study.grids[key].observed] for key, fit in fits.items()
+    }
+    with one_thread(), np.errstate(invalid="ignore"):
+        central = cells.values(close({key: fit.hazard[None] for key, fit in fits.items()}))[0]
+        for done in range(0, settings.draws, _STACK):
+            size = min(_STACK, settings.draws - done)
+            hazards = {
+                key: fit.refit(floats(randoms[key].poisson(expected[key], (size, *expected[key].shape))))
+                for key, fit in fits.items()
+            }
+            fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
+            values.append(np.where(fitted, cells.values(close(hazards)), np.nan))
+    return floats(np.concatenate(values) / central)
