@@ -16,7 +16,7 @@ from bareme.dates import Window
 from bareme.inventory.working import Inventory
 from bareme.report import continuance as charts
 from bareme.segments import Segment, stacked
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables, DurationTable, load_tables, tables_by_segment
 

@@ -5,6 +5,7 @@ from checks.annuities import annuity_checks
 from checks.borrower import borrower_checks
 from checks.check import Check
 from checks.closing import closing_checks
+from checks.continuance import continuance_checks
 from checks.control_totals import control_gates
 from checks.disability import disability_checks
 from checks.extract_warnings import extract_warnings, finding_warning
@@ -51,7 +52,8 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
                 "misses them.",
             )
         )
-    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study) + disability_checks(study)
+    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study)
+    found += continuance_checks(study) + disability_checks(study)
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
     found += risk_factor_checks(study) + borrower_checks(study)

@@ -1,20 +1,16 @@
-"""Warnings on disability tables, on their reserves and on the back-test."""
+"""Warnings on incidence, on the disability reserves and on the back-test."""
 
 import pandas as pd
 
-from assets.continuance import reference_tables
 from assets.late_claims import grossing_up
-from bareme.continuance.flows import incapacity_spells
 from bareme.dates import Window
-from bareme.errors import counted, listing
+from bareme.errors import counted
 from bareme.exposure.incidence import IncidenceSpells
-from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
 from bareme.language import figure, tr, word
-from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
-from checks.graduation import convergence_check, decrement_checks, fits_check, own_table_check, validation_check
+from checks.graduation import decrement_checks, own_table_check
 from checks.window_ends import window_end_checks
 
 _BOND_SHARE, _HIGHEST_RATE = 0.75, 0.045
@@ -33,23 +29,6 @@ def disability_checks(study: Study) -> list[Check]:
             ),
             *decrement_checks("incidence", study.incidence),
         ]
-    if study.continuance:
-        segments = study.continuance.segments
-        found += [
-            *window_end_checks(
-                "continuance",
-                "continuance_crude_rates",
-                "exits",
-                "claims seem to last longer than they do",
-                _exit_cells,
-            ),
-            fits_check("continuance", segments, "the reference's table", "continuance_table"),
-            fits_check("transition", segments, "the reference's passages, if there is one", "transition_table"),
-            validation_check("continuance", segments, "continuance_table"),
-            convergence_check("continuance", segments),
-            convergence_check("transition", segments),
-            convergence_check("invalidity", []),
-        ]
     if study.reserves.disability:
         found += [
             own_table_check("disability_reserves", "claim", "in payment"),
@@ -64,12 +43,6 @@ def disability_checks(study: Study) -> list[Check]:
                 "disability_reserves",
                 "Every passage to invalidity is followed and reserved.",
                 _invalids,
-            ),
-            Check(
-                "disability_reference_reach",
-                "disability_reserves",
-                "The reference tables are used as they are printed.",
-                _reach,
             ),
         ]
     if study.backtest:
@@ -87,13 +60,6 @@ def disability_checks(study: Study) -> list[Check]:
 def _claim_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
     pooled = inventory.study.with_settings({"incidence.segments": [], "incidence.exclude_time_on_claim": False})
     return IncidenceSpells(inventory.db, pooled, window, grossing_up(pooled, "claims")).by_age()
-
-
-def _exit_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
-    spells = compose("from ({s}) where first_day <= last_day", s=incapacity_spells("cleaned_claims", [], window))
-    # Exits depend on the time on claim far more than on age, so its years stand in for bands of age.
-    years = split_exposure(inventory.db, spells, [])
-    return years.assign(age=10 * years["age"])
 
 
 def _linked(inventory: Inventory) -> Verdict:
@@ -152,41 +118,6 @@ def _invalids(inventory: Inventory) -> Verdict:
         ),
         "Every passage to invalidity is followed.",
     )
-
-
-def _reach(inventory: Inventory) -> Verdict:
-    settings, reference = inventory.study.reserves.disability, reference_tables(inventory)
-    assert settings is not None
-    remarks = []
-    reach = inventory.db.value("select max(entry_age + period) from continuance_reference where kind = 'invalidity'")
-    if reach < settings.end_age:
-        remarks.append(
-            tr(
-                "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
-                "at its last rate of exit.",
-                reach=reach,
-                end_age=settings.end_age,
-            )
-        )
-    rising = reference.incapacity.ages[
-        (reference.incapacity.values[:, 1:] > reference.incapacity.values[:, :-1]).any(axis=1)
-    ]
-    if len(rising) and (
-        claims := inventory.db.value(
-            "select count(*) from disability_reserves where basis = 'reference' and status = 'incapacity' and "
-            "entry_age > $age",
-            age=int(rising[0]) - 1,
-        )
-    ):
-        remarks.append(
-            tr(
-                "Survivors rise slightly at entry ages {rising} of the incapacity table, as in the official 2010 "
-                "table. It is used as printed, for {claims}.",
-                rising=listing(rising),
-                claims=counted(claims, "claim"),
-            )
-        )
-    return warn_if(remarks, " ".join(remarks), "The reference tables cover the ages that are needed.")
 
 
 def _backtest(inventory: Inventory) -> Verdict:

@@ -14,7 +14,7 @@ from bareme.dates import Window
 from bareme.rates.comparison import actual_over_expected, no_comparison
 from bareme.segments import Segment, by_segment, stacked
 from bareme.sql import Database
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 from bareme.tables.bcac import DurationTable
 
 

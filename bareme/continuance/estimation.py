@@ -15,7 +15,7 @@ from bareme.errors import InputError, counted
 from bareme.language import tr
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.validation import MEASURES, validate
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 from bareme.study.smoothing import SurfaceSmoothing
 from bareme.tables.bcac import DisabilityTables, DurationTable
 

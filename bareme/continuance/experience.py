@@ -13,7 +13,7 @@ from bareme.errors import InputError
 from bareme.segments import Segment, stacked
 from bareme.smoothing.reliability import default_range
 from bareme.sql import Database
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 from bareme.tables.bcac import DisabilityTables
 
 

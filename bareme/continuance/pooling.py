@@ -13,7 +13,7 @@ from bareme.continuance.flows import Flows, count_flows, incapacity_spells, segm
 from bareme.dates import Window
 from bareme.errors import InputError
 from bareme.sql import Database
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 
 _CLASSES = (0, 1, 2, 3, 6, 12, 24, 36)  # months
 _MOST_GROUPS = 100

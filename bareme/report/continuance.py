@@ -16,7 +16,7 @@ from bareme.report.document import WHOLE, Block, Heading, Section, Text, number,
 from bareme.report.validation import surface_validation_blocks, validation_table
 from bareme.segments import by_segment
 from bareme.sql import Database
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,8 @@ from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Section, Text, number, percent, table
 from bareme.report.reserves import basis_figures, basis_totals, discounting
 from bareme.sql import Database
-from bareme.study.disability import Backtest, Continuance, DisabilityReserves
+from bareme.study.continuance import Continuance
+from bareme.study.disability import Backtest, DisabilityReserves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

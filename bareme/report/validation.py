@@ -12,8 +12,8 @@ from bareme.report.rate_charts import AXIS_TITLES
 from bareme.segments import by_segment, segment_name
 from bareme.smoothing.selection import with_effect
 from bareme.sql import Database
+from bareme.study.continuance import Continuance
 from bareme.study.decrements import Decrement
-from bareme.study.disability import Continuance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

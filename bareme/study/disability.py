@@ -1,7 +1,6 @@
-"""The sections that describe disability tables, their reserves and their back-test."""
+"""The sections that describe incidence, the disability reserves and their back-test."""
 
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -9,18 +8,14 @@ from bareme.study.base import (
     Age,
     AgeRange,
     Day,
-    KeyProblem,
     Number,
     Rate,
     Section,
-    Texts,
     Whole,
     as_list,
 )
-from bareme.study.decrements import Decrement, Extrapolation, Margin
+from bareme.study.decrements import Decrement, Extrapolation
 from bareme.study.discounting import Discounting
-from bareme.study.risk_factors import Explained
-from bareme.study.smoothing import SurfaceSmoothing
 from bareme.study.sources import TableFile
 
 
@@ -46,69 +41,6 @@ class Incidence(Decrement):
     def _prudent(self) -> Self:
         if self.margin:
             self.margin.require("up", "margin")
-        return self
-
-
-class DisabilityReference(Section):
-    """Tables in the BCAC layout: a row for each entry age, a column for each month or year."""
-
-    incapacity: TableFile
-    """Survivors in incapacity, months 0 to 36."""
-    transition: TableFile | None = None
-    """Passages to invalidity in each of the months 0 to 35, out of the same survivors."""
-    invalidity: TableFile | None = None
-    """Survivors in invalidity, by year."""
-    death_in_incapacity: TableFile | None = None
-    """Survivors to death alone in incapacity, by month."""
-    death_in_invalidity: TableFile | None = None
-    """Survivors to death alone in invalidity, by year."""
-
-    @model_validator(mode="after")
-    def _both_death_tables(self) -> Self:
-        if (self.death_in_incapacity is None) != (self.death_in_invalidity is None):
-            raise ValueError("give both death_in_incapacity and death_in_invalidity, or neither.")
-        return self
-
-
-class Continuance(Explained):
-    """How long claims last, by entry age and month, and how they end."""
-
-    ages: AgeRange | None = None
-    """The entry ages that are smoothed. Unset, those that Cochran's rule accepts."""
-    age_bands: tuple[Age, ...] = ()
-    """For thin data, the first age of each band. Bands are estimated whole, and the ages between them interpolated."""
-    censoring: Literal["daily", "exits_first", "censored_first"] = "daily"
-    """A censored claim is at risk until its day, to the end of its month, or only to the start of that month."""
-    smoothing: SurfaceSmoothing = SurfaceSmoothing()
-    """The graduation."""
-    min_events: Annotated[Whole, Field(ge=1)] = 50
-    """With fewer exits, passages to invalidity or exits from invalidity, that table is the reference's."""
-    min_at_risk: Annotated[Whole, Field(ge=1)] = 20
-    """Months in which fewer claims are at risk, all ages together, are extended by the reference."""
-    compare: Texts | None = None
-    """The columns whose groups are tested for pooling, and set against the table. Unset, the segments."""
-    margin: Margin | None = None
-    """A margin of prudence on the exits from incapacity and from invalidity."""
-    rebase_waiting_days: Annotated[tuple[Annotated[Whole, Field(ge=0, le=1095)], ...], BeforeValidator(as_list)] = ()
-    """Waiting periods for which to give the table out of 10,000 claims that reach their first paid day."""
-    reference: DisabilityReference | None = None
-    """The regulatory tables."""
-
-    @property
-    def exit_factor(self) -> float:
-        return self.margin.factor("down") if self.margin else 1.0
-
-    @property
-    def compared(self) -> tuple[str, ...]:
-        return self.segments if self.compare is None else self.compare
-
-    @model_validator(mode="after")
-    def _coherent(self) -> Self:
-        if any(first >= second for first, second in pairwise(self.age_bands)):
-            raise KeyProblem("age_bands", "give the first age of each band, in rising order, as in [20, 30, 40].")
-        self.smoothing.require(["reference"] * bool(self.reference), "smoothing")
-        if self.margin:
-            self.margin.require("down", "margin")
         return self
 
 

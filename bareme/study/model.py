@@ -18,8 +18,9 @@ from bareme.study.base import Observed, QuarterKey, Section, Whole
 from bareme.study.borrower import Borrower, IncreasingRiskReserves
 from bareme.study.borrower_coherence import check_borrower
 from bareme.study.coherence import check_sections
+from bareme.study.continuance import Continuance
 from bareme.study.decrements import Lapse
-from bareme.study.disability import Backtest, Continuance, DisabilityReserves, Incidence
+from bareme.study.disability import Backtest, DisabilityReserves, Incidence
 from bareme.study.factor_coherence import check_risk_factors
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims

@@ -14,7 +14,7 @@ from bareme.errors import InputError
 from bareme.reading.grids import PERIOD, numbered_columns, read_age_grid
 from bareme.reading.paths import InputFile
 from bareme.segments import Segment, by_segment
-from bareme.study.disability import DisabilityReference
+from bareme.study.continuance import DisabilityReference
 from bareme.study.sources import TableFile
 from bareme.text import quoted
 

@@ -9,7 +9,7 @@ from bareme.continuance.estimation import Estimator
 from bareme.continuance.flows import Flows
 from bareme.continuance.graduation import SurfaceContest
 from bareme.continuance.surfaces import Surface, extended
-from bareme.study.disability import Continuance
+from bareme.study.continuance import Continuance
 from bareme.synthetic.claims import REFERENCE_LAW, TRUE_LAW, DisabilityLaw
 
 REFERENCE, TRUTH = REFERENCE_LAW.tables(), TRUE_LAW.tables()
