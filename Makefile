@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-system test-cluster bench lint
+.PHONY: install demo test test-system test-cluster bench calibration lint
 
 install: $(INSTALLED)
 
@@ -34,6 +34,10 @@ test-cluster: $(INSTALLED)-system
 # DATA is a folder with the public portfolios. Without it, synthetic ones are made.
 bench: install
 	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)")
+
+# The bias, error and coverage of each reserve, on 100 synthetic portfolios at each of three sizes.
+calibration: install
+	$(BIN)/python -m benchmarks.calibration
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""What is done to any reserve, whatever its line of business."""

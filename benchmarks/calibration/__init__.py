@@ -1,0 +1,1 @@
+"""The default methods, judged on synthetic portfolios whose true reserve is known. See docs/results.md."""
