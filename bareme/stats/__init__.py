@@ -1,0 +1,1 @@
+"""Smoothers, regressions and tests: arrays in, arrays out."""
