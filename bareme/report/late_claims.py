@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING
 
 from bareme.language import figure, tr
+from bareme.lateness.completeness import has_cost
 from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks
 from bareme.report.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, percent, table
 from bareme.report.uncertainty import uncertainty_blocks
 from bareme.sql import Database
 from bareme.study.late_claims import LateClaims
+from bareme.study.model import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,3 +119,14 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
     blocks.append(table("Incurred but not reported", db.read("late_claims_reserves"), columns))
     shocks = uncertainty_blocks(db, "late_claims", None) if "late_claims_sensitivities" in db.tables() else []
     return Section("Late claims", [*blocks, *shocks], "data")
+
+
+def late_figures(db: Database, study: Study) -> list[Block]:
+    """The reserves for late events, for the conclusion."""
+    return late_conclusion(db, study.late_events) if study.late_events and has_cost(study) else []
+
+
+def late_report(db: Database, study: Study) -> list[Section]:
+    if not (study.late_claims and study.late_events):
+        return []
+    return [late_section(db, study.late_claims, study.late_events, valued=has_cost(study))]

@@ -1,22 +1,32 @@
-"""The section on events that have happened but are not reported yet."""
+"""The sections on events that have happened but are not reported yet."""
 
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from bareme.study.base import Number, Section, Share, Whole
-from bareme.study.sources import TableFile
+from bareme.study.base import KeyProblem, Number, Section, Share, Texts, Whole
+from bareme.study.fields import LEAVES
+from bareme.study.sources import Source, TableFile
+
+if TYPE_CHECKING:
+    from bareme.study.model import Study
+
+_RESULT_COLUMNS = (
+    *("period_start", "period_end", "delay", "reported", "completeness"),
+    *("to_come", "mack_se", "average_cost", "pooled"),
+)
 
 
-class LateClaims(Section):
+class LateReporting(Section):
     """A reporting triangle, from `report_date`, from successive snapshots, or from a file."""
 
-    events: Literal["deaths", "claims"] | None = None
-    """What is reported late. Unset, the claims if the study has any, else the deaths."""
     period: Literal["month", "quarter", "half-year", "year"] | None = None
     """The triangle's step. Unset, the time between snapshots, a year for a file, or else a quarter."""
     years: Annotated[Whole, Field(ge=1, le=50)] = 10
     """How far back the triangle goes, at most."""
+    segments: Texts = ()
+    """The mapped columns that each get their own triangle, average cost and reserve."""
     triangle: TableFile | None = None
     """A file of cumulative counts: a row for each period, the last ending on the inventory date; a column for each
     delay."""
@@ -25,4 +35,65 @@ class LateClaims(Section):
     treatment: Literal["block", "gross_up"] = "block"
     """For a period that is less complete: stop the run, or divide each event by its period's completeness."""
     average_cost: Annotated[Number, Field(ge=0)] | None = None
-    """The cost of one late event. Unset, the mean of those reported."""
+    """The cost of one late event. Unset, the mean of those reported in its segment."""
+
+    @model_validator(mode="after")
+    def _usable_segments(self) -> Self:
+        if self.segments and self.triangle:
+            raise KeyProblem("segments", "a `triangle` file holds no segments. Remove one of the two keys.")
+        if len(set(self.segments)) < len(self.segments):
+            raise KeyProblem("segments", "a column is listed twice.")
+        for segment in self.segments:
+            if segment in LEAVES:
+                raise KeyProblem("segments", f"{segment} changes with each tree. Segment on mapped columns instead.")
+            if segment.casefold() in _RESULT_COLUMNS:
+                raise KeyProblem(
+                    "segments",
+                    f'results already have a column "{segment}". Map it under another name, such as "{segment}_group".',
+                )
+        return self
+
+
+class LateClaims(LateReporting):
+    """A reporting triangle, from `report_date`, from successive snapshots, or from a file."""
+
+    events: Literal["deaths", "claims"] | None = None
+    """What is reported late. Unset, the claims if the study has any, else the deaths."""
+
+
+@dataclass(frozen=True)
+class LateSection:
+    """[late_claims] or [late_deaths], with what it is about."""
+
+    key: str  # in the study file. The names of its tables and checks start with it
+    events: str  # "claims" or "deaths"
+    settings: LateReporting
+
+    @property
+    def extract(self) -> str:
+        """The section that reads these events."""
+        return "claims" if self.events == "claims" else "contracts"
+
+    def table(self, part: str) -> str:
+        return f"{self.key}_{part}"
+
+    def require_delays(self, source: Source) -> None:
+        """Refuse an extract that does not tell when its events were reported."""
+        files = "".join(file for part in source.parts for file in part.file)
+        snapshots = any(part.as_of for part in source.parts) or "{year}" in files or "{date}" in files
+        if not (self.settings.triangle or snapshots or "report_date" in source.given):
+            raise KeyProblem(
+                self.key, f"map report_date under [{self.extract}.columns], read snapshots, or give a `triangle`."
+            )
+
+
+def late_sections(study: "Study") -> list[LateSection]:
+    sections = []
+    if study.late_claims and study.late_events:
+        sections.append(LateSection("late_claims", study.late_events, study.late_claims))
+    return sections
+
+
+def late_section(study: "Study", events: str) -> LateSection | None:
+    """The section that measures the lateness of the "claims" or of the "deaths"."""
+    return next((late for late in late_sections(study) if late.events == events), None)
