@@ -1,14 +1,18 @@
 """Warnings on the tables of incapacity, transition and invalidity."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from assets.continuance import reference_tables
+from bareme.continuance.experience import rests_on_reference
 from bareme.continuance.flows import incapacity_spells
 from bareme.dates import Window
 from bareme.errors import counted, listing
 from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
 from bareme.language import tr
+from bareme.report.continuance import no_experience_text
 from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
@@ -17,34 +21,44 @@ from checks.window_ends import window_end_checks
 
 
 def continuance_checks(study: Study) -> list[Check]:
-    found = []
-    if study.continuance:
-        segments = study.continuance.segments
-        found += [
-            *window_end_checks(
-                "continuance",
-                "continuance_crude_rates",
-                "exits",
-                "claims seem to last longer than they do",
-                _exit_cells,
-            ),
-            fits_check("continuance", segments, "the reference's table", "continuance_table"),
-            fits_check("transition", segments, "the reference's passages, if there is one", "transition_table"),
-            validation_check("continuance", segments, "continuance_table"),
-            convergence_check("continuance", segments),
-            convergence_check("transition", segments),
-            convergence_check("invalidity", []),
-        ]
+    if not study.continuance:
+        return []
+    segments = study.continuance.segments
+    checks = [
+        *window_end_checks(
+            "continuance", "continuance_crude_rates", "exits", "claims seem to last longer than they do", _exit_cells
+        ),
+        Check("continuance_experience", "continuance_table", "The claims give a table of their own.", _experience),
+        _if_experience(fits_check("continuance", segments, "the reference's table", "continuance_table")),
+        _if_experience(
+            fits_check("transition", segments, "the reference's passages, if there is one", "transition_table")
+        ),
+        validation_check("continuance", segments, "continuance_table"),
+        convergence_check("continuance", segments),
+        convergence_check("transition", segments),
+        convergence_check("invalidity", []),
+    ]
     if study.reserves.disability:
-        found += [
-            Check(
-                "disability_reference_reach",
-                "disability_reserves",
-                "The reference tables are used as they are printed.",
-                _reach,
-            ),
-        ]
-    return found
+        description = "The reference tables are used as they are printed."
+        checks.append(Check("disability_reference_reach", "disability_reserves", description, _reach))
+    return checks
+
+
+def _experience(inventory: Inventory) -> Verdict:
+    if not rests_on_reference(inventory.db):
+        return Verdict(True, "The claims give a table of their own.")
+    return Verdict(False, no_experience_text(inventory.db))
+
+
+def _if_experience(check: Check) -> Check:
+    """With no experience at all, `continuance_experience` is the one warning."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        if rests_on_reference(inventory.db):
+            return Verdict(True, "There is no experience to judge.")
+        return check.judge(inventory)
+
+    return replace(check, judge=judge)
 
 
 def _exit_cells(inventory: Inventory, window: Window) -> pd.DataFrame:

@@ -70,6 +70,7 @@ class Estimator:
 
     def incapacity(self, flows: Flows, method: SurfaceSmoothing | None = None) -> Estimate:
         """By the study's method, or another. Raises NoFit."""
+        self._require_ended_claims(flows)
         rates, ages = self.rates(flows)
         own = self._fit(
             rates, ages, rates.events, rates.exposure, rates.exits, "exit", method or self.settings.smoothing
@@ -83,7 +84,7 @@ class Estimator:
 
     def without_fit(self, flows: Flows, reason: str) -> Estimate:
         """The incapacity table of a segment that has none of its own."""
-        fallback = self.reference.incapacity.on(self.table_ages).never_rising() if self.reference else None
+        fallback = self.reference.incapacity if self.reference else None
         return _falling_back(fallback, self.rates(flows)[0].exits, reason)
 
     def transition(self, flows: Flows, incapacity: DurationTable) -> Estimate:
@@ -91,11 +92,14 @@ class Estimator:
         rates, ages = self.rates(flows)
         exits, known = -np.diff(incapacity.values), self.reference and self.reference.transition
         try:
+            self._require_ended_claims(flows)
             own = self._fit(rates, ages, rates.passages, rates.exits, rates.passages, "passage", self.lesser_method)
             return Estimate(self.transition_table(own, incapacity), round(rates.passages.sum()), own)
         except NoFit as why:
             reason = str(why)
         if self.reference and known:
+            if np.array_equal(incapacity.values, self.reference.incapacity.values):
+                return _falling_back(known.on(incapacity.ages), rates.passages, reason)
             chance = ratio(
                 known.on(incapacity.ages).values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0
             )
@@ -154,6 +158,10 @@ class Estimator:
             banded, mean_ages = flows.in_bands(self.settings.age_bands)
             return period_rates(banded), mean_ages
         return period_rates(flows), floats(flows.ages)
+
+    def _require_ended_claims(self, flows: Flows) -> None:
+        if not flows.on(self.ages).holds_ended_claims:
+            raise NoFit(tr("no claim ends in recovery or death, within the window and the ages"))
 
     def _fit(
         self,

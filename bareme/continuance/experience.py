@@ -6,15 +6,17 @@ import pandas as pd
 
 from bareme.continuance.crude import crude_curves
 from bareme.continuance.estimation import Estimate, Estimator
-from bareme.continuance.flows import count_flows, incapacity_spells, segment_flows
+from bareme.continuance.flows import as_flows, count_flows, incapacity_spells, segment_flows
 from bareme.continuance.graduation import SurfaceContest
 from bareme.dates import Window
 from bareme.errors import InputError
-from bareme.segments import Segment, stacked
+from bareme.segments import Segment, by_segment, segment_columns, stacked
 from bareme.smoothing.reliability import default_range
-from bareme.sql import Database
+from bareme.sql import Database, name
 from bareme.study.continuance import Continuance
 from bareme.tables.bcac import DisabilityTables
+
+_WORKING_AGES = (20, 61)
 
 
 class IncapacityExperience:
@@ -29,19 +31,13 @@ class IncapacityExperience:
         self.segments, self.bands = settings.segments, settings.age_bands
         self.db, self.claims, self.settings, self.window = db, claims, settings, window
         counts = self._counts(window)
-        if counts.empty:
-            raise InputError(
-                f"There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
-                "continuance.window and claims.exclude."
-            )
-        by_age = pd.DataFrame({"age": counts["entry_age"], "events": counts["_exits"]})
-        ages = settings.ages or default_range(by_age)
-        if not by_age.loc[by_age["age"].between(*ages), "events"].any():
-            raise InputError(
-                f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends from {window}. Check the "
-                "codes under claims.values.end_reason, or widen continuance.window or continuance.ages."
-            )
         self.flows = segment_flows(counts, self.segments)
+        ages = settings.ages or _default_ages(counts)
+        self.has_experience = any(flows.on(ages).holds_ended_claims for flows in self.flows.values())
+        if not self.has_experience:
+            if settings.reference is None:
+                raise InputError(_nothing_to_estimate(counts, ages, window))
+            self.flows = dict.fromkeys(self._every_segment(), as_flows(counts.iloc[:0])) | self.flows
         self.estimator = Estimator(settings, ages, reference)
 
     def crude_rates(self) -> pd.DataFrame:
@@ -59,6 +55,9 @@ class IncapacityExperience:
         return stacked(tables, self.segments)
 
     def tables(self) -> dict[Segment, Estimate]:
+        """Each segment's table of incapacity, for a test of the experience. Raises InputError if there is none."""
+        if not self.has_experience:
+            raise InputError(f"There are no events: no claim ends from {self.window}.")
         return {segment: contest.estimate for segment, contest in self.contests().items()}
 
     def contests(self) -> dict[Segment, SurfaceContest]:
@@ -74,6 +73,30 @@ class IncapacityExperience:
         spells = incapacity_spells(self.claims, self.segments, window)
         return count_flows(self.db, spells, self.segments, censoring=self.settings.censoring)
 
+    def _every_segment(self) -> list[Segment]:
+        query = "select distinct {segments} 1 as _one from {claims}"
+        rows = self.db.frame(query, segments=segment_columns(self.segments), claims=name(self.claims))
+        return [segment for segment, _ in by_segment(rows, self.segments)] or [("unknown",) * len(self.segments)]
+
+
+def _default_ages(counts: pd.DataFrame) -> tuple[int, int]:
+    if counts.empty:
+        return _WORKING_AGES
+    return default_range(pd.DataFrame({"age": counts["entry_age"], "events": counts["_exits"]}))
+
+
+def _nothing_to_estimate(counts: pd.DataFrame, ages: tuple[int, int], window: Window) -> str:
+    cure = "To reserve on the regulatory tables alone, add [continuance.reference]."
+    if counts.empty:
+        return (
+            f"There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
+            f"continuance.window and claims.exclude. {cure}"
+        )
+    return (
+        f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends in recovery or death from {window}. "
+        f"Check the codes under claims.values.end_reason, or widen continuance.window or continuance.ages. {cure}"
+    )
+
 
 def accounts(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
     """A row about each segment's estimate."""
@@ -82,3 +105,8 @@ def accounts(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -
 
 def validations(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
     return stacked({segment: pd.DataFrame([each.validated()]) for segment, each in estimates.items()}, segments)
+
+
+def rests_on_reference(db: Database) -> bool:
+    """Whether no segment of an inventory has a table of incapacity of its own."""
+    return bool(db.value("select bool_and(note != '') from continuance_fits"))

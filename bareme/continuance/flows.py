@@ -33,6 +33,11 @@ class Flows:
     def passages(self) -> Floats:
         return floats(self.counts[3])
 
+    @property
+    def holds_ended_claims(self) -> bool:
+        """A list of claims in payment holds none: its only exits are the passages of those who are now invalid."""
+        return bool((self.counts[2] > self.counts[3]).any())
+
     def on(self, ages: tuple[int, int]) -> "Flows":
         """These ages and no other, whether they hold claims or not."""
         wanted = np.arange(ages[0], ages[1] + 1)

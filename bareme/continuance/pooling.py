@@ -17,6 +17,14 @@ from bareme.study.continuance import Continuance
 
 _CLASSES = (0, 1, 2, 3, 6, 12, 24, 36)  # months
 _MOST_GROUPS = 100
+_COLUMNS = {
+    "factor": "str",
+    "groups": "int64",
+    "test": "str",
+    "statistic": "float64",
+    "degrees_of_freedom": "int64",
+    "p_value": "float64",
+}
 
 
 def pooling_tests(groups: Sequence[Flows]) -> dict[str, tuple[float, int, float]]:
@@ -59,7 +67,10 @@ def compare_groups(db: Database, settings: Continuance, window: Window) -> pd.Da
     rows = []
     for column in settings.compared:
         counts = count_flows(db, incapacity_spells("cleaned_claims", [column], window), [column])
-        if (levels := counts[column].nunique()) > _MOST_GROUPS:
+        levels = counts[column].nunique()
+        if not levels:
+            continue
+        if levels > _MOST_GROUPS:
             raise InputError(
                 f"{column} has {levels:,} groups, and at most {_MOST_GROUPS} can be compared. Group them under "
                 "`values`, or list other columns, or none, in continuance.compare."
@@ -67,5 +78,5 @@ def compare_groups(db: Database, settings: Continuance, window: Window) -> pd.Da
         ages = settings.ages or (int(counts["entry_age"].min()), int(counts["entry_age"].max()))
         groups = [flows.on(ages) for flows in segment_flows(counts, [column]).values()]
         rows += [(column, len(groups), test, *result) for test, result in pooling_tests(groups).items()]
-    table = pd.DataFrame(rows, columns=["factor", "groups", "test", "statistic", "degrees_of_freedom", "p_value"])
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     return table.assign(may_be_pooled=~(table["p_value"] < 1 - CONFIDENCE))

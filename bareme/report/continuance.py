@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.continuance.clock import RADIX
+from bareme.continuance.experience import rests_on_reference
 from bareme.dates import Window
 from bareme.errors import counted
 from bareme.language import tr
@@ -21,6 +22,7 @@ from bareme.study.continuance import Continuance
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SHOWN_MONTHS = (1, 2, 3, 6, 12, 24, 35, 36)
 _CENSORING = {
     "daily": "until its own day",
     "exits_first": "to the end of its month",
@@ -30,6 +32,8 @@ _CENSORING = {
 
 def _typical_ages(crude: pd.DataFrame) -> list[int]:
     """A young and an old entry age, each with many claims."""
+    if crude.empty:
+        return []
     weight = crude.groupby("entry_age")["exits"].sum().cumsum()
     return sorted({int(weight.index[np.searchsorted(weight, share * weight.iloc[-1])]) for share in (0.2, 0.85)})
 
@@ -133,7 +137,58 @@ def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months:
     return table(caption, grid.reset_index(), columns, segments)
 
 
+def no_experience_text(db: Database) -> str:
+    return tr(
+        "The claims give no experience of incapacity ({reason}). The experience basis is the reference's: it takes "
+        "the reference's tables of incapacity and of transition. That is right for a list of claims in payment. "
+        "Otherwise check claims.values.end_reason, continuance.window and continuance.ages.",
+        reason=db.read("continuance_fits")["note"].iloc[0],
+    )
+
+
+def _margin_text(settings: Continuance) -> Text:
+    if not settings.margin:
+        return Text("The tables carry no margin of prudence.")
+    return Text(
+        tr(
+            "For prudence, that table, and the table of invalidity, lower the chance of any exit but a "
+            "passage to invalidity by {share:g}%. The curves and the tests are before this margin.",
+            share=100 * settings.margin.share,
+        )
+    )
+
+
+def _section_without_experience(db: Database, settings: Continuance) -> Section:
+    survivors = db.read("continuance_table")
+    blocks = [
+        Heading("Incapacity"),
+        Text(no_experience_text(db), "warning"),
+        surface_chart(db, settings.segments),
+        _extract("The table, out of 10,000", survivors, settings.segments, _SHOWN_MONTHS),
+        _margin_text(settings),
+        *_rebased_blocks(db, settings),
+        *_invalidity_blocks(db, _reference(db, "invalidity")),
+    ]
+    return Section("Continuance", blocks)
+
+
+def _rebased_blocks(db: Database, settings: Continuance) -> list[Block]:
+    if not settings.rebase_waiting_days:
+        return []
+    return [
+        _extract(
+            tr("Out of 10,000 who outlast a waiting period of {days} days", days=days),
+            rows,
+            settings.segments,
+            (1, 3, 6, 12, 24, 36),
+        )
+        for (days,), rows in by_segment(db.read("continuance_rebased"), ["rebased_to_days"])
+    ]
+
+
 def continuance_section(db: Database, settings: Continuance, window: Window) -> Section:
+    if rests_on_reference(db):
+        return _section_without_experience(db, settings)
     segments, survivors, fits = settings.segments, db.read("continuance_table"), db.read("continuance_fits")
     known = {
         kind: _reference(db, kind) if settings.reference else None
@@ -177,16 +232,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         _curves_chart("Claims still in incapacity", smoothed, segments, "survival", "month", "Out of 10,000"),
         surface_chart(db, segments),
         _fits(db, "continuance", segments, "Exits", "month"),
-        _extract("The table, out of 10,000", survivors, segments, (1, 2, 3, 6, 12, 24, 35, 36)),
-        Text(
-            tr(
-                "For prudence, that table, and the table of invalidity, lower the chance of any exit but a "
-                "passage to invalidity by {share:g}%. The curves and the tests are before this margin.",
-                share=100 * settings.margin.share,
-            )
-            if settings.margin
-            else "The tables carry no margin of prudence."
-        ),
+        _extract("The table, out of 10,000", survivors, segments, _SHOWN_MONTHS),
+        _margin_text(settings),
     ]
     if settings.age_bands or settings.rebase_waiting_days:
         blocks.append(Heading("Other views of the table"))
@@ -197,17 +244,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         blocks.append(
             table(caption, bands.agg(mean_age=("mean_age", "first"), exits=("exits", "sum")), columns, segments)
         )
-    if settings.rebase_waiting_days:
-        for (days,), rows in by_segment(db.read("continuance_rebased"), ["rebased_to_days"]):
-            blocks.append(
-                _extract(
-                    tr("Out of 10,000 who outlast a waiting period of {days} days", days=days),
-                    rows,
-                    segments,
-                    (1, 3, 6, 12, 24, 36),
-                )
-            )
     blocks += [
+        *_rebased_blocks(db, settings),
         Heading("Transition to invalidity"),
         Text(
             "Passages compete with recovery and death. They are smoothed as a share of each month's exits, which "
@@ -222,6 +260,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
 
 
 def continuance_validation(db: Database, settings: Continuance) -> Section:
+    if rests_on_reference(db) and not db.value("select sum(events) from continuance_fits"):
+        return Section("Validation of continuance", [Text("There is no experience to judge.")], "validation")
     blocks = [
         *surface_validation_blocks(db, settings),
         Heading("Actual over expected"),
