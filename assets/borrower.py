@@ -134,27 +134,31 @@ def _read_points(inventory: Inventory) -> None:
     read_source(inventory.db, points.source, files, model_points.RAW, inventory.quarter, inventory.folders.scratch)
 
 
-def _contracts(inventory: Inventory, condition: Sql, **arguments: object) -> pd.DataFrame:
-    study = inventory.study
+def _contracts(inventory: Inventory, condition: Sql, *, new_business: bool, **arguments: object) -> pd.DataFrame:
+    db, study = inventory.db, inventory.study
     assert study.contracts is not None
+    arguments["day"] = inventory.day
     return read_loans(
-        inventory.db, study, "cleaned_contracts", study.contracts, condition, day=inventory.day, **arguments
+        db, study, "cleaned_contracts", study.contracts, condition, new_business=new_business, **arguments
     )
 
 
 def loans_in_force(inventory: Inventory) -> pd.DataFrame:
-    return _contracts(inventory, IN_FORCE)
+    return _contracts(inventory, IN_FORCE, new_business=False)
 
 
-def _cohort_loans(inventory: Inventory) -> pd.DataFrame:
+def cohort_loans(inventory: Inventory) -> pd.DataFrame:
     db, study, borrower = inventory.db, inventory.study, _settings(inventory)
     if points := borrower.model_points:
         model_points.write_points(db, study, points.source, inventory.day)
-        loans = read_loans(db, study, model_points.POINTS, points.source, Sql("true"), day=inventory.day)
+        loans = read_loans(
+            db, study, model_points.POINTS, points.source, Sql("true"), new_business=True, day=inventory.day
+        )
         lacking = "The model points insure no capital. Check their counts, amounts and shares."
     else:
         since = add_months(inventory.day, -borrower.cohort_months)
-        loans = _contracts(inventory, Sql("start_date > $since and start_date <= $day"), since=since)
+        written = Sql("start_date = _head_start and start_date > $since and start_date <= $day")
+        loans = _contracts(inventory, written, new_business=True, since=since)
         lacking = (
             f"There is no cohort: no insured loan starts after {since} and by {inventory.day}. Raise "
             "borrower.cohort_months, or give [borrower.model_points]."
@@ -165,7 +169,7 @@ def _cohort_loans(inventory: Inventory) -> pd.DataFrame:
 
 
 def _premiums(inventory: Inventory) -> None:
-    quotes, years = price(_cohort_loans(inventory), assumptions(inventory), _settings(inventory).tariff)
+    quotes, years = price(cohort_loans(inventory), assumptions(inventory), _settings(inventory).tariff)
     inventory.db.write("borrower_premiums", quotes)
     inventory.db.write("borrower_tariffs", tariff_grid(quotes, ["premium_basis", "entry_age", "term_years"]))
     inventory.db.write("borrower_schedule", years)
@@ -195,7 +199,7 @@ def _valuation(inventory: Inventory, lapse_factor: float = 1) -> Callable[[float
     """The cohort's accounts, for any ρ."""
     borrower, reserving = _settings(inventory), inventory.study.reserves.increasing_risks
     assert borrower.profit is not None
-    cohort = Cohort.of(_cohort_loans(inventory), assumptions(inventory), borrower, reserving, lapse_factor)
+    cohort = Cohort.of(cohort_loans(inventory), assumptions(inventory), borrower, reserving, lapse_factor)
     return partial(accounts, cohort, borrower.profit, borrower.dynamic_lapse)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from assets.late_claims import grossing_up, late_inputs
 from assets.stage import Override, Stage, observation_settings
 from bareme.arrays import to_hazard
 from bareme.inventory.working import Inventory
@@ -18,6 +19,7 @@ from bareme.regression.observation import Observation, decrement_spells
 from bareme.regression.tree import SurvivalTree
 from bareme.report.cox import ratio_chart
 from bareme.report.trees import ranking_chart, tree_chart
+from bareme.sql import Sql
 from bareme.study.factor_coherence import DECREMENTS, cox_axis, decrements
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
@@ -25,6 +27,7 @@ from bareme.study.risk_factors import Explained
 from bareme.tables.references import References
 
 GROUP = "risk_factors"
+_LATE_EVENTS = {"mortality": "deaths", "incidence": "claims"}  # those that may be grossed up
 
 
 def stages(study: Study) -> list[Stage]:
@@ -81,14 +84,16 @@ class _Decrement:
             "cox": "Each term's coefficient, hazard ratio and test of proportional hazards.",
             "cox_fit": "The events, likelihood and concordance of the model.",
             "cox_tests": "Likelihood-ratio, Wald, score and proportional-hazards tests.",
+            "cox_covariance": "The covariance of each pair of coefficients.",
             "cox_residuals": "Schoenfeld's residuals by term and period.",
             "cox_baseline": "The hazard of the baseline profile.",
             "cox_profiles": "A table for each profile.",
         }
         stage = self._stage(assets, self._cox)
+        late = late_inputs(study, _LATE_EVENTS[self.key]) if self.key in _LATE_EVENTS else []
         return replace(
             stage,
-            inputs=[*stage.inputs, *self._guides(study)],
+            inputs=[*stage.inputs, *late, *self._guides(study)],
             overrides={"ties": Override(f"{self.key}.cox.ties", "efron or breslow.")},
             chart=lambda i: ratio_chart(i.db.read(f"{self.key}_cox")),
         )
@@ -117,9 +122,12 @@ class _Decrement:
         source = getattr(inventory.study, DECREMENTS[self.key][0])
         return Factors.of(inventory.db, self.table, source, names, categories=categories)
 
-    def _observe(self, inventory: Inventory, factors: Factors, axis: str) -> Observation:
+    def _spells(self, inventory: Inventory) -> Sql:
         window = self._section(inventory.study).window_at(inventory.quarter)
-        return Observation(factors, decrement_spells(inventory.db, inventory.study, self.key, window), axis)
+        return decrement_spells(inventory.db, inventory.study, self.key, window)
+
+    def _observe(self, inventory: Inventory, factors: Factors, axis: str) -> Observation:
+        return Observation(factors, self._spells(inventory), axis)
 
     def _guides(self, study: Study) -> list[str]:
         """The stages of the table on which the baseline is positioned, if one runs along the model's axis."""
@@ -143,18 +151,22 @@ class _Decrement:
         db, cox, key = inventory.db, self._section(inventory.study).cox, f"{self.key}.cox"
         assert cox is not None
         axis, source = cox_axis(self.key, cox), getattr(inventory.study, DECREMENTS[self.key][0])
-        observation = self._observe(inventory, Factors.of_model(db, self.table, source, cox), axis)
+        spells = self._spells(inventory)
+        if self.key in _LATE_EVENTS:
+            spells = grossing_up(inventory.study, _LATE_EVENTS[self.key])(spells)
+        observation = Observation(Factors.of_model(db, self.table, source, cox), spells, axis)
         model = CoxModel(observation, cox, key)
         if axis == "month":
             baseline = model.monthly_baseline()
         else:
             cells = observation.cells(varying_ranges(cox))
-            baseline = profiles.positioned_baseline(cells, model.design, axis, self._guide(inventory))
+            baseline = profiles.positioned_baseline(cells, model.design, axis, self._guide(inventory), model.dispersion)
         chosen = profiles.profiles(model.intervals, model.design, axis, key)
         tables = {
             "": model.coefficients(),
             "_fit": model.summary(),
             "_tests": model.tests(),
+            "_covariance": model.covariance(),
             "_residuals": model.residuals(),
             "_baseline": baseline,
             "_profiles": profiles.profile_tables(chosen, model.design, baseline, axis),

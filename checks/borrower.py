@@ -1,13 +1,23 @@
 """Warnings on the valuation of loans."""
 
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from assets.borrower import assumptions, cohort_loans, loans_in_force
+from bareme.cleaning.accounting import describe_places
 from bareme.errors import counted
+from bareme.exposure.spells import HEAD
 from bareme.inventory.working import Inventory
 from bareme.language import tr
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
+from checks.risk_factors import WITHIN_RANGE, range_verdict
 
 _WAITING = "Each waiting period has its own incidence."
 _PREMIUMS = "Every loan in force is reserved on the premium that it pays."
+_ONCE = "No loan is in force on two rows."
 _VALUE = "The cohort creates value."
 _OPTIMUM = "Some deformation meets the floor on the margin and the caps."
 
@@ -24,7 +34,39 @@ def borrower_checks(study: Study) -> list[Check]:
         (borrower.profit, Check("borrower_creates_value", "borrower_profit", _VALUE, _value)),
         (borrower.optimisation, Check("borrower_optimum", "borrower_optimisation", _OPTIMUM, _optimum)),
     ]
-    return [check for section, check in wanted if section]
+    checks = [check for section, check in wanted if section]
+    if study.reserves.increasing_risks:
+        checks.append(Check("increasing_risk_amendments", "increasing_risk_reserves", _ONCE, _once))
+    if borrower.mortality == "cox":
+        judge = partial(_within_range, cohort_loans, "The loans of the cohort")
+        checks.append(Check("borrower_cox_range", "borrower_premiums", WITHIN_RANGE, judge))
+    if borrower.mortality == "cox" and study.reserves.increasing_risks:
+        judge = partial(_within_range, loans_in_force, "The loans in force")
+        checks.append(Check("increasing_risk_cox_range", "increasing_risk_reserves", WITHIN_RANGE, judge))
+    return checks
+
+
+def _within_range(loans: Callable[[Inventory], pd.DataFrame], concerned: str, inventory: Inventory) -> Verdict:
+    return range_verdict(assumptions(inventory).held(loans(inventory)), concerned)
+
+
+def _once(inventory: Inventory) -> Verdict:
+    places = inventory.db.rows(
+        """select file, line from cleaned_contracts semi join increasing_risk_reserves using (row_id)
+        where contract_id is not null
+        qualify start_date > min(start_date) over (partition by {head}, term_date) order by row_id""",
+        head=HEAD,
+    )
+    if not places:
+        return Verdict(True, _ONCE)
+    return Verdict(
+        False,
+        tr(
+            "{places}: an earlier row of the same head, contract and term is still in force, and both are reserved. "
+            "If this row is an amendment, end the earlier one on the day before it starts.",
+            places=describe_places(places),
+        ),
+    )
 
 
 def _waiting_periods(inventory: Inventory) -> Verdict:

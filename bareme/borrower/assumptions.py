@@ -12,9 +12,9 @@ from bareme.arrays import Floats, Integers, floats, integers, to_hazard, to_prob
 from bareme.borrower.incapacity import claim_costs, months_paid
 from bareme.borrower.loans import by, refuse_loans
 from bareme.borrower.projection import Rates
-from bareme.borrower.schedule import Schedule
+from bareme.borrower.schedule import Schedule, column
 from bareme.continuance.shocks import scaled_survivors
-from bareme.regression.design import Design
+from bareme.regression.design import Design, Held
 from bareme.segments import Segment, by_segment, labelled, segment_name
 from bareme.sql import Database
 from bareme.study.borrower import Basis
@@ -79,13 +79,29 @@ class Assumptions:
             q[rows] = _at(table, "age", _column("q", basis), ages[rows])
         return q
 
+    def cox_rows(self, loans: pd.DataFrame, places: Integers, ages: Integers, years: Integers) -> pd.DataFrame:
+        """What Cox's model reads of the loans at some places, each at an age and in a year of its schedule."""
+        fixed = loans[[factor for factor in self.cox_design.cox.factors if factor in loans]]
+        fixed = fixed.astype(dict.fromkeys(fixed.select_dtypes(exclude="number").columns, "category"))
+        duration = floats(loans["_head_years"])[places] + years
+        return fixed.iloc[places].reset_index(drop=True).assign(age=ages, duration=duration, year=self.year)
+
+    def held(self, loans: pd.DataFrame) -> list[Held]:
+        """The numbers that some of these loans take beyond what Cox's model observed, from now to their term."""
+        places = np.tile(np.arange(len(loans)), 2)
+        months = integers(np.append(loans["_elapsed"].clip(0, loans["_months"] - 1), loans["_months"] - 1))
+        ages = (integers(loans["_age"])[places] + months) // 12
+        return self.cox_design.held(self.cox_rows(loans, places, ages, months // 12))
+
+    @property
+    def cox_design(self) -> Design:
+        return self._cox[0]
+
     def _cox_deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
         design, baselines = self._cox
         loans, ages, strata = schedule.loans, schedule.ages, design.cox.strata
-        fixed = loans[[factor for factor in design.cox.factors if factor in loans]]
-        fixed = fixed.astype(dict.fromkeys(fixed.select_dtypes(exclude="number").columns, "category"))
-        loan, duration, _ = np.indices(ages.shape).reshape(3, -1)
-        rows = fixed.iloc[loan].reset_index(drop=True).assign(age=ages.ravel(), duration=duration, year=self.year)
+        loan, year, _ = np.indices(ages.shape).reshape(3, -1)
+        rows = self.cox_rows(loans, loan, ages.ravel(), year)
         hazard = np.exp(design.score(rows)).reshape(ages.shape)
         keyed = loans.assign(**{by(stratum): loans[stratum] for stratum in strata})
         for table, own in _matched(keyed, strata, baselines, "Cox baseline"):
@@ -97,8 +113,9 @@ class Assumptions:
         assert self.study.borrower is not None
         q = np.full((len(schedule.loans), schedule.years), self.study.borrower.lapse_rate or 0.0)
         if "lapse" in self._tables:
+            durations = column(schedule.loans, "_contract_years") + np.arange(schedule.years)
             for table, rows in _matched(schedule.loans, self._segments("lapse"), self._tables["lapse"], "lapse"):
-                q[rows] = np.interp(np.arange(schedule.years), table["duration"], table[_column("q", basis)])
+                q[rows] = np.interp(durations[rows], table["duration"], table[_column("q", basis)])
         return q
 
     def _incapacity(self, schedule: Schedule, basis: Outlook, rate: float) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bareme.borrower.amendments import with_origins
 from bareme.cleaning.accounting import describe_places
 from bareme.errors import InputError
 from bareme.regression.factors import TERM_MONTHS, Factors
@@ -47,11 +48,13 @@ def by(segment: str) -> str:
 
 
 def read_loans(
-    db: Database, study: Study, table: str, source: Source, condition: Sql, **arguments: object
+    db: Database, study: Study, table: str, source: Source, condition: Sql, *, new_business: bool, **arguments: object
 ) -> pd.DataFrame:
     """The rows of a table like `cleaned_contracts` that meet a condition, in the order of their terms.
 
-    `_age` is in months at the start, and `_elapsed` the months from there to `$day`, both to the nearest.
+    `_age` is in months at the start of the schedule, and `_elapsed` the months from there to `$day`, both to the
+    nearest. After an amendment, the head had by then been insured for `_head_years`, and the contract had run for
+    `_contract_years`.
     """
     assert study.borrower is not None
     assert study.mortality is not None
@@ -61,9 +64,9 @@ def read_loans(
         factors = Factors.of_model(db, "cleaned_contracts", study.contracts, study.mortality.cox).on(table, source)
     db.run(
         """create or replace temp table loans as
-        select *, {months} as _months from (select *, start_date as _started from {table}) where {condition}""",
+        select *, {months} as _months from (select *, _loan_start as _started from ({rows})) where {condition}""",
         months=TERM_MONTHS,
-        table=name(table),
+        rows=with_origins(db, table),
         condition=condition,
         **arguments,
     )
@@ -85,9 +88,12 @@ def read_loans(
             select row_id, file, line, {count}::double as _count, loan_amount * coalesce(insured_share, 1) as _capital,
                 loan_rate as _rate, _months, coalesce(loan_type, 'annuity') as _type,
                 coalesce(deferral_months, 0)::int as _deferral, coalesce(premium_basis, $usual) as _premium_basis,
-                premium_rate as _premium_rate, coalesce(waiting_days, 0) as _waiting, year(start_date) as _year,
-                round(12 * exact_years(birth_date, start_date))::int as _age, year(birth_date) as _birth_year,
-                round(12 * exact_years(start_date, $day::date + 1))::int as _elapsed
+                premium_rate as _premium_rate, coalesce(waiting_days, 0) as _waiting, year(_head_start) as _year,
+                round(12 * exact_years(birth_date, _loan_start))::int as _age, year(birth_date) as _birth_year,
+                round(12 * exact_years(_loan_start, $day::date + 1))::int as _elapsed,
+                exact_years(_head_start, _loan_start) as _head_years,
+                exact_years(_contract_start, _loan_start) as _contract_years,
+                coalesce($new_business or _loan_start >= $deformed_since::date, false) as _deformed
             from loans)
         join (select {renamed}, row_id from (select {segments} row_id from loans)) using (row_id)
         join (select {factors} row_id from loan_factors) using (row_id)
@@ -95,6 +101,8 @@ def read_loans(
         """,
         count=Sql("1" if table == "cleaned_contracts" else "_count"),
         usual=study.borrower.tariff.premium_basis,
+        new_business=new_business,
+        deformed_since=study.borrower.tariff.deformed_since,
         renamed=joined(compose("{segment} as {column}", segment=name(s), column=name(by(s))) for s in segments),
         segments=segment_columns(segments),
         factors=leading(factors.names),

@@ -44,7 +44,8 @@ class Pricing:
     def premiums(self, premium_basis: ArrayLike) -> Premiums:
         """The pure rate is the value of the claims over that of the capital, for the whole term or for each year.
 
-        The commercial premium is (pure + capital loading) × deformation / (1 − loading).
+        The commercial premium is (pure + capital loading) × deformation / (1 − loading). Only new business, and the
+        loans that were sold with it, are deformed.
         """
         tariff, schedule, kind = self.tariff, self.projection.schedule, np.reshape(premium_basis, (-1, 1))
         capital = np.where(
@@ -56,7 +57,8 @@ class Pricing:
         pure = capital * by_month(np.where(kind == "attained_age", ratio(claims, bases, 0), level))
         charge = capital * tariff.capital_loading / 12
         loaded = (pure + charge) / (1 - tariff.loading)
-        commercial = loaded * by_month(deformation(tariff.deformation, schedule))
+        multipliers = np.where(column(schedule.loans, "_deformed"), deformation(tariff.deformation, schedule), 1)
+        commercial = loaded * by_month(multipliers)
         if tariff.rebalance:
             commercial *= ratio((weights * loaded).sum(axis=1), (weights * commercial).sum(axis=1), 1)[:, None]
         return Premiums(capital, pure, commercial, charge)

@@ -6,6 +6,9 @@ from bareme.dates import Window
 from bareme.segments import segment_columns
 from bareme.sql import Sql, compose, day, name
 
+# One insured person on one contract, who may have several rows. A contract may have two heads, or thousands.
+HEAD = Sql("contract_id, person_id, birth_date, sex")
+
 
 def within(spells: Sql, window: Window) -> Sql:
     """Spells cut to a window. An empty last day is an open end; an event outside the window does not count."""
@@ -50,7 +53,8 @@ def sums_insured(segments: Sequence[str], window: Window, amount: str | None) ->
 def policies(segments: Sequence[str], window: Window, amount: str | None = None) -> Sql:
     """The days on which each contract could lapse, by time since it first started. An exit at its term is no lapse.
 
-    Rows that share a `contract_id` are one contract: a day counts once, and so does a lapse.
+    Rows that share a `contract_id` are one contract: a day counts once, and so does a lapse. A head who leaves while
+    another stays is no lapse. A shared day goes to the row that started first, and then to the eldest head.
     """
     spells = compose(
         """
@@ -59,14 +63,23 @@ def policies(segments: Sequence[str], window: Window, amount: str | None = None)
                 end_reason = 'lapse' and coalesce(end_date < term_date, true) as _lapsed,
                 contract_id in (select contract_id from cleaned_contracts group by 1 having count(*) > 1) as _shared
             from cleaned_contracts),
+        shared as (
+            select *, row(*columns(* exclude (row_id, file, line, exposed_from)))::varchar as _content
+            from ended where _shared),
+        -- The last day of cover that each contract had been given by each of its starts.
+        cover as (
+            select contract_id, start_date as _since,
+                max(max(_end)) over (partition by contract_id order by start_date) as _until
+            from shared group by contract_id, start_date),
         spells as (
             select *, start_date as _origin, start_date as _from, _lapsed as _event from ended where _shared is not true
             union all
-            select *, min(start_date) over (partition by contract_id),
-                greatest(start_date, 1 + max(_end) over (partition by contract_id order by start_date, row_id
-                    rows between unbounded preceding and 1 preceding)),
-                bool_or(_lapsed) over (partition by contract_id, _end)
-            from ended where _shared)
+            select * exclude (_content, _since, _until), min(start_date) over (partition by contract_id),
+                greatest(start_date, 1 + max(_end) over (partition by contract_id
+                    order by start_date, birth_date, _content rows between unbounded preceding and 1 preceding)),
+                _end = _until and bool_or(_lapsed) over (partition by contract_id, _end)
+            from (select shared.*, _since, _until from shared asof left join cover
+                on shared.contract_id = cover.contract_id and shared._end >= cover._since))
         select {segments} _origin as origin, _from as first_day, _end as last_day, _event as event, {amount} as _amount
         from spells where _from <= _end
         """,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
@@ -17,6 +17,9 @@ from bareme.regression.observation import UNBOUNDED, Range
 from bareme.study.factor_coherence import VARYING
 from bareme.study.risk_factors import Cox, Derived
 from bareme.text import quoted
+
+# At either end, the values of a number do not count as observed while they hold less than both of these.
+_TAIL_EVENTS, _TAIL_EXPOSURE = 5, 0.01
 
 
 def plain(number: float) -> str:
@@ -47,7 +50,7 @@ def category(wanted: object, found: Iterable[str], key: str) -> str:
 def varying_ranges(cox: Cox) -> dict[str, Range]:
     """The factors that change with time, each with the range outside which it changes no covariate."""
     ranges: dict[str, Range] = {}
-    for made in (cox.derived.get(covariate) or Derived(of=covariate) for covariate in cox.covariates):
+    for made in map(cox.made, cox.covariates):
         if made.of in VARYING:
             low, high = made.ramp or (UNBOUNDED[0], UNBOUNDED[1] if made.cap is None else made.cap)
             if made.bands:
@@ -71,12 +74,41 @@ def covariate_values(cox: Cox, covariate: str, rows: pd.DataFrame) -> pd.Series:
         return pd.cut(values, [-np.inf, *made.bands, np.inf], right=False, labels=labels)
     if made.ramp:
         values = ((values - made.ramp[0]) / (made.ramp[1] - made.ramp[0])).clip(0, 1)
+    return values.where(_concerned(made, rows), 0).clip(upper=made.cap)
+
+
+def _concerned(made: Derived, rows: pd.DataFrame) -> pd.Series:
+    """Whether each row meets the covariate's `where`."""
+    concerned = pd.Series(True, rows.index)
     for column, wanted in made.where.items():
         keys = set(map(code_key, wanted))
-        values = values.where(
-            rows[column].isin([v for v in rows[column].unique() if code_key(plain_text(v)) in keys]), 0
-        )
-    return values.clip(upper=made.cap)
+        concerned &= rows[column].isin([v for v in rows[column].unique() if code_key(plain_text(v)) in keys])
+    return concerned
+
+
+def observed_range(made: Derived, intervals: pd.DataFrame) -> tuple[float, float]:
+    """The values of a covariate's number over which its effect is measured. Each band has its own effect."""
+    rows = intervals[_concerned(made, intervals)]
+    values = floats(rows[made.of])
+    if made.bands:
+        return float(values.min()), float(values.max())
+    days, events = rows["_count"] * (rows["_stop"] - rows["_start"]), rows["_count"] * rows["_event"]
+    ends = quantiles(values, days, [_TAIL_EXPOSURE, 1 - _TAIL_EXPOSURE])
+    if events.sum() >= 2 * _TAIL_EVENTS:
+        share = (_TAIL_EVENTS - 0.5) / events.sum()
+        ends = np.append(ends, quantiles(values, events, [share, 1 - share]))
+    if ends.min() == ends.max():  # the effect is that of the rare values, and of them alone
+        return float(values.min()), float(values.max())
+    return float(ends.min()), float(ends.max())
+
+
+@dataclass(frozen=True)
+class Held:
+    """A number that some rows take above, or below, the `edge` of what a model observed."""
+
+    factor: str
+    edge: float
+    above: bool
 
 
 def plain_text(value: object) -> str:
@@ -85,7 +117,11 @@ def plain_text(value: object) -> str:
 
 @dataclass(frozen=True)
 class Design:
-    """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`."""
+    """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`.
+
+    Once it is `bounded`, each number is held between `observed_from` and `observed_to`. A model of loans up to four
+    years old then gives a loan of twenty years the risk of one of four.
+    """
 
     cox: Cox
     terms: pd.DataFrame
@@ -128,11 +164,47 @@ class Design:
             raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
         return cls(cox, frame)
 
+    def bounded(self, intervals: pd.DataFrame) -> Self:
+        ranges = {}
+        for covariate in self.cox.covariates:
+            made = self.cox.made(covariate)
+            is_number = pd.api.types.is_numeric_dtype(intervals[made.of])
+            ranges[covariate] = observed_range(made, intervals) if is_number else (np.nan, np.nan)
+        lows, highs = zip(*(ranges[covariate] for covariate in self.terms["covariate"]), strict=True)
+        return replace(self, terms=self.terms.assign(observed_from=lows, observed_to=highs))
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """By covariate, the range within which its number is held. A model of an earlier release has none."""
+        terms = self.terms.reindex(columns=["covariate", "observed_from", "observed_to"]).dropna()
+        return {covariate: (low, high) for covariate, low, high in terms.to_numpy()}
+
+    def values(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
+        if covariate in self.ranges:
+            factor = self.cox.made(covariate).of
+            rows = rows.assign(**{factor: rows[factor].astype(float).clip(*self.ranges[covariate])})
+        return covariate_values(self.cox, covariate, rows)
+
+    def is_held(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
+        """Whether holding its number changes the covariate of each row. It does not beyond a cap, for one."""
+        return self.values(covariate, rows) != covariate_values(self.cox, covariate, rows)
+
+    def held(self, rows: pd.DataFrame) -> list[Held]:
+        edges = []
+        for covariate, (low, high) in self.ranges.items():
+            factor = self.cox.made(covariate).of
+            beyond = rows.loc[self.is_held(covariate, rows), factor]
+            if (beyond < low).any():
+                edges.append(Held(factor, low, above=False))
+            if (beyond > high).any():
+                edges.append(Held(factor, high, above=True))
+        return list(dict.fromkeys(edges))
+
     def columns(self, rows: pd.DataFrame) -> dict[str, Floats]:
         """Each term's values, which are zero on the baseline, and NaN for a category that the model never met."""
         columns = {}
         for covariate, terms in self.terms.groupby("covariate", sort=False):
-            values, base = covariate_values(self.cox, str(covariate), rows), terms["baseline"].iloc[0]
+            values, base = self.values(str(covariate), rows), terms["baseline"].iloc[0]
             if terms["level"].isna().all():
                 columns[str(covariate)] = floats(values) - float(base)
                 continue

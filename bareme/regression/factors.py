@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bareme.errors import InputError, listing
+from bareme.exposure.spells import HEAD
 from bareme.reading.numbers import read_numbers
 from bareme.reading.text_table import TextTable
 from bareme.segments import segment_columns
@@ -17,12 +18,12 @@ from bareme.valuation.refusals import refuse_rows
 MOST_CATEGORIES = 100
 _FEWEST_NUMBERS = 21  # a carried column of fewer different numbers is taken for codes
 TERM_MONTHS = Sql("round(12 * exact_years(_started, term_date + 1))::int")
-# For claims, contracts and model points, each known by a column. Rows that share a contract count from its first.
+# For claims, contracts and model points, each known by a column. A head's rows count from the first of them.
 _STARTS = {
     "occurrence_date": "select *, occurrence_date as _started from {table}",
     "contract_id": """select *, coalesce(_opened, start_date) as _started from {table} left join (
-        select contract_id, min(start_date) as _opened from {table} group by 1 having count(*) > 1)
-        using (contract_id)""",
+        select row_id, min(start_date) over (partition by {head}) as _opened from {table}
+        where contract_id in (select contract_id from {table} group by 1 having count(*) > 1)) using (row_id)""",
     "start_date": "select *, start_date as _started from {table}",
 }
 _BUILT_IN = {"entry_age": "completed_years(birth_date, _started)", "term_years": f"{TERM_MONTHS} / 12"}
@@ -79,13 +80,14 @@ class Factors:
         typed = (
             Sql(f"{name(f)}::double as {name(f)}, ") if f in self.numbers else segment_columns([f]) for f in self.names
         )
+        started = next(query for key, query in _STARTS.items() if key in types)
         return compose(
             """select {typed} row_id, file, line, _born, _started from (
                 select {values} own.row_id, own.file, own.line, birth_date as _born, _started
                 from ({started}) own {lookups})""",
             typed=joined(typed, ""),
             values=joined(values, ""),
-            started=compose(next(query for key, query in _STARTS.items() if key in types), table=name(self.table)),
+            started=compose(started, table=name(self.table), head=HEAD),
             lookups=joined(lookups, " "),
         )
 

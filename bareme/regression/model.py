@@ -21,12 +21,25 @@ from bareme.study.risk_factors import Cox
 _MOST_VALUES = 300_000_000  # spells times terms: 2.4 GB, of which the fit holds three copies
 
 
+def _with_unreported(intervals: pd.DataFrame) -> pd.DataFrame:
+    """The spells and, for each event that is grossed up, those like it that are not reported yet, on its one day."""
+    late = intervals[intervals["_weight"] > 1]
+    unreported = late.assign(_start=late["_stop"] - 1, _count=late["_count"] * (late["_weight"] - 1))
+    return pd.concat([intervals, unreported], ignore_index=True) if len(late) else intervals
+
+
 class CoxModel:
-    """`key` is the model's section of the study, for messages."""
+    """`key` is the model's section of the study, for messages.
+
+    An event that is grossed up to a weight w counts w times, and tells no more than one. So variances are multiplied,
+    and tests divided, by the `dispersion` Σw² / Σw.
+    """
 
     def __init__(self, observation: Observation, cox: Cox, key: str) -> None:
         self.axis, self.intervals = observation.axis, observation.intervals(varying_ranges(cox))
-        rows, design = self.intervals, Design.of(cox, self.intervals, key)
+        rows, design = _with_unreported(self.intervals), Design.of(cox, self.intervals, key)
+        events = self.intervals[self.intervals["_event"]]
+        self.dispersion = float(np.average(events["_weight"], weights=events["_count"] * events["_weight"]))
         if len(rows) * len(design.terms) > _MOST_VALUES:
             raise InputError(
                 f"{key}: {len(design.terms)} terms on {len(rows):,} spells would not fit in memory. Group categories "
@@ -41,11 +54,17 @@ class CoxModel:
             except InputError as error:
                 raise InputError(f"{key}.covariates: {error}") from None
             self.drift = Proportionality(self.fit)
-        self.design = Design(cox, design.terms.assign(coefficient=self.fit.coefficients))
+        fitted = Design(cox, design.terms.assign(coefficient=self.fit.coefficients))
+        self.concordance = concordance(self.fit.sets, fitted.score(rows))
+        self.design = fitted.bounded(self.intervals)
+
+    def covariance(self) -> pd.DataFrame:
+        pairs = pd.MultiIndex.from_product([self.fit.terms] * 2, names=["term", "other_term"]).to_frame(index=False)
+        return pairs.assign(covariance=self.dispersion * self.fit.covariance.ravel())
 
     def coefficients(self) -> pd.DataFrame:
-        coefficient, se = self.fit.coefficients, self.fit.se
-        drift = [self.drift.statistic([place]) for place in range(len(se))]
+        coefficient, se = self.fit.coefficients, self.fit.se * np.sqrt(self.dispersion)
+        drift = [self.drift.statistic([place]) / self.dispersion for place in range(len(se))]
         with np.errstate(over="ignore"):
             return self.design.terms.assign(
                 se=se,
@@ -55,6 +74,7 @@ class CoxModel:
                 hazard_ratio_upper=np.exp(coefficient + Z * se),
                 ph_chi2=drift,
                 ph_p_value=chdtrc(1, drift),
+                event_mean=self.fit.centre,
             )
 
     def tests(self) -> pd.DataFrame:
@@ -70,16 +90,18 @@ class CoxModel:
             rows.append(("wald", covariate, float(wald), len(own)))
             rows.append(("proportional_hazards", covariate, self.drift.statistic(own), len(own)))
         table = pd.DataFrame(rows, columns=["test", "covariate", "statistic", "degrees_of_freedom"])
+        table["statistic"] /= self.dispersion
         return table.assign(p_value=chdtrc(table["degrees_of_freedom"], table["statistic"]))
 
     def summary(self) -> pd.DataFrame:
-        sets, spells = self.fit.sets, self.fit.sets.spells
+        spells = self.intervals
         figures = {
             "axis": self.axis,
-            "events": round(sets.events.sum()),
-            "exposure": spells.count @ (spells.stop - spells.start) / DAYS_PER_YEAR,
+            "events": round(self.fit.sets.events.sum()),
+            "exposure": spells["_count"] @ (spells["_stop"] - spells["_start"]) / DAYS_PER_YEAR,
             "log_likelihood": self.fit.point.value,
-            "concordance": concordance(sets, self.design.score(self.intervals)),
+            "concordance": self.concordance,
+            "dispersion": self.dispersion,
         }
         return pd.DataFrame([figures])
 
@@ -100,12 +122,15 @@ class CoxModel:
                 "events": np.tile(integers(events), len(sums)),
                 "residual": sums.ravel(),
                 "coefficient": local.ravel(),
-                "se": np.outer(fit.se, np.sqrt(events.sum() / events)).ravel(),
+                "se": np.outer(fit.se, np.sqrt(self.dispersion * events.sum() / events)).ravel(),
             }
         )
 
     def monthly_baseline(self) -> pd.DataFrame:
-        """The model's own cumulative hazard over each month of each stratum, as far as anybody is observed."""
+        """The model's own cumulative hazard over each month of each stratum, as far as anybody is observed.
+
+        A stratum without an event takes the mean of the others, each weighing its events.
+        """
         sets, tables = self.fit.sets, []
         steps = self.fit.point.hazard * np.exp(-self.fit.coefficients @ self.fit.centre)
         for stratum, labels in enumerate(self.strata.to_numpy()):
@@ -114,7 +139,12 @@ class CoxModel:
             events, hazard = (np.bincount(months[own], values[own], size) for values in (sets.events, steps))
             table = pd.DataFrame({"month": np.arange(size), "events": integers(events), "hazard": hazard})
             tables.append(labelled(table, self.design.cox.strata, tuple(labels)))
-        return pd.concat(tables, ignore_index=True)
+        baseline = pd.concat(tables, ignore_index=True)
+        weight = pd.Series(np.concatenate([np.full(len(table), table["events"].sum()) for table in tables]))
+        weights, hazards = (
+            each.groupby(baseline["month"]).transform("sum") for each in (weight, weight * baseline["hazard"])
+        )
+        return baseline.assign(hazard=baseline["hazard"].where(weight > 0, hazards / weights)).dropna()
 
     def _periods(self, days: Integers) -> Integers:
         if self.axis == "month":

@@ -29,12 +29,17 @@ _CLOCKS = {
         f"_started + floor({_MONTH} * ({{period}}) + 0.5)::int",
     ),
 }
-# Rows fall in two halves by a hash of their line, which no version of DuckDB changes.
-_HALF = Sql("(line * 2654435761 % 4294967296 >> 19) % 2")
+# Rows fall in two halves by a hash of their rank, which neither their order nor the version of DuckDB changes.
+_HALVES = """(select row_id, (row_number() over (order by {factors} _born, _started, min(_first), max(_last),
+        sum(_weight)) * 2654435761 % 4294967296 >> 19) % 2 as _half
+    from observed group by {factors} row_id, _born, _started)"""
 
 
 def decrement_spells(db: Database, study: Study, decrement: str, window: Window) -> Sql:
-    """The spells that the decrement's own table counts, each with its `row_id`, within the ages that the study sets."""
+    """The spells that the decrement's own table counts, each with its `row_id`, within the ages that the study sets.
+
+    Lapses count their time from the `contract_start`, which may be before the start of the head who is at risk.
+    """
     section = getattr(study, decrement)
     low, high = (section.ages if decrement == "continuance" else section.span) or (0, _OLDEST)
     first, past = f"after_years(origin, {low})", f"after_years(origin, {high + 1})"
@@ -48,7 +53,9 @@ def decrement_spells(db: Database, study: Study, decrement: str, window: Window)
         spells = (policies if decrement == "lapse" else lives)(["row_id"], window)
     return compose(
         """select row_id, greatest(first_day, {first}) as first_day, least(last_day, {past} - 1) as last_day,
-            event and spells.last_day < {past} as event from ({spells}) spells""",
+            event and spells.last_day < {past} as event, {contract_start} as contract_start
+        from ({spells}) spells""",
+        contract_start=Sql("origin" if decrement == "lapse" else "null::date"),
         spells=spells,
         first=Sql(first),
         past=Sql(past),
@@ -57,7 +64,10 @@ def decrement_spells(db: Database, study: Study, decrement: str, window: Window)
 
 @dataclass(frozen=True)
 class Observation:
-    """Spells with their fixed factors. It holds a temporary table, which the next observation replaces."""
+    """Spells with their fixed factors. It holds a temporary table, which the next observation replaces.
+
+    An event that is grossed up for late reporting has a `_weight` above 1.
+    """
 
     factors: Factors
     spells: Sql
@@ -67,7 +77,8 @@ class Observation:
         db = self.factors.db
         db.run(
             """create or replace temp table observed as
-            select subject.*, first_day as _first, last_day as _last, event as _event
+            select subject.* replace (coalesce(contract_start, _started) as _started), first_day as _first,
+                last_day as _last, event::double > 0 as _event, event::double as _weight
             from ({spells}) join ({subjects}) subject using (row_id) where first_day <= last_day""",
             spells=self.spells,
             subjects=self.factors.rows(),
@@ -85,7 +96,8 @@ class Observation:
         Each factor that is `varying` is held within its range, so that spells are cut only where it matters.
         """
         return self.factors.db.frame(
-            """select {factors} _first - {origin} as _start, _last - {origin} + 1 as _stop, _event, count(*) as _count
+            """select {factors} _first - {origin} as _start, _last - {origin} + 1 as _stop, _event,
+                if(_event, _weight, 1) as _weight, count(*) as _count
             from ({pieces}) group by all order by all""",
             factors=leading([*self.factors.names, *varying]),
             origin=Sql("_born" if self.axis == "age" else "_started"),
@@ -98,14 +110,16 @@ class Observation:
         An event is a whole trial. Any other stay counts for the share of the period that it covers.
         """
         opening, axis = _CLOCKS[self.axis][1], name(self.axis)
+        halves = compose(f"join {_HALVES} using (row_id)", factors=leading(self.factors.names))
         return self.factors.db.frame(
-            """select {factors} {axis} as _period, {half} as _half, sum(_event::int)::double as _events,
+            """select {factors} {axis} as _period, {half} as _half, fsum(if(_event, _weight, 0)) as _events,
                 sum(_last - _first + 1) / $year_length as _years,
                 sum(if(_event, 1, (_last - _first + 1) / (({next}) - ({this})))) as _trials
-            from ({pieces}) group by all order by all""",
+            from ({pieces}) {halves} group by all order by all""",
             factors=leading([*self.factors.names, *varying]),
             axis=axis,
-            half=_HALF if halved else Sql("0"),
+            half=Sql("_half" if halved else "0"),
+            halves=halves if halved else Sql(),
             this=compose(opening, period=axis),
             next=compose(opening, period=Sql(f"{axis} + 1")),
             pieces=self._pieces({**varying, self.axis: UNBOUNDED}),

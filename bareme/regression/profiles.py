@@ -16,8 +16,7 @@ from bareme.study.risk_factors import Derived
 
 MOST_PROFILES = 200
 _FEW_VALUES = 6
-_FEWEST_EVENTS = 100  # to measure a slope or a bend; with fewer, one ratio serves for all periods
-_TAIL_EVENTS = 5
+_PRIOR_EVENTS = 1  # what the level of all the strata weighs in that of each
 
 
 def pooled_hazard(table: pd.DataFrame, exposure: pd.DataFrame, segments: list[str], axis: str) -> pd.Series:
@@ -32,43 +31,50 @@ def pooled_hazard(table: pd.DataFrame, exposure: pd.DataFrame, segments: list[st
     return sums["hazard"] / sums["days"]
 
 
-def positioned_baseline(cells: pd.DataFrame, design: Design, axis: str, guide: pd.Series | None) -> pd.DataFrame:
+def positioned_baseline(
+    cells: pd.DataFrame, design: Design, axis: str, guide: pd.Series | None, dispersion: float
+) -> pd.DataFrame:
     """The hazard of the baseline profile: the `guide`, a hazard by period, times a smooth ratio.
 
     Each year lived weighs its relative risk, so that every event informs the baseline, and the tables of the profiles
-    give back the events observed. Before the first few events and after the last few, the ratio is held level.
+    give back the events observed. Strata start from the ratio of them all, and leave it as far as their events say.
     """
     cells = cells.assign(_weighted=cells["_years"] * np.exp(design.score(cells)))
+    if guide is None:
+        guide = pd.Series(1.0, range(cells["_period"].min(), cells["_period"].max() + 1))
+    hazard = guide[np.isfinite(guide)]  # none where the table closes
+
+    def sums(rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        periods = rows.groupby("_period")[["_events", "_weighted"]].sum().reindex(hazard.index, fill_value=0)
+        return floats(periods["_events"]), floats(periods["_weighted"])
+
+    all_events, all_exposure = sums(cells)
+    shared = _smooth_ratio(all_events / dispersion, all_exposure * floats(hazard) / dispersion, prior_events=0)
 
     def position(_: Segment, rows: pd.DataFrame) -> pd.DataFrame:
-        sums = rows.groupby("_period")[["_events", "_weighted"]].sum()
-        shape = pd.Series(1.0, range(sums.index.min(), sums.index.max() + 1)) if guide is None else guide
-        sums = sums.reindex(shape.index, fill_value=0)
-        events, expected = floats(sums["_events"]), floats(sums["_weighted"] * shape.where(np.isfinite(shape), 0))
-        factor = _smooth_ratio(events * (expected > 0), expected)
-        return pd.DataFrame(
-            {
-                axis: shape.index,
-                "events": events.astype(int),
-                "weighted_exposure": floats(sums["_weighted"]),
-                "ratio": factor,
-                "hazard": floats(shape.where(np.isfinite(shape))) * factor,  # none where the table closes
-            }
-        ).dropna()
+        events, exposure = sums(rows)
+        factor = shared
+        if design.cox.strata:
+            expected = exposure * floats(hazard) * shared
+            factor = shared * _smooth_ratio(events / dispersion, expected / dispersion, _PRIOR_EVENTS)
+        counts = events if dispersion > 1 else events.astype(int)
+        columns = {"events": counts, "weighted_exposure": exposure, "ratio": factor, "hazard": floats(hazard) * factor}
+        return pd.DataFrame({axis: hazard.index, **columns})
 
     return map_segments(cells, design.cox.strata, position)
 
 
-def _smooth_ratio(events: Floats, expected: Floats) -> Floats:
-    shape = np.ones(len(events))
-    if events.sum() >= _FEWEST_EVENTS:
-        first, last = np.searchsorted(np.cumsum(events), [_TAIL_EVENTS, events.sum() - _TAIL_EVENTS + 1])
-        try:
-            smooth = whittaker(events[first : last + 1], expected[first : last + 1]).log_hazard
-            shape = np.exp(np.pad(smooth, (first, len(events) - last - 1), "edge"))
-        except NoFit:  # too few periods for a curve: the published ratio shows that it is level
-            pass
-    return shape * ratio(events.sum(), shape @ expected, 0)
+def _smooth_ratio(events: Floats, expected: Floats, prior_events: float) -> Floats:
+    """Actual over expected. A penalty on first differences leaves it level where the data say nothing else."""
+    events = np.where(expected > 0, events, 0)
+    try:
+        shape = np.exp(whittaker(events, expected, order=1).log_hazard)
+    except NoFit:  # no event, or a single period
+        shape = np.ones(len(events))
+    if not events.any():
+        return shape
+    level = ratio(events.sum() + prior_events, expected.sum() + prior_events)
+    return floats(level * shape * expected.sum() / (shape @ expected))
 
 
 def profiles(intervals: pd.DataFrame, design: Design, axis: str, key: str) -> pd.DataFrame:

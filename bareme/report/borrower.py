@@ -12,7 +12,7 @@ from bareme.report.profit import profit_section, value_figures
 from bareme.report.reserves import basis_figures, basis_totals
 from bareme.report.uncertainty import uncertainty_blocks
 from bareme.sql import Database
-from bareme.study.borrower import Borrower, IncreasingRiskReserves
+from bareme.study.borrower import Borrower, IncreasingRiskReserves, Tariff
 from bareme.study.model import Study
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def borrower_sections(db: Database, study: Study) -> list[Section]:
     if not (borrower := study.borrower):
         return []
     sections = [_tariff_section(db, study, borrower)]
-    sections += [_reserve_section(db, reserves)] if (reserves := study.reserves.increasing_risks) else []
+    sections += [_reserve_section(db, borrower, reserves)] if (reserves := study.reserves.increasing_risks) else []
     sections += [profit_section(db, borrower)] if borrower.profit else []
     return sections + ([portability_section(db, borrower.portability)] if borrower.portability else [])
 
@@ -88,7 +88,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
     )
     deaths = "each borrower's profile in Cox's model" if borrower.mortality == "cox" else "the mortality table"
     curves = tr(
-        " Premiums are then deformed by the study's curves{rebalance}.",
+        " The cohort's premiums are then deformed by the study's curves{rebalance}.",
         rebalance=tr(", and rebalanced") * tariff.rebalance,
     )
     rates: Columns = {
@@ -149,7 +149,15 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
     )
 
 
-def _reserve_section(db: Database, settings: IncreasingRiskReserves) -> Section:
+def _deformation(tariff: Tariff) -> list[Block]:
+    if tariff.deformed_since:
+        return [Text(tr("The loans that started on {day} or later pay deformed premiums.", day=tariff.deformed_since))]
+    if tariff.deformation:
+        return [Text("The tariff's deformation is for new business: no loan in force is taken to have it.")]
+    return []
+
+
+def _reserve_section(db: Database, borrower: Borrower, settings: IncreasingRiskReserves) -> Section:
     headings = {
         "contracts": "Loans",
         "with_reserve": "With a reserve",
@@ -172,6 +180,7 @@ def _reserve_section(db: Database, settings: IncreasingRiskReserves) -> Section:
                     lapses="with" if settings.lapses else "without",
                 )
             ),
+            *_deformation(borrower.tariff),
             table("By basis", basis_totals(db, "increasing_risk").reset_index(), {"basis": "Basis", **columns}),
             table(
                 "By year of writing",

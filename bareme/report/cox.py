@@ -9,7 +9,7 @@ import pandas as pd
 from bareme.arrays import Z
 from bareme.errors import counted
 from bareme.language import figure, tr
-from bareme.regression.design import plain_text
+from bareme.regression.design import Design, plain_text
 from bareme.regression.profiles import MOST_PROFILES
 from bareme.report.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.report.document import WHOLE, Block, Heading, Text, number, p_value, table
@@ -120,6 +120,28 @@ def _meaning(covariate: str, made: Derived) -> str:
     )
 
 
+def _ranges(design: Design) -> list[Block]:
+    ranges = [
+        tr("{factor:s} from {low:,.10g} to {high:,.10g}", factor=design.cox.made(covariate).of, low=low, high=high)
+        for covariate, (low, high) in design.ranges.items()
+    ]
+    if not ranges:
+        return []
+    return [
+        Text(tr("Each effect is held level outside the values that measure it: {ranges}.", ranges="; ".join(ranges)))
+    ]
+
+
+def _grossing_up(dispersion: float) -> list[Block]:
+    if dispersion <= 1:
+        return []
+    text = tr(
+        "Events are grossed up for late reporting, which multiplies each variance by {dispersion:.2f}.",
+        dispersion=dispersion,
+    )
+    return [Text(text)]
+
+
 def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
     terms, tests, baseline, profiles = (
         db.read(f"{decrement}_cox{part}") for part in ("", "_tests", "_baseline", "_profiles")
@@ -171,6 +193,8 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
                 "ph_p_value": ("p, proportional", p_value),
             },
         ),
+        *_ranges(Design(cox, terms)),
+        *_grossing_up(fit["dispersion"]),
         Text(
             "A small p-value rejects what is tested: that there is no effect or, for proportional hazards, that the "
             "effect is the same all along the axis. With many events a slight drift is rejected too, so read its size "

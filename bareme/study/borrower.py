@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from bareme.study import fields
-from bareme.study.base import Age, KeyProblem, Number, Rate, Section, Share, Whole
+from bareme.study.base import Age, Day, KeyProblem, Number, Rate, Section, Share, Whole
 from bareme.study.portability import Portability
 from bareme.study.sources import Mapped, Source
 
@@ -66,12 +66,17 @@ class Tariff(Section):
     capital_loading: Annotated[Number, Field(ge=0, le=0.05)] = 0.0
     """A further yearly charge, as a share of the capital on which the premium is based."""
     deformation: dict[Annotated[str, AfterValidator(_term)], tuple[Annotated[Number, Field(ge=0, le=10)], ...]] = {}
-    """For a term in years, the multiplier of each year's premium. Another term stretches the nearest curve."""
+    """For a term in years, the multiplier of each year's premium on new business. Another term stretches the nearest
+    curve."""
+    deformed_since: Day | None = None
+    """The day from which loans were sold with that deformation. Unset, no loan in force was."""
     rebalance: bool = False
     """Scale each loan's deformed premiums so that they keep the present value of the undeformed."""
 
     @model_validator(mode="after")
     def _whole_curves(self) -> Self:
+        if self.deformed_since and not self.deformation:
+            raise KeyProblem("deformed_since", "there is no `deformation`. Give its curves, or remove this key.")
         for term, curve in self.deformation.items():
             if len(curve) != int(term) or not curve[0]:
                 raise KeyProblem(f"deformation.{term}", f"give {term} multipliers, one a year, the first above zero.")

@@ -55,10 +55,14 @@ class Cox(Section):
     derived: dict[str, Derived] = {}
     """Covariates that are made from numbers."""
 
+    def made(self, covariate: str) -> Derived:
+        """How a covariate is made. One that is not derived is its factor, as it stands."""
+        return self.derived.get(covariate) or Derived(of=covariate)
+
     @property
     def factors(self) -> list[str]:
         """What the model reads of each row."""
-        made = (self.derived.get(covariate) or Derived(of=covariate) for covariate in self.covariates)
+        made = map(self.made, self.covariates)
         return list(dict.fromkeys([*self.strata, *(factor for each in made for factor in (each.of, *each.where))]))
 
     @model_validator(mode="after")

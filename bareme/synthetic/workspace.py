@@ -16,7 +16,7 @@ from bareme.synthetic.loans import model_points, synthetic_loans
 from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
-LOANS = (30_000, 3)  # their number, and the seed
+LOANS = (30_000, 1)  # their number, and the seed
 FOLLOWED = "synthetic_disability"  # the demo also runs its quarter before, to show an analysis of change
 _STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
 

@@ -43,6 +43,19 @@ def test_the_rows_of_one_contract_keep_its_first_start_and_lapse_once(project):
     assert build(project, rows).rows("select duration, days, events from lapse_exposure") == [(1, 365, 0), (2, 31, 1)]
 
 
+@pytest.mark.parametrize(("his_end", "lapses"), [("2022-12-31,lapse", 1), (",", 0), ("2021-12-31,death", 1)])
+def test_a_contract_with_two_heads_lapses_when_the_last_leaves_in_any_order_of_rows(project, his_end, lapses):
+    heads = ["a,2021-01-01,,2022-12-31,lapse,1970-01-01,F", f"a,2021-01-01,,{his_end},1965-01-01,M"]
+    study = STUDY.replace("{ ", '{ birth_date = "birth", sex = "sex", ') + 'segments = ["sex"]'
+    other, cells = "b,2021-01-01,,2021-01-01,lapse,1970-01-01,F", []
+    for rows in (heads, heads[::-1]):
+        project.write("contracts.csv", ["id,start,term,end,reason,birth,sex", other, *rows])
+        project.study(study)
+        cells.append(project.build("lapse_exposure").read("lapse_exposure"))
+    assert cells[0].equals(cells[1])
+    assert cells[0][["events", "days"]].sum().tolist() == [1 + lapses, 1 + (730 if lapses else 1095)]
+
+
 def test_kaplan_meier_takes_a_death_as_a_censoring(project):
     ends = ["2021-03-01,death", "2021-06-01,lapse", "2022-06-01,lapse", ",", ","]
     db = build(project, [f"c{n},2021-01-01,,{end}" for n, end in enumerate(ends)], "lapse_crude_rates")
