@@ -21,6 +21,7 @@ from assets import (
     projection,
     risk_factors,
     sources,
+    summary,
     uncertainty,
 )
 from assets.stage import Stage
@@ -47,6 +48,7 @@ def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
     found += late_claims.reserve_stages(study)
     found += [stage for module in (risk_factors, borrower, loan_effects, uncertainty) for stage in module.stages(study)]
+    found += summary.stages(study, found)
     found = risk_factors.with_trees(study, found)
     found = adoption.with_adoptions(study, found) + change.stages(study, found)
     return [_spoken(stage) for stage in found + outputs.stages(found)]

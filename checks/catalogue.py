@@ -14,6 +14,7 @@ from checks.late_claims import late_claims_checks
 from checks.mortality import mortality_checks
 from checks.risk_factors import risk_factor_checks
 from checks.row_gates import row_gates
+from checks.summary import summary_checks
 
 
 def checks_by_stage(study: Study) -> dict[str, list[Check]]:
@@ -57,7 +58,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
     found += risk_factor_checks(study) + borrower_checks(study)
-    found += closing_checks(study)
+    found += summary_checks(study) + closing_checks(study)
     return {
         stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
     }

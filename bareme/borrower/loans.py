@@ -48,7 +48,14 @@ def by(segment: str) -> str:
 
 
 def read_loans(
-    db: Database, study: Study, table: str, source: Source, condition: Sql, *, new_business: bool, **arguments: object
+    db: Database,
+    study: Study,
+    table: str,
+    source: Source,
+    condition: Sql,
+    *,
+    new_business: bool = False,
+    **arguments: object,
 ) -> pd.DataFrame:
     """The rows of a table like `cleaned_contracts` that meet a condition, in the order of their terms.
 

@@ -9,14 +9,15 @@ from bareme.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.continuance.clock import RADIX
 from bareme.errors import InputError
 from bareme.regression.design import Design, category, plain_text, quantiles
-from bareme.segments import Segment, map_segments
-from bareme.smoothing.fit import NoFit
-from bareme.smoothing.whittaker import whittaker
+from bareme.segments import Segment, by_segment, map_segments
+from bareme.smoothing.penalties import one_thread
+from bareme.stats.departures import NoConvergence
+from bareme.stats.ratio import smooth_ratio
 from bareme.study.risk_factors import Derived
 
 MOST_PROFILES = 200
 _FEW_VALUES = 6
-_PRIOR_EVENTS = 1  # what the level of all the strata weighs in that of each
+_WITHOUT_GUIDE = 4  # how much more freely a baseline bends when no table gives its shape
 
 
 def pooled_hazard(table: pd.DataFrame, exposure: pd.DataFrame, segments: list[str], axis: str) -> pd.Series:
@@ -40,41 +41,53 @@ def positioned_baseline(
     give back the events observed. Strata start from the ratio of them all, and leave it as far as their events say.
     """
     cells = cells.assign(_weighted=cells["_years"] * np.exp(design.score(cells)))
+    looseness = 1
     if guide is None:
         guide = pd.Series(1.0, range(cells["_period"].min(), cells["_period"].max() + 1))
-    hazard = guide[np.isfinite(guide)]  # none where the table closes
+        looseness = _WITHOUT_GUIDE
+    guide = guide[np.isfinite(guide)]  # none where the table closes
 
     def sums(rows: pd.DataFrame) -> tuple[Floats, Floats]:
-        periods = rows.groupby("_period")[["_events", "_weighted"]].sum().reindex(hazard.index, fill_value=0)
+        periods = rows.groupby("_period")[["_events", "_weighted"]].sum().reindex(guide.index, fill_value=0)
         return floats(periods["_events"]), floats(periods["_weighted"])
 
+    # The baseline profile may be far from the average life, so the guide is first brought to its level.
     all_events, all_exposure = sums(cells)
-    shared = _smooth_ratio(all_events / dispersion, all_exposure * floats(hazard) / dispersion, prior_events=0)
+    level = ratio(all_events.sum(), all_exposure @ guide, otherwise=1)
+    shared = level * _smooth_ratio(all_events, level * all_exposure * floats(guide), dispersion, looseness)
 
     def position(_: Segment, rows: pd.DataFrame) -> pd.DataFrame:
         events, exposure = sums(rows)
         factor = shared
         if design.cox.strata:
-            expected = exposure * floats(hazard) * shared
-            factor = shared * _smooth_ratio(events / dispersion, expected / dispersion, _PRIOR_EVENTS)
+            factor = shared * _smooth_ratio(events, exposure * floats(guide) * shared, dispersion, looseness)
         counts = events if dispersion > 1 else events.astype(int)
-        columns = {"events": counts, "weighted_exposure": exposure, "ratio": factor, "hazard": floats(hazard) * factor}
-        return pd.DataFrame({axis: hazard.index, **columns})
+        columns = {"events": counts, "weighted_exposure": exposure, "ratio": factor, "hazard": floats(guide) * factor}
+        return pd.DataFrame({axis: guide.index, **columns})
 
-    return map_segments(cells, design.cox.strata, position)
+    baseline = map_segments(cells, design.cox.strata, position)
+    fitted = sum(
+        rows["weighted_exposure"] @ rows["hazard"]
+        for _, rows in by_segment(baseline, design.cox.strata)
+        if rows["events"].any()
+    )
+    balance = ratio(all_events.sum(), fitted, otherwise=1)
+    return baseline.assign(ratio=balance * baseline["ratio"], hazard=balance * baseline["hazard"])
 
 
-def _smooth_ratio(events: Floats, expected: Floats, prior_events: float) -> Floats:
-    """Actual over expected. A penalty on first differences leaves it level where the data say nothing else."""
-    events = np.where(expected > 0, events, 0)
-    try:
-        shape = np.exp(whittaker(events, expected, order=1).log_hazard)
-    except NoFit:  # no event, or a single period
-        shape = np.ones(len(events))
+def _smooth_ratio(events: Floats, expected: Floats, dispersion: float, looseness: float) -> Floats:
+    """Actual over expected, smoothed as every table is. With no event it is 1, and a check says so."""
     if not events.any():
-        return shape
-    level = ratio(events.sum() + prior_events, expected.sum() + prior_events)
-    return floats(level * shape * expected.sum() / (shape @ expected))
+        return np.ones(len(events))
+    try:
+        with one_thread():
+            return floats(
+                np.exp(smooth_ratio(events / dispersion, expected / dispersion, looseness=looseness).log_ratio)
+            )
+    except NoConvergence:
+        raise InputError(
+            "The baseline of Cox's model has no fit: the relative risks are too far apart. Use fewer covariates."
+        ) from None
 
 
 def profiles(intervals: pd.DataFrame, design: Design, axis: str, key: str) -> pd.DataFrame:

@@ -28,6 +28,7 @@ from bareme.report.change import change_conclusion, change_sections
 from bareme.report.decrement import validation_section
 from bareme.report.document import Block, Heading, Section, Text, render, table
 from bareme.report.risk_factors import risk_factor_sections
+from bareme.report.summary import summary_blocks
 from bareme.report.uncertainty import uncertainty_blocks
 
 
@@ -49,7 +50,9 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     sections += borrower_sections(db, study) + change_sections(db, study)
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
-        *(reserves or [Text("This study computes no reserves.")]),
+        *summary_blocks(db),
+        *data.table_warnings(db),
+        *([Heading("Figures in detail"), *reserves] if reserves else []),
         *change_conclusion(db, study),
         *(
             [Text(tr("Set at launch, in place of the study file's values: {changed}.", changed=changed), "warning")]

@@ -8,12 +8,14 @@ from bareme.cleaning.accounting import rule_counts
 from bareme.errors import counted
 from bareme.language import figure, tr, word
 from bareme.report.charts import BLUE, ORANGE, Chart, label_ticks
-from bareme.report.document import WHOLE, Block, Columns, Section, Text, table
+from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, table
 from bareme.sql import Database
 from bareme.study.aggregates import Aggregates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TABLE_STAGES = ("mortality_", "projection_", "lapse_", "incidence_", "continuance_", "transition_", "invalidity_")
 
 
 def waterfall(db: Database, noun: str) -> pd.DataFrame:
@@ -103,19 +105,43 @@ def _results(db: Database) -> pd.DataFrame:
     return db.frame("from check_results order by passed, waiver is null, severity, asset, name")
 
 
+def _raised(db: Database) -> pd.DataFrame:
+    """The warnings that were raised. Those `on_tables` come from a stage that builds a table of rates."""
+    results = _results(db)
+    raised = results[~results["passed"] & results["waiver"].isna()]
+    return raised.assign(on_tables=raised["asset"].str.startswith(_TABLE_STAGES))
+
+
+def _warnings(raised: pd.DataFrame) -> list[Block]:
+    return [Text(f"{row.message} ({row.name})", "warning") for row in raised.itertuples()]
+
+
+def table_warnings(db: Database) -> list[Block]:
+    """What is doubtful in the tables themselves. The finished tables come first, then the steps that led to them."""
+    raised = _raised(db).query("on_tables")
+    if raised.empty:
+        return []
+    finished = raised["asset"].str.endswith("_table")
+    return [Heading("Warnings on the tables"), *_warnings(raised[finished]), *_warnings(raised[~finished])]
+
+
 def verdict(db: Database) -> list[Block]:
     """The outcome of the checks, with all that a signatory must read."""
     results = _results(db)
     gates, waived = results[results["severity"] == "error"], results[results["waiver"].notna()]
-    raised = results[~results["passed"] & results["waiver"].isna()]
+    raised = _raised(db)
     summary = tr("{gates} passed", gates=counted(len(gates), "gate")) + tr(
         " and {waived} failed under a waiver", waived=len(waived)
     ) * bool(len(waived))
-    warnings = (
-        tr("{warnings} to read before signing:", warnings=counted(len(raised), "warning"))
-        if len(raised)
-        else "No warning was raised."
-    )
+    warnings = "No warning was raised."
+    if raised["on_tables"].any():
+        warnings = tr(
+            "{warnings} to read before signing, with {above} on the tables, above.",
+            warnings=counted(len(raised), "warning"),
+            above=int(raised["on_tables"].sum()),
+        )
+    elif len(raised):
+        warnings = tr("{warnings} to read before signing:", warnings=counted(len(raised), "warning"))
     return [
         Text(f"{summary}. {word(warnings)}", "plain" if len(raised) or len(waived) else "good"),
         *(
@@ -130,7 +156,7 @@ def verdict(db: Database) -> list[Block]:
             )
             for row in waived.itertuples()
         ),
-        *(Text(f"{row.message} ({row.name})", "warning") for row in raised.itertuples()),
+        *_warnings(raised[~raised["on_tables"]]),
     ]
 
 

@@ -17,6 +17,8 @@ TITLES = {
     "annuity": "Annuity reserves",
     "disability": "Disability reserves",
     "increasing_risk": "Reserve for increasing risks",
+    "late_claims": "Claims not yet reported",
+    "late_deaths": "Deaths not yet reported",
 }
 
 

@@ -1,16 +1,40 @@
 """How well a reserve is known."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from scipy.special import gammaincinv
 
-from bareme.arrays import Floats
+from bareme.arrays import Floats, floats
 
 
 @dataclass(frozen=True)
 class Precision:
     draws: Floats  # the experience reserve under each plausible table; NaN where a draw has no table
     unobserved_share: float  # the share of the reserve that rests on ages or durations that were not observed
+
+    @classmethod
+    def certain(cls, reserve: float) -> Self:
+        """That of an amount which no table bears on, such as benefits that are already due."""
+        return cls(np.full(2, reserve), unobserved_share=0)
+
+    @classmethod
+    def unknown(cls) -> Self:
+        return cls(np.empty(0), unobserved_share=np.nan)
+
+    @classmethod
+    def from_error(cls, reserve: float, standard_error: float) -> Self:
+        """A gamma law with this mean and this error. It is close to normal if the error is small, and never negative.
+
+        >>> [round(end) for end in Precision.from_error(1000, 10).interval()]
+        [981, 1020]
+        """
+        if reserve <= 0 or standard_error == 0:
+            return cls.certain(reserve)
+        shape = (reserve / standard_error) ** 2
+        shares = (np.arange(2000) + 0.5) / 2000
+        return cls(floats(reserve * gammaincinv(shape, shares) / shape), unobserved_share=0)
 
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the reserve. It is NaN, not measured, with fewer than two draws.

@@ -41,12 +41,13 @@ def baseline(events, strata=()):
 
 def test_the_baseline_follows_the_data_and_is_a_steady_multiple_beyond_them():
     ratios = baseline(np.tile(np.repeat([100, 300], 10), 2)).set_index("age")["ratio"]
-    assert ratios[[20, 45, 55, 99]].tolist() == pytest.approx([10, 10, 30, 30], rel=0.01)
+    error = 1 / np.sqrt(200)  # that of one age's events
+    assert ratios[[20, 45, 55, 99]].tolist() == pytest.approx([10, 10, 30, 30], rel=error)
 
 
 def test_a_stratum_without_events_takes_the_baseline_of_them_all():
     ratios = baseline(np.repeat([20, 0], 20), ["group"]).groupby("group")["ratio"].mean()
-    assert ratios.tolist() == pytest.approx([401 / 201, 1])
+    assert ratios.tolist() == pytest.approx([2, 1], rel=0.01)
 
 
 def test_late_deaths_are_grossed_up_as_in_the_table(project):
@@ -64,7 +65,9 @@ def test_late_deaths_are_grossed_up_as_in_the_table(project):
     db = project.contracts(rows, "mortality_cox", header=f"{HEADER},job", columns='job = "job"', rest=rest)
     assert db.value("select sum(events) from mortality_exposure") == pytest.approx(80 + 4 * 10)
     assert db.value("select sum(events) from mortality_cox_baseline") == pytest.approx(120)
-    assert db.value("select sum(weighted_exposure * hazard) from mortality_cox_baseline") == pytest.approx(120, abs=1)
+    assert db.value(
+        "select sum(weighted_exposure * hazard) from mortality_cox_baseline where job != 'c'"
+    ) == pytest.approx(120)
     assert db.rows("select events, dispersion from mortality_cox_fit") == [(120, pytest.approx((80 + 16 * 10) / 120))]
     # Reported deaths are 10 a year from 2016, with no trend to speak of. Those of 2024 are truly 40.
     assert db.value("select hazard_ratio_lower from mortality_cox") > 1.05

@@ -6,7 +6,7 @@ import pytest
 
 from bareme import InputError
 from bareme.synthetic.loans import HAZARD_RATIOS, LAPSE_RATIOS, baseline_hazard, lapse_hazard, synthetic_loans
-from bareme.synthetic.workspace import LOANS, study_text
+from bareme.synthetic.workspace import study_text
 
 POINTS = "count,age,sex,smoker,channel,amount,rate,years"
 LAPSE_COX = """[lapse.cox]
@@ -18,7 +18,7 @@ derived.young = { of = "entry_age", ramp = [39, 40], where = { channel = "broker
 
 @pytest.fixture(scope="module")
 def built(shared_project):
-    shared_project.write("synthetic_loans.csv", synthetic_loans(*LOANS).to_csv(index=False))
+    shared_project.write("synthetic_loans.csv", synthetic_loans(30_000, 3).to_csv(index=False))
     shared_project.write("synthetic_model_points.csv", [POINTS, "1,55,M,yes,broker,1000,0.03,5"])
     shared_project.study(study_text("synthetic_borrower") + LAPSE_COX)
     shared_project.build("borrower_premiums", "lapse_cox", quarter="2025Q4")
