@@ -115,9 +115,11 @@ def _shocked_claims(inventory: Inventory) -> Callable[[Basis, Shock], pd.DataFra
     tables = disability_reserves.experience_tables(inventory)
 
     def reserves(basis: Basis, shock: Shock) -> pd.DataFrame:
-        own, rates = tables if basis == "experience" else {}, tuple(spot + shock.rate for spot in spots)
-        keys = book.groups or [()]
-        return pd.concat(book.by_claim(key, shocked_disability(own.get(key, regulatory), shock), rates) for key in keys)
+        own = tables if basis == "experience" else {}
+        return pd.concat(
+            book.by_claim(key, shocked_disability(own.get(key, regulatory), shock), spots, shock.rate)
+            for key in book.groups or [()]
+        )
 
     return reserves
 

@@ -36,7 +36,7 @@ def rows_in_scope(noun: str, source: Source) -> Sql:
         """
         select * exclude (action) from ({rows})
         left join (select row_id, rule, action from {findings} where action != 'kept') using (row_id)
-        where rule is null or rule not in ('superseded', 'excluded')
+        where rule is null or rule not in ('superseded', 'excluded', 'reversed')
         """,
         rows=repaired_rows(source, f"raw_{noun}s"),
         findings=name(f"{noun}_findings"),

@@ -37,7 +37,7 @@ def consolidate(db: Database, study: Study, rows: Sql, day: date, target: str) -
         target=name(target),
         day=day,
         # The first of those months, which are counted back from the last day that is known.
-        recent=min(add_months(day, study.hindsight_months - study.open_within_months) + ONE_DAY, day),
+        recent=min(add_months(day, study.hindsight_months - study.claim_rules.open_within_months) + ONE_DAY, day),
         periods=periods,
         stale_recovers=source.stale_open == "recovery",
         reasons_given="end_reason" in source.given,

@@ -50,8 +50,13 @@ class Screening:
             **arguments,
         )
 
-    def set_aside(self, required: Sql, rejections: Mapping[str, Sql], **arguments: object) -> None:
-        """Take out each row under the first rule that it breaks. `required` is true where a value is lacking."""
+    def set_aside(
+        self, required: Sql, rejections: Mapping[str, Sql], cancelled: Sql | None = None, **arguments: object
+    ) -> None:
+        """Take out each row under the first rule that it breaks.
+
+        `required` is true where a value is lacking, and `cancelled` on the rows that reverse each other.
+        """
         identifiers = self.source.identifiers
         snapshots = self.db.value("select count(distinct as_of) > 1 from {raw}", raw=self.raw)
         if snapshots and not identifiers:
@@ -67,6 +72,8 @@ class Screening:
                 for key, values in self.source.exclude.items()
             )
             self.record("accepted", {"excluded": joined(excluded, " or ")})
+        if cancelled:  # before the duplicates, since a payment that is reversed and made again looks like one
+            self.record("accepted", {"reversed": cancelled})
         self.record(
             "accepted",
             {
@@ -85,9 +92,7 @@ class Screening:
             "unreadable_date": compose("unreadable in ({fields})", fields=self._fields("date")),
             "unreadable_number": compose("unreadable in ({fields})", fields=self._fields("number")),
             "missing_value": required,
-            "negative_amount": compose(
-                "least({numbers}) < 0", numbers=joined(map(name, fields_of(self.source, "number")))
-            ),
+            "negative_amount": has_negative_amount(self.source),
             "identity_mismatch": Sql("identity_mismatch"),
             **rejections,
         }
@@ -142,6 +147,12 @@ def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence
         if values
         else Sql("false")
     )
+
+
+def has_negative_amount(source: Source) -> Sql:
+    """The condition that a number is negative where it cannot be."""
+    unsigned = [key for key in fields_of(source, "number") if not source.field(key).signed]
+    return compose("least({numbers}) < 0", numbers=joined(map(name, unsigned)))
 
 
 def out_of_order(order: Mapping[str, tuple[str, str]], event_date: Sql) -> dict[str, Sql]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 from bareme.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.decrements import Decrement
-from bareme.study.fields import LEAVES, RESULT_COLUMNS
+from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, RESULT_COLUMNS
 from bareme.study.sources import Contracts, Source
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ def check_sections(study: "Study") -> None:
     _check_lapse(study)
     _check_adoptions(study)
     _check_disability(study)
+    _check_claim_totals(study)
     if late := study.late_claims:
         name = "claims" if study.late_events == "claims" else "contracts"
         source: Source = _needed(getattr(study, name), name, "late_claims")
@@ -147,7 +148,7 @@ def _check_disability(study: "Study") -> None:
                 _needed(study.continuance, "continuance", name).reference, "continuance.reference", name
             )
             claims = _needed(study.claims, "claims", name)
-            claims.require("claims", f"[{name}]", "monthly_benefit")
+            claims.require("claims", f"[{name}]", *BENEFITS)
             if name == "reserves.disability":
                 if not (reference.transition and reference.invalidity):
                     raise KeyProblem(
@@ -159,6 +160,22 @@ def _check_disability(study: "Study") -> None:
                     raise KeyProblem(
                         "continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity."
                     )
+
+
+def _check_claim_totals(study: "Study") -> None:
+    settings, claims = study.reserves.disability, study.claims
+    if not (settings and claims):
+        return
+    given = [*claims.given, *study.inherited]
+    for column in settings.totals_by:
+        if column not in given:
+            raise KeyProblem("reserves.disability.totals_by", f'"{column}" is not mapped. {suggestion(column, given)}')
+        if column not in ("contract_id", "sex", "waiting_days", *CLAIM_TERMS) and claims.field(column).kind != "text":
+            raise KeyProblem(
+                "reserves.disability.totals_by", f"{column} makes no groups. Use contract_id or a carried column."
+            )
+    if settings.ceded_shares:
+        claims.require("claims", "ceded_shares", "contract_id")
 
 
 def _needed(section: _Section | None, name: str, user: str) -> _Section:

@@ -11,6 +11,8 @@ from bareme.study.base import (
     Number,
     Rate,
     Section,
+    Share,
+    Texts,
     Whole,
     as_list,
 )
@@ -44,17 +46,42 @@ class Incidence(Decrement):
         return self
 
 
+END_AGES = (40, 80)  # between which a pension may stop
+Year = Annotated[int, Field(ge=1880, le=2200)]
+
+
+class ByYear(Section):
+    """Values by year, such as `{ 2016 = 0.005, 2020 = 0 }`. Each holds from its year to the next that is listed."""
+
+    rate: dict[Year, Rate] = {}
+    """The yearly discount rate."""
+    revaluation: dict[Year, Rate] = {}
+    """The yearly growth of benefits."""
+    end_age: dict[Year, Annotated[Number, Field(ge=END_AGES[0], le=END_AGES[1])]] = {}
+    """The age at which a pension stops: 62.25 for 62 years and three months."""
+
+
 class DisabilityReserves(Discounting):
     """Reserves for claims in payment, claim by claim."""
 
     end_age: Age = 62
     """The age at which an invalidity pension stops."""
+    by_occurrence_year: ByYear = ByYear()
+    """The rate, the revaluation and the end age by year of occurrence, in place of this section's."""
+    by_birth_year: ByYear = ByYear()
+    """The same by year of birth, which prevails. A claim's own column prevails over both."""
     open_within_months: Annotated[Whole, Field(ge=0, le=120)] = 4
     """A claim that is marked open is in payment if its end date is at most this long before the inventory date."""
     maternity_days: Annotated[Whole, Field(ge=1, le=1096)] = 196
     """The length of a maternity leave, which is paid for certain."""
     government_bond_average: Rate | None = None
     """The 24-month mean of the TME. A warning is raised if the rate is above 75% of it, or above 4.5%."""
+    expense_loading: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """The reserve for claims expenses, as a share of the other reserves for claims: 0.03 for 3%."""
+    ceded_shares: dict[str, Share] = {}
+    """For a `contract_id`, the share that reinsurers bear, where no `ceded_share` column gives it."""
+    totals_by: Texts = ()
+    """The columns by which the reserves are added up, such as `contract_id` or an employer. They split no table."""
 
 
 class Backtest(Section):

@@ -13,6 +13,7 @@ class Field:
     codes: tuple[str, ...] = ()
     # The date that settles this one's century when its year has two digits, and the years it may lie before it.
     century: tuple[str, int] | None = None
+    signed: bool = False  # whether a number may be negative
 
 
 CARRIED = Field("text", "Carried along from the extract.")
@@ -56,8 +57,30 @@ _ANNUITY = {
     "spouse_sex": Field("sex", "The spouse's sex. Unknown, it is the other.", ("M", "F", "U")),
 }
 
+# What a contract says of its claims. A claim takes these from its contract where its own rows are silent.
+CLAIM_TERMS = {
+    "technical_rate": Field("number", "The rate at which its claims are discounted: 0.01, or 1%.", signed=True),
+    "revaluation_rate": Field("number", "The yearly growth of its claims' benefits: 0.01, or 1%.", signed=True),
+    "pension_end_age": Field("number", "The age at which its invalidity pensions stop: 62, or 62.25."),
+    "ceded_share": Field("number", "The share of its claims that reinsurers bear: 0.4, or 40%."),
+}
+
+_PAYMENT = {
+    "daily_benefit": Field("number", "The benefit for a calendar day, in place of `monthly_benefit`.", signed=True),
+    "paid_amount": Field(
+        "number", "What the row pays for its period. It gives the benefit too, if no other field does.", signed=True
+    ),
+    "payment_date": Field(
+        "date",
+        "The day the row was paid. What is paid after the inventory date was then due.",
+        century=("occurrence_date", 5),
+    ),
+}
+
+_SETTLEMENT = "The day the sum due on death was paid; empty until it is."
+
 # Empty columns cost time and room on every row, so these are stored only if the extract gives one of their set.
-OPTIONAL_SETS = (_ANNUITY, _LOAN)
+OPTIONAL_SETS = (_ANNUITY, _LOAN, CLAIM_TERMS, _PAYMENT, {"settlement_date"})
 
 MODEL_POINT_FIELDS = {
     "count": Field("number", "The number of loans that the row stands for; 1 by default."),
@@ -87,8 +110,10 @@ CONTRACT_FIELDS = {
     "premium_frequency": Field(
         "text", "single, yearly, half-yearly, quarterly or monthly, in English or French; or 0, 1, 2, 4, 12."
     ),
+    "settlement_date": Field("date", _SETTLEMENT, century=("start_date", 5)),
     **_ANNUITY,
     **_LOAN,
+    **CLAIM_TERMS,
 }
 
 CLAIM_EXITS = ("recovery", "invalidity", "death")
@@ -107,17 +132,28 @@ CLAIM_FIELDS = {
         "Why the claim ended. The first three are exits; the others are censorings.",
         (*CLAIM_EXITS, *CLAIM_CENSORINGS, "open"),
     ),
-    "state": Field("code", "What the row pays for; incapacity by default.", ("incapacity", "invalidity")),
+    "state": Field("code", "What the row pays for; incapacity by default.", ("incapacity", "invalidity", "maternity")),
     "invalidity_date": Field(
         "date", "The first day of invalidity. The row's end is then that of the invalidity.", century=_AFTER_OCCURRENCE
     ),
     "report_date": Field("date", "The day the insurer learnt of the claim.", century=_AFTER_OCCURRENCE),
     "cover_end_date": Field("date", "The last day that can be paid, such as a loan's.", century=_AFTER_OCCURRENCE),
     "cause": Field("text", "Illness, accident, maternity… in the file's own words."),
-    "monthly_benefit": Field("number", "The benefit for a month of incapacity, at the inventory date."),
-    "yearly_benefit": Field("number", "The pension for a year of invalidity; twelve monthly benefits by default."),
+    "monthly_benefit": Field("number", "The benefit for a month. It is negative on a reversal.", signed=True),
+    "yearly_benefit": Field(
+        "number", "The pension for a year of invalidity; twelve monthly benefits by default.", signed=True
+    ),
+    **_PAYMENT,
     "death_benefit": Field("number", "The sum paid if the claimant dies while on claim."),
+    "settlement_date": Field("date", _SETTLEMENT, century=_AFTER_OCCURRENCE),
+    **CLAIM_TERMS,
 }
+
+# The fields that give a claim's benefit.
+BENEFITS = ("monthly_benefit", "daily_benefit", "yearly_benefit", "paid_amount")
+
+# A carried column whose name is close to one of these draws a warning, not a refusal: studies may already have one.
+RECENT = frozenset({*CLAIM_TERMS, *_PAYMENT, "settlement_date"})
 
 # Names that a user may well give a field, and the fields that they would mean.
 MEANT = {
@@ -139,7 +175,7 @@ LEAVES = {f"{decrement}_leaf": decrement for decrement in ("mortality", "lapse",
 RESERVED = frozenset(
     """
     row_id file line rule action fingerprint unreadable unreadable_text source_rank as_of exposed_from event_date
-    entry_age incapacity_end incapacity_reason status maternity stoppage identity_mismatch identity_repaired
+    entry_age incapacity_end incapacity_reason status maternity maternity_since stoppage identity_mismatch identity_repaired
     """.split()  # noqa: SIM905
 ).union(LEAVES)
 

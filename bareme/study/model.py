@@ -22,6 +22,7 @@ from bareme.study.continuance import Continuance
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Backtest, DisabilityReserves, Incidence
 from bareme.study.factor_coherence import check_risk_factors
+from bareme.study.fields import CLAIM_TERMS
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims
 from bareme.study.mortality import DeathReserves, Mortality, Pricing
@@ -168,7 +169,7 @@ class Study(Section):
         """The fields that a claim takes from its contract, where it has none of its own."""
         if not (self.link and self.contracts):
             return []
-        shared = ("person_id", "birth_date", "sex", "waiting_days")
+        shared = ("person_id", "birth_date", "sex", "waiting_days", *CLAIM_TERMS)
         carried = [key for key in self.contracts.given if key not in Contracts.FIELDS and key not in Claims.FIELDS]
         return [key for key in (*shared, *carried) if key in self.contracts.given and key != self.link]
 
@@ -189,8 +190,9 @@ class Study(Section):
         return self.late_claims.events or ("claims" if self.claims else "deaths")
 
     @property
-    def open_within_months(self) -> int:
-        return (self.reserves.disability or DisabilityReserves()).open_within_months
+    def claim_rules(self) -> DisabilityReserves:
+        """What says how claims stand: `[reserves.disability]`, or its defaults where the study has none."""
+        return self.reserves.disability or DisabilityReserves()
 
     @model_validator(mode="before")
     @classmethod

@@ -108,9 +108,19 @@ class Source(Mapped):
         return list(dict.fromkeys(key for part in self.parts for key in (*part.columns, *part.defaults)))
 
     @property
+    def carried(self) -> list[str]:
+        """The fields that Bareme does not know."""
+        return [key for key in self.given if key not in self.FIELDS]
+
+    @property
+    def mapped(self) -> set[str]:
+        """The fields that come from a column of some file."""
+        return {key for part in self.parts for key in part.columns}
+
+    @property
     def stored(self) -> list[str]:
         """The fields that have a column in the raw table, even an empty one."""
-        absent = {key for keys in fields.OPTIONAL_SETS if not keys.keys() & self.given for key in keys}
+        absent = {key for keys in fields.OPTIONAL_SETS if set(keys).isdisjoint(self.given) for key in keys}
         return [key for key in dict.fromkeys([*self.FIELDS, *self.given]) if key not in absent]
 
     @property
@@ -155,14 +165,20 @@ class Source(Mapped):
             raise KeyProblem("repair_from_social_security", "map social_security_number first.")
         return self
 
+    def meant_field(self, key: str) -> str | None:
+        """The unused field that a carried column's name may be a slip for."""
+        unused = [field for field in self.FIELDS if field not in self.given]
+        synonyms = [field for field in fields.MEANT.get(folded(key), ()) if field in unused]
+        near = synonyms or get_close_matches(folded(key), unused, n=1, cutoff=0.84)
+        return near[0] if near else None
+
     def _check_names(self) -> None:
-        unused = [key for key in self.FIELDS if key not in self.given]
-        for key in (key for key in self.given if key not in self.FIELDS):
+        for key in self.carried:
             place = f"{'defaults' if key in self.defaults else 'columns'}.{key}"
             # A misspelt field would be carried along in silence, and the real one taken as absent.
-            near = [field for field in fields.MEANT.get(folded(key), ()) if field in unused]
-            if near := near or get_close_matches(folded(key), unused, n=1, cutoff=0.84):
-                raise KeyProblem(place, f'there is no such field. Did you mean "{near[0]}"? If not, rename it.')
+            meant = self.meant_field(key)
+            if meant and meant not in fields.RECENT:
+                raise KeyProblem(place, f'there is no such field. Did you mean "{meant}"? If not, rename it.')
             others = {folded(other) for other in (*self.given, *self.FIELDS) if other != key}
             if folded(key) in fields.RESERVED | others or not key.strip() or key.startswith("_"):
                 raise KeyProblem(place, f'this name is taken. Choose another, such as "source_{key.strip("_")}".')
@@ -213,6 +229,8 @@ class Claims(Source):
 
     rows: Literal["claims", "periods"] = "claims"
     """What a row is. With "periods", a claim whose last period gives no end reason is open while it is recent."""
+    same_period: Literal["add", "last"] = "add"
+    """Where several lines of a claim pay for one day: they add up, or the last in the file replaces the others."""
     plausible_ages: AgeRange = (15, 80)
     """A claim that occurs outside these ages is rejected."""
     relapse_days: Annotated[Whole, Field(ge=0, le=730)] | None = None

@@ -17,7 +17,7 @@ from bareme.sql import Database, Sql, leading
 from bareme.study.disability import Backtest
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables
-from bareme.valuation.disability import in_payment
+from bareme.valuation.disability import NO_BENEFIT, in_payment
 from bareme.valuation.discount import Discount
 from bareme.valuation.refusals import refuse_rows
 from bareme.valuation.scales import incapacity_scale
@@ -78,21 +78,15 @@ def _test(
             least(later.incapacity_end, $horizon, later.occurrence_date + $last_day::int - 1) - $day) as _paid
         from ({claims}) earlier left join (select row_id, into_row_id from claim_merges) using (row_id)
         join cleaned_claims later on later.row_id = coalesce(into_row_id, earlier.row_id)
-        where earlier.status = 'incapacity' and not earlier.maternity and _waiting = 0
+        where earlier.status = 'incapacity' and not earlier.maternity and not _within_waiting_period
         """,
-        claims=in_payment("claims_then", settings.segments, day),
+        claims=in_payment("claims_then", settings.segments, day, study.claim_rules),
         day=day,
         horizon=horizon,
         month=DAYS_PER_MONTH,
         last_day=MONTHS.last_day,
     )
-    refuse_rows(
-        db,
-        "tested",
-        Sql("monthly_benefit is null"),
-        "there is no benefit",
-        "Fill it in, or set defaults.monthly_benefit.",
-    )
+    refuse_rows(db, "tested", Sql("monthly_benefit is null"), *NO_BENEFIT)
     count, paid, not_yet_paid = db.rows("select count(*), fsum(_paid), count(*) filter (_not_yet_paid) from tested")[0]
     if not count:
         return tr("no claim was in payment")

@@ -148,7 +148,9 @@ def test_each_claim_reads_the_scales_at_its_exact_age_and_seniority(project):
     assert found.loc[2, "reserve"] == pytest.approx(
         12_000 * bilinear(invalidity, *invalid) + 50_000 * bilinear(invalid_death, *invalid)
     )
-    assert found.loc[3, "reserve"] == pytest.approx(12_000 * bilinear(pending, age(date(2020, 1, 1)), 36))
+    assert found.loc[3, "reserve"] == pytest.approx(
+        12_000 * bilinear(invalidity, age(date(2020, 1, 1)) + 3, 1827 / 365.25 - 3)
+    )
     leave = (196 - 61) / 30.4375
     assert found.loc[4, "reserve"] == pytest.approx(1000 * leave * flat(leave / 24))
     unpaid = 80 / 30.4375

@@ -1,0 +1,1 @@
+"""Incapacity and invalidity: from payment lines to claims, and what is held for them."""
