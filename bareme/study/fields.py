@@ -175,7 +175,8 @@ LEAVES = {f"{decrement}_leaf": decrement for decrement in ("mortality", "lapse",
 RESERVED = frozenset(
     """
     row_id file line rule action fingerprint unreadable unreadable_text source_rank as_of exposed_from event_date
-    entry_age incapacity_end incapacity_reason status maternity maternity_since stoppage identity_mismatch identity_repaired
+    entry_age incapacity_end incapacity_reason status maternity stoppage identity_mismatch identity_repaired
+    maternity_since contract_row_id
     """.split()  # noqa: SIM905
 ).union(LEAVES)
 

@@ -74,7 +74,9 @@ class DisabilityBook:
         refuse_wrong_terms(db, _unclosed("cleaned_claims"), settings)
         rows = in_payment("cleaned_claims", segments, inventory_date, settings)
         db.run("create or replace temp table paying as {rows}", rows=rows)
-        refuse_rows(db, "paying", Sql("if(status = 'invalidity', yearly_benefit, monthly_benefit) is null"), *NO_BENEFIT)
+        refuse_rows(
+            db, "paying", Sql("if(status = 'invalidity', yearly_benefit, monthly_benefit) is null"), *NO_BENEFIT
+        )
         if reference.death_in_incapacity:
             cure = "Fill it in, or set defaults.death_benefit, to 0 for claims without death cover."
             refuse_rows(db, "paying", Sql("death_benefit is null"), "there is no death benefit", cure)

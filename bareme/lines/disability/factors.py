@@ -36,7 +36,9 @@ class Scales:
     def rows(self, end_age: int) -> pd.DataFrame:
         """`kind`, `entry_age`, `seniority` and `factor`."""
         scales = self.benefits | {f"death_cover_{kind}": scale for kind, scale in self.deaths.items()}
-        rows = pd.concat(scale.table.to_frame("seniority", "factor").assign(kind=kind) for kind, scale in scales.items())
+        rows = pd.concat(
+            scale.table.to_frame("seniority", "factor").assign(kind=kind) for kind, scale in scales.items()
+        )
         in_years = rows["kind"].isin(["invalidity", "death_cover_invalidity"])
         return rows[~in_years | (rows["entry_age"] + rows["seniority"] <= end_age)].reset_index(drop=True)
 
