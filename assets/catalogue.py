@@ -51,6 +51,7 @@ def stages(study: Study) -> list[Stage]:
     found += summary.stages(study, found)
     found = risk_factors.with_trees(study, found)
     found = adoption.with_adoptions(study, found) + change.stages(study, found)
+    found += late_claims.change_stages(study)
     return [_spoken(stage) for stage in found + outputs.stages(found)]
 
 

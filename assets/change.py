@@ -96,6 +96,7 @@ def _run_off(inventory: Inventory) -> None:
         with opening.attached(db) as earlier:
             then = Side(replace(inventory, study=opening.study, quarter=opening.quarter), earlier, "disability")
             write_matches(db, "claims", (opening.study, earlier), (inventory.study, db.catalogue))
-            table = run_off(db, earlier, opening.quarter.end, inventory.day, then.interest(inventory.quarter))
+            studies = (opening.study, inventory.study)
+            table = run_off(db, earlier, studies, opening.quarter.end, inventory.day, then.interest(inventory.quarter))
         db.drop("matches")
     db.write("disability_run_off", table)

@@ -1,13 +1,20 @@
 """Late reporting: completeness by period, and the reserve for what is not reported yet."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from assets.stage import Stage, observation_settings
+from bareme.dates import Quarter
+from bareme.inventory.published import Published
 from bareme.inventory.working import Inventory
-from bareme.lateness.completeness import develop, grossed_up, has_cost, late_reserves
-from bareme.lateness.triangles import build_triangle
+from bareme.lateness.change import analysed_sections, late_change, no_late_change
+from bareme.lateness.completeness import develop, grossed_up
+from bareme.lateness.reserves import has_cost, late_reserves, reads_claims
+from bareme.lateness.triangles import build_triangles
 from bareme.report.late_claims import completeness_chart
 from bareme.sql import Sql
+from bareme.study.late_claims import LateSection, late_section, late_sections
 from bareme.study.model import Study
 
 _OBSERVING = ("mortality", "incidence", "continuance")
@@ -15,62 +22,83 @@ _OBSERVING = ("mortality", "incidence", "continuance")
 
 def late_inputs(study: Study, events: str) -> list[str]:
     """The stage that rates of these events must wait for, if the study measures their lateness."""
-    return ["late_claims_completeness"] if study.late_events == events else []
+    late = late_section(study, events)
+    return [late.table("completeness")] if late else []
 
 
 def grossing_up(study: Study, events: str) -> Callable[[Sql], Sql]:
     """What becomes of the spells of these events."""
-    wanted = study.late_claims and study.late_events == events and study.late_claims.treatment == "gross_up"
-    return grossed_up if wanted else Sql
+    late = late_section(study, events)
+    if late and late.settings.treatment == "gross_up":
+        return partial(grossed_up, late)
+    return Sql
 
 
 def stages(study: Study) -> list[Stage]:
-    if not (settings := study.late_claims):
-        return []
-    return [
-        Stage(
-            {
-                "late_claims_completeness": "For each period, the share of its events that is reported, by chain "
-                "ladder.",
-                "late_claims_triangle": "Events reported so far, by period of origin and delay.",
-                "late_claims_factors": "The development factor from each delay to the next.",
-                "late_claims_total": "The events still to be reported, with Mack's standard error.",
-            },
-            group="cleaned",
-            build=_completeness,
-            inputs=["cleaned_claims" if study.late_events == "claims" else "cleaned_contracts"],
-            # The checks on this stage read the windows and the segments.
-            settings=[
-                "late_claims",
-                *(path for section in _OBSERVING for path in observation_settings(section)),
-            ],
-            chart=lambda inventory: completeness_chart(inventory.db, settings.required_completeness),
-        )
-    ]
+    return [_completeness_stage(late) for late in late_sections(study)]
 
 
 def reserve_stages(study: Study) -> list[Stage]:
-    if not has_cost(study):
-        return []
-    reserved = study.late_events == "claims" and study.reserves.disability
-    return [
-        Stage(
-            {"late_claims_reserves": "The reserve for events incurred but not reported, with Mack's standard error."},
-            group="reserves",
-            build=_reserves,
-            inputs=["late_claims_completeness", *(["disability_reserves"] if reserved else [])],
-        )
-    ]
+    return [_reserve_stage(study, late) for late in late_sections(study) if has_cost(study, late)]
 
 
-def _completeness(inventory: Inventory) -> None:
-    db = inventory.db
-    for part, frame in develop(build_triangle(db, inventory.study, inventory.day, inventory.locate)).items():
-        db.write(f"late_claims_{part}", frame)
+def change_stages(study: Study) -> list[Stage]:
+    return [_change_stage(late) for late in analysed_sections(study)]
 
 
-def _reserves(inventory: Inventory) -> dict[str, float]:
-    reserves = late_reserves(inventory.db, inventory.study)
-    inventory.db.write("late_claims_reserves", reserves)
-    amounts = zip(reserves["basis"], reserves["reserve"], strict=True)
-    return {f"reserve for late {inventory.study.late_events}, {basis} basis": round(a, 2) for basis, a in amounts}
+def _completeness_stage(late: LateSection) -> Stage:
+    def build(inventory: Inventory) -> None:
+        triangles = build_triangles(inventory.db, inventory.study, late, inventory.day, inventory.locate)
+        for part, frame in develop(late, triangles).items():
+            inventory.db.write(late.table(part), frame)
+
+    return Stage(
+        {
+            late.table("completeness"): "For each period, the share of its events that is reported, by chain ladder.",
+            late.table("triangle"): "Events reported so far, by period of origin and delay.",
+            late.table("factors"): "The development factor from each delay to the next.",
+            late.table("total"): "The events still to be reported, with Mack's standard error.",
+        },
+        group="cleaned",
+        build=build,
+        inputs=[f"cleaned_{late.extract}"],
+        # The checks on this stage read the windows and the segments.
+        settings=[late.key, *(path for section in _OBSERVING for path in observation_settings(section))],
+        chart=lambda inventory: completeness_chart(inventory.db, late),
+    )
+
+
+def _reserve_stage(study: Study, late: LateSection) -> Stage:
+    def build(inventory: Inventory) -> dict[str, float]:
+        reserves = late_reserves(inventory.db, inventory.study, late)
+        inventory.db.write(late.table("reserves"), reserves)
+        totals = reserves.groupby("basis")["reserve"].sum()
+        return {f"reserve for late {late.events}, {basis} basis": round(total, 2) for basis, total in totals.items()}
+
+    inputs = [late.table("completeness")]
+    if reads_claims(study, late):
+        inputs.append("disability_reserves")
+    return Stage(
+        {late.table("reserves"): "The reserve for events incurred but not reported, with Mack's standard error."},
+        group="reserves",
+        build=build,
+        inputs=inputs,
+    )
+
+
+def _change_stage(late: LateSection) -> Stage:
+    def build(inventory: Inventory) -> None:
+        db = inventory.db
+        table = no_late_change()
+        for quarter, version in db.rows("select quarter, version from previous_inventory"):
+            opening = Published(replace(inventory.folders, quarter=Quarter.parse(quarter)).published, version)
+            with opening.attached(db) as earlier:
+                table = late_change(db, inventory.study, late, opening.study, earlier, opening.quarter.end)
+        db.write(late.table("change"), table)
+
+    return Stage(
+        {late.table("change"): "From the previous inventory's reserve for late events to this one's."},
+        group="change",
+        build=build,
+        inputs=["previous_inventory", late.table("reserves")],
+    )

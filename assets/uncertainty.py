@@ -18,7 +18,7 @@ from assets.stage import Stage
 from bareme.arrays import Floats, floats
 from bareme.borrower.reserve import increasing_risk_reserves
 from bareme.inventory.working import Inventory
-from bareme.lateness.completeness import follows_reserves, late_reserves
+from bareme.lateness.reserves import follows_reserves, late_claims_value, late_totals
 from bareme.report.reserves import basis_totals
 from bareme.report.uncertainty import draws_chart, sensitivity_chart
 from bareme.segments import Segment
@@ -44,7 +44,10 @@ def stages(study: Study) -> list[Stage]:
 def _sensitivity_stage(kind: str) -> Stage:
     def build(inventory: Inventory) -> None:
         study, db, of_claims = inventory.study, inventory.db, kind in ("disability", "late_claims")
-        totals = db.read("late_claims_reserves").set_index("basis") if kind == "late_claims" else basis_totals(db, kind)
+        if kind == "late_claims":
+            totals = late_totals(db, db.catalogue).query("kind == 'late_claims'").set_index("basis")
+        else:
+            totals = basis_totals(db, kind)
         reference = study.continuance and study.continuance.reference
         deaths = not of_claims or bool(reference and reference.death_in_incapacity)
         claims = of_claims or bool(kind == "increasing_risk" and study.borrower and study.borrower.incapacity)
@@ -132,12 +135,8 @@ def _shocked_disability(inventory: Inventory) -> Value:
 def _shocked_late_claims(inventory: Inventory) -> Value:
     """Their number stays. Their cost moves with the reserves of the claims that are known."""
     claims = _shocked_claims(inventory)
-
-    def value(basis: Basis, shock: Shock) -> float:
-        with inventory.db.viewing(claims(basis, shock).assign(basis=basis)) as reserves:
-            return float(late_reserves(inventory.db, inventory.study, reserves).set_index("basis")["reserve"][basis])
-
-    return value
+    late_reserve = late_claims_value(inventory.db, inventory.study)
+    return lambda basis, shock: late_reserve(claims(basis, shock))
 
 
 def _shocked_loans(inventory: Inventory) -> Value:

@@ -5,8 +5,9 @@ from datetime import date
 import pandas as pd
 
 from bareme.dates import DAYS_PER_MONTH
-from bareme.inventory.trial import tables_of
+from bareme.lateness.occurrence import late_by_year
 from bareme.sql import Database, Sql, compose, joined, name
+from bareme.study.model import Study
 
 _AMOUNTS = ("opening", "opening_late", "interest", "paid", "closing", "closing_late")
 # The extracts hold no payments: a claim costs its benefit for each day that it is in payment.
@@ -21,7 +22,9 @@ _PAID = Sql(
 )
 
 
-def run_off(db: Database, earlier: Sql, opened: date, day: date, interest: float) -> pd.DataFrame:
+def run_off(
+    db: Database, earlier: Sql, studies: tuple[Study, Study], opened: date, day: date, interest: float
+) -> pd.DataFrame:
     """By basis and year of occurrence, for the claims that had occurred by the opening date. It reads `matches`.
 
     gain = opening reserves, known and late, + interest − paid − closing reserves, known and late
@@ -47,8 +50,8 @@ def run_off(db: Database, earlier: Sql, opened: date, day: date, interest: float
         """,
         earlier=earlier,
         paid=_PAID,
-        late_then=_late(db, earlier),
-        late_now=_late(db, db.catalogue),
+        late_then=late_by_year(db, studies[0], earlier, opened),
+        late_now=late_by_year(db, studies[1], db.catalogue, opened),
         amounts=joined(compose("coalesce(fsum({c}), 0) as {c}", c=name(column)) for column in _AMOUNTS),
         opened=opened,
         day=day,
@@ -62,16 +65,3 @@ def run_off(db: Database, earlier: Sql, opened: date, day: date, interest: float
 def no_run_off() -> pd.DataFrame:
     types = {"basis": "str", "year": "int32", **dict.fromkeys([*_AMOUNTS, "gain"], "float64")}
     return pd.DataFrame(columns=list(types)).astype(types)
-
-
-def _late(db: Database, catalogue: Sql) -> Sql:
-    """An inventory's reserve for unreported claims, for the days up to the opening date."""
-    if "late_claims_reserves" not in tables_of(db, catalogue):
-        return Sql("select null::varchar as basis, null::int as year, null::double as late where false")
-    return compose(
-        """select basis, year(least(period_end, $opened::date)) as year, average_cost * period.to_come
-            * (least(period_end, $opened::date) - period_start + 1) / (period_end - period_start + 1) as late
-        from {catalogue}.late_claims_completeness period, {catalogue}.late_claims_reserves where period_start <=
-        $opened""",
-        catalogue=catalogue,
-    )

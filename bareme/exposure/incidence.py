@@ -56,14 +56,15 @@ class IncidenceSpells:
         spells = compose(
             """
             with marks as (
-                select row_id, first_day as _day, coalesce(last_day, date '9999-12-30') as _until, event from ({claims})
-                union all select row_id, coalesce(end_date, date '9999-12-30'), null, false from ({cover})),
+                select row_id, first_day as _day, coalesce(last_day, date '9999-12-30') as _until, event, _row
+                from ({claims})
+                union all select row_id, coalesce(end_date, date '9999-12-30'), null, false, null from ({cover})),
             placed as (
                 select *, greatest(_from, max(_until) over (partition by row_id order by _until is null, _day, event
                     rows between unbounded preceding and 1 preceding) + 1) as _free
                 from marks join (select row_id, birth_date as origin, _from from ({cover})) using (row_id))
             -- A claim that occurs during another still has its one day at risk.
-            select row_id, origin, least(_free, _day) as first_day, _day as last_day, event from placed
+            select row_id, origin, least(_free, _day) as first_day, _day as last_day, event, _row from placed
             where event or (_until is null and _free <= _day)
             """,
             claims=self._claims(["row_id"], "birth_date", "occurrence_date", until, "occurrence_date >= _from"),
@@ -134,9 +135,9 @@ class IncidenceSpells:
         )
         return compose(
             """
-            select {segments} origin, first_day, last_day, event, _amount from (
+            select {segments} origin, first_day, last_day, event, _amount, _row from (
                 select {columns} {origin} as origin, greatest({first}, {cover_start}) as first_day,
-                    least({last}, {cover_end}) as last_day, {event} as event, {amount} as _amount
+                    least({last}, {cover_end}) as last_day, {event} as event, {amount} as _amount, claim.row_id as _row
                 from ({claims}) claim {join}
                 where coalesce(incapacity_end >= first_paid_date, true) or incapacity_reason = 'invalidity')
             where last_day is null or first_day <= last_day

@@ -30,7 +30,7 @@ def lives(segments: Sequence[str], window: Window) -> Sql:
     spells = compose(
         """
         select {segments} birth_date as origin, exposed_from as first_day, end_date as last_day,
-            end_reason = 'death' as event
+            end_reason = 'death' as event, row_id as _row
         from cleaned_contracts where exposed_from is not null
         """,
         segments=segment_columns(segments),
@@ -42,7 +42,7 @@ def sums_insured(segments: Sequence[str], window: Window, amount: str | None) ->
     """The same for each contract, with its `_amount`: a death ends all those of the life, and costs all their sums."""
     spells = compose(
         """select {segments} birth_date as origin, start_date as first_day, end_date as last_day,
-            end_reason = 'death' as event, {amount} as _amount
+            end_reason = 'death' as event, {amount} as _amount, row_id as _row
         from cleaned_contracts""",
         segments=segment_columns(segments),
         amount=amount_column(amount),

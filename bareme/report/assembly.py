@@ -10,7 +10,6 @@ import pandas as pd
 from bareme.errors import counted
 from bareme.inventory.working import Inventory
 from bareme.language import tr
-from bareme.lateness.completeness import has_cost
 from bareme.report import (
     annuity,
     continuance,
@@ -27,6 +26,7 @@ from bareme.report.borrower import borrower_conclusion, borrower_sections
 from bareme.report.change import change_conclusion, change_sections
 from bareme.report.decrement import validation_section
 from bareme.report.document import Block, Heading, Section, Text, render, table
+from bareme.report.late_change import late_change_sections
 from bareme.report.risk_factors import risk_factor_sections
 from bareme.report.summary import summary_blocks
 from bareme.report.uncertainty import uncertainty_blocks
@@ -39,8 +39,7 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     for figures, section in _reserves(inventory):
         reserves += figures
         sections.append(section)
-    if study.late_events and has_cost(study):
-        reserves += late_claims.late_conclusion(db, study.late_events)
+    reserves += late_claims.late_figures(db, study)
     if study.backtest:
         reserves += disability.backtest_conclusion(db)
         sections.append(disability.backtest_section(db, study.backtest))
@@ -48,6 +47,7 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
     reserves += borrower_conclusion(db, study)
     sections += borrower_sections(db, study) + change_sections(db, study)
+    sections += late_change_sections(db, study)
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
         *summary_blocks(db),
@@ -81,8 +81,7 @@ def _data(inventory: Inventory) -> Iterator[Section]:
     yield from (data.data_section(db, noun) for noun in ("contract", "claim") if getattr(study, f"{noun}s"))
     if study.aggregates:
         yield data.aggregate_section(db, study.aggregates)
-    if study.late_claims and study.late_events:
-        yield late_claims.late_section(db, study.late_claims, study.late_events, valued=has_cost(study))
+    yield from late_claims.late_report(db, study)
 
 
 def _tables(inventory: Inventory) -> Iterator[Section]:

@@ -2,64 +2,89 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from bareme.language import figure, tr
-from bareme.lateness.completeness import has_cost
-from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks
+from bareme.lateness.credibility import CREDIBLE_EVENTS
+from bareme.lateness.reserves import has_cost, late_totals
+from bareme.report.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart
 from bareme.report.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, percent, table
 from bareme.report.uncertainty import uncertainty_blocks
-from bareme.sql import Database
-from bareme.study.late_claims import LateClaims
+from bareme.sql import Database, name
+from bareme.study.late_claims import LateSection, late_sections
 from bareme.study.model import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TITLES = {"late_claims": "Late claims", "late_deaths": "Late deaths"}
 _SHOWN = 13  # periods and delays
+_SHOWN_BY_SEGMENT = 6
+_CREDIBILITY: Columns = {"credibility": ("Weight of its own events", percent(0))}
 
 
-def completeness_chart(db: Database, required: float) -> Chart:
-    periods = db.read("late_claims_completeness").tail(_SHOWN)
-
-    def draw(axes: "Axes") -> None:
-        colours = [BLUE if share >= required else ORANGE for share in periods["completeness"]]
-        bars = axes.bar(periods["period_end"].dt.strftime("%Y-%m"), periods["completeness"], color=colours, width=0.6)
-        axes.bar_label(bars, [figure(share, ".1%") for share in periods["completeness"]], padding=2, fontsize=8)
-        axes.axhline(
-            required,
-            color=GREY,
-            linestyle="--",
-            linewidth=1,
-            label=tr("Required: {required:.0%}", required=required),
-            zorder=0,
+def late_figures(db: Database, study: Study) -> list[Block]:
+    """The reserves for late events, for the conclusion."""
+    totals = late_totals(db, db.catalogue)
+    return [
+        KeyFigures(
+            [
+                (
+                    tr("Reserve for late {events}, {basis} basis", events=late.events, basis=total["basis"]),
+                    WHOLE(total["reserve"]),
+                    tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(total["mack_se"])),
+                )
+                for total in totals[totals["kind"] == late.key].to_dict("records")
+            ]
         )
+        for late in late_sections(study)
+        if has_cost(study, late)
+    ]
+
+
+def late_report(db: Database, study: Study) -> list[Section]:
+    return [
+        Section(
+            TITLES[late.key],
+            [*_counts(db, late), *_triangles(db, late), *_amounts(db, study, late)],
+            "data",
+        )
+        for late in late_sections(study)
+    ]
+
+
+def completeness_chart(db: Database, late: LateSection) -> Chart:
+    required = late.settings.required_completeness
+
+    def draw(axes: "Axes", periods: pd.DataFrame) -> None:
+        colours = [BLUE if share >= required else ORANGE for share in periods["completeness"]]
+        bars = axes.bar(periods["period_end"].str[:7], periods["completeness"], color=colours, width=0.6)
+        axes.bar_label(bars, [figure(share, ".1%") for share in periods["completeness"]], padding=2, fontsize=8)
+        label = tr("Required: {required:.0%}", required=required)
+        axes.axhline(required, color=GREY, linestyle="--", linewidth=1, label=label, zorder=0)
         axes.set(xlabel="Period ending", ylim=(0, 1.12 * periods["completeness"].max()))
         axes.grid(visible=False)
         label_ticks(axes.yaxis, "{x:.0%}")
 
-    return Chart("The share of each period's events that is reported", [("", draw)], height=2.7)
+    caption = tr("The share of each period's events that is reported")
+    return segment_chart(caption, _latest(db, late, "completeness"), late.settings.segments, draw, "reported")
 
 
-def late_conclusion(db: Database, events: str) -> list[Block]:
-    figures = [
-        (
-            tr("Reserve for late {events}, {basis} basis", events=events, basis=row.basis),
-            WHOLE(row.reserve),
-            tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(row.mack_se)),
-        )
-        for row in db.read("late_claims_reserves").itertuples()
-    ]
-    return [KeyFigures(figures)]
+def _shown(late: LateSection) -> int:
+    return _SHOWN_BY_SEGMENT if late.settings.segments else _SHOWN
 
 
-def late_section(db: Database, settings: LateClaims, events: str, *, valued: bool) -> Section:
-    total = db.read("late_claims_total").iloc[0]
-    periods = db.frame("select * replace (period_end::varchar as period_end) from late_claims_completeness").tail(
-        _SHOWN
-    )
-    cells = db.frame(
-        "select period_end::varchar as period_end, delay, reported from late_claims_triangle where delay < $n", n=_SHOWN
-    )
-    triangle = cells.pivot(index="period_end", columns="delay", values="reported").tail(_SHOWN).rename(columns=str)
+def _latest(db: Database, late: LateSection, part: str) -> pd.DataFrame:
+    """A table's rows for the latest periods, whose ends are text."""
+    rows = db.frame("select * replace (period_end::varchar as period_end) from {rows}", rows=name(late.table(part)))
+    ends = sorted(rows["period_end"].unique())
+    return rows[rows["period_end"].isin(ends[-_shown(late) :])]
+
+
+def _counts(db: Database, late: LateSection) -> list[Block]:
+    settings = late.settings
+    totals = db.read(late.table("total"))
     treatment = {
         "block": tr(
             "Every period of a window must be {required_completeness:.0%} complete.",
@@ -73,60 +98,70 @@ def late_section(db: Database, settings: LateClaims, events: str, *, valued: boo
             tr(
                 "By the chain ladder, {to_come:,.1f} {events} are still to be reported, with a standard error of "
                 "{mack_se:,.1f} (Mack). Nothing is assumed to come after the longest delay seen. {treatment}",
-                to_come=total["to_come"],
-                events=events,
-                mack_se=total["mack_se"],
+                to_come=totals["to_come"].sum(),
+                events=late.events,
+                mack_se=np.sqrt((totals["mack_se"] ** 2).sum()),
                 treatment=treatment[settings.treatment],
             )
-        ),
-        completeness_chart(db, settings.required_completeness),
-        table(
-            "The latest periods",
-            periods,
-            {
-                "period_end": "Period ending",
-                "reported": ("Reported", WHOLE),
-                "completeness": ("Completeness", percent()),
-                "to_come": ("To come", number(1)),
-                "mack_se": ("Mack's error", number(1)),
-            },
-        ),
-        table(
-            "Cumulative counts, by delay in periods",
-            triangle.reset_index(),
-            {"period_end": "Period ending"} | {d: (d, WHOLE) for d in triangle.columns},
-            folded=True,
-        ),
-        table(
-            "Development factors",
-            db.read("late_claims_factors").head(_SHOWN),
-            {"delay": ("From delay", WHOLE), "factor": ("Factor", number(4))},
-            folded=True,
-        ),
-    ]
-    if not valued:
-        return Section(
-            "Late claims",
-            [*blocks, Text("The study gives no amounts. Set late_claims.average_cost for a reserve.")],
-            "data",
         )
-    amounts = {"average_cost": "Average cost", "reserve": "Reserve", "mack_se": "Mack's error, of the count alone"}
+    ]
+    reported: Columns = {"reported": ("Reported", WHOLE)}
+    to_come: Columns = {"to_come": ("To come", number(1)), "mack_se": ("Mack's error", number(1))}
+    columns: Columns = {
+        "period_end": "Period ending",
+        **reported,
+        "completeness": ("Completeness", percent()),
+        **to_come,
+    }
+    if settings.segments:
+        method = tr(
+            "Each segment has its own triangle. A factor that rests on fewer than {events} events moves toward that of "
+            "all segments together. A period with fewer moves toward the segment's recent share of all events. The "
+            "error of the total takes the segments as independent.",
+            events=CREDIBLE_EVENTS,
+        )
+        blocks += [
+            Text(method),
+            table("Events to come, by segment", totals, {**reported, **to_come}, settings.segments),
+        ]
+        columns = {**columns, **_CREDIBILITY}
+    periods = _latest(db, late, "completeness")
+    return [
+        *blocks,
+        completeness_chart(db, late),
+        table("The latest periods", periods, columns, settings.segments, folded=bool(settings.segments)),
+    ]
+
+
+def _triangles(db: Database, late: LateSection) -> list[Block]:
+    segments = late.settings.segments
+    cells = _latest(db, late, "triangle")
+    cells = cells[cells["delay"] < _shown(late)]
+    triangle = cells.pivot(index=[*segments, "period_end"], columns="delay", values="reported").rename(columns=str)
+    counts: Columns = {"period_end": "Period ending", **{delay: (delay, WHOLE) for delay in triangle.columns}}
+    factors = db.read(late.table("factors"))
+    factors = factors[factors["delay"] < _shown(late)]
+    columns: Columns = {"delay": ("From delay", WHOLE), "factor": ("Factor", number(4))}
+    if segments:
+        columns = {**columns, **_CREDIBILITY}
+    return [
+        table("Cumulative counts, by delay in periods", triangle.reset_index(), counts, segments, folded=True),
+        table("Development factors", factors, columns, segments, folded=True),
+    ]
+
+
+def _amounts(db: Database, study: Study, late: LateSection) -> list[Block]:
+    if not has_cost(study, late):
+        return [Text(tr("The study gives no amounts. Set {key:s}.average_cost for a reserve.", key=late.key))]
     columns: Columns = {
         "basis": "Basis",
         "to_come": ("To come", number(1)),
-        **{key: (title, WHOLE) for key, title in amounts.items()},
+        "average_cost": ("Average cost", WHOLE),
+        "reserve": ("Reserve", WHOLE),
+        "mack_se": ("Mack's error, of the count alone", WHOLE),
     }
-    blocks.append(table("Incurred but not reported", db.read("late_claims_reserves"), columns))
-    shocks = uncertainty_blocks(db, "late_claims", None) if "late_claims_sensitivities" in db.tables() else []
-    return Section("Late claims", [*blocks, *shocks], "data")
-
-
-def late_figures(db: Database, study: Study) -> list[Block]:
-    """The reserves for late events, for the conclusion."""
-    return late_conclusion(db, study.late_events) if study.late_events and has_cost(study) else []
-
-
-def late_report(db: Database, study: Study) -> list[Section]:
-    if not (study.late_claims and study.late_events):
-        return []
-    return [late_section(db, study.late_claims, study.late_events, valued=has_cost(study))]
+    reserves = db.read(late.table("reserves"))
+    blocks: list[Block] = [table("Incurred but not reported", reserves, columns, late.settings.segments)]
+    if late.table("sensitivities") in db.tables():
+        blocks += uncertainty_blocks(db, late.key, None)
+    return blocks

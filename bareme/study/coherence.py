@@ -7,6 +7,7 @@ from bareme.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.decrements import Decrement
 from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, RESULT_COLUMNS
+from bareme.study.late_claims import late_section, late_sections
 from bareme.study.sources import Contracts, Source
 
 if TYPE_CHECKING:
@@ -24,16 +25,17 @@ def check_sections(study: "Study") -> None:
     _check_adoptions(study)
     _check_disability(study)
     _check_claim_totals(study)
-    if late := study.late_claims:
-        name = "claims" if study.late_events == "claims" else "contracts"
-        source: Source = _needed(getattr(study, name), name, "late_claims")
-        snapshots = any(
-            part.as_of or "{year}" in "".join(part.file) or "{date}" in "".join(part.file) for part in source.parts
-        )
-        if not (late.triangle or snapshots or "report_date" in source.given):
-            raise KeyProblem(
-                "late_claims", f"map report_date under [{name}.columns], read snapshots, or give a `triangle`."
-            )
+    _check_lateness(study)
+
+
+def _check_lateness(study: "Study") -> None:
+    if study.late_deaths and study.late_events == "deaths":
+        raise KeyProblem("late_deaths", "[late_claims] is about the deaths too. Keep one of the two sections.")
+    for late in late_sections(study):
+        source: Source = _needed(study.claims if late.events == "claims" else study.contracts, late.extract, late.key)
+        late.require_delays(source)
+        inherited = study.inherited if late.events == "claims" else []
+        _check_segments(f"{late.key}.segments", late.settings.segments, [*source.given, *inherited], source)
 
 
 def _check_mortality(study: "Study") -> None:
@@ -42,8 +44,8 @@ def _check_mortality(study: "Study") -> None:
             _needed(study.mortality, "mortality", user)
     if study.mortality and (aggregates := study.aggregates):
         _check_columns("mortality", study.mortality, aggregates.given, aggregates)
-        if study.late_claims and study.late_events == "deaths":
-            raise KeyProblem("late_claims", "aggregates have no dates to complete. Add the late deaths to the file.")
+        if late := late_section(study, "deaths"):
+            raise KeyProblem(late.key, "aggregates have no dates to complete. Add the late deaths to the file.")
     elif study.mortality:
         contracts = _needed(study.contracts, "contracts", "mortality")
         contracts.require("contracts", "[mortality]", "birth_date")

@@ -12,6 +12,7 @@ GATES = (
     *(f"{noun}_{gate}" for noun in ("contract", "claim") for gate in _ROW_GATES),
     "claim_orphans",
     "late_claims_completeness",
+    "late_deaths_completeness",
 )
 
 Count = Annotated[Whole, Field(ge=0)]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _RESULT_COLUMNS = (
     *("period_start", "period_end", "delay", "reported", "completeness"),
-    *("to_come", "mack_se", "average_cost", "pooled"),
+    *("to_come", "mack_se", "average_cost", "credibility"),
 )
 
 
@@ -91,6 +91,8 @@ def late_sections(study: "Study") -> list[LateSection]:
     sections = []
     if study.late_claims and study.late_events:
         sections.append(LateSection("late_claims", study.late_events, study.late_claims))
+    if study.late_deaths:
+        sections.append(LateSection("late_deaths", "deaths", study.late_deaths))
     return sections
 
 

@@ -24,7 +24,7 @@ from bareme.study.disability import Backtest, DisabilityReserves, Incidence
 from bareme.study.factor_coherence import check_risk_factors
 from bareme.study.fields import CLAIM_TERMS
 from bareme.study.gates import Checks, ControlTotals
-from bareme.study.late_claims import LateClaims
+from bareme.study.late_claims import LateClaims, LateReporting
 from bareme.study.mortality import DeathReserves, Mortality, Pricing
 from bareme.study.projection import Projection
 from bareme.study.sources import Claims, Contracts
@@ -74,6 +74,8 @@ class Study(Section):
     """Deaths and exposure, in place of contracts."""
     late_claims: LateClaims | None = None
     """The delay in reporting."""
+    late_deaths: LateReporting | None = None
+    """The delay in reporting deaths, beside that of claims."""
     mortality: Mortality | None = None
     """A mortality table."""
     projection: Projection | None = None
