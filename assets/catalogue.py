@@ -19,6 +19,7 @@ from assets import (
     outputs,
     pricing,
     projection,
+    provisions,
     risk_factors,
     sources,
     summary,
@@ -46,12 +47,12 @@ _MODULES = (
 
 def stages(study: Study) -> list[Stage]:
     found = [stage for module in _MODULES for stage in module.stages(study)]
-    found += late_claims.reserve_stages(study)
+    found += late_claims.reserve_stages(study) + provisions.stages(study)
     found += [stage for module in (risk_factors, borrower, loan_effects, uncertainty) for stage in module.stages(study)]
     found += summary.stages(study, found)
     found = risk_factors.with_trees(study, found)
     found = adoption.with_adoptions(study, found) + change.stages(study, found)
-    found += late_claims.change_stages(study)
+    found += late_claims.change_stages(study) + provisions.change_stages(study)
     return [_spoken(stage) for stage in found + outputs.stages(found)]
 
 

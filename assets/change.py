@@ -7,12 +7,12 @@ from functools import partial
 import duckdb
 import pandas as pd
 
+from assets.previous import PREVIOUS, previous_inventory
 from assets.revaluation import Revaluation, Side
 from assets.stage import Stage
 from bareme.closing.change import analysis, change_table
 from bareme.closing.matching import write_matches
 from bareme.closing.run_off import no_run_off, run_off
-from bareme.dates import Quarter
 from bareme.errors import BaremeError
 from bareme.inventory.published import Published, previous
 from bareme.inventory.trial import trial
@@ -21,8 +21,6 @@ from bareme.inventory.working import Inventory
 from bareme.reading.paths import InputFile
 from bareme.report.change import change_chart
 from bareme.study.model import Study
-
-PREVIOUS = "previous_inventory"
 
 
 def stages(study: Study, earlier: Sequence[Stage]) -> list[Stage]:
@@ -66,10 +64,8 @@ def _previous(inventory: Inventory) -> None:
 
 def _opening(inventory: Inventory, kind: str) -> Published | None:
     """The previous inventory, if it had this reserve."""
-    for quarter, version in inventory.db.rows("select quarter, version from previous_inventory"):
-        found = Published(replace(inventory.folders, quarter=Quarter.parse(quarter)).published, version)
-        return found if kind in found.study.reserve_kinds else None
-    return None
+    opening = previous_inventory(inventory)
+    return opening if opening and kind in opening.study.reserve_kinds else None
 
 
 def _change(kind: str, build: Callable[[Inventory], object], inventory: Inventory) -> None:
@@ -97,6 +93,6 @@ def _run_off(inventory: Inventory) -> None:
             then = Side(replace(inventory, study=opening.study, quarter=opening.quarter), earlier, "disability")
             write_matches(db, "claims", (opening.study, earlier), (inventory.study, db.catalogue))
             studies = (opening.study, inventory.study)
-            table = run_off(db, earlier, studies, opening.quarter.end, inventory.day, then.interest(inventory.quarter))
+            table = run_off(db, earlier, studies, opening.quarter, inventory.day, then.interest(inventory.quarter))
         db.drop("matches")
     db.write("disability_run_off", table)

@@ -1,12 +1,10 @@
 """Late reporting: completeness by period, and the reserve for what is not reported yet."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
+from assets.previous import previous_inventory
 from assets.stage import Stage, observation_settings
-from bareme.dates import Quarter
-from bareme.inventory.published import Published
 from bareme.inventory.working import Inventory
 from bareme.lateness.change import analysed_sections, late_change, no_late_change
 from bareme.lateness.completeness import develop, grossed_up
@@ -90,8 +88,7 @@ def _change_stage(late: LateSection) -> Stage:
     def build(inventory: Inventory) -> None:
         db = inventory.db
         table = no_late_change()
-        for quarter, version in db.rows("select quarter, version from previous_inventory"):
-            opening = Published(replace(inventory.folders, quarter=Quarter.parse(quarter)).published, version)
+        if opening := previous_inventory(inventory):
             with opening.attached(db) as earlier:
                 table = late_change(db, inventory.study, late, opening.study, earlier, opening.quarter.end)
         db.write(late.table("change"), table)

@@ -18,6 +18,7 @@ from bareme.errors import BaremeError
 from bareme.inventory.trial import show_as, tables_of
 from bareme.inventory.working import Inventory
 from bareme.sql import Sql, compose, name
+from bareme.study.disability import ByYear
 from bareme.study.fields import LEAVES
 from bareme.study.model import RESERVES, Study
 from bareme.valuation.points import service_value
@@ -72,6 +73,15 @@ class Side:
         return float((1 + (getattr(settings, "curve", ()) or [settings.rate or 0])[0]) ** self.years_to(quarter) - 1)
 
 
+def _at_new_rates(old: Any, new: Any) -> Any:
+    """A reserve's former section, with the discount rates of the new one."""
+    changes = {key: value for key, value in new if key in _RATES}
+    for key, by_year in old:
+        if isinstance(by_year, ByYear):
+            changes[key] = by_year.model_copy(update={"rate": getattr(new, key).rate})
+    return old.model_copy(update=changes)
+
+
 class Revaluation:
     """It runs the reserve's own stage, `build`, and must be within a trial."""
 
@@ -100,10 +110,10 @@ class Revaluation:
         self._value(old, then.settings, quarter, "aged")
         show_as(db, {self.rows: now.table(self.rows)})
         later = {"data": self._value(old, then.settings, quarter, "renewed")}
-        steps = portfolio_steps(db, now.source, then.inventory.day, then.interest(quarter))
+        steps = portfolio_steps(db, now.source, then.inventory.day, then.years_to(quarter), then.interest(quarter))
         show_as(db, now.basis())
         later["table"] = self._value(new, then.settings, quarter)
-        rated = then.settings.model_copy(update={key: value for key, value in now.settings if key in _RATES})
+        rated = _at_new_rates(then.settings, now.settings)
         later["rate"] = later["table"] if rated == then.settings else self._value(new, rated, quarter)
         later["settings"] = later["rate"] if rated == now.settings else self._value(new, now.settings, quarter)
         return steps, later

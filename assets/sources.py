@@ -14,6 +14,8 @@ from bareme.reading.source import read_source, source_files
 from bareme.report.data import waterfall, waterfall_chart
 from bareme.study.model import Study
 
+_CLAIM_RULES = ("open_within_months", "maternity_days", "end_age", "by_occurrence_year", "by_birth_year")
+
 
 def stages(study: Study) -> list[Stage]:
     found = []
@@ -31,12 +33,15 @@ def stages(study: Study) -> list[Stage]:
         ]
     if study.claims:
         raw, cleaned = _source_stages("claim", lambda i: clean_claims(i.db, i.study, i.day))
-        merges = {"claim_merges": "For each payment period or relapse, the claim that it joined."}
+        merges = {
+            "claim_merges": "For each payment period or relapse, the claim that it joined.",
+            "claim_periods": "The days of each claim by state, what they cost, and how much of it is still due.",
+        }
         cleaned = replace(
             cleaned,
             assets={**cleaned.assets, **merges},
             inputs=[*cleaned.inputs, *(["cleaned_contracts"] if study.link else [])],
-            settings=["reserves.disability.open_within_months", "contracts.columns"],
+            settings=["contracts.columns", *(f"reserves.disability.{key}" for key in _CLAIM_RULES)],
         )
         found += [raw, cleaned]
     return found

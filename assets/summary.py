@@ -1,7 +1,7 @@
 """Every reserve of an inventory in one table, each with its 95% interval."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,18 +9,20 @@ import numpy as np
 from assets.stage import Stage
 from bareme.errors import BaremeError
 from bareme.inventory.working import Inventory
+from bareme.lines.disability.provisions import PAYABLE
 from bareme.reserving.precision import Precision
 from bareme.reserving.summary import Summarised, summary_table
 from bareme.smoothing.fit import NoFit
-from bareme.sql import name
+from bareme.sql import Sql, name
 from bareme.study.late_claims import late_sections
 from bareme.study.model import Study
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A reserve: the sum of a `column` of a `table`, by `basis`. A table that has no basis counts on both.
+    """A reserve: the sum of a `column` over some `rows` of a `table`, by `basis`.
 
+    A table that has no basis counts on both.
     It has a `precision` of its own, or `follows` an earlier kind in proportion. With neither, its amount is certain.
     Its title in the report is in `bareme.report.reserves.TITLES`.
     """
@@ -30,6 +32,7 @@ class Kind:
     precision: Callable[[Inventory], Precision] | None = None
     follows: str | None = None
     column: str = "reserve"
+    rows: str = "true"
 
 
 def _kinds(study: Study) -> list[Kind]:
@@ -43,6 +46,10 @@ def _kinds(study: Study) -> list[Kind]:
     for late in late_sections(study):
         table = late.table("reserves")
         kinds.append(Kind(f"late_{late.events}", table, partial(_late_precision, table)))
+    payable = Kind("claims_payable", "claim_provisions", column="gross", rows=f"part in {PAYABLE}")
+    kinds.append(payable)
+    if study.claim_rules.expense_loading:
+        kinds.append(replace(payable, name="claims_expenses", follows="disability", rows="part = 'expenses'"))
     return kinds
 
 
@@ -82,10 +89,12 @@ def _summarise(kind: Kind, inventory: Inventory, earlier: Mapping[str, Summarise
 
 
 def _total(kind: Kind, inventory: Inventory, basis: str) -> float:
-    query = "select coalesce(fsum({column}), 0) from {table}"
+    query = "select coalesce(fsum({column}), 0) from {table} where {rows}"
     if "basis" in inventory.db.columns(kind.table):
-        query += " where basis = $basis"
-    return float(inventory.db.value(query, column=name(kind.column), table=name(kind.table), basis=basis))
+        query += " and basis = $basis"
+    return float(
+        inventory.db.value(query, column=name(kind.column), table=name(kind.table), rows=Sql(kind.rows), basis=basis)
+    )
 
 
 def _late_precision(table: str, inventory: Inventory) -> Precision:

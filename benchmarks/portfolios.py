@@ -46,8 +46,8 @@ def write_synthetic(folder: Path, share: float = 1.0) -> None:
     contracts["ExitStatus"] = rows["reason"].eq("DC").map({True: "deceased", False: "other"})
     _write(folder / CONTRACTS, contracts, BirthDate=rows["birth"], EntryDate=rows["start"], ExitDate=rows["end"])
 
-    members, extract = synthetic_disability(round(710_000 * share), seed=1)
-    rows = extract.rows.merge(members[["contract", "birth", "sex", "occupation"]])
+    members, rows = synthetic_disability(round(710_000 * share), seed=1)
+    rows = rows.merge(members[["contract", "birth", "sex", "occupation"]])
     invalid = rows["invalid"] != ""
     reasons = pd.Series("recovered", rows.index).mask(rows["end"] == "", "on-going").mask(invalid, "disabled")
     claims = {"Claim": rows["claim"], "Gender": rows["sex"], "JobType": rows["occupation"]}

@@ -13,8 +13,8 @@ import pandas as pd
 import psutil
 
 from bareme.sql import Database, Sql, joined, literal, name
-from bareme.synthetic.claims import synthetic_disability
 from bareme.synthetic.contracts import synthetic_contracts
+from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.workspace import QUARTER, reference_files, study_text
 from benchmarks.process import BAREME
 
@@ -32,11 +32,11 @@ def write_contracts(folder: Path, size: int) -> str:
 
 
 def write_claims(folder: Path, size: int) -> str:
-    """The claims come with their contracts, which are more numerous."""
-    members, claims = synthetic_disability(min(size, _SEED_ROWS), seed=1, defect_share=0.001)
+    """`size` is the number of payment lines. They come with the members of their contracts, which are few and large."""
+    members, claims = synthetic_ledger(min(size // 3, _SEED_ROWS // 2), seed=1, defect_share=0.001)
     copies = -(-size // len(claims.rows))
-    _copies(members, copies, folder / "synthetic_members.csv", ("contract",), {"birth": "birth::date - copy"})
-    _copies(claims.rows, copies, folder / "synthetic_claims.csv", ("claim", "contract"), {})
+    _copies(members, copies, folder / "synthetic_members.csv", ("person",), {"birth": "birth::date - copy"})
+    _copies(claims.rows, copies, folder / "synthetic_claims.csv", ("claim", "person"), {})
     for file, text in reference_files().items():
         (folder / file).write_text(text, "utf-8")
     return "synthetic_disability"

@@ -4,6 +4,7 @@ from bareme.study.model import Study
 from checks.annuities import annuity_checks
 from checks.borrower import borrower_checks
 from checks.check import Check
+from checks.claims import claim_warnings
 from checks.closing import closing_checks
 from checks.continuance import continuance_checks
 from checks.control_totals import control_gates
@@ -34,25 +35,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     if claims := study.claims:
         found += row_gates("claim", study) + control_gates("claim", study)
         found += extract_warnings("claim", claims, "occurrence_date")
-        found.append(
-            finding_warning(
-                "claim",
-                "stale_open",
-                "Every open claim was paid recently.",
-                "marked open, but not paid lately. They carry no reserve; if they are in fact still due, raise "
-                "open_within_months. In the table they are censorings, or recoveries if claims.stale_open says so.",
-            )
-        )
-        found.append(
-            finding_warning(
-                "claim",
-                "longer_than_three_years",
-                "No incapacity lasts more than three years.",
-                "still in incapacity after three years, which the law does not allow. They are censored there, and "
-                "if open, reserved as passing to invalidity. If they passed long ago, the transition table "
-                "misses them.",
-            )
-        )
+        found += claim_warnings(claims)
     found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study)
     found += continuance_checks(study) + disability_checks(study)
     if study.lapse:

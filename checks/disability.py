@@ -74,9 +74,10 @@ def _linked(inventory: Inventory) -> Verdict:
 def _rate_cap(inventory: Inventory) -> Verdict:
     settings = inventory.study.reserves.disability
     assert settings is not None
-    rate, average = (
-        inventory.db.value("select max(rate) from disability_discount_rates"),
-        settings.government_bond_average,
+    average = settings.government_bond_average
+    rate = inventory.db.value(
+        """select coalesce((select max(coalesce(technical_rate, usual)) from disability_reserves), usual)
+        from (select max(rate) as usual from disability_discount_rates)"""
     )
     cap = _HIGHEST_RATE if average is None else min(_BOND_SHARE * average, _HIGHEST_RATE)
     basis = (

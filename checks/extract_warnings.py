@@ -65,6 +65,8 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         found.append(
             check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
         )
+    if any(map(source.meant_field, source.carried)):
+        found.append(check("field_names", "No carried column has nearly a field's name.", partial(_near_names, source)))
     if source.named_values:
         found.append(
             check(
@@ -249,6 +251,19 @@ def _mass_exits(noun: str, inventory: Inventory) -> Verdict:
         ),
         "No day holds a mass of exits.",
     )
+
+
+def _near_names(source: Source, _: Inventory) -> Verdict:
+    slips = (
+        tr(
+            "{key:s} is only carried along, and changes no figure. If it means {field:s}, name it so.",
+            key=key,
+            field=source.meant_field(key),
+        )
+        for key in source.carried
+        if source.meant_field(key)
+    )
+    return Verdict(False, " ".join(slips))
 
 
 def finding_warning(noun: str, rule: str, description: str, effect: str) -> Check:

@@ -1,11 +1,27 @@
-"""Cleaned claims: rows are screened, then consolidated as they stood at the inventory date."""
+"""Cleaned claims: rows are screened, then gathered into claims as they stood at the inventory date."""
 
 from datetime import date
 
-from bareme.cleaning.consolidation import consolidate
-from bareme.cleaning.screening import Screening, has_value, kept_fields, out_of_order, repaired_rows
+from bareme.cleaning.screening import (
+    Screening,
+    has_negative_amount,
+    has_value,
+    kept_fields,
+    out_of_order,
+    repaired_rows,
+)
 from bareme.continuance.clock import MONTHS
-from bareme.sql import Database, Sql, compose, joined, name
+from bareme.dates import add_months
+from bareme.lines.disability import linking, reversals
+from bareme.lines.disability.amounts import is_negative, lines_add_up
+from bareme.lines.disability.benefit import write_benefits
+from bareme.lines.disability.grouping import write_members
+from bareme.lines.disability.netting import write_stretches
+from bareme.lines.disability.payment_lines import NO_END, drop_lines, write_lines
+from bareme.lines.disability.periods import write_periods
+from bareme.lines.disability.standing import write_standing
+from bareme.lines.disability.summary import summaries
+from bareme.sql import Database, Sql, compose, joined, literal, name
 from bareme.study.model import Study
 from bareme.study.sources import Claims
 
@@ -20,9 +36,18 @@ DATE_ORDER = {
 }
 EVENT_DATE = Sql("occurrence_date")
 _LONGEST_YEARS = 60
+_OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these go into `claim_periods`
 
 _REMARKS = {
-    "first_paid_filled": "_filled",
+    "first_paid_filled": "_undated and waiting_days > 0",
+    "taken_over": "_taken_over",
+    "retired": "_retired",
+    "ended_by_death": "_ended_by_death",
+    "one_off_amount": "_one_off and status != 'closed'",
+    "negative_period": "row_id in (select _claim from stretches where _overdrawn)",
+    "sick_while_invalid": f"""(row_id, true) in (
+        select _claim, last_day >= invalidity_date from stretches join claims_now on row_id = _claim
+        where not _of_pension and not _reversed and last_day < {NO_END})""",
     "within_waiting_period": "incapacity_end < first_paid_date and incapacity_reason not in ('invalidity', 'open')",
     "assumed_recovery": "_assumed",
     "stale_open": "_stale",
@@ -39,59 +64,40 @@ def claim_source(study: Study) -> Claims:
 
 
 def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
-    """From `raw_claims`, write `cleaned_claims`, `claim_findings` and `claim_merges`."""
+    """From `raw_claims`, write `cleaned_claims`, `claim_periods`, `claim_findings` and `claim_merges`."""
     source = claim_source(study)
-    start = ["occurrence_date", *(["first_paid_date"] if source.rows == "periods" else [])]
-    rows = _completed_rows(db, study)
-    if study.link:  # every rule reads them, and the join is dear
-        db.run("create or replace temp table linked_claims as {rows}", rows=rows)
-        rows = Sql("from linked_claims")
-    screening = Screening(db, source, "raw_claims", "claim_findings", start, rows=rows)
-    # An extract may close an incapacity on one day and date the invalidity from the next.
-    rejections = {
-        "end_before_invalidity": "end_date < invalidity_date and end_reason is distinct from 'invalidity'",
-        "implausible_age": "completed_years(birth_date, occurrence_date) not between $youngest and $oldest",
-        "implausible_duration": "completed_years(occurrence_date, least(end_date, $day)) >= $longest",
-        **({"no_contract": "not _has_contract", "outside_cover": "not _covered"} if study.link else {}),
-    }
-    screening.set_aside(
-        Sql(
-            "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
-            "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
-        ),
-        out_of_order(DATE_ORDER, EVENT_DATE) | {rule: Sql(condition) for rule, condition in rejections.items()},
-        youngest=source.plausible_ages[0],
-        oldest=source.plausible_ages[1],
-        day=inventory_date,
-        longest=_LONGEST_YEARS,
-    )
-    consolidate(db, study, Sql("accepted"), inventory_date, "claims_now")
-    screening.record("accepted", {"after_inventory": Sql("row_id not in (select row_id from claims_now_rows)")})
-    merges = ("payment_period", "overlapping_period", "relapse")
-    screening.record("claims_now_rows", {rule: Sql(f"merged_as = '{rule}'") for rule in merges})
+    screening = _screen(db, study, inventory_date)
+    _gather(db, study, Sql("accepted"), inventory_date, "claims_now")
+    write_periods(db, study, source, "claims_now", inventory_date)
+    _record_merges(db, source, screening)
     screening.record("claims_now", {rule: Sql(condition) for rule, condition in _REMARKS.items()}, day=inventory_date)
-    fields = [key for key in dict.fromkeys([*kept_fields(source), *study.inherited]) if key != "state"]
+    db.run(
+        """create or replace table claim_merges as
+        select row_id, file, line, _claim as into_row_id from members join raw_claims using (row_id)
+        where _claim != row_id and _claim in (select row_id from claims_now) order by row_id"""
+    )
+    _drop_workings(db)
     db.run(
         """create or replace table cleaned_claims as
-        select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity, stoppage
-        from claims_now order by row_id;
-        create or replace table claim_merges as
-        select row_id, file, line, claim as into_row_id from claims_now_rows where claim != row_id order by row_id""",
-        fields=joined(map(name, fields)),
+        select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity,
+            maternity_since, stoppage
+        from claims_now order by row_id""",
+        fields=joined(map(name, _fields(study))),
     )
-    db.drop("claims_now", "claims_now_rows", "linked_claims")
     screening.finish()
+    db.drop("claims_now", "linked_claims")
 
 
 def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
     """Write a temporary table like `cleaned_claims`, from what was known on an earlier day."""
     rows = compose(
-        "(from ({rows}) anti join (from claim_findings where action in ('rejected', 'excluded') "
-        "or rule in ('duplicate', 'superseded')) using (row_id))",
+        """(from ({rows}) anti join (from claim_findings where action in ('rejected', 'excluded')
+            or rule in ('duplicate', 'superseded', 'reversed')) using (row_id))""",
         rows=_completed_rows(db, study),
     )
-    consolidate(db, study, rows, day, target)
-    db.drop(f"{target}_rows")
+    _gather(db, study, rows, day, target)
+    _drop_workings(db)
+    db.drop("linked_claims")
     if study.continuance and "continuance_leaf" in study.continuance.segments:
         db.run(
             """create or replace temp table {target} as from {target} left join (
@@ -102,35 +108,92 @@ def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
         )
 
 
+def _screen(db: Database, study: Study, day: date) -> Screening:
+    source = claim_source(study)
+    # What tells a line from another, so that a later file replaces it: a reversal is not the payment restated.
+    start = ["occurrence_date", "_negative"]
+    if source.rows == "periods":
+        start.append("first_paid_date")
+    if "payment_date" in source.given:
+        start.append("payment_date")
+    screening = Screening(db, source, "raw_claims", "claim_findings", start, rows=_completed_rows(db, study))
+    rejections = out_of_order(DATE_ORDER, EVENT_DATE) | {
+        "end_before_invalidity": reversals.ends_before_invalidity(source),
+        "implausible_age": Sql("completed_years(birth_date, occurrence_date) not between $youngest and $oldest"),
+        "implausible_duration": Sql("completed_years(occurrence_date, least(end_date, $day)) >= $longest"),
+        "negative_amount": joined([has_negative_amount(source), reversals.reverses_nothing(source)], " or "),
+    }
+    if study.link:
+        rejections |= linking.REJECTIONS
+    screening.set_aside(
+        Sql(
+            "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
+            "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
+        ),
+        rejections,
+        cancelled=reversals.cancelled_pairs(source, day),
+        youngest=source.plausible_ages[0],
+        oldest=source.plausible_ages[1],
+        day=day,
+        longest=_LONGEST_YEARS,
+    )
+    return screening
+
+
+def _gather(db: Database, study: Study, rows: Sql, day: date, target: str) -> None:
+    """From lines to claims. Each step leaves a temporary table for the next."""
+    source = claim_source(study)
+    write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
+    write_members(db, source)
+    write_stretches(db, source, day)
+    write_benefits(db, day)
+    write_standing(db, study, source, summaries(db, _fields(study)), day, target)
+
+
+def _drop_workings(db: Database) -> None:
+    drop_lines(db)
+    db.drop("members", "pieces", "stretches", "benefits", "gathered", "after_death")
+
+
+def _record_merges(db: Database, source: Claims, screening: Screening) -> None:
+    """Say what became of each accepted line that does not stand for a claim."""
+    db.run(
+        """create or replace temp table fates as
+        select row_id, file, line, case
+            when known._file is null then 'after_inventory'
+            when coalesce(_claim, row_id) in (from after_death) then 'starts_after_death'
+            when coalesce(_claim, row_id) not in (select row_id from claims_now) then 'reversed'
+            when _joined in ('overlapping_period', 'relapse') then _joined
+            when row_id in (select row_id from pieces where _overlaps) then $on_shared_days
+            else 'payment_period' end as _fate
+        from (select row_id, file, line from accepted anti join claims_now using (row_id))
+        left join (select row_id, _file from known_lines) known using (row_id) left join members using (row_id)""",
+        on_shared_days="added_amount" if lines_add_up(source) else "overlapping_period",
+    )
+    fates = [fate for (fate,) in db.rows("select distinct _fate from fates")]
+    if fates:
+        screening.record("fates", {fate: compose("_fate = {fate}", fate=literal(fate)) for fate in fates})
+    db.drop("fates")
+
+
+def _fields(study: Study) -> list[str]:
+    fields = dict.fromkeys([*kept_fields(claim_source(study)), *study.inherited])
+    if study.link:
+        fields["contract_row_id"] = None
+    return [key for key in fields if key not in _OF_A_LINE]
+
+
 def _completed_rows(db: Database, study: Study) -> Sql:
     """The raw rows, with what their contracts add to them."""
     source = claim_source(study)
-    leave = has_value(db, source, name("raw_claims"), "cause", source.maternity_causes, "maternity_causes")
     rows = compose(
-        "select *, {leave} as maternity from ({rows})", leave=leave, rows=repaired_rows(source, "raw_claims")
+        """select *, {leave} or state is not distinct from 'maternity' as maternity, {negative} as _negative
+        from ({rows})""",
+        leave=has_value(db, source, name("raw_claims"), "cause", source.maternity_causes, "maternity_causes"),
+        negative=is_negative(source),
+        rows=repaired_rows(source, "raw_claims"),
     )
     if not study.link:
-        return rows
-    own = [key for key in study.inherited if key in kept_fields(source)]
-    values = [
-        compose(
-            "coalesce({mine}, contract.{key}) as {key}" if key in own else "contract.{key}",
-            mine=compose("nullif(claim.sex, 'U')" if key == "sex" else "claim.{key}", key=name(key)),
-            key=name(key),
-        )
-        for key in study.inherited
-    ]
-    return compose(
-        """
-        select claim.* exclude ({own}), {values}, contract.row_id is not null as _has_contract,
-            occurrence_date >= contract.start_date and coalesce(occurrence_date <= contract.end_date, true) as _covered
-        from ({rows}) claim left join cleaned_contracts contract on claim.{link} = contract.{link}
-        qualify 1 = row_number() over (partition by claim.row_id order by _covered desc,
-            claim.person_id is not distinct from contract.person_id desc,
-            claim.birth_date is not distinct from contract.birth_date desc, contract.start_date, contract.row_id)
-        """,
-        own=joined(map(name, ["maternity", *own])),
-        values=joined([Sql("maternity"), *values]),
-        rows=rows,
-        link=name(study.link),
-    )
+        return compose("select *, null::date as _death, false as _taken_over from ({rows})", rows=rows)
+    linking.write_linked_rows(db, study, source, rows, "linked_claims")
+    return Sql("from linked_claims")

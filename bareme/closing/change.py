@@ -13,7 +13,7 @@ BASES = ("experience", "reference")
 Totals = Mapping[str, float]  # by basis
 
 
-def portfolio_steps(db: Database, source: str, opened: date, interest: float) -> pd.DataFrame:
+def portfolio_steps(db: Database, source: str, opened: date, years: float, interest: float) -> pd.DataFrame:
     """The steps that the opening tables and rate explain, by `basis` and `step`, with the rows that each concerns.
 
     It reads the reserves of the opening rows on the opening date (`at_opening`) and, had they all stayed, on the
@@ -24,6 +24,7 @@ def portfolio_steps(db: Database, source: str, opened: date, interest: float) ->
         """
         with older as (
             select basis, opening.reserve as _opening, coalesce(aged.reserve, 0) as _aged, share,
+                {earned} as _earned,
                 matches.row_id as _later_id, renewed.reserve as _renewed,
                 _renewed is not null and {passed} as _passed, _renewed is not null and not _passed as _stayed
             from at_opening opening left join aged using (basis, row_id) join staying using (basis, row_id)
@@ -35,8 +36,8 @@ def portfolio_steps(db: Database, source: str, opened: date, interest: float) ->
             from (select basis, row_id, reserve from renewed) renewed join {table} using (row_id)
             anti join (select basis, _later_id as row_id from older) using (basis, row_id)),
         steps as (
-            select basis, 'interest' as step, _opening * $interest as amount, false as counted from older
-            union all select basis, 'expected_run_off', share * _aged - _opening * (1 + $interest), false from older
+            select basis, 'interest' as step, _opening * _earned as amount, false as counted from older
+            union all select basis, 'expected_run_off', share * _aged - _opening * (1 + _earned), false from older
             -- A row that is gone from the extract has no known exit, so its loss is a change of data.
             union all select basis, 'exits', ((_stayed or _later_id is null)::int - share) * _aged,
                 _later_id is not null and not _stayed from older
@@ -50,7 +51,9 @@ def portfolio_steps(db: Database, source: str, opened: date, interest: float) ->
         start=name(STARTS[source]),
         table=name(f"cleaned_{source}"),
         late="late" if claims else "data",
+        earned=Sql("coalesce((1 + opening.technical_rate) ** $years - 1, $interest)" if claims else "$interest"),
         opened=opened,
+        years=years,
         interest=interest,
     )
 

@@ -22,6 +22,7 @@ from bareme.exposure.spells import lives, policies
 from bareme.exposure.split import split_exposure
 from bareme.inventory.published import Published
 from bareme.inventory.trial import show_as, tables_of
+from bareme.lines.disability.stored import with_contract_row
 from bareme.projection.prospective import generational_tables
 from bareme.segments import by_segment
 from bareme.sql import Database, Sql, compose, joined, name
@@ -30,8 +31,8 @@ from bareme.tables.references import References
 
 Part = tuple[str, pd.DataFrame]
 
-_HIDDEN = ["row_id", "fingerprint", "source_rank", "social_security_number", "stoppage"]
-_MOST_ROWS = 200
+_HIDDEN = ["row_id", "fingerprint", "source_rank", "social_security_number", "stoppage", "contract_row_id"]
+_MOST_ROWS = 200  # a claim's payment lines count as one
 _YEARS_SHOWN = 60
 
 
@@ -54,12 +55,12 @@ class _Trail:
         place = re.fullmatch(r"(.*):(\d{1,15})", wanted.strip())
         asked = {"wanted": wanted.strip(), "file": place and place[1], "line": place and int(place[2])}
         db.run(
-            "create table known (person_id varchar, contract_id varchar, claim_id varchar, source varchar, row_id "
-            "bigint)"
+            """create table known (person_id varchar, contract_id varchar, claim_id varchar, birth_date date,
+                source varchar, row_id bigint)"""
         )
         for source in self.sources:
             db.run(
-                """insert into known by name select {ids}, $source as source, row_id from {raw}
+                """insert into known by name select {ids}, birth_date, $source as source, row_id from {raw}
                 where $wanted in ({ids}) or (line = $line::bigint and ends_with(file, $file::varchar))""",
                 ids=self._identifiers(source),
                 source=source,
@@ -74,6 +75,9 @@ class _Trail:
             )
         for source in self.sources:
             self._narrow(source, catalogue)
+        if self.study.link and "contract_row_id" not in db.columns("cleaned_claims"):
+            own = compose("from {c}.cleaned_claims semi join own_claims using (row_id)", c=catalogue)
+            show_as(db, {"cleaned_claims": with_contract_row(own, self.study.link)})
 
     def parts(self) -> Iterator[Part]:
         for source in self.sources:
@@ -82,6 +86,8 @@ class _Trail:
                 yield f"Source lines, {source}", rows
                 yield "Rules applied", findings.assign(meaning=[RULES[rule].meaning for rule in findings["rule"]])
                 yield f"Cleaned {source}", self.db.read(f"cleaned_{source}")
+        if "claim_periods" in self.there:
+            yield "Periods paid or due", self._by_line("claim_periods", "claims", Sql("true"))
         yield from self._exposure()
         for kind in self.study.reserve_kinds:
             rows = self.db.read(f"{kind}_reserves")
@@ -91,18 +97,39 @@ class _Trail:
                 )
                 yield from read(rows)
             yield f"{kind.replace('_', ' ').capitalize()} reserves", rows
+        for source in self.sources if "claim_provisions" in self.there else ():
+            provisions = self._by_line("claim_provisions", source, Sql(f"source = '{source}'"))
+            if len(provisions):
+                yield f"Provisions, {source}", provisions.drop(columns="source")
+
+    def _by_line(self, table: str, source: str, condition: Sql) -> pd.DataFrame:
+        """The person's rows of a table, each with the line of its claim or contract."""
+        return self.db.frame(
+            """select line, stored.* exclude (_place)
+            from (select *, row_number() over () as _place from {table} where {condition}
+                and row_id in (select row_id from {cleaned})) stored
+            join {cleaned} using (row_id) order by _place""",
+            table=name(table),
+            cleaned=name(f"cleaned_{source}"),
+            condition=condition,
+        )
 
     def _identifiers(self, source: str) -> Sql:
         return joined(map(name, ["person_id", "contract_id", *["claim_id"] * (source == "claims")]))
 
     def _narrow(self, source: str, catalogue: Sql) -> None:
-        """To the rows that were asked for, those of the same person or contract, and those that they were merged
-        with."""
+        """To the rows that were asked for, those of the same life, and those that they were merged with.
+
+        A contract's number joins rows that name no person, and only if their birth dates do not tell them apart.
+        """
         own = name(f"own_{source}")
         self.db.run(
-            """create table {own} as select row_id from {raw}
+            """create table {own} as select row_id from {raw} mine
             where row_id in (select row_id from known where source = $source)
-                or person_id in (select person_id from known) or contract_id in (select contract_id from known)""",
+                or person_id in (select person_id from known)
+                or exists (from (select distinct person_id, contract_id, birth_date from known) asked
+                    where asked.contract_id = mine.contract_id and (asked.person_id is null or mine.person_id is null)
+                        and coalesce(asked.birth_date = mine.birth_date, true))""",
             own=own,
             raw=name(f"raw_{source}"),
             source=source,
@@ -112,7 +139,13 @@ class _Trail:
                 "insert into {own} select into_row_id from claim_merges semi join {own} using (row_id)", own=own
             )
             self.db.run("insert into {own} select row_id from claim_merges where into_row_id in (from {own})", own=own)
-        if self.db.value("select count(distinct row_id) from {own}", own=own) > _MOST_ROWS:
+        lives = self.db.value(
+            "select count(distinct ({ids}, birth_date)) from {raw} semi join {own} using (row_id)",
+            ids=self._identifiers(source),
+            raw=name(f"raw_{source}"),
+            own=own,
+        )
+        if lives > _MOST_ROWS:
             raise InputError(
                 f"Over {_MOST_ROWS} rows go with that identifier, so it is not one person's. Give a person_id."
             )

@@ -1,9 +1,22 @@
 """Finding a contract or a claim again in the next inventory, whose lines are others."""
 
+from collections.abc import Sequence
+
 from bareme.sql import Database, Sql, compose, joined, name
 from bareme.study.model import Study
 
 STARTS = {"contracts": "start_date", "claims": "occurrence_date"}
+
+# What may still show that two claims are one, when a date was corrected or something renumbered. The surest is first.
+_CLAIM_CLUES = (
+    ("claim_id", "contract_id", "person_id", "birth_date"),
+    ("claim_id", "birth_date", "occurrence_date"),
+    ("claim_id", "birth_date"),
+    ("_unique_id",),
+    ("person_id", "contract_id", "occurrence_date"),
+    ("person_id", "occurrence_date"),
+    ("contract_id", "birth_date", "sex", "occurrence_date"),
+)
 
 
 def write_matches(db: Database, source: str, then: tuple[Study, Sql], now: tuple[Study, Sql]) -> None:
@@ -12,21 +25,43 @@ def write_matches(db: Database, source: str, then: tuple[Study, Sql], now: tuple
     A row is known by its start and its identifiers or, with none, its birth date and sex. Twins pair off in order.
     """
     shared = [key for key in getattr(then[0], source).identifiers if key in getattr(now[0], source).identifiers]
-    keys = joined(map(name, [*(shared or ("birth_date", "sex")), STARTS[source]]))
+    older, later = (compose("from {c}.{t}", c=side[1], t=name(f"cleaned_{source}")) for side in (then, now))
+    db.run("create or replace temp table matches (row_id bigint, earlier_id bigint)")
+    keys = [*shared, STARTS[source]] if shared else ["birth_date", "sex", STARTS[source]]
+    _pair_off(db, older, later, keys, STARTS[source])
+    if source != "claims" or not shared:
+        return
+    for clues in _CLAIM_CLUES:
+        _pair_off(db, _having(older, clues[0]), _having(later, clues[0]), clues, STARTS[source])
 
-    def keyed(catalogue: Sql) -> Sql:
+
+def _having(claims: Sql, key: str) -> Sql:
+    if key == "_unique_id":  # some insurers number the claims of each contract from 1
         return compose(
-            """select row_id, ({keys}) as _key, row_number() over (partition by {keys} order by birth_date, row_id) as
-            _twin
-            from {catalogue}.{table}""",
-            keys=keys,
-            catalogue=catalogue,
-            table=name(f"cleaned_{source}"),
+            """select *, claim_id as _unique_id from ({claims}) where claim_id in (
+                select claim_id from ({claims}) group by claim_id having count(*) = 1)""",
+            claims=claims,
         )
+    return compose("from ({claims}) where {key} is not null", claims=claims, key=name(key))
 
+
+def _pair_off(db: Database, older: Sql, later: Sql, keys: Sequence[str], start: str) -> None:
+    """Add to `matches` the rows that are not in it yet, and agree on these columns."""
+    if (
+        db.value("select count(*) from ({older}) where row_id not in (select earlier_id from matches)", older=older)
+        == 0
+    ):
+        return
     db.run(
-        """create or replace temp table matches as
-        select later.row_id, older.row_id as earlier_id from ({then}) older join ({now}) later using (_key, _twin)""",
-        then=keyed(then[1]),
-        now=keyed(now[1]),
+        """insert into matches
+        select later.row_id, older.row_id from (
+            select row_id, row({keys}) as _key, row_number() over (partition by {keys} order by {order}) as _twin
+            from ({older}) where row_id not in (select earlier_id from matches)) older
+        join (
+            select row_id, row({keys}) as _key, row_number() over (partition by {keys} order by {order}) as _twin
+            from ({later}) where row_id not in (select row_id from matches)) later using (_key, _twin)""",
+        older=older,
+        later=later,
+        keys=joined(map(name, keys)),
+        order=joined(map(name, [start, "birth_date", "row_id"])),
     )

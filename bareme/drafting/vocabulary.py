@@ -71,6 +71,9 @@ COLUMNS = {
         "invalidity_date": _date("(?:passage|miseen|entreeen)?invalidite|invalidity|invalid"),
         "cause": f"(?:cause|nature){_WHOSE}|(?:motif|type){_OF}(?:l?arret|sinistre)|.*stoptype|claimtype",
         "monthly_benefit": "(?:prestation|indemnite|montant)mensuel(?:le)?|mensualite|monthlybenefit",
+        "daily_benefit": "(?:montant|mt)?(?:ij|(?:prestation|indemnite)journaliere)|dailybenefit",
+        "paid_amount": "(?:montant|mt)(?:regle|paye|verse|reglement)|paidamount|amountpaid",
+        "payment_date": "(?:date|dte|dat|dt)(?:de|du)?(?:reglement|paiement|versement)|paymentdate|paidon",
         "yearly_benefit": "rente(?:annuelle)?|(?:yearly|annual)(?:benefit|pension)",
     },
 }

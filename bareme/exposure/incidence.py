@@ -99,20 +99,41 @@ class IncidenceSpells:
         cells = cells.astype({"days": kind, "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
         return cells[[*keys, "days", "events"]].assign(exposure=cells["days"] / DAYS_PER_YEAR)
 
-    def _cover(self) -> Sql:
-        if self.link != "contract_id":
-            return Sql("select *, exposed_from as _from from cleaned_contracts where exposed_from is not null")
-        return Sql(
+    def _holders(self) -> Sql:
+        """The contracts, with a `_holder` that is the same on the rows of one life that share the claims' link.
+
+        Without a person's number, a birth date and a sex tell two spouses apart. In a group, each row is a life.
+        """
+        return compose(
             """
-            with shared as (select contract_id from cleaned_contracts group by 1 having count(contract_id) > 1)
-            select *, start_date as _from from cleaned_contracts anti join shared using (contract_id)
+            with shared as (
+                select {link}, count(distinct birth_date) > 2 as _group from cleaned_contracts
+                where {link} in (select {link} from cleaned_contracts group by 1 having count({link}) > 1) group by 1)
+            select *, row_id as _holder, false as _shared from cleaned_contracts anti join shared using ({link})
+            union all by name
+            select * exclude (_group), true as _shared, min(row_id) over (partition by {link}, person_id, birth_date,
+                if(person_id is null, sex, null), if(person_id is null and _group, row_id, null)) as _holder
+            from cleaned_contracts join shared using ({link})
+            """,
+            link=name(self.link or "person_id"),
+        )
+
+    def _cover(self) -> Sql:
+        """The contracts from the day `_from`, so that no day counts twice for a holder."""
+        if self.link != "contract_id":
+            rows = self._holders() if self.link else Sql("from cleaned_contracts")
+            return compose("select *, exposed_from as _from from ({rows}) where exposed_from is not null", rows=rows)
+        return compose(
+            """
+            select *, start_date as _from from ({holders}) where not _shared
             union all
             select *, greatest(start_date, 1 + max(coalesce(end_date, date '9999-12-31')) over (
-                partition by contract_id, birth_date order by start_date, row_id
+                partition by _holder order by start_date, row_id
                 rows between unbounded preceding and 1 preceding)) as _from
-            from cleaned_contracts semi join shared using (contract_id)
+            from ({holders}) where _shared
             qualify _from <= coalesce(end_date, date '9999-12-31')
-            """
+            """,
+            holders=self._holders(),
         )
 
     def _claims(self, segments: Sequence[str], origin: str, first: str, last: str, event: str) -> Sql:
@@ -124,13 +145,10 @@ class IncidenceSpells:
         )
         owner = "cover" if self.link else "claim"
         columns = [Sql(f"{owner if s in (*self.of_contracts, 'row_id') else 'claim'}.{name(s)}, ") for s in segments]
-        # Two lives may share a contract. A lone one is the claimant, even if the two files disagree on the birth date.
         join = compose(
-            """join (select *, {link} in (select {link} from cleaned_contracts group by 1
-                    having min(birth_date) != max(birth_date)) as _several
-                from ({cover})) cover
-            on claim.{link} = cover.{link} and (_several is not true or claim.birth_date = cover.birth_date)""",
-            link=name(self.link or ""),
+            """join (select row_id as contract_row_id, _holder from ({holders})) using (contract_row_id)
+            join ({cover}) cover using (_holder)""",
+            holders=self._holders(),
             cover=self._cover(),
         )
         return compose(

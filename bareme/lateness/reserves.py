@@ -5,7 +5,6 @@ from collections.abc import Callable
 import pandas as pd
 
 from bareme.cleaning.screening import PERSON
-from bareme.dates import DAYS_PER_MONTH
 from bareme.errors import InputError
 from bareme.inventory.trial import tables_of
 from bareme.lateness.events import counted_claims, events_of
@@ -105,10 +104,8 @@ class _ClaimCosts:
         )
         self.past = db.frame(
             """select _place, count(distinct stoppage) as stoppages, coalesce(fsum(amount), 0) as benefits
-            from ({claims}) left join ({amounts}) using (row_id) group by _place""",
+            from ({claims}) left join claim_periods using (row_id) group by _place""",
             claims=claims,
-            amounts=_AMOUNTS,
-            month=DAYS_PER_MONTH,
         ).set_index("_place")
         reserved = db.frame(
             "select row_id, _place from ({claims}) semi join disability_reserves using (row_id)", claims=claims
@@ -120,13 +117,6 @@ class _ClaimCosts:
         places = self.places.reindex(reserves["row_id"]).to_numpy()
         reserved = reserves["reserve"].groupby(places).sum().reindex(self.past.index, fill_value=0)
         return ((self.past["benefits"] + reserved) / self.past["stoppages"]).astype(float)
-
-
-_AMOUNTS = Sql("""select row_id,
-            coalesce(monthly_benefit * greatest(0, least(incapacity_end, _today) - first_paid_date + 1), 0) / $month
-            + coalesce(coalesce(yearly_benefit, 12 * monthly_benefit)
-                * (least(end_date, _today) - invalidity_date + 1), 0) / (12 * $month) as amount
-        from cleaned_claims, (select max(period_end) as _today from late_claims_completeness)""")
 
 
 def _death_costs(db: Database, study: Study, late: LateSection) -> "pd.Series[float]":

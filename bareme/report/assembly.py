@@ -27,6 +27,7 @@ from bareme.report.change import change_conclusion, change_sections
 from bareme.report.decrement import validation_section
 from bareme.report.document import Block, Heading, Section, Text, render, table
 from bareme.report.late_change import late_change_sections
+from bareme.report.provisions import provision_sections
 from bareme.report.risk_factors import risk_factor_sections
 from bareme.report.summary import summary_blocks
 from bareme.report.uncertainty import uncertainty_blocks
@@ -47,7 +48,7 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         sections.append(pricing.pricing_section(db, study.pricing, study.mortality.segments))
     reserves += borrower_conclusion(db, study)
     sections += borrower_sections(db, study) + change_sections(db, study)
-    sections += late_change_sections(db, study)
+    sections += late_change_sections(db, study) + provision_sections(db, study)
     changed = "; ".join(f"{path} = {value}" for path, value in manifest["overrides"].items())
     conclusion = [
         *summary_blocks(db),

@@ -151,13 +151,13 @@ def _run_off(db: Database) -> list[Block]:
         "closing": ("Closing reserves", WHOLE),
         "gain": ("Gain or loss", signed),
     }
-    rows = rows.assign(**{key: rows[key] + rows[f"{key}_late"] for key in ("opening", "closing")})
+    rows = rows.assign(**{key: rows[key] + rows[f"{key}_late"] + rows[f"{key}_due"] for key in ("opening", "closing")})
     return [
         Heading("Run-off gains and losses"),
         Text(
-            "For the claims that had occurred by the opening date, known or not, with any reserve for late claims. A "
-            "gain (boni) means that the opening reserve was more than enough. Payments follow from the dates and the "
-            "benefits, not from the accounts."
+            "For the claims that had occurred by the opening date, known or not. The reserves include the benefits "
+            "that are due and any reserve for late claims. A gain (boni) means that the opening reserve was more than "
+            "enough. Payments are read from the claims' periods, not from the accounts."
         ),
         table("By year of occurrence", rows, columns),
     ]

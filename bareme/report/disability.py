@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from bareme.continuance.experience import rests_on_reference
 from bareme.errors import counted
 from bareme.language import tr
 from bareme.report.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
-from bareme.report.document import WHOLE, Block, Section, Text, number, percent, table
+from bareme.report.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, percent, table
 from bareme.report.reserves import basis_figures, basis_totals, discounting
 from bareme.sql import Database
 from bareme.study.continuance import Continuance
@@ -31,6 +32,12 @@ _AMOUNTS = {
 }
 
 
+def on_reference_alone(db: Database) -> bool:
+    """Whether the claims held no experience, so that the two bases are one."""
+    totals = basis_totals(db, "disability")["reserve"]
+    return rests_on_reference(db) and totals.max() - totals.min() < 0.5
+
+
 def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
     totals = basis_totals(db, "disability")
     if totals.empty:
@@ -40,6 +47,8 @@ def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
         claims=counted(int(totals["claims"].max()), "claim"),
         discounting=discounting(db, "disability"),
     )
+    if on_reference_alone(db):
+        return [KeyFigures([("Disability reserves, on the reference tables", WHOLE(totals["reserve"].max()), remark)])]
     untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
     return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
 
@@ -76,6 +85,7 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
                 files=files,
             )
         ),
+        *_own_terms(db, settings),
         table(
             "Reserves by segment and basis",
             totals.groupby([*segments, "basis"], as_index=False).sum(),
@@ -108,6 +118,32 @@ def disability_section(db: Database, settings: DisabilityReserves, continuance: 
         ),
     ]
     return Section("Disability reserves", blocks, "reserves")
+
+
+def _own_terms(db: Database, settings: DisabilityReserves) -> list[Block]:
+    """The reserves by set of terms, if some claims have other terms than the section's."""
+    terms = db.frame(
+        """select technical_rate, revaluation_rate, pension_end_age, count(distinct row_id) as claims,
+            fsum(reserve) filter (basis = 'experience') as experience,
+            fsum(reserve) filter (basis = 'reference') as reference
+        from disability_reserves group by all order by all"""
+    )
+    usual = [settings.revaluation, settings.end_age]
+    own = terms["technical_rate"].notna() | (terms[["revaluation_rate", "pension_end_age"]] != usual).any(axis=1)
+    if not own.any():
+        return []
+    columns: Columns = {
+        "technical_rate": ("Rate", percent(2)),
+        "revaluation_rate": ("Revaluation", percent(2)),
+        "pension_end_age": ("End age", number(2)),
+        "claims": ("Claims", WHOLE),
+        "experience": ("Experience basis", WHOLE),
+        "reference": ("Reference basis", WHOLE),
+    }
+    return [
+        Text("Some claims have terms of their own, which prevail. Where no rate is shown, it is the one above."),
+        table("Reserves by terms", terms, columns),
+    ]
 
 
 def backtest_chart(db: Database, tolerance: float) -> Chart:
@@ -148,6 +184,7 @@ def backtest_section(db: Database, settings: Backtest) -> Section:
         "claims": ("Claims", WHOLE),
         "predicted": ("Predicted", WHOLE),
         "paid": ("Paid", WHOLE),
+        "due": ("of which still due", WHOLE),
         "ratio": ("Ratio", percent()),
     }
     blocks: list[Block] = [

@@ -19,6 +19,8 @@ TITLES = {
     "increasing_risk": "Reserve for increasing risks",
     "late_claims": "Claims not yet reported",
     "late_deaths": "Deaths not yet reported",
+    "claims_payable": "Claims due, not yet paid",
+    "claims_expenses": "Claims expenses",
 }
 
 

@@ -11,7 +11,7 @@ from bareme.arrays import Floats, floats
 from bareme.continuance.clock import MONTHS, RADIX
 from bareme.dates import DAYS_PER_YEAR
 from bareme.synthetic.contracts import EXTRACTION, after
-from bareme.synthetic.defects import Days, Extract, shifted, with_defects, written
+from bareme.synthetic.defects import Days, written
 from bareme.tables.bcac import DisabilityTables, DurationTable
 
 OPENING = date(2017, 1, 1)
@@ -69,7 +69,7 @@ TRUE_LAW = DisabilityLaw()
 REFERENCE_LAW = DisabilityLaw(recovery=0.8, invalidity_hazard=0.035)  # prudent, as a regulatory table is
 
 
-def synthetic_disability(size: int, seed: int, defect_share: float = 0.0) -> tuple[pd.DataFrame, Extract]:
+def synthetic_disability(size: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The contracts, and the claims that outlasted their waiting period and were reported by the extraction."""
     random = np.random.default_rng(seed)
     today = np.datetime64(EXTRACTION)
@@ -85,7 +85,7 @@ def synthetic_disability(size: int, seed: int, defect_share: float = 0.0) -> tup
             "birth": written(birth),
             "sex": random.choice(["M", "F"], size),
             "start": written(start),
-            "end": np.where(end <= today, written(end), ""),
+            "end": "",
             "waiting": waiting,
             "occupation": random.choice(["office", "trade", "manual"], size),
         }
@@ -101,6 +101,10 @@ def synthetic_disability(size: int, seed: int, defect_share: float = 0.0) -> tup
         paid = real & (day <= last_covered[who]) & (claims["days"].to_numpy() > waiting[who])
         rounds.append(claims.assign(who=who)[paid])
         free[who] = np.where(paid, claims["end"].to_numpy(dtype="datetime64[D]"), day) + 1
+        dead = who[paid & (claims["reason"] == "DECES")]
+        end[dead] = np.minimum(end[dead], free[dead] - 1)
+        last_covered = np.minimum(end, today)
+    contracts["end"] = np.where(end <= today, written(end), "")
     claims = pd.concat(rounds).sort_values(["occurred", "who"])
     who = claims["who"].to_numpy()
     occurred, ended, invalid = (claims[key].to_numpy(dtype="datetime64[D]") for key in ("occurred", "end", "invalid"))
@@ -119,7 +123,7 @@ def synthetic_disability(size: int, seed: int, defect_share: float = 0.0) -> tup
             "capital": 24 * benefit[who].astype(int),
         }
     )[reported <= today].reset_index(drop=True)
-    return contracts, with_defects(rows, _faulty_rows(rows, round(len(rows) * defect_share), random), random)
+    return contracts, rows
 
 
 def _stoppages(day: Days, entry_age: Floats, retirement: Days, random: np.random.Generator) -> pd.DataFrame:
@@ -141,14 +145,3 @@ def _stoppages(day: Days, entry_age: Floats, retirement: Days, random: np.random
             "reason": reason,
         }
     )
-
-
-def _faulty_rows(rows: pd.DataFrame, count: int, random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    early, orphans = (rows.sample(count, random_state=random) for _ in range(2))
-    return {
-        "duplicate": rows.sample(count, random_state=random),
-        "end_before_start": early.assign(
-            claim="E" + early["claim"], end=shifted(early["occurred"], -10), reason="REPRISE"
-        ),
-        "no_contract": orphans.assign(claim="O" + orphans["claim"], contract="X" + orphans["contract"]),
-    }

@@ -10,8 +10,9 @@ import pandas as pd
 from bareme.dates import Quarter
 from bareme.errors import InputError
 from bareme.synthetic.annuitants import synthetic_annuitants
-from bareme.synthetic.claims import REFERENCE_LAW, synthetic_disability
+from bareme.synthetic.claims import REFERENCE_LAW
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts
+from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.loans import model_points, synthetic_loans
 from bareme.tables.bcac import bcac_layout
 
@@ -36,7 +37,7 @@ def reference_files() -> dict[str, str]:
 
 def write_workspace(folder: Path) -> list[Path]:
     """Write the files that are not there yet, so that a user's edits survive. Gives the study files."""
-    disability = cache(lambda: synthetic_disability(80_000, seed=1, defect_share=0.001))
+    disability = cache(lambda: synthetic_ledger(80_000, seed=1, defect_share=0.001))
     contents: dict[str, Callable[[], str]] = {
         "synthetic_contracts.csv": lambda: _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
         "synthetic_members.csv": lambda: _csv(disability()[0]),

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bareme.arrays import ratio
-from bareme.cleaning.claims import claims_as_of
+from bareme.cleaning.claims import claim_source, claims_as_of
 from bareme.continuance.clock import MONTHS
 from bareme.continuance.experience import IncapacityExperience
-from bareme.dates import DAYS_PER_MONTH, add_months
+from bareme.dates import add_months
 from bareme.errors import InputError
 from bareme.language import tr
 from bareme.segments import by_segment
 from bareme.sql import Database, Sql, leading
 from bareme.study.disability import Backtest
+from bareme.study.fields import BENEFITS
 from bareme.study.model import Study
 from bareme.tables.bcac import DisabilityTables
 from bareme.valuation.disability import NO_BENEFIT, in_payment
@@ -28,6 +29,7 @@ _COLUMNS = {
     "claims": "int64",
     "predicted": "float64",
     "paid": "float64",
+    "due": "float64",
     "not_yet_paid": "int64",
 }
 
@@ -74,25 +76,38 @@ def _test(
     db.run(
         """
         create or replace temp table tested as
-        select earlier.*, later.first_paid_date > $day as _not_yet_paid, earlier.monthly_benefit / $month * greatest(0,
-            least(later.incapacity_end, $horizon, later.occurrence_date + $last_day::int - 1) - $day) as _paid
+        with in_horizon as (
+            select *, greatest(0, least(last_day, $horizon, occurrence_date + $last_day::int - 1)
+                - greatest(first_day - 1, $day)) / days as _share
+            from claim_periods join (select row_id, occurrence_date from cleaned_claims) using (row_id)
+            where state != 'invalidity' and last_day > $day and first_day <= $horizon
+                and (lines > 0 or $has_amounts)),
+        paid as (select row_id, fsum(_share * amount) as _paid, fsum(_share * due) as _due from in_horizon group by 1)
+        -- Two claims of that day may since have proved to be one. They share what it was paid.
+        select earlier.*, later.first_paid_date > $day as _not_yet_paid,
+            coalesce(_paid, 0) / count(*) over (partition by later.row_id) as _paid,
+            coalesce(_due, 0) / count(*) over (partition by later.row_id) as _due
         from ({claims}) earlier left join (select row_id, into_row_id from claim_merges) using (row_id)
         join cleaned_claims later on later.row_id = coalesce(into_row_id, earlier.row_id)
+        left join paid on paid.row_id = later.row_id
         where earlier.status = 'incapacity' and not earlier.maternity and not _within_waiting_period
         """,
         claims=in_payment("claims_then", settings.segments, day, study.claim_rules),
         day=day,
         horizon=horizon,
-        month=DAYS_PER_MONTH,
         last_day=MONTHS.last_day,
+        # An extract with no amounts records days, not payments: only the days that it shows are counted.
+        has_amounts=not claim_source(study).mapped.isdisjoint(BENEFITS),
     )
     refuse_rows(db, "tested", Sql("monthly_benefit is null"), *NO_BENEFIT)
-    count, paid, not_yet_paid = db.rows("select count(*), fsum(_paid), count(*) filter (_not_yet_paid) from tested")[0]
+    count, paid, due, not_yet_paid = db.rows(
+        "select count(*), fsum(_paid), fsum(_due), count(*) filter (_not_yet_paid) from tested"
+    )[0]
     if not count:
         return tr("no claim was in payment")
     cells = db.frame(
-        "select {segments} _age, seniority, _left, fsum(monthly_benefit) as _benefit from tested group by all "
-        "order by all",
+        "select {segments} _age, seniority, _left, _waiting, fsum(monthly_benefit) as _benefit from tested "
+        "group by all order by all",
         segments=leading(settings.segments),
     )
     predicted = {"experience": 0.0, "reference": 0.0}
@@ -100,7 +115,7 @@ def _test(
         own = tables[segment].table if segment in tables else reference.incapacity
         left = np.minimum(rows["_left"], study.backtest.horizon_months)
         for basis, table in (("experience", own), ("reference", reference.incapacity)):
-            predicted[basis] += rows["_benefit"] @ incapacity_scale(table, Discount()).read(
-                rows["_age"], rows["seniority"], left
-            )
-    return [(day, basis, count, amount, paid, not_yet_paid) for basis, amount in predicted.items()]
+            scale = incapacity_scale(table, Discount())
+            unpaid = scale.read(rows["_age"], rows["seniority"], np.minimum(rows["_waiting"], left))
+            predicted[basis] += rows["_benefit"] @ (scale.read(rows["_age"], rows["seniority"], left) - unpaid)
+    return [(day, basis, count, amount, paid, due, not_yet_paid) for basis, amount in predicted.items()]

@@ -54,7 +54,7 @@ def build(shared_project):
     members, claims = synthetic_disability(800, seed=2)
     reasons = np.where(members["end"] == "", "", np.where(members.index % 3, "lapse", "death"))
     shared_project.write("members.csv", members.assign(reason=reasons).to_csv(index=False))
-    shared_project.write("claims.csv", claims.rows.to_csv(index=False))
+    shared_project.write("claims.csv", claims.to_csv(index=False))
 
     def run(*targets, **methods):
         shared_project.study(STUDY.format(**{key: f"{{ {own} }}" for key, (own, _) in METHODS.items()} | methods))

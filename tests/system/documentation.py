@@ -59,7 +59,7 @@ def french_extract():
 def test_the_readme_then_every_page_that_builds_on_the_demo(tmp_path, processes):
     french_extract().to_csv(tmp_path / "contracts.csv", index=False)
     members, claims = synthetic_disability(8000, seed=1)
-    claims = claims.rows.merge(members[["contract", "birth", "sex"]]).query("invalid == ''")
+    claims = claims.merge(members[["contract", "birth", "sex"]]).query("invalid == ''")
     claims[["claim", "birth", "sex", "occurred", "end", "reason"]].to_excel(tmp_path / "claims.xlsx", index=False)
 
     (demo, *_, own), server = follow(PAGES[0], tmp_path, processes)

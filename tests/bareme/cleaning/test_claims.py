@@ -27,7 +27,7 @@ def test_payment_periods_become_one_claim(project):
         ("D", "2024-11-01", "2024-12-31", "open", "500.0", "incapacity"),
     ]
     assert project.findings("claim") == [
-        (2, "overlapping_period", "merged"),
+        (2, "added_amount", "merged"),
         (4, "payment_period", "merged"),
         (8, "after_inventory", "excluded"),
     ]
@@ -63,7 +63,7 @@ def test_a_stoppage_under_two_contracts_is_reserved_twice_and_counted_once(proje
         f"person_id,contract_id,{SIMPLE},waiting_days,monthly_benefit", rows, source="relapse_days = 30"
     )
     assert db.value("select sum(monthly_benefit) from cleaned_claims") == 1500
-    assert (3, "same_stoppage", "kept") in project.findings("claim")
+    assert (2, "same_stoppage", "kept") in project.findings("claim")
     assert project.texts(
         f"select first_paid_date, incapacity_end, incapacity_reason from ({stoppages('cleaned_claims')})"
     ) == [("2024-01-31", "2024-06-30", "recovery")]

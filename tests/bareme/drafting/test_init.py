@@ -92,10 +92,7 @@ def test_a_drafted_study_runs_as_it_stands_and_holds_no_name(project):
 
 def test_a_misleading_entry_date_is_left_out_and_an_unknown_code_is_left_to_the_user(project):
     claims = (
-        synthetic_disability(15_000, seed=2)[1]
-        .rows.query("end != ''")
-        .assign(birth="1970-01-01")
-        .replace("DECES", "XYZ")
+        synthetic_disability(15_000, seed=2)[1].query("end != ''").assign(birth="1970-01-01").replace("DECES", "XYZ")
     )
     claims["EntryDate"] = claims["occurred"].where(
         claims["occurred"].str[:4] == claims["end"].str[:4], claims["end"].str[:4] + "-01-01"

@@ -124,6 +124,7 @@ def test_the_profiles_give_back_the_deaths_and_differ_by_the_hazard_ratios(built
 
 def test_claims_in_strata_agree_with_lifelines(built):
     claims = STOPPAGES.merge(LIVES)
+    claims["last"] = claims["last"].mask(claims["dead"] & (claims["end"] < claims["last"]), claims["end"])
     rows = pd.DataFrame(
         {
             "days": [(min(last, END) - first).days + 1 for first, last in claims[["first", "last"]].to_numpy()],

@@ -6,7 +6,8 @@ import pytest
 from bareme.reading.paths import InputFile
 from bareme.study.sources import TableFile
 from bareme.synthetic import workspace
-from bareme.synthetic.claims import TRUE_LAW, WAITING_DAYS, synthetic_disability
+from bareme.synthetic.claims import TRUE_LAW, WAITING_DAYS
+from bareme.synthetic.ledger import synthetic_ledger
 from bareme.tables.bcac import DurationTable, read_bcac
 
 TRUTH = TRUE_LAW.tables()
@@ -15,7 +16,7 @@ AGES = np.arange(25, 58)
 
 @pytest.fixture(scope="module")
 def portfolio():
-    return synthetic_disability(120_000, seed=3, defect_share=0.001)
+    return synthetic_ledger(120_000, seed=3, defect_share=0.001)
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +34,10 @@ def table(db, name, unit="month", column="survivors"):
 
 
 def test_the_defects_are_found_and_no_warning_fires(db, portfolio):
-    found = db.rows("select rule, list(line order by line) from claim_findings where action != 'kept' group by 1")
+    found = db.rows(
+        "select rule, list(line order by line) from claim_findings where action != 'kept' and rule != 'payment_period' "
+        "group by 1"
+    )
     assert dict(found) == portfolio[1].defects
     assert db.rows("select message from check_results where not passed") == []
 
