@@ -1,21 +1,19 @@
-"""Reserves for life annuities, and the coverage of a points scheme."""
+"""Reserves for annuities, and the coverage of a points scheme."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 
 from assets.candidates import write_effects
-from assets.mortality import references
 from assets.projection import prospective
 from assets.stage import Override, Stage
 from bareme.inventory.working import Inventory
-from bareme.projection.prospective import generational, generational_tables
+from bareme.lines.annuity.bases import AnnuityBasis, annuity_bases
+from bareme.projection.generations import generational
 from bareme.report.reserves import basis_chart, basis_totals
-from bareme.segments import Segment
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.selection import chosen_labels
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.model import Study
-from bareme.tables.life_table import LifeTable
 from bareme.valuation.annuity import AnnuityBook, annuity_totals
 from bareme.valuation.discount import Discount, spot_rates, spot_table
 from bareme.valuation.points import scheme_coverage, service_value
@@ -25,36 +23,36 @@ def stages(study: Study) -> list[Stage]:
     if not (settings := study.reserves.annuity):
         return []
     scheme = {"points_scheme": "The special reserve rolled forward, its coverage of the rights, and the top-up."}
-    return [
-        Stage(
-            {
-                "annuity_reserves": "The reserve of each annuity, on the experience and the reference basis.",
-                "annuity_reserve_totals": "Annuity reserves by segment, basis and status.",
-                "annuity_discount_rates": "The spot rate of each maturity, held beyond the last.",
-                **(scheme if settings.points else {}),
-            },
-            group="reserves",
-            build=_reserves,
-            inputs=["cleaned_contracts", "projection_table", "mortality_reference"],
-            settings=["reserves.annuity"],
-            overrides={"rate": Override("reserves.annuity.rate", "The flat discount rate: 0.02 for 2%.")},
-            chart=lambda i: basis_chart("Annuity reserves", basis_totals(i.db, "annuity")["reserve"]),
-        ),
-        Stage(
-            {"annuity_reserves_by_method": "The annuity reserves that each candidate model would give."},
-            group="reserves",
-            build=_by_method,
-            inputs=["annuity_reserves"],
-        ),
-    ]
+    inputs = ["cleaned_contracts", study.annuity_reference]
+    if study.projection:
+        inputs.append("projection_table")
+    reserves = Stage(
+        {
+            "annuity_reserves": "The reserve of each annuity, on the experience and the reference basis.",
+            "annuity_reserve_totals": "Annuity reserves by segment, basis, kind and status.",
+            "annuity_discount_rates": "The spot rate of each maturity, held beyond the last.",
+            **(scheme if settings.points else {}),
+        },
+        group="reserves",
+        build=_reserves,
+        inputs=inputs,
+        settings=["reserves.annuity", "reserves.death.age"],  # the last tells whether there is death cover too
+        overrides={"rate": Override("reserves.annuity.rate", "The flat discount rate: 0.02 for 2%.")},
+        chart=lambda i: basis_chart("Annuity reserves", basis_totals(i.db, "annuity")["reserve"]),
+    )
+    by_method = Stage(
+        {"annuity_reserves_by_method": "The annuity reserves that each candidate model would give."},
+        group="reserves",
+        build=_by_method,
+        inputs=["annuity_reserves"],
+    )
+    return [reserves, by_method] if study.projection else [reserves]
 
 
 def book(inventory: Inventory) -> AnnuityBook:
-    study, settings = inventory.study, _settings(inventory)
-    assert study.mortality is not None
-    assert study.contracts is not None
-    value, dated = service_value(settings.points, str(inventory.quarter)), "annuity_start_date" in study.contracts.given
-    return AnnuityBook(inventory.db, settings, inventory.day, study.mortality.segments, value, dated=dated)
+    settings = _settings(inventory)
+    value = service_value(settings.points, str(inventory.quarter))
+    return AnnuityBook(inventory.db, inventory.study, settings, inventory.day, value)
 
 
 def discount(inventory: Inventory) -> Discount:
@@ -63,9 +61,8 @@ def discount(inventory: Inventory) -> Discount:
     return Discount(tuple(inventory.db.read("annuity_discount_rates")["rate"]), settings.revaluation, later)
 
 
-def experience_tables(inventory: Inventory) -> dict[Segment, LifeTable]:
-    assert inventory.study.mortality is not None
-    return generational_tables(inventory.db.read("projection_table"), inventory.study.mortality.segments)
+def bases(inventory: Inventory) -> dict[str, AnnuityBasis]:
+    return annuity_bases(inventory.db, inventory.study)
 
 
 def _settings(inventory: Inventory) -> AnnuityReserves:
@@ -76,7 +73,7 @@ def _settings(inventory: Inventory) -> AnnuityReserves:
 def _reserves(inventory: Inventory) -> dict[str, float]:
     settings, db, annuities = _settings(inventory), inventory.db, book(inventory)
     db.write("annuity_discount_rates", spot_table(spot_rates(settings, inventory.locate)))
-    annuities.write_reserves(experience_tables(inventory), references(inventory), discount(inventory))
+    annuities.write_reserves(bases(inventory), discount(inventory))
     db.write("annuity_reserve_totals", totals := annuity_totals(db, annuities.segments))
     if settings.points:
         db.write("points_scheme", scheme_coverage(settings.points, str(inventory.quarter), totals))
@@ -89,7 +86,7 @@ def _by_method(inventory: Inventory) -> None:
     db, study = inventory.db, prospective(inventory)
 
     def rows() -> Iterator[tuple[object, ...]]:
-        annuities, regulatory, rates = book(inventory), references(inventory), discount(inventory)
+        annuities, rates = book(inventory), discount(inventory)
         labels = chosen_labels(db.read("projection_fits"), study.segments)
         chosen = {segment: study.fit(segment, label).hazard for segment, label in labels.items()}
         for label in study.methods:
@@ -97,8 +94,11 @@ def _by_method(inventory: Inventory) -> None:
             for segment in study.grids:
                 with suppress(NoFit):
                     own[segment] = study.fit(segment, label).hazard
-            tables = {segment: generational(table) for segment, table in study.final(chosen | own).items()}
-            totals = annuities.totals(annuities.experience(tables, regulatory), rates)
+            tables = {
+                segment: {sex: generational(rates) for sex, rates in study.by_sex(segment, q).items()}
+                for segment, q in study.final(chosen | own).items()
+            }
+            totals = annuities.totals(AnnuityBasis(study.tables["reference"], study.segments, tables), rates)
             yield from ((*segment, label, totals.get(segment, 0.0)) for segment in own)
 
     write_effects(

@@ -1,25 +1,37 @@
 """From deaths by age and year to a prospective table."""
 
+import numpy as np
+import pandas as pd
+
 from assets.mortality import death_rates, references
 from assets.stage import Override, Stage
 from bareme.inventory.working import Inventory
+from bareme.projection.generations import mixed_table
 from bareme.projection.prospective import Prospective
 from bareme.projection.results import life_expectancies, projection_tables
 from bareme.report.projection import crude_map, index_chart
-from bareme.segments import map_segments
+from bareme.segments import Segment, by_segment, map_segments
+from bareme.study.annuities import GENERATIONAL_TABLES
 from bareme.study.model import Study
 from bareme.study.projection import Projection
+from bareme.study.sources import LifeTableFile
 from bareme.tables.references import References, load_references
 
 _CENTURY = 100
+_REFERENCE_KEY = "reserves.annuity.reference"
 
 
 def stages(study: Study) -> list[Stage]:
+    regulatory = []
+    if study.annuity_reference == "annuity_reference":
+        description = "The reference table of annuities for each sex, by age and year of birth."
+        regulatory = [Stage({"annuity_reference": description}, "raw", _reference, settings=[_REFERENCE_KEY])]
     if not ((settings := study.projection) and study.mortality):
-        return []
+        return regulatory
     segments = study.mortality.segments
     bounds = {f"projection_{key}": f"The table that is the {key} of the projected rates." for key in settings.bounds}
     return [
+        *regulatory,
         *([Stage(bounds, "raw", _bounds, settings=["projection.floor", "projection.cap"])] if bounds else []),
         Stage(
             {"projection_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age and calendar year."},
@@ -40,7 +52,7 @@ def stages(study: Study) -> list[Stage]:
             },
             group="tables",
             build=_table,
-            inputs=["projection_crude_rates", "mortality_smoothed_rates", *list(bounds)[:1]],
+            inputs=["projection_crude_rates", "mortality_smoothed_rates", study.annuity_reference, *list(bounds)[:1]],
             settings=["projection"],
             overrides={
                 "model": Override("projection.model.method", "The model, such as auto, lee_carter or brass."),
@@ -61,6 +73,7 @@ def prospective(inventory: Inventory) -> Prospective:
     settings, mortality, db = _settings(inventory), inventory.study.mortality, inventory.db
     assert mortality is not None
     tables = {key: references(inventory, key) for key in mortality.tables}
+    tables["reference"] = References.from_frame(db.read(inventory.study.annuity_reference))
     tables |= {key: References.from_frame(db.read(f"projection_{key}")) for key in settings.bounds}
     return Prospective(
         settings,
@@ -78,6 +91,14 @@ def _settings(inventory: Inventory) -> Projection:
     return inventory.study.projection
 
 
+def _reference(inventory: Inventory) -> None:
+    study = inventory.study
+    named = study.reserves.annuity and study.reserves.annuity.reference
+    wanted = named or {sex: LifeTableFile(file=table) for sex, table in GENERATIONAL_TABLES.items()}
+    tables = load_references(wanted, study.folder, inventory.locate, _REFERENCE_KEY, survival=True)
+    inventory.db.write("annuity_reference", tables.to_frame())
+
+
 def _bounds(inventory: Inventory) -> None:
     settings, folder = _settings(inventory), inventory.study.folder
     for key in settings.bounds:
@@ -93,12 +114,17 @@ def _table(inventory: Inventory) -> dict[str, str]:
 
 
 def _expectancies(inventory: Inventory) -> None:
-    assert inventory.study.mortality is not None
+    segments = inventory.study.annuity_segments
     table, now = inventory.db.read("projection_table"), inventory.quarter.year
     ends = (table["year"].min(), table["year"].max())
     years = [year for year in range(ends[0], ends[1] + 1) if year % 10 == 0 or year in (*ends, now, now + 1)]
     complete = _settings(inventory).life_expectancy == "complete"
-    found = map_segments(
-        table, inventory.study.mortality.segments, lambda _, rows: life_expectancies(rows, years, complete=complete)
-    )
-    inventory.db.write("projection_life_expectancy", found)
+    regulatory = References.from_frame(inventory.db.read(inventory.study.annuity_reference))
+    cells = dict(by_segment(inventory.db.read("mortality_exposure_by_sex"), segments))
+    ages = np.unique(table["age"])
+    born = np.arange(ends[0] - ages[-1], ends[1] - ages[0] + 1)
+
+    def expectancies(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
+        return life_expectancies(rows, mixed_table(regulatory, cells[segment], ages, born), years, complete=complete)
+
+    inventory.db.write("projection_life_expectancy", map_segments(table, segments, expectancies))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from assets import annuity_reserves, borrower, disability_reserves
+from assets import borrower, disability_reserves
 from assets.continuance import reference_tables
 from assets.death_reserves import experience_tables as death_tables
 from assets.mortality import references
@@ -17,6 +17,7 @@ from bareme.dates import Quarter
 from bareme.errors import BaremeError
 from bareme.inventory.trial import show_as, tables_of
 from bareme.inventory.working import Inventory
+from bareme.lines.annuity.ageing import aged_rows, annuities_staying
 from bareme.sql import Sql, compose, name
 from bareme.study.disability import ByYear
 from bareme.study.fields import LEAVES
@@ -100,17 +101,21 @@ class Revaluation:
         show_as(db, {**then.basis(), self.rows: then.table(self.rows)})
         self._value(old, then.settings, then.inventory.quarter, "at_opening")
         self._staying(replace(then.inventory, study=self._with(old, then.settings)), then.years_to(quarter))
-        ended = Sql("" if now.source == "claims" else "replace (null::date as end_date)")
+        ended = Sql("" if self.kind in ("disability", "annuity") else "replace (null::date as end_date)")
         kept = compose(
             "select * {ended} from ({rows}) semi join at_opening using (row_id)",
             ended=ended,
             rows=then.table(self.rows),
         )
+        if self.kind == "annuity":
+            kept = aged_rows(db, then.settings, kept, then.inventory.day, now.inventory.day)
         show_as(db, {self.rows: kept})
         self._value(old, then.settings, quarter, "aged")
         show_as(db, {self.rows: now.table(self.rows)})
         later = {"data": self._value(old, then.settings, quarter, "renewed")}
-        steps = portfolio_steps(db, now.source, then.inventory.day, then.years_to(quarter), then.interest(quarter))
+        steps = portfolio_steps(
+            db, now.source, then.inventory.day, then.years_to(quarter), then.interest(quarter), annuities=self.kind == "annuity"
+        )
         show_as(db, now.basis())
         later["table"] = self._value(new, then.settings, quarter)
         rated = _at_new_rates(then.settings, now.settings)
@@ -135,6 +140,8 @@ class Revaluation:
             staying.claims_staying(db, years, study.continuance.segments, tables, reference_tables(opening))
         elif self.kind == "increasing_risk" and (settings := study.reserves.increasing_risks):
             staying.loans_staying(db, years, borrower.loans_in_force(opening), borrower.assumptions(opening), settings)
+        elif self.kind == "annuity" and study.reserves.annuity:
+            annuities_staying(db, study, study.reserves.annuity, opening.day, self.now.inventory.day)
         elif study.mortality:
-            own = (annuity_reserves.experience_tables if self.kind == "annuity" else death_tables)(opening)
+            own = death_tables(opening)
             staying.lives_staying(db, opening.day, years, study.mortality.segments, own, references(opening))

@@ -71,7 +71,8 @@ def _risk_stage(kind: str) -> Stage:
         assert settings is not None
         reserve = float(basis_totals(db, kind)["reserve"].get("experience", 0.0))
         draws = reserve + _DRAWN[kind](inventory, settings, reserve)
-        events = float(db.read(f"{_FITS[kind]}_fits")["events"].sum())
+        fitted = getattr(inventory.study, _FITS[kind])
+        events = float(db.read(f"{_FITS[kind]}_fits")["events"].sum()) if fitted else 0.0
         db.write(f"{kind}_estimation_risk", resampling.summary(reserve, draws, settings, events))
         db.write(f"{kind}_estimation_draws", resampling.histogram(draws))
 
@@ -103,10 +104,10 @@ def _shocked_death(inventory: Inventory) -> Value:
 
 def _shocked_annuity(inventory: Inventory) -> Value:
     book, discount = annuity_reserves.book(inventory), annuity_reserves.discount(inventory)
-    tables, regulatory = annuity_reserves.experience_tables(inventory), references(inventory)
+    bases = annuity_reserves.bases(inventory)
 
     def value(basis: str, shock: Shock) -> float:
-        table = book.experience(tables if basis == "experience" else {}, regulatory)
+        table = bases[basis]
         return sum(book.totals(lambda *life: shocked(table(*life), shock), discount.shifted(shock.rate)).values())
 
     return value

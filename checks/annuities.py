@@ -3,16 +3,23 @@
 from collections.abc import Sequence
 from functools import partial
 
-from bareme.errors import listing
+from bareme.cleaning.accounting import describe_places
+from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
 from bareme.language import tr
 from bareme.segments import by_segment, segment_name
+from bareme.sql import Sql, name
+from bareme.study.annuities import AnnuityReserves
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
+from checks.extract_warnings import finding_warning
 from checks.graduation import fits_check, own_table_check, repeated_check, validation_check
 
 _CREDIBLE_PACE = (0.002, 0.04)
 _MOST_FAILED = 0.01
+_END_OF_STUDIES = 26
+_AFTER_DEATH = "Nothing that is owed after a death is in doubt."
+_HAVE_TERMS = "No child's annuity is valued for life."
 
 
 def annuity_checks(study: Study) -> list[Check]:
@@ -35,29 +42,86 @@ def annuity_checks(study: Study) -> list[Check]:
                 partial(_pace, segments),
             ),
         ]
-        if annuity := study.reserves.annuity:
-            found += [
-                own_table_check("annuity_reserves", "contract", "in force"),
-                repeated_check("annuity_reserves"),
-                Check(
-                    "annuity_prudence",
-                    "annuity_reserves",
-                    "The experience basis is at least as prudent as the regulatory one.",
-                    partial(_prudence, segments),
-                ),
-                Check("annuity_reference", "annuity_reserves", "The regulatory table is generational.", _generational),
-            ]
-            if annuity.points:
-                found.append(
-                    Check("points_coverage", "annuity_reserves", "The special reserve covers the rights.", _coverage)
-                )
+    if annuity := study.reserves.annuity:
+        found += _reserve_checks(study, annuity)
     return found
+
+
+def _reserve_checks(study: Study, settings: AnnuityReserves) -> list[Check]:
+    found = [
+        repeated_check("annuity_reserves"),
+        finding_warning(
+            "contract",
+            "placeholder_date",
+            "The start of each annuity and each spouse's birth date are plausible.",
+            "the annuity's start or the spouse's birth date cannot be real, like 01/01/1900 or 31/12/2099. It is taken "
+            "as empty, so retirement_age or spouse_age_gap stands in.",
+        ),
+        Check("annuity_reference", "annuity_reserves", "The regulatory table is generational.", _generational),
+        Check("annuity_after_death", "annuity_reserves", _AFTER_DEATH, partial(_after_death, settings)),
+        Check("annuity_without_term", "annuity_reserves", _HAVE_TERMS, _without_term),
+    ]
+    if study.projection:
+        prudent = "The experience basis is at least as prudent as the regulatory one."
+        found.append(own_table_check("annuity_reserves", "contract", "in force"))
+        found.append(Check("annuity_prudence", "annuity_reserves", prudent, partial(_prudence, study.annuity_segments)))
+    if settings.points:
+        found.append(Check("points_coverage", "annuity_reserves", "The special reserve covers the rights.", _coverage))
+    return found
+
+
+def _after_death(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
+    count, reserve, lacking = inventory.db.rows(
+        """select count(*) filter (reserve > 0), fsum(reserve), count(*) filter (lacks_terms)
+        from annuity_reserves where basis = 'reference' and status = 'after death'"""
+    )[0]
+    faults = []
+    if count and settings.beneficiaries_have_rows is None:
+        faults.append(
+            tr(
+                "A guarantee or a reversion is still owed on {contracts} after the annuitant's death, and no row was "
+                "found for the beneficiary: {reserve:,.0f} is reserved for them. If beneficiaries have rows of their "
+                "own, that counts twice. Set reserves.annuity.beneficiaries_have_rows to true, or else to false.",
+                contracts=counted(count, "contract"),
+                reserve=reserve,
+            )
+        )
+    if lacking:
+        faults.append(
+            tr(
+                "On {contracts} of dead annuitants, the guarantee or the reversion cannot be valued, and is not "
+                "reserved ({places:s}). Fill in their amount, their dates and the spouse's birth date.",
+                contracts=counted(lacking, "contract"),
+                places=_places(inventory, Sql("lacks_terms")),
+            )
+        )
+    return warn_if(faults, " ".join(faults), _AFTER_DEATH)
+
+
+def _without_term(inventory: Inventory) -> Verdict:
+    young = Sql(f"status = 'in payment' and years_to_term is null and age < {_END_OF_STUDIES} and reserve > 0")
+    count = inventory.db.value(
+        "select count(*) from annuity_reserves where basis = 'reference' and {young}", young=young
+    )
+    warning = tr(
+        "An annuity is paid to someone under {age} and has no end, on {contracts} ({places:s}). It is valued for life. "
+        "If it is an education annuity, map its term_date or its annuity_end_age, or give its kind an end_age.",
+        age=_END_OF_STUDIES,
+        contracts=counted(count, "contract"),
+        places=_places(inventory, young) if count else "",
+    )
+    return warn_if(count, warning, _HAVE_TERMS)
+
+
+def _places(inventory: Inventory, condition: Sql) -> str:
+    query = "select file, line from annuity_reserves where basis = 'reference' and {condition} order by row_id limit 5"
+    return describe_places(inventory.db.rows(query, condition=condition))
 
 
 def _draws(kind: str, inventory: Inventory) -> Verdict:
     failed, draws = inventory.db.rows("select failed_draws, draws from query_table($t)", t=f"{kind}_estimation_risk")[0]
     return warn_if(
-        failed > _MOST_FAILED * draws,
+        _MOST_FAILED * draws < failed < draws,  # with no draw at all, the report says that it is not measured
         tr(
             "{failed:,} of {draws:,} draws for the {kind} reserves have no fit. They are left out, and they "
             "are likely the extreme ones, so the estimation risk is too low. Choose a method with fewer "
@@ -123,13 +187,19 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
 
 
 def _generational(inventory: Inventory) -> Verdict:
-    tables = inventory.db.rows("select distinct name from mortality_reference where birth_year is null and sex != 'U'")
+    of_mortality = inventory.study.annuity_reference == "mortality_reference"
+    key = "mortality.reference" if of_mortality else "reserves.annuity.reference"
+    tables = inventory.db.rows(
+        "select distinct name from {reference} where birth_year is null and sex != 'U'",
+        reference=name(inventory.study.annuity_reference),
+    )
     return warn_if(
         tables,
         tr(
             "{tables} allows for no improvement in mortality, so annuity reserves on it are too low. Remove "
-            "mortality.reference to use TGH05 and TGF05.",
-            tables=listing(sorted(name for (name,) in tables)),
+            "{key:s} to use TGH05 and TGF05.",
+            key=key,
+            tables=listing(sorted(table for (table,) in tables)),
         ),
         "The regulatory table is generational.",
     )

@@ -28,8 +28,9 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
                 "contract",
                 "conflicting_identity",
                 "Rows that share an identifier share their birth date and sex.",
-                "an identifier goes with several birth dates or sexes. Each birth date is taken as another life; if "
-                "it is a slip instead, that person's days and death count twice.",
+                "an identifier goes with several birth dates or sexes. Each birth date is taken as another life, "
+                "as is each sex without a person_id; if it is a slip instead, that person's days and death "
+                "count twice.",
             )
         )
     if claims := study.claims:

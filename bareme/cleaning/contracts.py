@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from bareme.cleaning.screening import PERSON, Screening, kept_fields, out_of_order
-from bareme.sql import Database, Sql, day, joined, name
+from bareme.cleaning.screening import PERSON, Screening, kept_fields, out_of_order, repaired_rows
+from bareme.sql import Database, Sql, compose, day, joined, name
 from bareme.study.sources import Contracts
 
 OLDEST_AGE = 120
@@ -18,6 +18,15 @@ DATE_ORDER = {
 }
 EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_date end)")
 
+# For each date, the condition that it only fills its column: 01/01/1900, or 31/12/2099 for a member who is 50.
+_PLACEHOLDERS = {
+    "annuity_start_date": """annuity_start_date < birth_date or year(annuity_start_date) >= year({day}) + 70
+        or (year(annuity_start_date) > year({day}) + 5 and completed_years(birth_date, annuity_start_date) > 90)""",
+    "spouse_birth_date": """reversion_rate > 0 and (year(spouse_birth_date) > year({day}) + 5
+        or abs(year(spouse_birth_date) - year(birth_date)) > 70
+        or spouse_birth_date in ('1899-12-30', '1899-12-31', '1900-01-01', '1901-01-01'))""",
+}
+
 # Conditions on `cleaned_contracts`: in force once `$day` is over, and the one row that counts a life's death.
 IN_FORCE = Sql("start_date <= $day and (end_date is null or end_date > $day)")
 DEATH = Sql("end_reason = 'death' and exposed_from is not null")
@@ -25,7 +34,9 @@ DEATH = Sql("end_reason = 'death' and exposed_from is not null")
 
 def clean_contracts(db: Database, source: Contracts, inventory_date: date, known_by: date) -> None:
     """From `raw_contracts`, write `cleaned_contracts` and `contract_findings`."""
-    screening = Screening(db, source, "raw_contracts", "contract_findings", ["start_date"])
+    screening = Screening(
+        db, source, "raw_contracts", "contract_findings", ["start_date", "_member"], _rows(db, source)
+    )
     required = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
     screening.set_aside(
         Sql(required + (" or birth_date is null" if "birth_date" in source.given else "")),
@@ -43,7 +54,12 @@ def clean_contracts(db: Database, source: Contracts, inventory_date: date, known
     )
     _settle_ends(db, screening, inventory_date, known_by)
     _join_lives(db, screening)
-    fields = [key for key in kept_fields(source) if key not in ("end_date", "end_reason", "death_date")]
+    fields = {key: name(key) for key in kept_fields(source) if key not in ("end_date", "end_reason", "death_date")}
+    placeholders = {key: compose(test, day=day(inventory_date)) for key, test in _PLACEHOLDERS.items() if key in fields}
+    if placeholders:
+        any_placeholder = joined((Sql(f"({test})") for test in placeholders.values()), " or ")
+        screening.record("accepted", {"placeholder_date": any_placeholder})
+        fields |= {key: Sql(f"if({test}, null, {key}) as {key}") for key, test in placeholders.items()}
     db.run(
         """
         create or replace table cleaned_contracts as
@@ -56,10 +72,25 @@ def clean_contracts(db: Database, source: Contracts, inventory_date: date, known
         anti join (from contract_findings where rule = 'starts_after_death') using (row_id)
         order by row_id
         """,
-        fields=joined(map(name, fields)),
+        fields=joined(fields.values()),
     )
     db.run("drop view ended; drop table lives")
     screening.finish()
+
+
+def _rows(db: Database, source: Contracts) -> Sql:
+    """The raw rows. Where a file has several lives under a contract's number alone, `_member` tells them apart."""
+    rows = repaired_rows(source, "raw_contracts")
+    if not db.value("select count(distinct source_rank) > 1 from raw_contracts"):
+        return compose("select *, null as _member from ({rows})", rows=rows)
+    return compose(
+        """select *, case when person_id is null and contract_id in (
+                select contract_id from raw_contracts group by contract_id, source_rank
+                having count(distinct (birth_date, sex)) > 1)
+            then (birth_date, sex) end as _member
+        from ({rows})""",
+        rows=rows,
+    )
 
 
 def _settle_ends(db: Database, screening: Screening, inventory_date: date, known_by: date) -> None:
@@ -97,25 +128,38 @@ def _settle_ends(db: Database, screening: Screening, inventory_date: date, known
 
 
 def _join_lives(db: Database, screening: Screening) -> None:
-    """For people with several rows: the earliest death ends them all, and a shared day goes to the earliest."""
+    """For people with several rows: the earliest death ends them all, and a shared day goes to the earliest.
+
+    A life is a person and a birth date. Without a `person_id`, a contract's number joins the rows of one birth date
+    and one sex, so two spouses are two lives; a row of unknown sex goes with one whose sex is known. A contract of more
+    than two lives is a group's, where strangers share a birth date: its number joins nothing.
+    """
     db.run(
         """
         create or replace temp table lives as
-        with several as (
-            select row_id, file, line, _person, birth_date, start_date, _end, _death,
+        with repeated as (select _person from ended group by 1 having count(*) > 1),
+        groups as (
+            select contract_id from ended
+            where contract_id in (select contract_id from ended where person_id is null group by 1 having count(*) > 1)
+            group by 1 having count(distinct birth_date) > 2),
+        shared as (
+            select *, case when person_id is null then coalesce(nullif(sex, 'U'),
+                    min(nullif(sex, 'U')) over (partition by _person, birth_date)) end as _life_sex
+            from ended
+            where _person in (from repeated) and (person_id is not null or contract_id not in (from groups))),
+        several as (
+            select row_id, file, line, _person, birth_date, _life_sex, start_date, _end, _death,
                 min(_death) over life as _life_end,
                 _death is not null and row_id != arg_min(row_id, (_death, row_id)) filter (_death is not null) over life
                     as _repeated,
-                min(birth_date) over person != max(birth_date) over person or min(sex) over life != max(sex) over life
-                    as _conflict,
+                min(birth_date) over person != max(birth_date) over person
+                    or min(sex) over person != max(sex) over person as _conflict,
                 least(_end, _life_end) as _last_day
-            from ended
-            where _person in (select _person from ended group by 1 having count(*) > 1)
-            window person as (partition by _person), life as (partition by _person, birth_date))
+            from shared
+            window person as (partition by _person), life as (partition by _person, birth_date, _life_sex))
         select *,
-            max(coalesce(_last_day, date '9999-12-31')) over (partition by _person, birth_date order by start_date,
-                row_id
-                rows between unbounded preceding and 1 preceding) as _covered_until,
+            max(coalesce(_last_day, date '9999-12-31')) over (partition by _person, birth_date, _life_sex
+                order by start_date, row_id rows between unbounded preceding and 1 preceding) as _covered_until,
             case when _covered_until is null or _covered_until < coalesce(_last_day, date '9999-12-31')
                 then greatest(start_date, _covered_until + 1) end as _exposed_from,
             coalesce(start_date > _life_end, false) as _after_death

@@ -48,6 +48,7 @@ RULES = {
     "identity_repaired": Rule("kept", "The birth date or sex was taken from the social security number"),
     "invalid_social_security": Rule("kept", "The social security number is malformed, and was not used"),
     "conflicting_identity": Rule("kept", "Shares an identifier with another birth date (another life) or sex"),
+    "placeholder_date": Rule("kept", "The annuity's start or the spouse's birth date cannot be real: taken as empty"),
     "reported_later": Rule("kept", "The death was reported after the inventory: still in force"),
     "absent_from_snapshot": Rule("kept", "Missing from the later snapshots: ends at the last that shows it"),
     "past_term": Rule("kept", "Has no end, but its term has passed: ends at the term"),

@@ -13,13 +13,18 @@ BASES = ("experience", "reference")
 Totals = Mapping[str, float]  # by basis
 
 
-def portfolio_steps(db: Database, source: str, opened: date, years: float, interest: float) -> pd.DataFrame:
+def portfolio_steps(
+    db: Database, source: str, opened: date, years: float, interest: float, *, annuities: bool = False
+) -> pd.DataFrame:
     """The steps that the opening tables and rate explain, by `basis` and `step`, with the rows that each concerns.
 
     It reads the reserves of the opening rows on the opening date (`at_opening`) and, had they all stayed, on the
     closing date (`aged`); those of the closing rows on the same tables (`renewed`); `staying`; and `matches`.
     """
     claims = source == "claims"
+    passed = "opening.status != renewed.status" if claims else "false"
+    if annuities:  # a death is an exit, less the guarantee and the reversion that it leaves to pay
+        passed = "opening.status != renewed.status and renewed.status = 'after death'"
     return db.frame(
         """
         with older as (
@@ -41,13 +46,14 @@ def portfolio_steps(db: Database, source: str, opened: date, years: float, inter
             -- A row that is gone from the extract has no known exit, so its loss is a change of data.
             union all select basis, 'exits', ((_stayed or _later_id is null)::int - share) * _aged,
                 _later_id is not null and not _stayed from older
-            union all select basis, 'passages', _renewed, true from older where _passed
+            union all select basis, if($claims, 'passages', 'exits'), _renewed, $claims from older where _passed
             union all select basis, 'data', coalesce(_renewed, 0) - _aged, abs(coalesce(_renewed, 0) - _aged) > 0.005
                 from older where _stayed or _later_id is null
             union all select basis, step, reserve, true from newer)
         select basis, step, fsum(amount) as amount, count(*) filter (counted) as "rows" from steps group by all
         """,
-        passed=Sql("opening.status != renewed.status" if claims else "false"),
+        passed=Sql(passed),
+        claims=claims,
         start=name(STARTS[source]),
         table=name(f"cleaned_{source}"),
         late="late" if claims else "data",

@@ -23,7 +23,7 @@ from bareme.exposure.split import split_exposure
 from bareme.inventory.published import Published
 from bareme.inventory.trial import show_as, tables_of
 from bareme.lines.disability.stored import with_contract_row
-from bareme.projection.prospective import generational_tables
+from bareme.lines.annuity.bases import annuity_bases
 from bareme.segments import by_segment
 from bareme.sql import Database, Sql, compose, joined, name
 from bareme.tables.life_table import LifeTable
@@ -184,24 +184,25 @@ class _Trail:
             )
 
     def _rates(self, kind: str, reserves: pd.DataFrame) -> Iterator[Part]:
-        assert self.study.mortality is not None
-        segments, stored = self.study.mortality.segments, "projection_table" if kind == "annuity" else "mortality_table"
-        frame = self.db.read(stored)
-        if kind == "annuity":
-            tables = generational_tables(frame, segments)
-        else:
-            tables = {key: LifeTable.from_frame(stored, rows) for key, rows in by_segment(frame, segments)}
-        references, births = (
-            References.from_frame(self.db.read("mortality_reference")),
-            self.db.read("cleaned_contracts"),
-        )
-        for _, row in reserves.drop_duplicates("row_id").merge(births[["row_id", "birth_date"]]).iterrows():
-            reference = references.of(row["sex"])
-            own = tables.get(tuple(row[list(segments)]), reference)
-            years = min(row.get("remaining_years", own.last_age - row["age"]), _YEARS_SHOWN)
+        births = self.db.read("cleaned_contracts")[["row_id", "birth_date"]]
+        for _, row in reserves.drop_duplicates("row_id").merge(births).iterrows():
+            own, reference = self._annuity_tables(row) if kind == "annuity" else self._death_tables(row)
+            to_term = row["years_to_term"] if "years_to_term" in row else row.get("remaining_years", np.nan)
+            years = min(own.last_age - row["age"] if pd.isna(to_term) else to_term, _YEARS_SHOWN)
             ages, born = np.arange(int(row["age"]), np.ceil(row["age"] + years)), row["birth_date"].year
             rates = {"age": ages, "experience": own.rates(ages, born), "reference": reference.rates(ages, born)}
             yield f"Rates of death read for {row['file']}, line {row['line']}", pd.DataFrame(rates)
+
+    def _annuity_tables(self, row: pd.Series) -> tuple[LifeTable, LifeTable]:
+        bases, segment = annuity_bases(self.db, self.study), tuple(row[list(self.study.annuity_segments)])
+        return bases["experience"](segment, row["sex"]), bases["reference"](segment, row["sex"])
+
+    def _death_tables(self, row: pd.Series) -> tuple[LifeTable, LifeTable]:
+        assert self.study.mortality is not None
+        segments = self.study.mortality.segments
+        reference = References.from_frame(self.db.read("mortality_reference")).of(row["sex"])
+        rates = dict(by_segment(self.db.read("mortality_table"), segments)).get(tuple(row[list(segments)]))
+        return reference if rates is None else LifeTable.from_frame("mortality_table", rates), reference
 
     def _loans(self, reserves: pd.DataFrame) -> Iterator[Part]:
         study, settings = self.study, self.study.reserves.increasing_risks

@@ -1,16 +1,17 @@
 """A study's projection: each segment's models, and the closed tables that they give."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, Integers, floats, to_hazard
+from bareme.arrays import Floats, Integers, floats, to_hazard, to_probability
 from bareme.dates import Window
 from bareme.errors import InputError, counted
 from bareme.language import tr
 from bareme.projection.closing import Closing
+from bareme.projection.generations import HIGHEST_RATE, generation_rates, mixed_hazard
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.models import as_given, project
 from bareme.segments import Segment, by_segment, with_sex
@@ -19,9 +20,7 @@ from bareme.smoothing.selection import Contest, Fold
 from bareme.smoothing.validation import validate
 from bareme.study.mortality import Mortality
 from bareme.study.projection import Model, Projection
-from bareme.tables.catalogue import by_generation
 from bareme.tables.experience import scaled
-from bareme.tables.life_table import LifeTable
 from bareme.tables.references import References
 
 Hazards = Mapping[Segment, Floats]
@@ -65,7 +64,16 @@ class Prospective:
 
     def rates(self, segment: Segment, key: str, ages: Integers, years: Integers) -> Floats:
         """One of the `tables`, with the sexes mixed as in a segment."""
-        return self.tables[key].mixed(self.cells[segment], ages, years)
+        return to_probability(mixed_hazard(self.tables[key], self.cells[segment], ages, years))
+
+    def by_sex(self, segment: Segment, q: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """From a segment's final rates, those by generation of each sex that it can hold."""
+        segment_reference = self.rates(segment, "reference", self.ages[:, None], self.years)
+        return {
+            sex: generation_rates(q, segment_reference, reference)
+            for sex, reference in self.tables["reference"].tables.items()
+            if with_sex(self.segments, segment, sex) == segment
+        }
 
     def fit(self, segment: Segment, label: str) -> Projected:
         """A model by its label. Without one, the reference stands in."""
@@ -119,7 +127,10 @@ class Prospective:
                 men = with_sex(self.segments, segment, "M")
                 if settings.women_not_above_men and segment == with_sex(self.segments, segment, "F") and men in found:
                     found[segment] = np.minimum(q, found[men])
-            return {segment: np.where(ages == self.ages[-1], 1, scaled(q, factor)) for segment, q in found.items()}
+            return {
+                segment: np.where(ages == self.ages[-1], 1, np.minimum(scaled(q, factor), HIGHEST_RATE))
+                for segment, q in found.items()
+            }
 
         return close
 
@@ -141,16 +152,3 @@ class Prospective:
                     f"The {key} has no rate at age {lacking[0]}. Narrow projection.ages, or choose another."
                 )
         return Grid(ages, self.observed[0], int(self.years[-1]), events, exposure, references)
-
-
-def generational(rates: pd.DataFrame) -> LifeTable:
-    """A table by age and calendar year, as one by year of birth."""
-    return LifeTable.from_rates("the projected table", by_generation(rates))
-
-
-def generational_tables(table: pd.DataFrame, segments: Sequence[str]) -> dict[Segment, LifeTable]:
-    """Each segment's, from `projection_table`."""
-    return {
-        segment: generational(rows.pivot(index="age", columns="year", values="q"))
-        for segment, rows in by_segment(table, segments)
-    }

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bareme.arrays import Floats, Z, floats, integers
+from bareme.projection.generations import GENERATION_COLUMNS, generation_rates, generational
 from bareme.projection.grid import Grid, Projected
-from bareme.projection.prospective import Prospective, generational
+from bareme.projection.prospective import Prospective
 from bareme.projection.time_index import stationarity
 from bareme.segments import stacked
 from bareme.smoothing.fit import NoFit
@@ -53,19 +54,31 @@ def projection_tables(study: Prospective) -> dict[str, pd.DataFrame]:
     for segment, tables in parts.items():
         reference = study.rates(segment, "reference", study.ages[:, None], study.years)
         rates = {"q": floats(prudent[segment]), "best_estimate_q": floats(best[segment]), "reference_q": reference}
+        by_sex = study.by_sex(segment, prudent[segment])
+        for sex, column in GENERATION_COLUMNS.items():
+            rates[column] = floats(by_sex[sex]) if sex in by_sex else np.full(reference.shape, np.nan)
         tables["table"] = _long(study.ages, study.years.tolist(), rates)
     return {key: stacked({s: tables[key] for s, tables in parts.items()}, study.segments) for key in parts[segment]}
 
 
-def life_expectancies(table: pd.DataFrame, years: Sequence[int], *, complete: bool) -> pd.DataFrame:
-    """From one segment's `projection_table`: at the rates of each year (`period`), and at those to come (`cohort`)."""
+def life_expectancies(
+    table: pd.DataFrame, reference: LifeTable, years: Sequence[int], *, complete: bool
+) -> pd.DataFrame:
+    """From one segment's `projection_table`: at the rates of each year (`period`), and at those to come (`cohort`).
+
+    `reference` is the segment's, by year of birth. It goes on after the projection's last year.
+    """
+    grids = {column: table.pivot(index="age", columns="year", values=column) for column in ("q", "reference_q")}
+    experience = generational(generation_rates(grids["q"], floats(grids["reference_q"]), reference))
     found = []
-    for basis, column in (("experience", "q"), ("reference", "reference_q")):
-        rates = table.pivot(index="age", columns="year", values=column)
+    for basis, rates, generations in (
+        ("experience", grids["q"], experience),
+        ("reference", grids["reference_q"], reference),
+    ):
         rates.iloc[-1] = 1
         ages, wanted = integers(rates.index), [year for year in years if year in rates]
         period = LifeTable.from_rates(basis, rates).expectancy(ages[:, None], wanted)
-        cohort = generational(rates).expectancy(ages[:, None], integers(wanted) - ages[:, None])
+        cohort = generations.expectancy(ages[:, None], integers(wanted) - ages[:, None])
         found.append(
             _long(ages, wanted, {"period": period + complete / 2, "cohort": cohort + complete / 2}).assign(basis=basis)
         )

@@ -113,9 +113,8 @@ def _reserves(inventory: Inventory) -> Iterator[tuple[list[Block], Section]]:
             mortality.death_conclusion(db, death),
             mortality.death_section(db, death, study.mortality.segments),
         )
-    if (pensions := study.reserves.annuity) and study.mortality:
-        section = annuity.annuity_section(db, pensions, study.mortality.segments, inventory.day)
-        found["annuity"] = annuity.annuity_conclusion(db, pensions), section
+    if pensions := study.reserves.annuity:
+        found["annuity"] = annuity.annuity_conclusion(db, study, pensions), annuity.annuity_section(db, study, pensions)
     if (claims := study.reserves.disability) and study.continuance:
         section = disability.disability_section(db, claims, study.continuance, study.hindsight_months)
         found["disability"] = disability.disability_conclusion(db, tested=bool(study.backtest)), section

@@ -1,11 +1,15 @@
 """The sections that describe pensions and their reserves."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.study.base import Age, KeyProblem, Number, QuarterKey, Rate, Section, Share, Whole
 from bareme.study.discounting import Discounting
+from bareme.study.mortality import Reference
+
+GENERATIONAL_TABLES = {"M": "TGH05", "F": "TGF05"}
 
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -47,9 +51,36 @@ def _by_age(given: Any) -> Any:
     return given
 
 
-class AnnuityReserves(Discounting):
-    """Reserves for life annuities, immediate and deferred, head by head."""
+class AnnuityKind(Section):
+    """A kind of annuity that is not a retirement pension, such as a child's or a spouse's."""
 
+    end_age: Age | None = None
+    """It stops on this birthday, or the contract's `annuity_end_age`, or at `term_date` if that comes first."""
+    steps: Annotated[dict[Age, Positive], BeforeValidator(_by_age)] = {}
+    """The amount from each birthday on, in any unit: `{ 0 = 8, 12 = 10, 18 = 15 }` for 8%, 10% then 15% of a salary.
+    The contract's `annuity` is that of the present step."""
+    still_studying: Annotated[dict[Age, Annotated[Share, Field(gt=0)]], BeforeValidator(_by_age)] = {}
+    """The share of children who are still entitled from each birthday on: `{ 18 = 0.8, 21 = 0.5, 24 = 0.2 }`. Unset,
+    all are paid to the end, which is prudent."""
+
+    @model_validator(mode="after")
+    def _ages_are_coherent(self) -> Self:
+        if self.steps and 0 not in self.steps:
+            raise KeyProblem("steps", "give the amount from birth too, as in { 0 = 8, 12 = 10, 18 = 15 }.")
+        for (_, share), (age, later_share) in pairwise(sorted(self.still_studying.items())):
+            if later_share > share:
+                raise KeyProblem("still_studying", f"the share rises at {age}. Give the share that is left of all.")
+        return self
+
+
+class AnnuityReserves(Discounting):
+    """Reserves for annuities, for life or for a time, immediate and deferred, head by head."""
+
+    reference: Reference | None = None
+    """The regulatory table of annuities, on which `[projection]` also stands. Unset, TGH05 and TGF05; or
+    `mortality.reference`, if the study has no death reserves."""
+    kinds: dict[str, AnnuityKind] = {}
+    """For each `annuity_kind` other than `life`, its terms: `[reserves.annuity.kinds.education]`."""
     later_rate: Rate | None = None
     """A second rate, which discounts the time after `later_rate_after` years. `rate` discounts the time before."""
     later_rate_after: Annotated[Whole, Field(ge=1, le=100)] = 8
@@ -57,9 +88,10 @@ class AnnuityReserves(Discounting):
     frequency: Literal["yearly", "half-yearly", "quarterly", "monthly"] = "yearly"
     """How often an annuity is paid, where the contract gives no `annuity_frequency`."""
     timing: Literal["advance", "arrears"] = "advance"
-    """Whether an instalment is paid at the start of its period, or at the end. None is paid for a part of one."""
-    age: Literal["completed", "exact"] = "completed"
-    """The age at the inventory date: in completed years, or with its fraction of a year."""
+    """Whether an instalment is paid at the start of its period, or at the end. A death earns no part of one."""
+    age: Literal["nearest_month", "exact", "completed"] = "nearest_month"
+    """The age at the inventory date: to the month, to the day, or in completed years, which makes lives half a year too
+    young on average."""
     retirement_age: Age | None = None
     """The age at which an annuity starts, where the contract gives no `annuity_start_date`."""
     retirement_factors: Annotated[dict[Age, Positive], BeforeValidator(_by_age)] = {}
@@ -69,6 +101,9 @@ class AnnuityReserves(Discounting):
     """Where a reversion has no `spouse_birth_date`, the years by which the husband is the elder."""
     reversion_before_start: bool = False
     """Whether a death before the annuity starts also gives the spouse a reversion, from that same start."""
+    beneficiaries_have_rows: bool | None = None
+    """Whether what is owed after a death always has its own row in the extract. If not, the guarantee and the reversion
+    are reserved on the dead annuitant's row, unless the beneficiary's is found. Unset, the same, with a warning."""
     points: PointsScheme | None = None
     """For a points scheme."""
 

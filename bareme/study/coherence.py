@@ -49,8 +49,11 @@ def _check_mortality(study: "Study") -> None:
     elif study.mortality:
         contracts = _needed(study.contracts, "contracts", "mortality")
         contracts.require("contracts", "[mortality]", "birth_date")
-        contracts.require("contracts", "[mortality]", "end_date", "death_date")
-        contracts.require("contracts", "[mortality]", "end_reason", "death_date")
+        # Annuities that are reserved on the reference as it is need no deaths.
+        on_reference = study.projection is not None and study.projection.model.method == "reference"
+        if not (study.reserves.annuity and on_reference and not study.reserves.death):
+            contracts.require("contracts", "[mortality]", "end_date", "death_date")
+            contracts.require("contracts", "[mortality]", "end_reason", "death_date")
         _check_columns("mortality", study.mortality, contracts.given, contracts)
     if study.borrower:
         _valued_contracts(study, "borrower")
@@ -72,22 +75,27 @@ def _check_annuities(study: "Study") -> None:
         raise KeyProblem("estimation_risk", "it is measured on death, annuity or disability reserves. Add one of them.")
     if not (annuity := study.reserves.annuity):
         return
-    contracts, projection = (
-        _valued_contracts(study, "reserves.annuity"),
-        _needed(projection, "projection", "reserves.annuity"),
-    )
+    contracts = _needed(study.contracts, "contracts", "reserves.annuity")
+    contracts.require("contracts", "[reserves.annuity]", "birth_date")
+    if projection:
+        _valued_contracts(study, "reserves.annuity")
+    elif study.mortality and not study.reserves.death:
+        raise KeyProblem(
+            "reserves.annuity",
+            "add a [projection] section to reserve on the experience, or remove [mortality] for the reference alone.",
+        )
+    if annuity.kinds:
+        contracts.require("contracts", "[reserves.annuity.kinds]", "annuity_kind")
     contracts.require("contracts", "[reserves.annuity]", *(["points", "annuity"] if annuity.points else ["annuity"]))
     if "points" in contracts.given and not annuity.points:
         raise KeyProblem(
             "reserves.annuity", "the contracts have points. Add [reserves.annuity.points] with their value."
         )
-    if study.reserves.death or study.borrower:
-        raise KeyProblem(
-            "reserves.annuity", "annuities and death cover take opposite references. Give each its own study."
-        )
-    if study.mortality and study.mortality.margin:
+    if study.borrower:
+        raise KeyProblem("reserves.annuity", "every contract of a study with [borrower] is a loan. Use two studies.")
+    if study.mortality and study.mortality.margin and not study.reserves.death:
         raise KeyProblem("mortality.margin", "annuities are reserved on the projected table. Move it to [projection].")
-    if projection.margin:
+    if projection and projection.margin:
         projection.margin.require("down", "projection.margin")
 
 
@@ -111,7 +119,7 @@ def _check_adoptions(study: "Study") -> None:
         raise KeyProblem(
             "adopted.mortality", 'loans on Cox\'s model do not read this table. Set borrower.mortality = "table".'
         )
-    if study.adopted.mortality and study.reserves.annuity and not study.adopted.projection:
+    if study.adopted.mortality and study.reserves.annuity and not (study.adopted.projection or study.reserves.death):
         raise KeyProblem(
             "adopted.mortality", "annuities are reserved on the projected table. Write [adopted.projection]."
         )

@@ -20,7 +20,7 @@ CARRIED = Field("text", "Carried along from the extract.")
 
 _PERSON = {
     "person_id": Field("identifier", "The insured person. Rows that share it are one life."),
-    "contract_id": Field("identifier", "The contract. It stands for the person when there is no `person_id`."),
+    "contract_id": Field("identifier", "The contract, which may cover a couple, or all the staff of an employer."),
     "social_security_number": Field(
         "social_security_number", "The French number, checked against the birth date and the sex. It is never stored."
     ),
@@ -45,7 +45,7 @@ _LOAN = {
 }
 
 _ANNUITY = {
-    "annuity": Field("number", "The yearly amount of a life annuity, at the inventory date."),
+    "annuity": Field("number", "The yearly amount of an annuity, at the inventory date."),
     "points": Field("number", "The points of a member of a points scheme, where there is no `annuity`."),
     "annuity_start_date": Field("date", "The first day of the annuity, past or to come.", century=("start_date", 30)),
     "annuity_frequency": Field(
@@ -79,8 +79,13 @@ _PAYMENT = {
 
 _SETTLEMENT = "The day the sum due on death was paid; empty until it is."
 
+_TEMPORARY_ANNUITY = {
+    "annuity_kind": Field("text", "`life`, or a kind under `[reserves.annuity.kinds]`. Reserves are totalled by it."),
+    "annuity_end_age": Field("number", "The birthday on which a temporary annuity stops."),
+}
+
 # Empty columns cost time and room on every row, so these are stored only if the extract gives one of their set.
-OPTIONAL_SETS = (_ANNUITY, _LOAN, CLAIM_TERMS, _PAYMENT, {"settlement_date"})
+OPTIONAL_SETS = (_ANNUITY, _TEMPORARY_ANNUITY, _LOAN, CLAIM_TERMS, _PAYMENT, {"settlement_date"})
 
 MODEL_POINT_FIELDS = {
     "count": Field("number", "The number of loans that the row stands for; 1 by default."),
@@ -102,7 +107,7 @@ CONTRACT_FIELDS = {
     ),
     "death_date": Field("date", "The date of death, when it has its own column.", century=("start_date", 5)),
     "report_date": Field("date", "The day the insurer learnt of the death.", century=("start_date", 5)),
-    "term_date": Field("date", "The last day of cover that the contract provides for.", century=("start_date", 5)),
+    "term_date": Field("date", "The last day of cover, or of an annuity, as agreed.", century=("start_date", 5)),
     "sum_insured": Field("number", "The sum paid on death; for a falling sum, that of the first year."),
     "sum_profile": Field("code", "Whether the sum stays level or falls each year.", ("level", "falling")),
     "yearly_decrease": Field("number", "What a falling sum loses at each anniversary."),
@@ -112,6 +117,7 @@ CONTRACT_FIELDS = {
     ),
     "settlement_date": Field("date", _SETTLEMENT, century=("start_date", 5)),
     **_ANNUITY,
+    **_TEMPORARY_ANNUITY,
     **_LOAN,
     **CLAIM_TERMS,
 }
@@ -153,7 +159,7 @@ CLAIM_FIELDS = {
 BENEFITS = ("monthly_benefit", "daily_benefit", "yearly_benefit", "paid_amount")
 
 # A carried column whose name is close to one of these draws a warning, not a refusal: studies may already have one.
-RECENT = frozenset({*CLAIM_TERMS, *_PAYMENT, "settlement_date"})
+RECENT = frozenset({*CLAIM_TERMS, *_PAYMENT, *_TEMPORARY_ANNUITY, "settlement_date"})
 
 # Names that a user may well give a field, and the fields that they would mean.
 MEANT = {
@@ -161,6 +167,7 @@ MEANT = {
     "gender": ("sex",),
     "term": ("term_date",),
     "maturity_date": ("term_date",),
+    "annuity_end_date": ("term_date",),
     "benefit": ("monthly_benefit",),
     "waiting_period": ("waiting_days",),
     "policy_id": ("contract_id",),

@@ -13,7 +13,7 @@ from bareme.dates import Quarter
 from bareme.errors import InputError
 from bareme.study.adoption import Adopted
 from bareme.study.aggregates import Aggregates
-from bareme.study.annuities import AnnuityReserves
+from bareme.study.annuities import GENERATIONAL_TABLES, AnnuityReserves
 from bareme.study.base import Observed, QuarterKey, Section, Whole
 from bareme.study.borrower import Borrower, IncreasingRiskReserves
 from bareme.study.borrower_coherence import check_borrower
@@ -47,7 +47,7 @@ class Reserves(Section):
     death: DeathReserves | None = None
     """Term cover."""
     annuity: AnnuityReserves | None = None
-    """Life annuities."""
+    """Annuities, for life or for a time."""
     disability: DisabilityReserves | None = None
     """Claims in payment."""
     increasing_risks: IncreasingRiskReserves | None = None
@@ -179,10 +179,21 @@ class Study(Section):
     def amount(self) -> str | None:
         """The field that weighs a contract when events are counted by amount, if the extract has a column for it."""
         mapped = {key for part in self.contracts.parts for key in part.columns} if self.contracts else set()
-        return next(
-            (key for key in (("annuity", "points") if self.reserves.annuity else ("sum_insured",)) if key in mapped),
-            None,
-        )
+        fields = ("annuity", "points") if self.reserves.annuity and not self.reserves.death else ("sum_insured",)
+        return next((key for key in fields if key in mapped), None)
+
+    @property
+    def annuity_reference(self) -> str:
+        """The name of the table that holds the reference of annuities and of the projection."""
+        annuity = self.reserves.annuity
+        if annuity and (annuity.reference or self.reserves.death or not self.mortality):
+            return "annuity_reference"
+        return "mortality_reference"
+
+    @property
+    def annuity_segments(self) -> tuple[str, ...]:
+        """The columns by which annuities find their experience table."""
+        return self.mortality.segments if self.mortality and self.projection else ()
 
     @property
     def late_events(self) -> str | None:
@@ -200,8 +211,10 @@ class Study(Section):
     @classmethod
     def _reference_for_annuities(cls, given: Any) -> Any:
         reserves, mortality = (given.get(key) if isinstance(given, dict) else None for key in ("reserves", "mortality"))
-        if isinstance(reserves, dict) and reserves.get("annuity") is not None and isinstance(mortality, dict):
-            return given | {"mortality": {"reference": {"M": "TGH05", "F": "TGF05"}} | mortality}
+        if not (isinstance(reserves, dict) and isinstance(mortality, dict)):
+            return given
+        if reserves.get("annuity") is not None and reserves.get("death") is None:
+            return given | {"mortality": {"reference": GENERATIONAL_TABLES} | mortality}
         return given
 
     @model_validator(mode="after")

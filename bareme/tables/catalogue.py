@@ -56,7 +56,7 @@ def _load(number: int, name: str | None = None) -> LifeTable:
     if number in _SURVIVORS_BY_GENERATION:
         return LifeTable.from_survivors(name, values.unstack().sort_index())
     if axes == [["Age", "Year"]]:
-        return LifeTable.from_rates(name, by_generation(values.unstack().sort_index()))
+        return LifeTable.from_rates(name, by_generation(over_two_years(values.unstack().sort_index())))
     select = len(axes) > 1 and all(len(table) == 2 for table in axes[:-1])
     if axes[-1] != ["Age"] or not (select or len(axes) == 1) or (np.diff(values.index) != 1).any():
         raise InputError(f"{name} is not one rate for each age. Put the rates that you want in a file, and name it.")
@@ -72,3 +72,15 @@ def by_generation(rates: pd.DataFrame) -> pd.DataFrame:
     born = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
     columns = np.clip(ages[:, None] + born - years[0], 0, len(years) - 1)
     return pd.DataFrame(np.take_along_axis(rates.to_numpy(), columns, axis=1), index=ages, columns=born)
+
+
+def over_two_years(rates: pd.DataFrame) -> pd.DataFrame:
+    """From rates by age and calendar year, those of the lives who are born in `year − age`.
+
+    They reach that age in mid-year on average, so they live half of it in the next year.
+
+    >>> over_two_years(pd.DataFrame([[0.36, 0.19]], index=[90], columns=[2020, 2021])).round(2).to_numpy().tolist()
+    [[0.28, 0.19]]
+    """
+    following = rates.shift(-1, axis=1).fillna(rates)
+    return 1 - ((1 - rates) * (1 - following)) ** 0.5

@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from bareme.projection.prospective import generational_tables
+from bareme.projection.generations import generational, tables_by_sex
 from bareme.projection.results import generation_layout
 from bareme.segments import Segment, by_segment
 from bareme.sql import Database
 from bareme.tables.bcac import DurationTable, bcac_layout
+from bareme.tables.catalogue import over_two_years
 from bareme.text import folded
 
 
@@ -20,11 +21,21 @@ def file_name(title: str, segment: Segment, taken: Collection[str]) -> str:
 
 
 def generation_exports(db: Database, segments: Sequence[str], last_born: int) -> dict[str, pd.DataFrame]:
-    """Each segment's projected table, by the name of its file."""
+    """Each segment's projected table, by the name of its file. A segment of both sexes also has one for each."""
     found: dict[str, pd.DataFrame] = {}
     rates = db.read("projection_table")
-    for segment, table in generational_tables(rates, segments).items():
-        found[file_name("table", segment, found)] = generation_layout(table, rates["year"].min(), last_born)
+    first_year = rates["year"].min()
+    for segment, rows in by_segment(rates, segments):
+        by_sex = tables_by_sex(rows)
+        if len(by_sex) == 1:
+            (whole,) = by_sex.values()
+        else:
+            whole = generational(over_two_years(rows.pivot(index="age", columns="year", values="q")))
+            for sex in sorted(by_sex.keys() & {"M", "F"}):
+                found[file_name("table", (*segment, sex), found)] = generation_layout(
+                    by_sex[sex], first_year, last_born
+                )
+        found[file_name("table", segment, found)] = generation_layout(whole, first_year, last_born)
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bareme.arrays import Floats, floats
+from bareme.arrays import Floats, floats, ratio, to_hazard
 from bareme.projection.grid import Projected
 from bareme.projection.prospective import Prospective
 from bareme.segments import Segment
@@ -25,7 +25,7 @@ def annuity_draws(
         key: study.grids[key].exposure * fit.hazard[:, : study.grids[key].observed] for key, fit in fits.items()
     }
     with one_thread(), np.errstate(invalid="ignore"):
-        central = cells.values(close({key: fit.hazard[None] for key, fit in fits.items()}))[0]
+        central = close({key: fit.hazard[None] for key, fit in fits.items()})
         for done in range(0, settings.draws, _STACK):
             size = min(_STACK, settings.draws - done)
             hazards = {
@@ -33,5 +33,11 @@ def annuity_draws(
                 for key, fit in fits.items()
             }
             fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
-            values.append(np.where(fitted, cells.values(close(hazards)), np.nan))
-    return floats(np.concatenate(values) / central)
+            factors: dict[Segment | None, Floats] = {key: _factor(q, central[key]) for key, q in close(hazards).items()}
+            values.append(np.where(fitted, cells.values(factors), np.nan))
+    return floats(np.concatenate(values) / cells.values({}))
+
+
+def _factor(drawn: Floats, central: Floats) -> Floats:
+    """What the hazard is multiplied by, where the table is not closed."""
+    return np.where(central < 1, ratio(to_hazard(drawn), to_hazard(central), otherwise=1), 1)

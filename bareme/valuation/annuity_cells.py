@@ -6,85 +6,112 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bareme.arrays import Floats, floats, integers
-from bareme.segments import Segment, by_segment, with_sex
-from bareme.tables.references import References
-from bareme.valuation.annuity import AnnuityBook
+from bareme.arrays import Floats, Integers, floats, integers, to_hazard
+from bareme.lines.annuity.bases import AnnuityBasis
+from bareme.segments import Segment, by_segment
+from bareme.valuation.annuity import AnnuityBook, outlived
 from bareme.valuation.discount import Discount
+from bareme.valuation.life_annuity import Lives
 
 _LAST_AGE = 130
+_CERTAIN = 0  # the place in p of a chance that is always 1: that of living no more years
 
 
 class AnnuityCells:
     """The reserve is p′ M p, where p holds the chance of each generation of each table to live 0, 1, 2… more years.
 
-    Its error of level does not matter, since it serves to find how much the exact reserve moves.
+    A column of M is the life who is paid, and a row the other life on whom that payment depends. The error of level
+    does not matter, since this serves to find how much the exact reserve moves.
+
+    `ages` and `years` have a row for each year to come and a column for each generation. `segments` names, for each
+    table, the segment whose experience it holds, or None for the reference.
     """
 
-    def __init__(self, book: AnnuityBook, discount: Discount, references: References, observed: set[Segment]) -> None:
-        cells, tables = book.cells.assign(_table=0, _spouse_table=0), list[tuple[Segment, str]]()
-
-        def place(segment: Segment, sex: str) -> int:
-            key = (own, "") if (own := with_sex(book.segments, segment, sex)) in observed else ((), sex)
-            tables.extend([key] * (key not in tables))
-            return tables.index(key)
-
-        for (*group, spouse), rows in by_segment(cells, [*book.groups, "_spouse_sex"]):
-            segment, sex = tuple(group[: len(book.segments)]), group[book.groups.index("sex")]
-            cells.loc[rows.index, ["_table", "_spouse_table"]] = [place(segment, sex), place(segment, spouse or sex)]
-        cells["_spouse_born"] = cells["_spouse_born"].mask(cells["_spouse_sex"] == "", cells["_born"])
+    def __init__(self, book: AnnuityBook, discount: Discount, basis: AnnuityBasis) -> None:
+        cells = book.cells[book.cells["_end"] > 0].assign(_table=0, _spouse_table=0)
+        single = cells["_spouse_sex"] == ""
+        for spouse, annuitant in (("_spouse_sex", "sex"), ("_spouse_born", "_born"), ("_spouse_age", "_age")):
+            cells[spouse] = cells[spouse].mask(single, cells[annuitant])
         # Each generation stands at the whole age that is nearest to its mean.
-        lives = pd.concat(
-            [cells["_born"] + cells["_age"], (cells["_spouse_born"] + cells["_spouse_age"])[cells["_spouse_sex"] != ""]]
-        )
+        now = round((cells["_born"] + cells["_age"]).mean())
         self.born = np.unique(cells[["_born", "_spouse_born"]])
-        ages = np.maximum(round(lives.mean()) - self.born, 0)
-        steps = np.arange(max(_LAST_AGE - ages.min(), 1))
-        self.ages, self.years = ages + steps[:, None], self.born + ages + steps[:, None]
-        self.tables = tables
-        self.fixed = {
-            sex: references.of(sex).rates(np.maximum(self.ages, references.of(sex).first_age), self.born)
-            for _, sex in tables
-            if sex
-        }
-        self.matrix = self._weights(book, cells, discount, len(steps) + 1)
+        first_ages = np.maximum(now - self.born, 0)
+        steps = np.arange(max(_LAST_AGE - first_ages.min(), 1))
+        self.ages = first_ages + steps[:, None]
+        self.years = self.born + self.ages
 
-    def values(self, rates: Mapping[Segment, Floats]) -> Floats:
-        """`rates` are stacks of each segment's q, at `ages` and `years`."""
-        count = len(next(iter(rates.values())))
-        alive = np.ones((len(self.tables), len(self.ages) + 1, len(self.born), count))
-        for place, (segment, sex) in enumerate(self.tables):
-            alive[place, 1:] = 1 - (self.fixed[sex][..., None] if sex else np.moveaxis(rates[segment], 0, -1))
-        for step in range(1, alive.shape[1]):
-            alive[:, step] *= alive[:, step - 1]
+        hazards: dict[tuple[Segment | None, str], Floats] = {}
+        for sexes, column in (("sex", "_table"), ("_spouse_sex", "_spouse_table")):
+            for segment, in_segment in by_segment(cells, book.segments):
+                for (sex,), rows in by_segment(in_segment, [sexes]):
+                    table, key = basis(segment, sex), (basis.segment_of(segment, sex), sex)
+                    hazards[key] = to_hazard(table.rates(np.maximum(self.ages, table.first_age), self.born))
+                    cells.loc[rows.index, column] = list(hazards).index(key)
+                    if column == "_spouse_table":
+                        spouses = Lives(table, floats(rows["_spouse_age"]), integers(rows["_spouse_born"]))
+                        cells.loc[rows.index, "_reversions"] *= outlived(spouses, floats(rows["_widowed_years"]))
+        self.segments = [segment for segment, _ in hazards]
+        self._hazards = np.stack(list(hazards.values()))
+        self._steps = np.arange(len(steps) + 1)
+        self._matrix = self._weights(book, cells, discount)
+
+    def values(self, factors: Mapping[Segment | None, Floats]) -> Floats:
+        """The reserve under a stack of factors on the hazard at `ages` and `years`. Some segments may have none."""
+        return floats(self._payments(factors).sum(axis=(0, 1, 2)))
+
+    def share_outside(self, spans: Mapping[Segment | None, tuple[int, int]]) -> float:
+        """The share of the reserve that is paid to lives outside their segment's span of ages. Some have no span."""
+        payments = self._payments({})[:, :-1, :, 0]
+        inside = 0.0
+        for paid, segment in zip(payments, self.segments, strict=True):
+            if segment in spans:
+                first, last = spans[segment]
+                inside += paid[(self.ages >= first) & (self.ages <= last)].sum()
+        return float(np.clip(1 - inside / payments.sum(), 0, 1))
+
+    def _payments(self, factors: Mapping[Segment | None, Floats]) -> Floats:
+        """The value of what is paid, by table, year to come, generation and draw."""
+        count = max((len(stack) for stack in factors.values()), default=1)
+        alive = np.ones((len(self.segments), len(self._steps), len(self.born), count))
+        for place, segment in enumerate(self.segments):
+            factor = np.moveaxis(factors[segment], 0, -1) if segment in factors else 1
+            alive[place, 1:] = np.exp(-np.cumsum(self._hazards[place][..., None] * factor, axis=0))
         chances = alive.reshape(-1, count)
-        return floats(np.einsum("id,id->d", chances, self.matrix @ chances))
+        return floats(chances * (self._matrix.T @ chances)).reshape(alive.shape)
 
-    def _weights(self, book: AnnuityBook, cells: pd.DataFrame, discount: Discount, size: int) -> sparse.csr_array:
+    def _weights(self, book: AnnuityBook, cells: pd.DataFrame, discount: Discount) -> sparse.csr_array:
+        steps = self._steps
         lag = (0.5 if book.settings.timing == "arrears" else -0.5) / cells["_frequency"]
         # Over a year, instalments are worth about one paid on each of its two ends, in these shares.
         cells = cells.assign(
-            _wait=np.clip(cells["_start"].round(), 0, size - 1),
-            _sure=np.clip((cells["_start"] + cells["_guaranteed"]).round(), 0, size),
-            _own=cells["_amounts"] * cells["_factor"],
-            _other=cells["_reversions"] * cells["_factor"],
+            _wait=np.clip(cells["_start"].round(), 0, steps[-1]),
+            _sure=np.clip((cells["_start"] + cells["_guaranteed"]).round(), 0, len(steps)),
             _first=np.where(cells["_start"] < 0, 0.5, 0.5 - lag),
+            _end=np.ceil(4 * cells["_end"]) / 4,
+            _exact_age=np.ceil(4 * cells["_exact_age"]) / 4,
         )
-        keys = ["_table", "_born", "_spouse_table", "_spouse_born", "_wait", "_sure", "_first"]
-        groups = cells.groupby(keys, as_index=False)[["_own", "_other"]].sum()
-        table, born, spouse_table, spouse_born, wait, sure = (integers(groups[key])[:, None] for key in keys[:-1])
-        steps, width = np.arange(size), len(self.born)
+        keys = ["_table", "_born", "_spouse_table", "_spouse_born", "_wait", "_sure"]
+        terms = ["_first", "_kind", "_end", "_exact_age", "_dead"]
+        groups = cells.groupby([*keys, *terms], as_index=False)[["_amounts", "_reversions"]].sum()
+        table, born, spouse_table, spouse_born, wait, sure = (integers(groups[key])[:, None] for key in keys)
         worth = discount(steps) * np.where(steps == wait, floats(groups["_first"])[:, None], steps > wait)
-        own, other = (worth * floats(groups[key])[:, None] for key in ("_own", "_other"))
+        for (kind,), rows in by_segment(groups, ["_kind"]):
+            worth[rows.index] *= book.course(kind, rows).mean(floats(steps - 0.5), 1)
+        direct, reverting = (worth * floats(groups[key])[:, None] for key in ("_amounts", "_reversions"))
 
-        def at(tables: np.ndarray, years: np.ndarray, step: np.ndarray) -> np.ndarray:
-            return np.asarray((tables * size + step) * width + np.searchsorted(self.born, years))
+        def place(tables: Integers, years: Integers, step: Integers) -> Integers:
+            return integers((tables * len(steps) + step) * len(self.born) + np.searchsorted(self.born, years))
 
-        paid, spouse = at(table, born, np.where(steps < sure, wait, steps)), at(spouse_table, spouse_born, steps)
-        entitled = at(table, born, wait * (not book.settings.reversion_before_start))
-        total = len(self.tables) * size * width
-        terms = [
-            np.broadcast_arrays(*term) for term in ((own, paid, 0), (other, entitled, spouse), (-other, paid, spouse))
+        dead = groups["_dead"].to_numpy(bool)[:, None]
+        is_paid = ~dead | (steps < sure)
+        annuitant = place(table, born, np.where(dead, 0, np.where(steps < sure, wait, steps)))
+        spouse = place(spouse_table, spouse_born, steps)
+        entitled = place(table, born, np.where(dead | book.settings.reversion_before_start, 0, wait))
+        entries = [
+            np.broadcast_arrays(direct * is_paid, _CERTAIN, annuitant),
+            np.broadcast_arrays(reverting, entitled, spouse),
+            np.broadcast_arrays(-reverting * is_paid, annuitant, spouse),
         ]
-        weights, rows, columns = (np.concatenate([term[part][term[0] != 0] for term in terms]) for part in range(3))
-        return sparse.csr_array((weights, (rows, columns)), shape=(total, total))
+        weights, others, payees = (np.concatenate([each[part][each[0] != 0] for each in entries]) for part in range(3))
+        size = len(self.segments) * len(steps) * len(self.born)
+        return sparse.csr_array((weights, (others, payees)), shape=(size, size))

@@ -10,6 +10,7 @@ from bareme.arrays import Floats, floats
 from bareme.cleaning.contracts import IN_FORCE
 from bareme.dates import ONE_DAY
 from bareme.errors import InputError
+from bareme.lines.annuity.holdings import annuity_alone
 from bareme.segments import by_segment, segment_columns
 from bareme.sql import Database, Sql, leading
 from bareme.study.mortality import DeathReserves
@@ -106,7 +107,7 @@ def write_terms(
                         then coalesce(yearly_decrease / sum_insured, 1 / _policy_years) else 0 end as _decrease,
                     if(annual_premium > 0, coalesce(_instalments, 1), 0) as _frequency
                 from cleaned_contracts left join {frequencies} on premium_frequency = _spelling::varchar
-                where {in_force}),
+                where {in_force} and not {annuity_alone}),
             dated as (
                 select *, 12 // greatest(_frequency, 1) as _step,
                     date_diff('month', start_date, $next_day::date) as _months,
@@ -122,6 +123,7 @@ def write_terms(
             frequencies=spellings,
             groups=segment_columns(groups),
             in_force=IN_FORCE,
+            annuity_alone=annuity_alone(db),
             day=inventory_date,
             next_day=inventory_date + ONE_DAY,
             exact=settings.age == "exact",

@@ -1,4 +1,4 @@
-"""The present value of life annuities, on one head or with a reversion to a second."""
+"""The present value of annuities, for life or for a time, on one head or with a reversion to a second."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bareme.arrays import Floats, floats
+from bareme.lines.annuity.course import Course
 from bareme.tables.life_table import LifeTable
 from bareme.valuation.discount import Discount
 
@@ -55,12 +56,15 @@ def annuity_value(
     guaranteed: ArrayLike = 0.0,
     spouses: Lives | None = None,
     reversion_before_start: bool = False,
+    course: Course | None = None,
+    dead: bool = False,
 ) -> tuple[Floats, Floats]:
     """The value of 1 a year to the annuitant, guarantee included, and that of 1 a year to a surviving spouse.
 
     The annuity starts `start` years from now, which is negative once it is in payment. An instalment that is due now is
     still to come if it is in advance, and was paid if it is in arrears. Those of the first `guaranteed` years are paid
-    whatever happens after the start, and the reversion follows them.
+    whatever happens after the start, and the reversion follows them. A `course` changes the amounts with time, and may
+    end them. If the annuitant is `dead`, what is left of the guarantee and the reversion is valued.
 
     >>> table = LifeTable("example", 60, np.array([[0.1], [0.5], [1.0]]))
     >>> annuity_value(Lives(table, 60), Discount())[0].round(6).tolist()
@@ -69,8 +73,11 @@ def annuity_value(
     heads = [lives, *([spouses] if spouses else [])]
     start, end = np.broadcast_arrays(floats(start), floats(start) + floats(guaranteed), lives.held_ages())[:2]
     years = int(max(end.max(), *(each.table.last_age - each.held_ages().min() for each in heads))) + 2
-    own, other = _Survival(lives, years), _Survival(spouses, years) if spouses else None
-    reaches = own.at(np.maximum(start, 0))[:, None]
+    if course:
+        years = min(years, int(course.ends.max()) + 2)
+    annuitant = _Survival(lives, years)
+    other = _Survival(spouses, years) if spouses else None
+    reaches = np.ones((len(start), 1)) if dead else annuitant.at(np.maximum(start, 0))[:, None]
     # The time to the next instalment's date, in (0, 1/frequency] for arrears and in [0, 1/frequency) in advance.
     slack = -INSTANT if arrears else INSTANT
     phases, phase = np.unique(((start + slack) % (1 / frequency) - slack).round(12), return_inverse=True)
@@ -79,8 +86,11 @@ def annuity_value(
     for instalment in range(frequency):
         times = np.maximum(phases + instalment / frequency, 0)[:, None] + np.arange(years)
         due, worth = times[phase], discount(times)[phase] / frequency
-        alive, sure = own.yearly(due[:, 0]), due < certain
+        alive = np.zeros(due.shape) if dead else annuitant.yearly(due[:, 0])
+        sure = due < certain
         worth *= due >= first
+        if course:
+            worth *= course.mean(due - 1 / frequency if arrears else due, 1 / frequency)
         value += (worth * np.where(sure, reaches, alive)).sum(axis=1)
         if other:
             widowed = np.where(sure, 0, reaches - alive) + (1 - reaches) * reversion_before_start

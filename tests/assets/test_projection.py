@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bareme import InputError
-from bareme.projection.prospective import generational_tables
+from bareme.projection.generations import generational_tables
 from bareme.reading.paths import InputFile
 from bareme.study.sources import LifeTableFile
 from bareme.synthetic import workspace
@@ -49,7 +49,7 @@ def test_a_line_is_closed_on_its_own_rate_at_the_join(project, by, year_at_join)
 
 
 def test_low_ages_keep_their_ratio_to_the_reference(project):
-    reference = -np.log1p(-catalogue_table("TGH05").rates([50, 60], 1980))
+    reference = sum(-np.log1p(-catalogue_table("TGH05").rates([50, 60], born)) for born in (1979, 1980))
     assert -np.log1p(-rates(project)["M", 50, 2030]) == pytest.approx(hazard(60, 2040) * reference[0] / reference[1])
 
 
@@ -59,23 +59,36 @@ def test_caps_floors_and_the_margin(project):
     held = rates(project, "women_not_above_men = true\nmargin = 0.1")
     assert held["F", 70, 2080] == held["M", 70, 2080] == pytest.approx(1 - np.exp(-0.9 * hazard(70, 2080)))
     assert held["F", 70, 2020] == pytest.approx(1 - np.exp(-0.9 * hazard(70, 2020, "F")))
-    women = catalogue_table("TGF05").rates(70, 1950)
-    assert rates(project, 'cap = "TGF05"')["M", 70, 2020] == women < free["M", 70, 2020]
-    assert rates(project, 'floor = "TH00-02"')["M", 70, 2020] == catalogue_table("TH00-02").rates(70)
+    women = 1 - np.prod(1 - catalogue_table("TGF05").rates(70, [1949, 1950])) ** 0.5
+    assert rates(project, 'cap = "TGF05"')["M", 70, 2020] == pytest.approx(women)
+    assert women < free["M", 70, 2020]
+    floor = catalogue_table("TH00-02").rates(70)
+    assert rates(project, 'floor = "TH00-02"')["M", 70, 2020] == pytest.approx(floor)
 
 
 def test_life_expectancies_by_period_and_by_cohort(project):
     q = rates(project, target="projection_life_expectancy")
     query = """select period, cohort from projection_life_expectancy
         where sex = 'M' and basis = 'experience' and age = 65 and year = 2024"""
-    lines = ([q["M", 65 + k, 2024 + k * ageing] for k in range(56)] for ageing in (0, 1))
-    assert project.db.rows(query)[0] == pytest.approx([np.cumprod(1 - np.array(line)).sum() for line in lines])
+    period, cohort = project.db.rows(query)[0]
+    assert period == pytest.approx(np.cumprod([1 - q["M", 65 + k, 2024] for k in range(56)]).sum())
+    # A generation lives half of each age in one year, and half in the next. One year alone would give 0.07 less.
+    halves = [(1 - q["M", 65 + k, 2024 + k]) * (1 - q["M", 65 + k, 2025 + k]) for k in range(56)]
+    assert cohort == pytest.approx(np.cumprod(np.sqrt(halves)).sum(), abs=0.005)
+
+
+def test_the_last_projected_year_does_not_freeze_the_reference(project):
+    rates(project)
+    project.study(STUDY.replace("2090", "2030"))
+    query = "select cohort from projection_life_expectancy where (sex, basis, age, year) = ('F', 'reference', 40, 2025)"
+    assert project.build("projection_life_expectancy").value(query) == pytest.approx(55.72, abs=0.005)
 
 
 def test_a_table_by_calendar_year_is_told_from_one_by_generation(project):
     path = project.write("t.csv", ["Age;F2020;F2021;M2020;M2021", "60;4;3;8;7", "61;6;5;12;11"])
     table = read_life_table(InputFile(path, "t.csv"), LifeTableFile(file="", column="M", years="calendar", per=1000))
-    assert table.rates([60, 61, 61], [1960, 1960, 1970]).tolist() == [0.008, 0.011, 0.011]
+    # Those born in 1960 are 60 for half of 2020 and half of 2021.
+    assert table.rates([60, 61, 61], [1960, 1960, 1970]) == pytest.approx([0.0075, 0.011, 0.011], rel=1e-4)
     path = project.write("t.csv", ["age,2020,2021", "60,0.1,0.09", "61,0.2,0.19"])
     with pytest.raises(InputError, match="years of birth or calendar years"):
         read_life_table(InputFile(path, "t.csv"), LifeTableFile(file=""))
@@ -113,7 +126,7 @@ def test_crude_rates_by_year_agree_with_each_other_and_with_the_exposure(pension
 def test_the_export_reads_back_as_a_reference(pensions, shared_project):
     path = shared_project.inventory.folders.published / "generations" / "table-m.csv"
     read = read_life_table(InputFile(path, path.name), LifeTableFile(file=path.name))
-    own, ages = generational_tables(pensions.read("projection_table"), ["sex"])["M",], np.arange(50, 121)
+    own, ages = generational_tables(pensions.read("projection_table"), ["sex"])["M",]["M"], np.arange(50, 121)
     np.testing.assert_allclose(
         read.rates(ages[:, None], [1950, 1990]), own.rates(ages[:, None], [1950, 1990]), rtol=1e-9
     )

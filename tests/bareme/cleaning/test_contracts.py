@@ -146,3 +146,40 @@ def test_on_request_it_is_repaired_from_the_number(project):
         ("1970-01-01", "F"),
     ]
     assert (3, "identity_repaired", "kept") in project.findings()
+
+
+def by_contract(project, rows, target="mortality_exposure", columns=""):
+    """Rows whose identifier is a contract's number."""
+    project.write("contracts.csv", [HEADER + ",member" * bool(columns), *rows])
+    project.study(contracts_study(MORTALITY, columns=columns).replace('person_id = "id"', 'contract_id = "id"'))
+    return project.build(target)
+
+
+def test_two_spouses_with_one_birth_date_are_two_lives(project):
+    db = by_contract(project, ["c,1960-06-01,M,2015-01-01,2020-01-10,death", "c,1960-06-01,F,2015-01-01,,"])
+    assert db.rows("select end_reason from cleaned_contracts") == [("death",), ("open",)]
+    assert db.rows("select sum(days), sum(events) from mortality_exposure") == [(10 + 366, 1)]
+
+
+def test_the_versions_of_one_holder_s_contract_are_one_life(project):
+    db = by_contract(project, ["c,1960-06-01,M,2015-01-01,2020-01-10,death", "c,1960-06-01,U,2018-01-01,,"])
+    assert db.rows("select sum(days), sum(events) from mortality_exposure") == [(10, 1)]
+
+
+@pytest.mark.parametrize("columns", ["", 'person_id = "member"'])
+def test_a_member_of_a_group_does_not_die_with_a_stranger_of_the_same_birth_date(project, columns):
+    rows = [f"firm,19{60 + n % 3}-06-01,M,2015-01-{1 + n:02},{'2020-01-10,death' if n == 0 else ','}" for n in range(9)]
+    db = by_contract(project, [f"{row},{n}" for n, row in enumerate(rows)] if columns else rows, columns=columns)
+    assert db.rows("select sum(days), sum(events) from mortality_exposure") == [(10 + 8 * 366, 1)]
+    assert project.findings() == []
+
+
+def test_a_later_snapshot_replaces_a_member_s_own_row_and_not_the_spouse_s(project):
+    project.write("c_2023.csv", [HEADER, "c,1960-06-01,M,2015-01-01,2020-01-10,death", "c,1962-06-01,F,2015-01-01,,"])
+    project.write("c_2024.csv", [HEADER, "c,1962-06-01,F,2015-01-01,,"])
+    study = contracts_study().replace('person_id = "id"', 'contract_id = "id"')
+    project.study(study.replace("contracts.csv", "c_{year}.csv"))
+    assert project.build("cleaned_contracts").rows("select sex, file from cleaned_contracts") == [
+        ("M", "c_2023.csv"),
+        ("F", "c_2024.csv"),
+    ]

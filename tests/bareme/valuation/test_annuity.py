@@ -106,7 +106,9 @@ def test_the_published_annuities_from_a_study(project, header, rows, settings):
 
 
 def test_completed_ages_defer_by_whole_years(project):
-    found = reserves(project, "annuity", ["1970-06-15,1", "1950-06-15,1"], "retirement_age = 60")["reserve"]
+    found = reserves(project, "annuity", ["1970-06-15,1", "1950-06-15,1"], 'retirement_age = 60\nage = "completed"')[
+        "reserve"
+    ]
     assert found.tolist() == pytest.approx(
         annuity_value(Lives(MEN, [40, 60], [1970, 1950]), Discount((0.02,)), start=[20, 0])[0]
     )
@@ -143,7 +145,9 @@ def test_each_contract_s_terms_are_read(project):
         ("annuity,reversion_rate", "1950-01-01,5,60", "Write 60% as 0.6"),
         ("annuity,reversion_rate", "1950-01-01,5,0.6", "no spouse_birth_date"),
         ("annuity,annuity_frequency", "1950-01-01,5,weekly", "frequency .weekly. is not known"),
-        ("annuity,term_date", "1950-01-01,5,2020-01-01", "only annuities for life"),
+        ("annuity,annuity_start_date,term_date", "1950-01-01,5,2021-01-01,2020-01-01", "ends before it starts"),
+        ("annuity,annuity_end_age", "1950-01-01,5,66.5", "not a whole age"),
+        ("annuity,annuity_start_date", "1950-01-01,5,1900-01-01", "no annuity_start_date that can be real"),
     ],
 )
 def test_what_cannot_be_valued_stops_the_run_with_its_line(project, header, row, message):

@@ -1,0 +1,1 @@
+"""Annuities: for life or for a time, in payment or deferred."""

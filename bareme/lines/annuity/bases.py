@@ -1,0 +1,39 @@
+"""The table on which each life is valued, on the experience and on the reference basis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bareme.projection.generations import generational_tables
+from bareme.segments import Segment, with_sex
+from bareme.sql import Database
+from bareme.study.model import Study
+from bareme.tables.life_table import LifeTable
+from bareme.tables.references import References
+
+
+@dataclass(frozen=True)
+class AnnuityBasis:
+    """Call it with a contract's segment and a life's sex. A segment without a table takes the reference."""
+
+    references: References
+    segments: Sequence[str]
+    projected: Mapping[Segment, Mapping[str, LifeTable]]  # by segment, then by sex
+
+    def segment_of(self, segment: Segment, sex: str) -> Segment | None:
+        """The segment whose table a life takes: a spouse's is the annuitant's, but for the sex."""
+        wanted = with_sex(self.segments, segment, sex)
+        return wanted if sex in self.projected.get(wanted, {}) else None
+
+    def __call__(self, segment: Segment, sex: str) -> LifeTable:
+        observed = self.segment_of(segment, sex)
+        return self.references.of(sex) if observed is None else self.projected[observed][sex]
+
+
+def annuity_bases(db: Database, study: Study) -> dict[str, AnnuityBasis]:
+    """Each basis by its name. Without a projection, both are the reference."""
+    references, segments = References.from_frame(db.read(study.annuity_reference)), study.annuity_segments
+    projected = generational_tables(db.read("projection_table"), segments) if study.projection else {}
+    return {
+        "experience": AnnuityBasis(references, segments, projected),
+        "reference": AnnuityBasis(references, segments, {}),
+    }
