@@ -114,7 +114,12 @@ class Revaluation:
         show_as(db, {self.rows: now.table(self.rows)})
         later = {"data": self._value(old, then.settings, quarter, "renewed")}
         steps = portfolio_steps(
-            db, now.source, then.inventory.day, then.years_to(quarter), then.interest(quarter), annuities=self.kind == "annuity"
+            db,
+            now.source,
+            then.inventory.day,
+            then.years_to(quarter),
+            then.interest(quarter),
+            annuities=self.kind == "annuity",
         )
         show_as(db, now.basis())
         later["table"] = self._value(new, then.settings, quarter)

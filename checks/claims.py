@@ -1,5 +1,6 @@
 """Warnings on how the lines of an extract were made into claims."""
 
+from collections.abc import Callable
 from functools import partial
 
 from bareme.cleaning.accounting import describe_places
@@ -56,7 +57,7 @@ _FINDINGS = {
 
 def claim_warnings(source: Claims) -> list[Check]:
     checks = [finding_warning("claim", rule, *texts) for rule, texts in _FINDINGS.items()]
-    judges = {
+    judges: dict[str, tuple[str, Callable[[Inventory], Verdict]]] = {
         "claim_ledger": ("The rows are read as what they are: claims, or payment periods.", partial(_ledger, source)),
         "claim_lives": ("The claimants of a group contract can be told apart.", _lives),
         "claim_end_age": ("No pension is paid past the end age.", _end_age),

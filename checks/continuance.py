@@ -11,7 +11,7 @@ from bareme.dates import Window
 from bareme.errors import counted, listing
 from bareme.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
-from bareme.language import tr
+from bareme.language import figure, tr
 from bareme.report.continuance import no_experience_text
 from bareme.sql import compose
 from bareme.study.model import Study
@@ -73,13 +73,14 @@ def _reach(inventory: Inventory) -> Verdict:
     assert settings is not None
     remarks = []
     reach = inventory.db.value("select max(entry_age + period) from continuance_reference where kind = 'invalidity'")
-    if reach < settings.end_age:
+    end_age = inventory.db.value("select max(pension_end_age) from disability_reserves") or settings.end_age
+    if reach < end_age:
         remarks.append(
             tr(
                 "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
                 "at its last rate of exit.",
                 reach=reach,
-                end_age=settings.end_age,
+                end_age=figure(end_age, "g"),
             )
         )
     rising = reference.incapacity.ages[

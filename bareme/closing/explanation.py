@@ -22,8 +22,8 @@ from bareme.exposure.spells import lives, policies
 from bareme.exposure.split import split_exposure
 from bareme.inventory.published import Published
 from bareme.inventory.trial import show_as, tables_of
-from bareme.lines.disability.stored import with_contract_row
 from bareme.lines.annuity.bases import annuity_bases
+from bareme.lines.disability.stored import with_contract_row
 from bareme.segments import by_segment
 from bareme.sql import Database, Sql, compose, joined, name
 from bareme.tables.life_table import LifeTable

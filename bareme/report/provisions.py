@@ -61,6 +61,11 @@ def _method(study: Study) -> list[Block]:
         blocks.append(Text(tr("Claims expenses are {loading:.2%} of the rest, and are not ceded.", loading=loading)))
     if not (settles_deaths(study, "claims") or settles_deaths(study, "contracts")):
         blocks.append(Text("No extract has a settlement_date, so deaths not yet settled are not counted."))
+    reference = study.continuance.reference if study.continuance else None
+    if study.claims and "death_benefit" in study.claims.given and reference and not reference.death_in_incapacity:
+        blocks.append(
+            Text("The reference has no tables of deaths, so the claimants' death cover is not reserved.", "warning")
+        )
     return blocks
 
 

@@ -166,7 +166,7 @@ def _check_disability(study: "Study") -> None:
                     )
                 if reference.death_in_incapacity:
                     claims.require("claims", "the death cover of claimants", "death_benefit")
-                elif "death_benefit" in claims.given:
+                elif "death_benefit" in claims.given and "settlement_date" not in claims.given:
                     raise KeyProblem(
                         "continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity."
                     )

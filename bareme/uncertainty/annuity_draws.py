@@ -33,11 +33,11 @@ def annuity_draws(
                 for key, fit in fits.items()
             }
             fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
-            factors: dict[Segment | None, Floats] = {key: _factor(q, central[key]) for key, q in close(hazards).items()}
+            factors: dict[Segment | None, Floats] = {key: hazard_factor(q, central[key]) for key, q in close(hazards).items()}
             values.append(np.where(fitted, cells.values(factors), np.nan))
     return floats(np.concatenate(values) / cells.values({}))
 
 
-def _factor(drawn: Floats, central: Floats) -> Floats:
+def hazard_factor(drawn: Floats, central: Floats) -> Floats:
     """What the hazard is multiplied by, where the table is not closed."""
     return np.where(central < 1, ratio(to_hazard(drawn), to_hazard(central), otherwise=1), 1)

@@ -114,7 +114,7 @@ class DisabilityBook:
                 near = alike[(alike["_end_age"] - end_age).abs() < 1]
                 weights = 1 - np.abs(floats(near["_end_age"]) - end_age)
                 scales = Scales.of(tables, discount, int(end_age), limited=bool(np.isfinite(near["_left"]).any()))
-                for part, factor in factors(scales, near, self.settings.maternity_days).items():
+                for part, factor in factors(scales, near, end_age, self.settings.maternity_days).items():
                     reserves[part][near.index] += weights * factor * floats(near[f"_{part}"])
         return reserves
 

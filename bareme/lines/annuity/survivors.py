@@ -38,6 +38,10 @@ def keep_what_is_owed(db: Database, settings: AnnuityReserves, day: date, faults
     if settings.beneficiaries_have_rows:
         db.run("delete from annuity_terms where _dead")
         return
+    db.run(  # a spouse who would be over 125 has died too
+        """update annuity_terms set _reversion = 0, _spouse_sex = '', _spouse_age = 0
+        where _dead and _spouse_age > 125"""
+    )
     db.run(
         """delete from annuity_terms
         where _dead and (row_id in ({taken_over}) or _end <= 0

@@ -43,8 +43,11 @@ class Scales:
         return rows[~in_years | (rows["entry_age"] + rows["seniority"] <= end_age)].reset_index(drop=True)
 
 
-def factors(scales: Scales, claims: pd.DataFrame, maternity_days: int) -> dict[str, Floats]:
-    """Each part of the reserve, for 1 of its benefit. `claims` has the columns of `in_payment`."""
+def factors(scales: Scales, claims: pd.DataFrame, end_age: float, maternity_days: int) -> dict[str, Floats]:
+    """Each part of the reserve, for 1 of its benefit. `claims` has the columns of `in_payment`.
+
+    `end_age` is that of the scales, within a year of each claim's own.
+    """
     invalid = claims["_invalid"].to_numpy()
     on_leave = claims["maternity"].to_numpy() & ~invalid
     overdue = (floats(claims["_years_overdue"]) > 0) & ~invalid & ~on_leave
@@ -56,7 +59,10 @@ def factors(scales: Scales, claims: pd.DataFrame, maternity_days: int) -> dict[s
     pension_seniority = np.where(overdue, claims["_years_overdue"], seniority)
     pension = scales.benefits["invalidity"].read(pension_age, pension_seniority, left / 12)
     # Read between whole years, a pension's last months would be worth more than they pay.
-    years_left = np.maximum(floats(claims["_end_age"]) - pension_age - pension_seniority, 0)
+    # Where its end age falls between two birthdays, only a share of this value counts, and that share is capped.
+    present_age = pension_age + pension_seniority
+    share = 1 - np.abs(floats(claims["_end_age"]) - end_age)
+    years_left = np.maximum(np.minimum(end_age - present_age, (floats(claims["_end_age"]) - present_age) / share), 0)
     payable = np.minimum(ratio(years_left, pension, otherwise=0), 1)
 
     monthly = scales.benefits["incapacity"]

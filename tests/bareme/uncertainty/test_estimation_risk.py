@@ -11,13 +11,14 @@ from assets import annuity_reserves, death_reserves
 from assets.mortality import references
 from assets.projection import prospective
 from bareme.arrays import to_hazard
-from bareme.projection.prospective import generational
+from bareme.lines.annuity.bases import AnnuityBasis
+from bareme.projection.generations import generational
 from bareme.study.uncertainty import EstimationRisk
 from bareme.synthetic import workspace
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.contracts import synthetic_contracts
 from bareme.tables.life_table import LifeTable
-from bareme.uncertainty.annuity_draws import annuity_draws
+from bareme.uncertainty.annuity_draws import annuity_draws, hazard_factor
 from bareme.uncertainty.resampling import summary
 from bareme.valuation.annuity_cells import AnnuityCells
 from tests.project import HEADER, sound_rows
@@ -34,7 +35,7 @@ class Scheme:
         inventory = project.inventory
         self.study, self.book = prospective(inventory), annuity_reserves.book(inventory)
         self.references, self.discount = references(inventory), annuity_reserves.discount(inventory)
-        self.cells = AnnuityCells(self.book, self.discount, self.references, set(self.study.grids))
+        self.cells = AnnuityCells(self.book, self.discount, annuity_reserves.bases(inventory)["experience"])
         self.grids = dict(self.study.grids)
         self.truth = {
             key: to_hazard(expit(0.2 + 1.08 * logit(-np.expm1(-grid.references["reference"]))))
@@ -42,8 +43,11 @@ class Scheme:
         }
 
     def reserve(self, hazards):
-        tables = {key: generational(rates) for key, rates in self.study.final(hazards).items()}
-        return sum(self.book.totals(self.book.experience(tables, self.references), self.discount).values())
+        tables = {
+            key: {sex: generational(rates) for sex, rates in self.study.by_sex(key, q).items()}
+            for key, q in self.study.final(hazards).items()
+        }
+        return sum(self.book.totals(AnnuityBasis(self.references, ["sex"], tables), self.discount).values())
 
     def estimated(self, size, seed):
         random = np.random.default_rng([seed, 1])
@@ -83,7 +87,9 @@ def test_grouped_annuities_move_as_the_exact_reserve_does(project):
     scheme = Scheme(project, synthetic_annuitants(3000, seed=5))
     shocked = {key: hazard * (0.9 if key == ("M",) else 1.03) for key, hazard in scheme.truth.items()}
     close = scheme.study.closer(scheme.cells.ages, scheme.cells.years)
-    grouped = scheme.cells.values(close({key: np.stack([scheme.truth[key], shocked[key]]) for key in shocked}))
+    fitted = close({key: scheme.study.fit(key, "brass").hazard[None] for key in shocked})
+    moved = close({key: np.stack([scheme.truth[key], shocked[key]]) for key in shocked})
+    grouped = scheme.cells.values({key: hazard_factor(moved[key], fitted[key]) for key in moved})
     exact = [scheme.reserve(hazards) for hazards in (scheme.truth, shocked)]
     assert grouped[1] / grouped[0] - 1 == pytest.approx(exact[1] / exact[0] - 1, rel=0.02)
 
