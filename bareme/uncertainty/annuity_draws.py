@@ -33,11 +33,14 @@ def annuity_draws(
                 for key, fit in fits.items()
             }
             fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
-            factors: dict[Segment | None, Floats] = {key: hazard_factor(q, central[key]) for key, q in close(hazards).items()}
+            factors: dict[Segment | None, Floats] = {
+                key: hazard_factor(q, central[key]) for key, q in close(hazards).items()
+            }
             values.append(np.where(fitted, cells.values(factors), np.nan))
     return floats(np.concatenate(values) / cells.values({}))
 
 
 def hazard_factor(drawn: Floats, central: Floats) -> Floats:
     """What the hazard is multiplied by, where the table is not closed."""
-    return np.where(central < 1, ratio(to_hazard(drawn), to_hazard(central), otherwise=1), 1)
+    is_open = central < 1
+    return ratio(to_hazard(np.where(is_open, drawn, 0)), to_hazard(np.where(is_open, central, 0)), otherwise=1)

@@ -28,7 +28,7 @@ def summary(reserve: float, draws: Floats, settings: EstimationRisk, events: flo
         **dict(
             zip(
                 ("reserve_lower", "reserve_upper", "quantile_995"),
-                np.quantile(kept, [0.025, 0.975, 0.995]),
+                np.quantile(kept, [0.025, 0.975, 0.995], method="weibull"),  # the default is too narrow on few draws
                 strict=True,
             )
         ),

@@ -32,8 +32,10 @@ class AnnuityCells:
         single = cells["_spouse_sex"] == ""
         for spouse, annuitant in (("_spouse_sex", "sex"), ("_spouse_born", "_born"), ("_spouse_age", "_age")):
             cells[spouse] = cells[spouse].mask(single, cells[annuitant])
-        # Each generation stands at the whole age that is nearest to its mean.
-        now = round((cells["_born"] + cells["_age"]).mean())
+        # Each generation stands at its mean age: a whole one, and the same part of a year.
+        moment = (cells["_born"] + cells["_age"]).mean()
+        now = int(moment)
+        self._part_of_year = max(moment - now, 1e-9)
         self.born = np.unique(cells[["_born", "_spouse_born"]])
         first_ages = np.maximum(now - self.born, 0)
         steps = np.arange(max(_LAST_AGE - first_ages.min(), 1))
@@ -75,7 +77,10 @@ class AnnuityCells:
         alive = np.ones((len(self.segments), len(self._steps), len(self.born), count))
         for place, segment in enumerate(self.segments):
             factor = np.moveaxis(factors[segment], 0, -1) if segment in factors else 1
-            alive[place, 1:] = np.exp(-np.cumsum(self._hazards[place][..., None] * factor, axis=0))
+            by_age = self._hazards[place][..., None] * factor
+            next_age = np.concatenate([by_age[1:], by_age[-1:]])
+            by_year = (1 - self._part_of_year) * by_age + self._part_of_year * next_age
+            alive[place, 1:] = np.exp(-np.cumsum(by_year, axis=0))
         chances = alive.reshape(-1, count)
         return floats(chances * (self._matrix.T @ chances)).reshape(alive.shape)
 

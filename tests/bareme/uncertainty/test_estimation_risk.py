@@ -35,19 +35,23 @@ class Scheme:
         inventory = project.inventory
         self.study, self.book = prospective(inventory), annuity_reserves.book(inventory)
         self.references, self.discount = references(inventory), annuity_reserves.discount(inventory)
-        self.cells = AnnuityCells(self.book, self.discount, annuity_reserves.bases(inventory)["experience"])
         self.grids = dict(self.study.grids)
         self.truth = {
             key: to_hazard(expit(0.2 + 1.08 * logit(-np.expm1(-grid.references["reference"]))))
             for key, grid in self.grids.items()
         }
+        # The draws move the rates of the table in use, which is here near the true one.
+        self.cells = AnnuityCells(self.book, self.discount, self.basis(self.truth))
 
-    def reserve(self, hazards):
+    def basis(self, hazards):
         tables = {
             key: {sex: generational(rates) for sex, rates in self.study.by_sex(key, q).items()}
             for key, q in self.study.final(hazards).items()
         }
-        return sum(self.book.totals(AnnuityBasis(self.references, ["sex"], tables), self.discount).values())
+        return AnnuityBasis(self.references, ["sex"], tables)
+
+    def reserve(self, hazards):
+        return sum(self.book.totals(self.basis(hazards), self.discount).values())
 
     def estimated(self, size, seed):
         random = np.random.default_rng([seed, 1])
@@ -87,9 +91,8 @@ def test_grouped_annuities_move_as_the_exact_reserve_does(project):
     scheme = Scheme(project, synthetic_annuitants(3000, seed=5))
     shocked = {key: hazard * (0.9 if key == ("M",) else 1.03) for key, hazard in scheme.truth.items()}
     close = scheme.study.closer(scheme.cells.ages, scheme.cells.years)
-    fitted = close({key: scheme.study.fit(key, "brass").hazard[None] for key in shocked})
     moved = close({key: np.stack([scheme.truth[key], shocked[key]]) for key in shocked})
-    grouped = scheme.cells.values({key: hazard_factor(moved[key], fitted[key]) for key in moved})
+    grouped = scheme.cells.values({key: hazard_factor(q, q[:1]) for key, q in moved.items()})
     exact = [scheme.reserve(hazards) for hazards in (scheme.truth, shocked)]
     assert grouped[1] / grouped[0] - 1 == pytest.approx(exact[1] / exact[0] - 1, rel=0.02)
 
