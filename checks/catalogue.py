@@ -36,7 +36,7 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
     if claims := study.claims:
         found += row_gates("claim", study) + control_gates("claim", study)
         found += extract_warnings("claim", claims, "occurrence_date")
-        found += claim_warnings(claims)
+        found += claim_warnings(study, claims)
     found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study)
     found += continuance_checks(study) + disability_checks(study)
     if study.lapse:

@@ -10,6 +10,7 @@ from bareme.inventory.working import Inventory
 from bareme.language import tr
 from bareme.lines.disability.terms import RETIREMENT_DAY, with_terms
 from bareme.sql import Sql, compose
+from bareme.study.model import Study
 from bareme.study.sources import Claims
 from checks.check import Check, Verdict, warn_if
 from checks.extract_warnings import finding_warning
@@ -47,6 +48,11 @@ _FINDINGS = {
         "the claim's incapacity is paid past the first day of its pension. Both count as paid, and the pension "
         "alone is reserved.",
     ),
+    "pension_start_unknown": (
+        "Each pension's first day is known.",
+        "the claim's first line is a pension, over three years after the occurrence. The invalidity is dated from "
+        "that line, so its seniority may be too short. If it began earlier, map invalidity_date.",
+    ),
     "starts_after_death": (
         "No claim occurs after its claimant's death.",
         "they occur after a death that another claim or a contract of the person records, and are left out. If "
@@ -55,13 +61,15 @@ _FINDINGS = {
 }
 
 
-def claim_warnings(source: Claims) -> list[Check]:
+def claim_warnings(study: Study, source: Claims) -> list[Check]:
     checks = [finding_warning("claim", rule, *texts) for rule, texts in _FINDINGS.items()]
     judges: dict[str, tuple[str, Callable[[Inventory], Verdict]]] = {
         "claim_ledger": ("The rows are read as what they are: claims, or payment periods.", partial(_ledger, source)),
         "claim_lives": ("The claimants of a group contract can be told apart.", _lives),
         "claim_end_age": ("No pension is paid past the end age.", _end_age),
     }
+    if study.link and study.contracts and "sum_insured" in study.contracts.given:
+        judges["claim_death_in_force"] = ("The contracts know of each claimant's death.", _death_in_force)
     return checks + [Check(name, "cleaned_claims", about, judge) for name, (about, judge) in judges.items()]
 
 
@@ -121,6 +129,24 @@ def _end_age(inventory: Inventory) -> Verdict:
             places=places,
         ),
         "No pension is paid past the end age.",
+    )
+
+
+def _death_in_force(inventory: Inventory) -> Verdict:
+    deaths = Sql(
+        """from cleaned_claims where end_reason = 'death' and end_date <= $day and contract_row_id in (
+            select row_id from cleaned_contracts where sum_insured > 0 and coalesce(end_date > $day, true))"""
+    )
+    count, places = _rows(inventory, deaths, day=inventory.day)
+    return warn_if(
+        count,
+        tr(
+            "{claims} ended in a death that the contracts do not record. Those contracts stay in force, and their "
+            "sums insured are not among the deaths to settle. Record the deaths there. First: {places}.",
+            claims=counted(count, "claim"),
+            places=places,
+        ),
+        "The contracts know of each claimant's death.",
     )
 
 

@@ -38,6 +38,9 @@ EVENT_DATE = Sql("occurrence_date")
 _LONGEST_YEARS = 60
 _OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these go into `claim_periods`
 
+_ONLY_A_LATE_PENSION = f"""coalesce(invalidity_date = first_paid_date
+    and invalidity_date - occurrence_date > {MONTHS.last_day + 31}, false)"""
+
 _REMARKS = {
     "first_paid_filled": "_undated and waiting_days > 0",
     "taken_over": "_taken_over",
@@ -45,15 +48,18 @@ _REMARKS = {
     "ended_by_death": "_ended_by_death",
     "one_off_amount": "_one_off and status != 'closed'",
     "negative_period": "row_id in (select _claim from stretches where _overdrawn)",
-    "sick_while_invalid": f"""(row_id, true) in (
-        select _claim, last_day >= invalidity_date from stretches join claims_now on row_id = _claim
-        where not _of_pension and not _reversed and last_day < {NO_END})""",
+    "sick_while_invalid": f"""row_id in (
+        select _claim from stretches join (select row_id as _claim, invalidity_date as _since from claims_now
+            where invalidity_date is not null) using (_claim)
+        where not _of_pension and not _reversed and last_day >= _since and last_day < {NO_END})""",
+    "pension_start_unknown": f"status = 'invalidity' and {_ONLY_A_LATE_PENSION}",
     "within_waiting_period": "incapacity_end < first_paid_date and incapacity_reason not in ('invalidity', 'open')",
     "assumed_recovery": "_assumed",
     "stale_open": "_stale",
     "cover_ended": "_cut",
     "direct_invalidity": "incapacity_end < first_paid_date and incapacity_reason = 'invalidity'",
-    "longer_than_three_years": f"least(incapacity_end, $day) - occurrence_date >= {MONTHS.last_day}",
+    "longer_than_three_years": f"""least(incapacity_end, $day) - occurrence_date >= {MONTHS.last_day}
+        and not {_ONLY_A_LATE_PENSION}""",
     "same_stoppage": "stoppage != row_id",
 }
 
@@ -67,7 +73,7 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     """From `raw_claims`, write `cleaned_claims`, `claim_periods`, `claim_findings` and `claim_merges`."""
     source = claim_source(study)
     screening = _screen(db, study, inventory_date)
-    _gather(db, study, Sql("accepted"), inventory_date, "claims_now")
+    _gather(db, study, Sql("accepted"), Sql("from repaired"), inventory_date, "claims_now")
     write_periods(db, study, source, "claims_now", inventory_date)
     _record_merges(db, source, screening)
     screening.record("claims_now", {rule: Sql(condition) for rule, condition in _REMARKS.items()}, day=inventory_date)
@@ -90,12 +96,13 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
 
 def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
     """Write a temporary table like `cleaned_claims`, from what was known on an earlier day."""
+    every_row = _completed_rows(db, study)
     rows = compose(
         """(from ({rows}) anti join (from claim_findings where action in ('rejected', 'excluded')
             or rule in ('duplicate', 'superseded', 'reversed')) using (row_id))""",
-        rows=_completed_rows(db, study),
+        rows=every_row,
     )
-    _gather(db, study, rows, day, target)
+    _gather(db, study, rows, every_row, day, target)
     _drop_workings(db)
     db.drop("linked_claims")
     if study.continuance and "continuance_leaf" in study.continuance.segments:
@@ -140,12 +147,13 @@ def _screen(db: Database, study: Study, day: date) -> Screening:
     return screening
 
 
-def _gather(db: Database, study: Study, rows: Sql, day: date, target: str) -> None:
-    """From lines to claims. Each step leaves a temporary table for the next."""
+def _gather(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> None:
+    """From the lines in use, `rows`, to claims. Each step leaves a temporary table for the next."""
     source = claim_source(study)
     write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
     write_members(db, source)
     write_stretches(db, source, day)
+    reversals.keep_end_reasons(db, source, every_row, day)
     write_benefits(db, day)
     write_standing(db, study, source, summaries(db, _fields(study)), day, target)
 

@@ -69,6 +69,7 @@ RULES = {
     "one_off_amount": Rule("kept", "Its last amount is a one-off: the benefit is the one before it"),
     "negative_period": Rule("kept", "More is reversed than was paid for some days: they count as unpaid"),
     "sick_while_invalid": Rule("kept", "Paid for incapacity after its pension began: the pension alone is reserved"),
+    "pension_start_unknown": Rule("kept", "Its first line is a pension, over three years after the occurrence"),
     "direct_invalidity": Rule("kept", "Invalid before any incapacity was paid: in incidence, not in continuance"),
     "longer_than_three_years": Rule("kept", "In incapacity after day 1096: censored then"),
     "same_stoppage": Rule("kept", "One stoppage under several contracts: each is reserved, and it counts once"),

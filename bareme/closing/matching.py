@@ -15,7 +15,7 @@ _CLAIM_CLUES = (
     ("_unique_id",),
     ("person_id", "contract_id", "occurrence_date"),
     ("person_id", "occurrence_date"),
-    ("contract_id", "birth_date", "sex", "occurrence_date"),
+    ("contract_id", "person_id", "birth_date", "sex", "occurrence_date"),
 )
 
 

@@ -225,7 +225,7 @@ class Claims(Source):
     """One row for each claim, or for each payment period."""
 
     FIELDS = fields.CLAIM_FIELDS
-    REQUIRED = ("occurrence_date", "end_date")
+    REQUIRED = ("occurrence_date",)
 
     rows: Literal["claims", "periods"] = "claims"
     """What a row is. With "periods", a claim whose last period gives no end reason is open while it is recent."""
@@ -248,6 +248,8 @@ class Claims(Source):
 
     @model_validator(mode="after")
     def _identified(self) -> Self:
+        if any(part.defaults.get("end_reason") != "open" for part in self.parts):
+            self.require("", 'unless it sets defaults.end_reason = "open", every file', "end_date")
         if self.rows == "periods":
             self.require("", 'rows = "periods"', "claim_id", "person_id", "contract_id")
             self.require("", 'rows = "periods"', "first_paid_date")

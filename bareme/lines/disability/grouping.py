@@ -15,7 +15,8 @@ def write_members(db: Database, source: Claims) -> None:
     relapse_days = -1 if source.relapse_days is None else source.relapse_days
     _join(db, _SAME_NUMBER, lanes=_lanes("claim_id, contract_id, person_id, birth_date", "claim_id is not null"))
     _join(db, _RENUMBERED)
-    _join(db, _SUCCESSIVE, lanes=_lanes("_life, contract_id", "_life is not null"), relapse_days=relapse_days)
+    by_life = _lanes("_life, contract_id", "_life is not null")
+    _join(db, _SUCCESSIVE, lanes=by_life, relapse_days=relapse_days, no_end=NO_END)
     db.run(_MEMBERS)
     db.run("drop view claims_so_far; drop table files")
 
@@ -92,11 +93,19 @@ _RENUMBERED = """
         select *, concat_ws(chr(31), coalesce(claim_id, ''), coalesce(person_id, ''), birth_date, occurrence_date)
             as _stoppage
         from claims_so_far where contract_id is not null and coalesce(claim_id, person_id) is not null),
+    shared as (
+        from stoppages where _stoppage in (select _stoppage from stoppages group by _stoppage having count(*) > 1)),
+    -- A small top-up for earlier days may be booked under the new number. It does not say when that number began.
+    begun as (
+        select _claim, min(first_paid_date) as _first from (
+            select _claim, first_paid_date from lines join (select _file, _claim from files) using (_file)
+            join (select _claim, _benefit from shared) using (_claim)
+            where not _negative and coalesce(_sick_rate >= _benefit / 4, true))
+        group by _claim),
     ranked as (
         select *, row_number() over (partition by _stoppage, _first order by _benefit, _tie) as _among_starting,
             row_number() over (partition by _stoppage, _last order by _benefit, _tie) as _among_ending
-        from stoppages
-        where _first <= _last and _stoppage in (select _stoppage from stoppages group by _stoppage having count(*) > 1))
+        from (select * exclude (_first) from shared) join begun using (_claim) where _first <= _last)
     select later._claim, earlier._claim as _earlier, 'payment_period' as _reason
     from ranked later asof join ranked earlier
         on later._stoppage = earlier._stoppage and later._among_starting = earlier._among_ending
@@ -114,7 +123,10 @@ _SUCCESSIVE = """
         select _claim, _lane, (occurrence_date, _first, _tie) as _order,
             occurrence_date - max(_last) over earlier - 1 as _gap,
             arg_max_null(_last_reason, _last) over earlier as _ended_by,
-            case when _gap < 0 and contract_id is not null then 'overlapping_period'
+            -- A second pension, paid beside the first for over a month, is another claim.
+            case when _gap < -31 and _pension_only and max(invalidity_date) over earlier < occurrence_date
+                    and max(_last) over earlier < {no_end} then null
+                when _gap < 0 and contract_id is not null then 'overlapping_period'
                 -- A pension is often given a number of its own, and its first day as a date of occurrence.
                 when _gap between 0 and 31 and _pension_only and _ended_by = 'invalidity' then 'payment_period'
                 when _gap between 0 and $relapse_days and coalesce(_ended_by, 'recovery') in ('recovery', 'open')

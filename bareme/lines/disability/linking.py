@@ -33,21 +33,24 @@ _LINKS = """
             coalesce(nullif(sex, 'U') != nullif(_sex, 'U'), false) as _other_sex,
             coalesce(birth_date != _born, false) as _other_birth,
             coalesce(_person, _sex, '') as _life
-        from candidates)
-    select {keys},
-        arg_min(_contract, (not _covers, _start < occurrence_date, _other_birth, _other_sex, _start, _life, _contract))
-            as contract_row_id,
-        bool_or(_covers) as _covered,
-        coalesce(min(_life) filter (not _other_sex) = max(_life) filter (not _other_sex), min(_life) = max(_life))
-            as _one_life
-    from compared group by all
+        from candidates),
+    chosen as (
+        select {keys}, bool_or(_covers) as _covered,
+            arg_min(_contract, (not _covers, _start < occurrence_date, _other_birth, _other_sex, _start, _life,
+                _contract)) as contract_row_id,
+            coalesce(min(_life) filter (not _other_sex) = max(_life) filter (not _other_sex), min(_life) = max(_life))
+                as _one_life
+        from compared group by all)
+    from chosen left join (
+        select contract_row_id, min(occurrence_date) as _first_covered from chosen where _covered group by 1)
+    using (contract_row_id)
 """
 
 # Why a claim has no cover, as conditions on the linked rows.
 REJECTIONS = {
     "unknown_life": Sql("contract_row_id is null and _among_several"),
     "no_contract": Sql("contract_row_id is null"),
-    "outside_cover": Sql("not _covered and not _taken_over"),
+    "outside_cover": Sql("not _in_cover and not _taken_over"),
 }
 
 
@@ -63,7 +66,9 @@ def write_linked_rows(db: Database, study: Study, source: Claims, rows: Sql, tar
     db.run(
         """
         create or replace temp table {target} as
-        select claim.* exclude ({own}), {inherited}, contract_row_id, _covered,
+        select claim.* exclude ({own}), {inherited}, contract_row_id,
+            -- A pension may be dated from its passage, after the cover of the stoppage that led to it has ended.
+            _covered or coalesce(state = 'invalidity' and claim.occurrence_date > _first_covered, false) as _in_cover,
             coalesce(not _covered and claim.occurrence_date < contract.start_date
                 and claim.first_paid_date >= contract.start_date, false) as _taken_over,
             if(_one_life and coalesce(claim.birth_date = contract.birth_date, true), contract.death_date, null)

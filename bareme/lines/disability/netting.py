@@ -77,10 +77,10 @@ _STRETCHES = """
         window in_order as (partition by _claim, _of_pension order by _cut)),
     sliced as (
         select piled.*, unnest(range(opening._slice, closing._slice)) as _slice from piled
-        join slices opening on (opening._claim, opening._of_pension, opening._cut)
-            = (piled._claim, piled._of_pension, first_day)
-        join slices closing on (closing._claim, closing._of_pension, closing._cut)
-            = (piled._claim, piled._of_pension, last_day + 1)),
+        join slices opening on opening._claim = piled._claim and opening._of_pension = piled._of_pension
+            and opening._cut = first_day
+        join slices closing on closing._claim = piled._claim and closing._of_pension = piled._of_pension
+            and closing._cut = last_day + 1),
     by_file as (
         select _claim, _of_pension, _slice, _file, row({precedence}) as _precedence, bool_and(maternity) as maternity,
             sum(try_cast(_daily as decimal(38, 12)))::double as _daily,
@@ -101,12 +101,18 @@ _STRETCHES = """
     netted as (
         select _claim, _of_pension, _slice, bool_and(maternity) as maternity,
             sum(try_cast(columns(['_rate', '_daily', '_unpaid', '_yearly', '_on_death']) as decimal(38, 12)))::double,
-            sum(_lines)::int as _lines, sum(_reversals)::int as _reversals
-        from counted group by _claim, _of_pension, _slice)
+            sum(_lines)::int as _lines, sum(_reversals)::int as _reversals, max(_highest) as _highest
+        from counted group by _claim, _of_pension, _slice),
+    -- Days that were paid by the inventory date, and wholly reversed only after it, stand as they did on that date.
+    standing as (
+        select * replace (if(_too_late, _highest, _rate) as _rate, if(_too_late, _daily - _unpaid, _daily) as _daily,
+            if(_too_late, 0, _unpaid) as _unpaid, if(_too_late, _lines - _reversals, _lines) as _lines,
+            if(_too_late, 0, _reversals) as _reversals)
+        from (select *, _daily <= {nothing} and _daily - _unpaid > {nothing} as _too_late from netted))
     select _claim, _of_pension, maternity, _cut as first_day, _until as last_day, _rate, _daily, _unpaid, _yearly,
         _on_death, _lines, _lines - 2 * _reversals as _layers,
         _reversals > 0 and _daily <= {nothing} as _reversed, _daily < -{nothing} as _overdrawn
-    from netted join slices using (_claim, _of_pension, _slice)
+    from standing join slices using (_claim, _of_pension, _slice)
     union all
     select _claim, _of_pension, maternity, first_day, last_day, _rate, _daily, _unpaid, _yearly, _on_death, 1, 1,
         false, false

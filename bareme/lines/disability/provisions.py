@@ -131,6 +131,13 @@ def _add_claims(db: Database, study: Study, day: date) -> None:
     if not settles_deaths(study, "claims"):
         return
     _write_unsettled(db, study, "claims", "death_benefit", day)
+    db.run(
+        """delete from unsettled using cleaned_claims settled
+        where settled.settlement_date <= $day and settled.contract_id = unsettled.contract_id
+            and settled.birth_date = unsettled.birth_date
+            and settled.person_id is not distinct from unsettled.person_id""",
+        day=day,
+    )
     if study.link:
         db.run("delete from unsettled where contract_row_id in (select row_id from owed where source = 'contracts')")
     db.run(
@@ -180,10 +187,12 @@ def _add_late_events(db: Database, study: Study) -> None:
         weight = "coalesce(monthly_benefit, 1)" if source == "claims" else "coalesce(sum_insured, 1)"
         db.run(
             """insert into owed
-            select $basis, $part, null, null, $reserve, coalesce(fsum({weight} * _ceded) / nullif(fsum({weight}), 0), 0)
+            select $basis, $part, $kind, null, $reserve,
+                coalesce(fsum({weight} * _ceded) / nullif(fsum({weight}), 0), 0)
             from ({rows})""",
             basis=late.basis,
             part="late_claims" if source == "claims" else "late_deaths",
+            kind=late.kind,
             reserve=late.reserve,
             weight=Sql(weight),
             rows=with_terms(_rows_of(source), study.claim_rules),
@@ -191,14 +200,26 @@ def _add_late_events(db: Database, study: Study) -> None:
 
 
 def _grouped_by(db: Database, column: str) -> Sql:
-    sources = [source for source in ("claims", "contracts") if f"cleaned_{source}" in db.tables()]
-    values = (
-        Sql(f"select '{source}' as source, row_id, {name(column)}::varchar as _value from cleaned_{source}")
-        for source in sources
-        if column in db.columns(f"cleaned_{source}")
-    )
+    """Late events fall in a group only if the column is one of their segments."""
+    tables = db.tables()
+    values = [
+        Sql(f"select '{source}', row_id, basis, {name(column)}::varchar, 1 from cleaned_{source}, {_BASES}")
+        for source in ("claims", "contracts")
+        if f"cleaned_{source}" in tables and column in db.columns(f"cleaned_{source}")
+    ]
+    values += [
+        Sql(
+            f"""select '{kind}', null, basis, {name(column)}, reserve / fsum(reserve) over (partition by basis)
+            from {kind}_reserves where reserve != 0"""
+        )
+        for kind in ("late_claims", "late_deaths")
+        if f"{kind}_reserves" in tables and column in db.columns(f"{kind}_reserves")
+    ]
     return compose(
-        "select {column}, _value, * exclude (_value) from claim_provisions left join ({values}) using (source, row_id)",
+        """select {column}, _value, held.* replace (gross * coalesce(_share, 1) as gross,
+            ceded * coalesce(_share, 1) as ceded, net * coalesce(_share, 1) as net)
+        from claim_provisions held left join ({values}) groups(_source, _row, _basis, _value, _share)
+            on source = _source and basis = _basis and row_id is not distinct from _row""",
         column=literal(column),
         values=joined(values, " union all "),
     )

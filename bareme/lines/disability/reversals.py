@@ -1,10 +1,10 @@
-"""Conditions on the raw lines of a claim that need its other lines."""
+"""Reversals, and the other lines that can be judged only beside the rest of their claim."""
 
 from datetime import date
 
 from bareme.lines.disability.amounts import stored
 from bareme.lines.disability.payment_lines import file_key
-from bareme.sql import Sql, compose, joined
+from bareme.sql import Database, Sql, compose, joined
 from bareme.sql import day as sql_day
 from bareme.study.fields import BENEFITS
 from bareme.study.sources import Claims
@@ -35,6 +35,29 @@ def cancelled_pairs(source: Claims, day: date) -> Sql:
         payment=payment,
         paid_on=payment_date,
         key=file_key(source),
+    )
+
+
+def keep_end_reasons(db: Database, source: Claims, every_row: Sql, day: date) -> None:
+    """A death or a recovery that is learnt late is often coded on the line that takes the last days back.
+
+    Its reason goes to the lines of `known_lines` that are left.
+    """
+    db.run(
+        """update known_lines set end_reason = _reason from (
+            with closings as (
+                select {key} as _key, max(end_date) as _to, arg_max(end_reason, (end_date, end_reason)) as _reason
+                from ({every_row})
+                where _negative and end_reason != 'open' and first_paid_date <= $day
+                    and coalesce({paid_on} <= $day, true)
+                group by _key)
+            select row_id as _line, _reason from known_lines join closings on {key} = _key where not _negative
+            qualify max(coalesce(end_date, _to)) over (partition by _key) < _to)
+        where row_id = _line and coalesce(end_reason, 'open') = 'open'""",
+        key=file_key(source),
+        every_row=every_row,
+        paid_on=stored(source, "payment_date"),
+        day=day,
     )
 
 

@@ -73,7 +73,8 @@ _STANDING = """
                 else coalesce(end_reason, 'recovery') end as _reason,
             -- A snapshot that no longer shows an open claim leaves it where the last one saw it.
             coalesce(_end is null and as_of < (select max(as_of) from known_lines), false) as _lost,
-            case when _open and end_date >= $recent then greatest(end_date + 1, first_paid_date)
+            case when _open and end_date >= $recent
+                    then greatest(coalesce(_regular_until, end_date) + 1, first_paid_date)
                 when _presumed and $periods and invalidity_date >= $recent then invalidity_date end as _due_from
         from stated)
     select * exclude (_open, _end, _invalid, _reason, _lost, _next, _pension, _end_age)
@@ -111,10 +112,10 @@ _AFTER_DEATH = """
 
 # An invalid on sick leave has two claims under one contract, and can die only once.
 _ONE_DEATH_COVER = """
-    update {target} set death_benefit = 0
-    where status = 'incapacity' and death_benefit > 0 and (_life, contract_id) in (
-        select (_life, contract_id) from {target}
-        where status = 'invalidity' and death_benefit > 0 and _life is not null and contract_id is not null)
+    update {target} set death_benefit = 0 from (
+        select distinct _life as _invalid, contract_id as _contract from {target}
+        where status = 'invalidity' and death_benefit > 0)
+    where status = 'incapacity' and death_benefit > 0 and _life = _invalid and contract_id = _contract
 """
 
 # A life's claims that overlap are one stoppage, which takes the number of the earliest.

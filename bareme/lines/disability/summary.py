@@ -8,7 +8,7 @@ from bareme.study.fields import CLAIM_TERMS
 
 # The line that ends last gives these together. Once a pension is paid, it is the pension's last.
 _ENDING = ("end_date", "end_reason", "as_of", "maternity", "_pension", "_next")
-_FROM_LATEST = ("contract_id", "cover_end_date", "settlement_date", "death_benefit", "yearly_benefit", *CLAIM_TERMS)
+_FROM_LATEST = ("contract_id", "cover_end_date", "settlement_date", "death_benefit", "yearly_benefit")
 _EARLIEST = ("invalidity_date", "report_date", "_death")
 _SPECIAL = {
     # Days of maternity leave are not days at risk of recovery.
@@ -38,15 +38,15 @@ def summaries(db: Database, fields: Sequence[str]) -> Sql:
     )
     return compose(
         """
-        select row_id, file, line, {columns}, false as _one_off
+        select row_id, file, line, {columns}, false as _one_off, null::date as _regular_until
         from (select * replace (_sick_rate as monthly_benefit), occurrence_date as maternity_since from lines)
         anti join members using (row_id) where not _negative
         union all
-        select row_id, file, line, {columns}, coalesce(_one_off, false)
+        select row_id, file, line, {columns}, coalesce(_one_off, false), _regular_until
         from (
             select gathered.* replace (coalesce(_sick_benefit, _pension_benefit, monthly_benefit) as monthly_benefit,
                 coalesce(12 * _pension_benefit, _promised_pension, yearly_benefit) as yearly_benefit,
-                coalesce(_on_death, death_benefit) as death_benefit), _one_off
+                coalesce(_on_death, death_benefit) as death_benefit), _one_off, _regular_until
             from gathered left join benefits using (_claim))
         join (select row_id, file, line from known_lines) on row_id = _claim
         """,
@@ -59,6 +59,9 @@ def _gathering(key: str) -> str:
         return _SPECIAL[key]
     if key in _EARLIEST:
         return f"min({name(key)})"
+    if key in CLAIM_TERMS:  # those of its latest contract, and none of a former one
+        return f"""if(arg_max(contract_id, _rank) filter ({key} is not null)
+            is not distinct from arg_max(contract_id, _rank), arg_max({key}, _rank), null)"""
     if key in _FROM_LATEST:
         return f"arg_max({name(key)}, _rank)"
     return f"arg_min({name(key)}, _rank)"

@@ -84,3 +84,16 @@ def test_explain_shows_a_member_s_periods_and_no_colleague(project):
     assert "X1" not in text
     assert "P1" not in text
     assert "2023-03-20" in text.partition("Periods paid or due")[2]
+
+
+def test_a_pension_that_follows_a_covered_stoppage_outlives_the_cover(project):
+    claims = ["P3,G,2020-06-01,2020-06-01,2023-05-31,invalidity,incapacity", "P3,G,2023-06-01,2023-06-01,,,invalidity"]
+    linked(project, GROUP, f"{CLAIM},end_reason,state", claims)
+    assert project.build("cleaned_claims").rows("select status from cleaned_claims") == [("invalidity",)]
+
+
+def test_a_death_that_only_the_claims_record_draws_a_warning(project):
+    members, claims = [f"{GROUP[0]},70000"], ["P1,G,2024-06-01,,2024-11-10,death"]
+    linked(project, members, f"{CLAIM},end_reason", claims, members_header=f"{MEMBERS},sum_insured")
+    project.build("cleaned_claims")
+    assert not project.verdict("claim_death_in_force").passed

@@ -203,3 +203,54 @@ def test_a_correction_after_the_closing_leaves_only_the_difference_due(project):
     amounts = ["1000,2024-12-31", "-1000,2025-01-20", "1100,2025-01-20"]
     db = ledger(project, [f"2024-12-01,2024-12-31,,,{each}" for each in amounts], "paid_amount,payment_date")
     assert db.rows("select round(amount), round(due) from claim_periods") == [(1100, 100)]
+
+
+@pytest.mark.parametrize(("first", "paid_to"), [("2024-11-16", "2024-11-15"), ("2024-11-01", "2024-10-31")])
+def test_a_death_coded_on_a_reversal_closes_the_claim(project, first, paid_to):
+    lines = ["2024-07-01,2024-10-31,,,1000", "2024-11-01,2024-11-30,,,1000", f"{first},2024-11-30,death,,-1000"]
+    assert claim(ledger(project, lines)) == [("closed", paid_to, 1000)]
+
+
+def test_a_reversal_after_the_closing_makes_nothing_due(project):
+    lines = [f"2024-12-01,2024-12-31,,,{each}" for each in ("1550,2024-12-31", "-1550,2025-01-10")]
+    db = ledger(project, lines, "paid_amount,payment_date")
+    assert db.rows("select round(amount), due from claim_periods") == [(1550, 0)]
+
+
+def test_a_lump_sum_pays_no_day_of_benefit(project):
+    db = ledger(project, ["2024-11-01,2024-11-30,,,1500", "2024-12-15,2024-12-15,,,500"], "paid_amount")
+    assert db.value("select sum(due) from claim_periods") == pytest.approx(31 * 50)
+
+
+def test_arrears_in_one_line_and_a_top_up_of_a_quarterly_pension_are_one_offs(project):
+    db = ledger(project, ["2024-07-01,2024-11-30,,,1500", "2024-12-01,2024-12-31,,,4500"])
+    assert db.value("select monthly_benefit from cleaned_claims") == 1500
+    db = ledger(project, ["2024-07-01,2024-12-31,,invalidity,1000", "2024-10-01,2024-12-31,,invalidity,500"])
+    assert db.value("select yearly_benefit from cleaned_claims") == 12_000
+
+
+def test_a_renumbered_claim_is_one_claim_on_its_new_contract_s_terms(project):
+    days = ["G,0.2,2024-07-01,2024-10-31,1500", "H,,2024-11-01,2024-12-31,1500", "H,,2024-10-01,2024-10-31,45"]
+    header = "claim_id,occurrence_date,contract_id,ceded_share,first_paid_date,end_date,monthly_benefit"
+    db = project.claims(header, [f"A,2024-07-01,{line}" for line in days], source=PERIODS)
+    assert db.rows("select contract_id, ceded_share, monthly_benefit from cleaned_claims") == [("H", None, 1500)]
+
+
+def test_two_pensions_paid_side_by_side_are_two_claims(project):
+    rows = [
+        f"K,{number},P,{day},{day},2024-12-31,,invalidity,{amount}"
+        for number, day, amount in (("A", "2018-01-01", 1000), ("B", "2023-01-01", 400))
+    ]
+    db = project.claims(f"contract_id,{LINE},monthly_benefit", rows, source=PERIODS)
+    assert db.rows("select monthly_benefit from cleaned_claims") == [(1000,), (400,)]
+
+
+def test_a_pension_whose_early_lines_are_missing_is_warned_of(project):
+    project.claims(LINE, ["A,P,2007-01-01,2024-01-01,,,invalidity"])
+    assert "map invalidity_date" in project.verdict("claim_pension_start_unknown").message
+    assert project.verdict("claim_longer_than_three_years").passed
+
+
+def test_a_list_of_open_claims_needs_no_end_date(project):
+    db = project.claims("occurrence_date", ["2024-07-01"], source='defaults = { end_reason = "open" }')
+    assert db.value("select status from cleaned_claims") == "incapacity"

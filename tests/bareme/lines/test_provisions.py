@@ -1,5 +1,7 @@
 """What is held beside the reserves, on tables in which nobody leaves, so that each figure can be had on paper."""
 
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 
@@ -147,3 +149,25 @@ def test_a_ledger_s_run_off_counts_a_top_up_of_earlier_days(project):
     second = [*first, line("2024-10-01", "2024-10-31", 310), line("2025-01-01", "2025-03-31", 9000)]
     db = two_quarters(project, header, first, second, 'rows = "periods"')
     assert run_off(db, "paid") == {2016: 9310}
+
+
+def test_a_death_settled_on_the_pension_is_not_owed_on_the_sick_leave(project):
+    rows = [
+        "A,K,,1970-01-01,2016-01-01,2019-01-01,2024-10-31,death,invalidity,100,50000,2024-12-01",
+        "B,K,,1970-01-01,2024-09-01,2024-09-01,,,incapacity,100,50000,",
+    ]
+    db = project.claims(f"{CLAIM},death_benefit,settlement_date", rows, "claim_provisions", rest=sections(project))
+    assert totals(db) == {}
+
+
+def test_late_claims_by_employer_go_to_their_employer_s_total(project):
+    rows = [
+        f"{n},K{n},{'AB'[n % 3 == 0]},1980-01-01,{day},,{day + timedelta(9)},recovery,,100,{day + timedelta(40)}"
+        for n in range(700)
+        for day in [date(2023, 1, 1) + timedelta(n)]
+    ]
+    rest = sections(project, 'rate = 0\ntotals_by = ["employer"]').replace("]\n", "]\nwindow_lag_months = 12\n", 1)
+    rest += '[late_claims]\nsegments = ["employer"]'
+    db = project.claims(f"{CLAIM},report_date", rows, "claim_provisions", rest=rest)
+    late = dict(db.rows("select employer, reserve from late_claims_reserves where basis = 'reference'"))
+    assert {employer: held[0] for employer, held in totals(db, "employer", "value").items()} == about(**late)
