@@ -32,11 +32,7 @@ def summary_blocks(db: Database) -> list[Block]:
     )
     return [
         table("The reserves, and how well they are known", _with_total(rows), _COLUMNS),
-        Text(
-            "The interval covers the luck of the sample, the choice of the smoothing, and what was extrapolated. It "
-            "leaves out the faults of the data, and what the future holds. “Not observed” is the share of the reserve "
-            "that rests on ages or durations that were not observed."
-        ),
+        *_explanation(rows),
         *(
             Text(
                 tr(
@@ -51,6 +47,21 @@ def summary_blocks(db: Database) -> list[Block]:
             if share > _MOSTLY
         ),
     ]
+
+
+def _explanation(rows: pd.DataFrame) -> list[Block]:
+    blocks: list[Block] = []
+    if (rows["reserve_upper"] > rows["reserve_lower"]).any():
+        blocks.append(
+            Text(
+                "The interval covers the luck of the sample, the choice of the smoothing, and what was extrapolated. "
+                "It leaves out the faults of the data, and what the future holds. “Not observed” is the share of the "
+                "reserve that rests on ages or durations that were not observed."
+            )
+        )
+    if rows["reserve_lower"].isna().any():
+        blocks.append(Text("A dash means that the precision of that reserve is not measured here."))
+    return blocks
 
 
 def _with_total(rows: pd.DataFrame) -> pd.DataFrame:
