@@ -56,7 +56,7 @@ def _load(number: int, name: str | None = None) -> LifeTable:
     if number in _SURVIVORS_BY_GENERATION:
         return LifeTable.from_survivors(name, values.unstack().sort_index())
     if axes == [["Age", "Year"]]:
-        return LifeTable.from_rates(name, by_generation(over_two_years(values.unstack().sort_index())))
+        return LifeTable.from_rates(name, by_generation(values.unstack().sort_index()))
     select = len(axes) > 1 and all(len(table) == 2 for table in axes[:-1])
     if axes[-1] != ["Age"] or not (select or len(axes) == 1) or (np.diff(values.index) != 1).any():
         raise InputError(f"{name} is not one rate for each age. Put the rates that you want in a file, and name it.")

@@ -10,7 +10,7 @@ from bareme.reading.grids import read_age_grid
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
 from bareme.study.sources import LifeTableFile
-from bareme.tables.catalogue import by_generation, over_two_years
+from bareme.tables.catalogue import by_generation
 from bareme.tables.life_table import LifeTable
 from bareme.text import quoted
 
@@ -75,7 +75,7 @@ def read_life_table(file: InputFile, options: LifeTableFile) -> LifeTable:
     )
     if options.years == "calendar" and table.first_birth_year:
         rates = pd.DataFrame(table.q, range(table.first_age, table.last_age + 1), values.columns)
-        return LifeTable.from_rates(file.label, by_generation(over_two_years(rates)))
+        return LifeTable.from_rates(file.label, by_generation(rates))
     return table
 
 
