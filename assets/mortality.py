@@ -44,7 +44,8 @@ def stages(study: Study) -> list[Stage]:
                 "mortality.reference",
                 "mortality.second_reference",
                 "reserves.annuity.age",
-            ],  # the last tells annuities
+                "reserves.death.age",
+            ],  # the last two tell which covers there are
         ),
         Stage(
             {
@@ -116,14 +117,14 @@ def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) ->
 
 
 def _reference(inventory: Inventory) -> None:
-    settings = _settings(inventory)[0]
+    settings, reserves = _settings(inventory)[0], inventory.study.reserves
     for key in settings.tables:
         tables = load_references(
             getattr(settings, key),
             inventory.study.folder,
             inventory.locate,
             f"mortality.{key}",
-            survival=bool(inventory.study.reserves.annuity),
+            survival=bool(reserves.annuity and not reserves.death),
         )
         inventory.db.write(f"mortality_{key}", tables.to_frame())
 
@@ -144,7 +145,7 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
             f"There is no data for {inventory.quarter}: no contract is in force from {window}. {span}. "
             "Choose another quarter, or check mortality.window and contracts.exclude."
         )
-    if not cells["events"].any():
+    if not cells["events"].any() and not inventory.study.reserves.annuity:
         cure = "aggregates.columns" if inventory.study.aggregates else "the codes under contracts.values.end_reason"
         raise InputError(
             f"There are no events: no death falls from {window}, so no mortality table can be built. Check {cure}, "

@@ -76,8 +76,7 @@ def validation_check(decrement: str, segments: Sequence[str], stage: str | None 
 
 
 def decrement_checks(name: str, settings: Decrement) -> list[Check]:
-    fallback = "the reference's rates" if settings.tables else "one rate throughout"
-    return [fits_check(name, settings.segments, fallback), validation_check(name, settings.segments)]
+    return [fits_check(name, settings.segments, "other rates"), validation_check(name, settings.segments)]
 
 
 def _by_segment(fits: pd.DataFrame, segments: Sequence[str], column: str) -> str:

@@ -32,6 +32,7 @@ from bareme.study.disability import Incidence
 
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier"}
 _EXTRAPOLATIONS = {
+    "steady": "holds the mean level of the last 25 events, in proportion to the reference if there is one",
     "constant": "stays as it is at that end",
     "trend": "goes on at the pace of the last five years",
     "fit": "follows the fit's own course",
@@ -238,7 +239,7 @@ def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, colu
             tr(
                 "Beyond each end of the smoothed {axis}s, the rate {extrapolation}. ",
                 axis=axis,
-                extrapolation=_EXTRAPOLATIONS[settings.extrapolation],
+                extrapolation=_EXTRAPOLATIONS[settings.extension],
             )
             + margin_text(settings.margin, "up")
         ),

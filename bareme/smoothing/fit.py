@@ -30,10 +30,18 @@ class Observations:
     events: Floats
     exposure: Floats
     references: Mapping[str, Floats] = field(default_factory=dict)
+    of_deaths: bool = False
+    other_sexes: Sequence["Observations"] = ()  # the segments that differ from this one by their sex alone
+    rest: "Observations | None" = None  # all the other segments together, where there is no reference
 
     @property
     def exposed(self) -> NDArray[np.bool_]:
         return self.exposure > 0
+
+    @property
+    def has_infants(self) -> bool:
+        """Deaths in the first year of life are some ten times those of the second, and follow no law of the others."""
+        return bool(self.of_deaths and len(self.ages) > 1 and self.ages[0] == 0 and self.exposed[0])
 
     @property
     def crude(self) -> Floats:

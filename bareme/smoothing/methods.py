@@ -1,14 +1,17 @@
 """The smoothers that a study can name."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bareme.arrays import floats
+from bareme.rates.crude import poisson_interval
 from bareme.smoothing import laws, positioning
 from bareme.smoothing.averages import moving_average
 from bareme.smoothing.fit import Fit, NoFit, Observations
 from bareme.smoothing.penalties import Smoothed
+from bareme.smoothing.relative import relative
 from bareme.smoothing.splines import penalised_spline, regression_spline
 from bareme.smoothing.whittaker import classical_whittaker, whittaker
 from bareme.study.smoothing import Smoothing
@@ -20,10 +23,29 @@ def smooth(observed: Observations, settings: Smoothing) -> Fit:
     """The fit that the settings ask for. Raises NoFit."""
     if settings.method != "reference" and not observed.events[observed.exposed].any():
         raise NoFit("there is no event")
+    if observed.has_infants and settings.method not in ("relative", "reference"):
+        return _with_infants_apart(observed, settings)
     fit = SMOOTHERS[settings.method](observed, settings)
     if not (fit.hazard[observed.exposed] < _HIGHEST_HAZARD).all() or np.isnan(fit.hazard).any():
         raise NoFit("the fit gives rates beyond belief")
     return fit
+
+
+def _with_infants_apart(observed: Observations, settings: Smoothing) -> Fit:
+    """The method sees the ages from 1. Age 0 has its own deaths, plus one death at the reference's step from 0 to 1."""
+    older = observed.ages > 0
+    fit = smooth(replace(observed, events=observed.events * older, exposure=observed.exposure * older), settings)
+    reference = observed.references["reference"]
+    deaths = observed.events[0] + 1
+    years = observed.exposure[0] + reference[1] / reference[0] / fit.hazard[1]
+    lower, upper = poisson_interval(deaths)
+    return replace(
+        fit,
+        hazard=np.where(older, fit.hazard, deaths / years),
+        lower=np.where(older, fit.lower, lower / years),
+        upper=np.where(older, fit.upper, upper / years),
+        degrees_of_freedom=fit.degrees_of_freedom + 1,
+    )
 
 
 def _curve(fit: Smoothed) -> Fit:
@@ -63,6 +85,7 @@ def _credibility(observed: Observations, settings: Smoothing) -> Fit:
 
 
 SMOOTHERS: dict[str, Callable[[Observations, Smoothing], Fit]] = {
+    "relative": lambda o, s: relative(o, s.on),
     "whittaker": _whittaker,
     "spline": _spline,
     "regression_spline": lambda o, s: regression_spline(o, s.knots),

@@ -39,17 +39,28 @@ class Decrement(Explained):
 
     AXIS: ClassVar[str] = "age"
     EVENT: ClassVar[str]
+    HIGHEST_HAZARD: ClassVar[float] = 4.6  # q = 99%: no table holds a certain event, but a life table at its last age
 
     smoothing: Smoothing = Smoothing()
     """The graduation."""
-    min_events: Annotated[Whole, Field(ge=1)] = 10
-    """A segment with fewer events takes the reference's rates, or else one rate throughout, with a warning."""
+    events_required: Annotated[Whole, Field(ge=1)] | None = Field(default=None, alias="min_events")
+    """A segment with fewer events takes the reference's rates, with a warning. Unset, 10; but `relative`, which weighs
+    the evidence itself, needs only one."""
     max_interval_width: Annotated[Number, Field(gt=0)] | None = None
-    """The widest 95% interval, as a multiple of its crude rate, within the range that is smoothed by default."""
+    """Smooth only the range where no 95% interval is wider than this multiple of its crude rate."""
     margin: Margin | None = None
     """A margin of prudence."""
     compare: Texts = ()
     """Mapped columns by which actual events are set against those expected, beside the segments."""
+
+    @property
+    def min_events(self) -> int:
+        """The fewest events for a method that trusts the data alone."""
+        return self.events_required or 10
+
+    @property
+    def is_relative(self) -> bool:
+        return self.smoothing.method == "relative"
 
     @property
     def span(self) -> tuple[int, int] | None:
@@ -72,7 +83,7 @@ class Decrement(Explained):
         return self
 
 
-Extrapolation = Literal["constant", "trend", "fit", "reference"]
+Extrapolation = Literal["steady", "constant", "trend", "fit", "reference"]
 
 
 class Lapse(Decrement):
@@ -82,16 +93,21 @@ class Lapse(Decrement):
     EVENT = "lapse"
 
     durations: AgeRange | None = None
-    """The completed policy years that are smoothed. Unset, those that Cochran's rule accepts."""
+    """The completed policy years that are smoothed. Unset, all for `relative`, and else those that Cochran's rule
+    accepts."""
     table_years: Annotated[Whole, Field(ge=1, le=120)] = 30
     """The number of policy years to which the table is extended."""
-    extrapolation: Extrapolation = "constant"
-    """Beyond the smoothed years: the last rate, the trend of the last five, the fit's own course, or the
-    reference's."""
+    extrapolation: Extrapolation | None = None
+    """Beyond the smoothed years: see [graduation](graduation.md#beyond-the-range). Unset, `steady` for `relative`,
+    and else `constant`."""
     reference: TableFile | None = None
     """A file of yearly probabilities of lapse, by completed years from 0."""
     second_reference: TableFile | None = None
     """Another, for the methods that take two."""
+
+    @property
+    def extension(self) -> Extrapolation:
+        return self.extrapolation or ("steady" if self.is_relative else "constant")
 
     @model_validator(mode="after")
     def _margin_has_a_direction(self) -> Self:

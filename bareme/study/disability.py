@@ -25,19 +25,25 @@ class Incidence(Decrement):
     """Claims per year of exposure. A segment that only claims have, such as `cause`, shares the whole exposure."""
 
     EVENT = "claim"
+    HIGHEST_HAZARD = 10.0  # claims repeat
 
     ages: AgeRange | None = None
-    """The ages that are smoothed. Unset, those that Cochran's rule accepts."""
+    """The ages that are smoothed. Unset, all for `relative`, and else those that Cochran's rule accepts."""
     table_ages: AgeRange = (18, 67)
     """The ages to which the table is extended."""
-    extrapolation: Extrapolation = "trend"
-    """Beyond the smoothed ages: the last rate, the trend of the last five, the fit's own course, or the reference's."""
+    extrapolation: Extrapolation | None = None
+    """Beyond the smoothed ages: see [graduation](graduation.md#beyond-the-range). Unset, `steady` for `relative`,
+    and else `trend`."""
     reference: TableFile | None = None
     """A file of claims per year of exposure, by age."""
     second_reference: TableFile | None = None
     """Another, for the methods that take two."""
     exclude_time_on_claim: bool = False
     """Leave out of the exposure the days on which a person is already on claim."""
+
+    @property
+    def extension(self) -> Extrapolation:
+        return self.extrapolation or ("steady" if self.is_relative else "trend")
 
     @model_validator(mode="after")
     def _prudent(self) -> Self:

@@ -30,7 +30,8 @@ class Closure(Section):
     low: Literal["reference", "fit"] = "reference"
     """Below the first smoothed age."""
     join_age: Age | None = None
-    """The last age that keeps its smoothed rate. Unset, the last that is smoothed."""
+    """The last age that keeps its smoothed rate. Unset, the last that is smoothed; if that is under 85,
+    `denuit_goderniaux` follows the reference up to 85 before it starts."""
     fit_from: Age | None = None
     """The closing curve is fitted from this age to the join. Unset, `denuit_goderniaux` goes through the rate at the
     join, and `kannisto` is fitted on the last fifteen ages."""
@@ -70,7 +71,7 @@ class Mortality(Decrement):
     EVENT = "death"
 
     ages: AgeRange | None = None
-    """The ages that are smoothed. Unset, those that Cochran's rule accepts."""
+    """The ages that are smoothed. Unset, all for `relative`, and else those that Cochran's rule accepts."""
     reference: Reference = {"M": LifeTableFile(file="TH00-02"), "F": LifeTableFile(file="TF00-02")}
     """One table, or one for each sex; with annuity reserves, TGH05 and TGF05 by default. Without one for U, unknown sex
     takes the prudent rate at each age."""
@@ -112,7 +113,8 @@ class DeathReserves(Section):
     """The yearly discount rate."""
     end_age: Age | None = None
     """Cover stops on this birthday, or at the contract's `term_date` if that comes first."""
-    age: Literal["completed", "exact"] = "completed"
-    """The age at the inventory date: in completed years, or with its fraction of a year."""
+    age: Literal["completed", "exact"] = "exact"
+    """The age at the inventory date: with its fraction of a year, or in completed years, which runs cover past
+    `end_age` by half a year on average."""
     floor_at_zero: bool = True
     """Hold a contract's reserve at zero when its premiums are worth more than its cover."""

@@ -1,7 +1,7 @@
 """The choice of a graduation, for a curve and for a surface."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -9,7 +9,7 @@ from bareme.study.base import KeyProblem, Number, Penalty, Share, Whole, as_list
 from bareme.study.methods import Method
 
 SmootherName = Literal[
-    "auto", "whittaker", "spline", "regression_spline", "moving_average",
+    "relative", "auto", "whittaker", "spline", "regression_spline", "moving_average",
     "gompertz", "weibull", "makeham", "gompertz_makeham", "perks", "thatcher", "kannisto",
     "reference", "smr", "brass", "local_brass", "brass_two_references", "glm", "local_likelihood",
     "blend", "credibility",
@@ -55,18 +55,20 @@ class Smoothing(_Penalised):
         "window": ("moving_average", "local_brass", "local_likelihood"),
         "degree": ("local_likelihood",),
         "terms": ("gompertz_makeham",),
-        "on": _ON_A_REFERENCE,
+        "on": ("relative", *_ON_A_REFERENCE),
         "of": ("blend", "credibility"),
         "weight": ("blend",),
         "full_credibility": ("credibility",),
     }
     EXCLUSIVE = (("penalty", "degrees_of_freedom", "criterion"), ("weights", "window"))
 
-    method: SmootherName = "whittaker"
-    """`auto` takes, for each segment, the candidate that best predicts held-out calendar years."""
+    method: SmootherName = "relative"
+    """`relative` smooths the ratio to the reference over all the data, and suits any size of portfolio. `auto` takes,
+    for each segment, the candidate that best predicts held-out calendar years. With no method, `lambda`, `order`,
+    `criterion` or `estimation` means `whittaker`."""
     candidates: Annotated[tuple["Smoothing", ...], BeforeValidator(as_list)] = ()
-    """Methods to rank and to show side by side. Unset, `auto` tries all but `moving_average`, and other methods
-    none."""
+    """Methods to rank and to show side by side. Unset, `auto` tries all but `relative` and `moving_average`, and
+    other methods none."""
     penalty: Penalty | None = Field(default=None, alias="lambda")
     """For `whittaker` and `spline`, λ. Unset, it is chosen by `criterion`, which is best unless there is a reason."""
     degrees_of_freedom: Annotated[Number, Field(ge=2)] | None = None
@@ -103,11 +105,18 @@ class Smoothing(_Penalised):
     def needs(self) -> set[str]:
         if self.method == "brass_two_references":
             return {"reference", "second_reference"}
-        own: set[str] = {self.on} if self.method in _ON_A_REFERENCE else set()
-        return own.union(*(part.needs() for part in self.parts))
+        tables: set[str] = {self.on} if self.method in _ON_A_REFERENCE or self.on != "reference" else set()
+        return tables.union(*(part.needs() for part in self.parts))
 
     def usual_candidates(self) -> Collection[str]:
-        return [name for name in get_args(SmootherName) if name not in ("auto", "moving_average")]
+        return [name for name in get_args(SmootherName) if name not in ("relative", "auto", "moving_average")]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whittaker_by_its_settings(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() & {"lambda", "order", "criterion", "estimation"}:
+            return {"method": "whittaker"} | given
+        return given
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -1,4 +1,4 @@
-"""Smoothed rates carried beyond their range. Every extension starts from the rate at its join, so none jumps."""
+"""Smoothed rates carried beyond their range."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,15 @@ from scipy.special import expit, logit
 
 from bareme.arrays import Floats, Integers, floats, ratio, to_hazard, to_probability
 from bareme.errors import InputError
-from bareme.study.mortality import Closure
+from bareme.study.mortality import Closure, Mortality
 
 Course = Callable[[tuple[int, int]], pd.Series]  # a fit's own hazard over a longer range
 
 _TREND_YEARS = 5
+_STEADY_EVENTS = 25
 _KANNISTO_AGES = 15
 _FADING_YEARS = 10
+_PARABOLA_AGE = 85  # from which Denuit and Goderniaux themselves take their curve
 
 
 def along(hazard: pd.Series, guide: pd.Series) -> pd.Series:
@@ -35,6 +37,27 @@ def trend(hazard: pd.Series, points: Integers) -> pd.Series:
         ratio(rates[end], rates[inner], 1) ** (1 / max(years, 1)) for end, inner in ((0, years), (-1, -1 - years))
     )
     return pd.Series(down ** np.maximum(first - points, 0) * up ** np.maximum(points - last, 0), points)
+
+
+def steady(hazard: pd.Series, exposure: Floats, guide: pd.Series) -> pd.Series:
+    """On all the guide's points: beyond each end of its own, the hazard is a steady multiple of the guide.
+
+    The multiple is that of the points nearest to that end which together expect 25 events, since the very last may
+    rest on a handful of contracts. Here the last two points expect 40 and 2 events in 500 years:
+
+    >>> steady(pd.Series([0.3, 0.1, 0.02]), np.array([900.0, 400, 100]), pd.Series(np.ones(4))).round(3).tolist()
+    [0.3, 0.1, 0.02, 0.084]
+    """
+    fitted = exposure * floats(hazard)
+    expected = exposure * floats(guide[hazard.index])
+
+    def multiple(inwards: slice) -> float:
+        count = np.searchsorted(fitted[inwards].cumsum(), _STEADY_EVENTS) + 1
+        plain = hazard.iloc[inwards].iloc[0] / guide[hazard.index].iloc[inwards].iloc[0]
+        return float(ratio(fitted[inwards][:count].sum(), expected[inwards][:count].sum(), otherwise=plain))
+
+    below, above = multiple(slice(None)), multiple(slice(None, None, -1))
+    return hazard.reindex(guide.index).fillna(guide * np.where(guide.index < hazard.index[0], below, above))
 
 
 def denuit_goderniaux(q: Floats, ages: Integers, beyond: Integers, last_age: int) -> Floats:
@@ -75,6 +98,19 @@ def closing_ages(closure: Closure, smoothed: tuple[int, int], key: str) -> Integ
     return np.arange(first, join + 1)
 
 
+def law_start(closure: Closure, join: int) -> int:
+    """The age from which the closing law runs. From the join to it, the hazard keeps its ratio to the reference.
+
+    Through the rate at 75, Denuit and Goderniaux's parabola is half as high again as TGH05 at 85. So it waits.
+
+    >>> law_start(Closure(high="denuit_goderniaux"), 75), law_start(Closure(high="denuit_goderniaux", join_age=75), 75)
+    (85, 75)
+    """
+    if closure.high == "denuit_goderniaux" and closure.join_age is None and closure.fit_from is None:
+        return max(join, _PARABOLA_AGE)
+    return join
+
+
 def closing_rates(closure: Closure, q: Floats, ages: Integers, beyond: Integers) -> Floats:
     """By whichever of the two laws the closure names."""
     if closure.high == "kannisto":
@@ -100,15 +136,24 @@ def extend(
     low = along(own, course((int(ages[0]), last)) if course and closure.low == "fit" else guide).loc[:join]
     if closure.high in ("reference", "fit"):
         guide = course((first, max(end, last))) if course and closure.high == "fit" else guide
-        high = to_probability(along(own, guide)[ages[ages > join]])
+        high = to_probability(_short_of_certain(along(own, guide))[ages[ages > join]])
+    elif min(law_start(closure, join), reference.index[-2]) > join:
+        bridge = _short_of_certain(along(own, guide.iloc[:-1])).loc[join + 1 : law_start(closure, join)]
+        start = bridge.index[-1:].to_numpy()
+        law = closing_rates(closure, to_probability(bridge.iloc[-1:]), start, ages[ages > start[0]])
+        high = np.append(to_probability(bridge), law)
     else:
         high = closing_rates(closure, floats(smoothed[base]), base, ages[ages > join])
-    q = np.append(to_probability(low), high)
+    q = np.append(to_probability(_short_of_certain(low)), high)
     source = np.where((ages >= first) & (ages <= join), "smoothed", "extended")
     q[-1], source[-1] = 1, "closed"
     return pd.DataFrame(
         {"age": ages, "q": q, "reference_q": floats(reference.reindex(ages, fill_value=1)), "source": source}
     )
+
+
+def _short_of_certain(hazard: pd.Series) -> pd.Series:
+    return hazard.clip(upper=Mortality.HIGHEST_HAZARD)
 
 
 def _fading(join: int, ages: Integers) -> Floats:

@@ -12,12 +12,13 @@ from bareme.reading.grids import read_age_grid
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
 from bareme.segments import Segment, map_segments
-from bareme.smoothing.graduation import Graduation, held
+from bareme.smoothing.evidence import held
+from bareme.smoothing.graduation import Graduation
 from bareme.smoothing.selection import chosen_labels
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Incidence
 from bareme.study.sources import TableFile
-from bareme.tables.extension import along, trend
+from bareme.tables.extension import along, steady, trend
 from bareme.text import quoted
 
 _AXES = {"age": re.compile(r"x|ages?"), "duration": re.compile(r"durations?|durees?|anciennetes?")}
@@ -47,7 +48,12 @@ def extended_rates(graduation: Graduation, segment: Segment, hazard: pd.Series, 
         ),
         "reference": lambda: held(graduation.references[segment]["reference"], points),
     }
-    best = floats(along(hazard, guides[settings.extrapolation]()))
+    if settings.extension == "steady":
+        guide = guides["reference" if settings.reference else "constant"]()
+        extended = steady(hazard, graduation.observations(segment).exposure, guide)
+    else:
+        extended = along(hazard, guides[settings.extension]())
+    best = np.minimum(floats(extended), settings.HIGHEST_HAZARD)
     rate = best * (settings.margin.factor("up") if settings.margin else 1)
     source = np.where((points >= first) & (points <= last), "smoothed", "extended")
     columns = {"rate": rate, "q": to_probability(rate), "best_estimate_q": to_probability(best), "source": source}

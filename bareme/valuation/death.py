@@ -53,8 +53,8 @@ def death_reserves(
                     {statement}
                     select {groups} $basis::varchar as basis, row_id, file, line, person_id, contract_id, _age as age,
                         _years as remaining_years, _own as has_experience_table,
-                        sum_insured * _first_sum * (_years > 0)::int as sum_at_risk, sum_insured * _cover as
-                        cover_value,
+                        sum_insured * _first_sum * (_years > 0)::int as sum_at_risk,
+                        sum_insured * _decrease as yearly_fall, sum_insured * _cover as cover_value,
                         coalesce(annual_premium, 0) * _premiums as premium_value,
                         greatest(cover_value - premium_value, $floor::double) as reserve
                     from ({batch}) join {factors} on row_id = _cell order by row_id

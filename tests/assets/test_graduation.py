@@ -126,7 +126,7 @@ def test_each_candidate_s_reserve_is_that_of_a_study_which_names_it(project):
         return project.contracts(rows, "death_reserves_by_method", header=f"{HEADER},premium", rest=rest, **options)
 
     found = dict(build('{ candidates = ["smr"] }').rows("select candidate, reserve from death_reserves_by_method"))
-    assert set(found) == {"whittaker", "smr", "reference"}
+    assert set(found) == {"relative", "smr", "reference"}
     total = build('"smr"').value("select sum(reserve) from death_reserves where basis = 'experience'")
     assert found["smr"] == pytest.approx(total, rel=1e-12)
 

@@ -12,6 +12,7 @@ from assets.mortality import references
 from assets.projection import prospective
 from bareme.arrays import to_hazard
 from bareme.lines.annuity.bases import AnnuityBasis
+from bareme.lines.death.cells import DeathCells, reserve_groups
 from bareme.projection.generations import generational
 from bareme.study.uncertainty import EstimationRisk
 from bareme.synthetic import workspace
@@ -101,7 +102,7 @@ def test_grouped_term_cover_moves_as_the_exact_reserve_does(project):
     project.write("synthetic_contracts.csv", synthetic_contracts(8000, seed=2).rows.to_csv(index=False))
     project.study(workspace.study_text("synthetic_mortality").replace('"auto"', '"smr"'))
     rates = (
-        project.build("mortality_table", quarter="2025Q4")
+        project.build("death_reserves", quarter="2025Q4")
         .frame("from mortality_table where sex = 'M'")
         .set_index("age")["q"]
     )
@@ -111,7 +112,9 @@ def test_grouped_term_cover_moves_as_the_exact_reserve_does(project):
     )
     tables = [LifeTable("", 0, np.asarray(q)[:, None]) for q in (rates, steeper)]
     before, after = (totals["M",] for totals in book.totals([(lambda *_, t=t: t, 0.02) for t in tables]))
-    assert book.changes(("M",), rates, steeper[:, None], 0.02)[0] == pytest.approx(after - before, rel=0.03)
+    groups = reserve_groups(project.db, ["sex"]).query("sex == 'M'")
+    cells = DeathCells(groups, pd.Series(to_hazard(rates), rates.index), project.inventory.study.reserves.death)
+    assert cells.changes(to_hazard(steeper[None]))[0] == pytest.approx(after - before, rel=0.03)
 
 
 def test_the_error_of_a_death_reserve_on_an_smr_is_that_of_the_count_of_deaths(project):

@@ -105,7 +105,7 @@ def test_contracts_of_every_form_against_sums_on_paper(project, monkeypatch):
             {"start": "2023-07-01", "term_date": "2026-06-30", "yearly_decrease": 300},
             700 * 0.01 * half * V ** (half / 2) + 400 * (0.01 * (1 - half) + 0.99 * 0.02 * half) * V ** (half + 0.5),
         ),
-        ({"birth": "1984-01-01"}, cover),  # still 40
+        ({"birth": "1982-01-14"}, 30 * (14 / 365) / (1 - 0.03 * 351 / 365) * V ** (7 / 365)),  # 43 in 14 days
         ({"birth": "1980-01-01"}, 0),  # past the end age
         ({"end": "2025-03-01,death"}, cover),  # not known yet
     ]
@@ -124,13 +124,10 @@ def test_only_contracts_in_force_after_the_inventory_date_are_reserved(project):
     assert list(reserves(project, contracts, "end_age = 43")) == [2]
 
 
-def test_exact_ages_and_negative_reserves_on_request(project):
-    found = reserves(
-        project, [{"birth": "1984-07-01"}, {"annual_premium": 30}], 'end_age = 41\nage = "exact"\nfloor_at_zero = false'
-    )
-    lived = 183 / 365
-    left = 1 - lived
-    assert found == pytest.approx({0: 10 * left / (1 - 0.01 * lived) * V ** (left / 2), 1: 10 * V**0.5 - 30})
+def test_completed_ages_and_negative_reserves_on_request(project):
+    settings = 'end_age = 41\nage = "completed"\nfloor_at_zero = false'
+    found = reserves(project, [{"birth": "1984-07-01"}, {"annual_premium": 30}], settings)
+    assert found == pytest.approx({0: 10 * V**0.5, 1: 10 * V**0.5 - 30})
 
 
 @pytest.mark.parametrize(
