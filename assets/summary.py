@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from assets import death_precision
 from assets.stage import Stage
 from bareme.errors import BaremeError
 from bareme.inventory.working import Inventory
@@ -38,7 +39,7 @@ class Kind:
 def _kinds(study: Study) -> list[Kind]:
     """A study has those whose table it builds."""
     kinds = [
-        Kind("death", "death_reserve_totals", _not_measured),
+        Kind("death", "death_reserve_totals", death_precision.precision),
         Kind("annuity", "annuity_reserve_totals", _not_measured),
         Kind("disability", "disability_reserve_totals", _not_measured),
         Kind("increasing_risk", "increasing_risk_reserve_totals", _not_measured),
