@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from assets.mortality import death_rates, references
+from assets.mortality import death_rates, experience, references
 from assets.stage import Override, Stage
 from bareme.inventory.working import Inventory
 from bareme.projection.generations import mixed_table
-from bareme.projection.prospective import Prospective
+from bareme.projection.prospective import Prospective, default_ages
 from bareme.projection.results import life_expectancies, projection_tables
 from bareme.report.projection import crude_map, index_chart
 from bareme.segments import Segment, by_segment, map_segments
@@ -55,7 +55,7 @@ def stages(study: Study) -> list[Stage]:
             inputs=["projection_crude_rates", "mortality_smoothed_rates", study.annuity_reference, *list(bounds)[:1]],
             settings=["projection"],
             overrides={
-                "model": Override("projection.model.method", "The model, such as auto, lee_carter or brass."),
+                "model": Override("projection.model.method", "The model, such as relative, lee_carter or brass."),
                 "trend": Override("projection.trend", "The time index's course: random_walk, linear or arima."),
             },
             chart=lambda i: index_chart(i.db, segments),
@@ -75,12 +75,13 @@ def prospective(inventory: Inventory) -> Prospective:
     tables = {key: references(inventory, key) for key in mortality.tables}
     tables["reference"] = References.from_frame(db.read(inventory.study.annuity_reference))
     tables |= {key: References.from_frame(db.read(f"projection_{key}")) for key in settings.bounds}
+    evidence = experience(inventory)
     return Prospective(
         settings,
         mortality,
         db.read("mortality_exposure_by_sex"),
         tables,
-        settings.ages or db.rows("select min(age), max(age) from mortality_smoothed_rates")[0],
+        settings.ages or default_ages(settings, evidence.span, evidence.reliable_span, tables["reference"]),
         mortality.window_at(inventory.quarter),
         settings.until or inventory.quarter.year + _CENTURY,
     )

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from assets import death_precision
+from assets import annuity_precision, death_precision
 from assets.stage import Stage
 from bareme.errors import BaremeError
 from bareme.inventory.working import Inventory
@@ -40,7 +40,7 @@ def _kinds(study: Study) -> list[Kind]:
     """A study has those whose table it builds."""
     kinds = [
         Kind("death", "death_reserve_totals", death_precision.precision),
-        Kind("annuity", "annuity_reserve_totals", _not_measured),
+        Kind("annuity", "annuity_reserve_totals", annuity_precision.precision),
         Kind("disability", "disability_reserve_totals", _not_measured),
         Kind("increasing_risk", "increasing_risk_reserve_totals", _not_measured),
     ]
@@ -57,12 +57,14 @@ def _kinds(study: Study) -> list[Kind]:
 def stages(study: Study, earlier: Sequence[Stage]) -> list[Stage]:
     built_by = {table: stage.name for stage in earlier for table in stage.assets}
     kinds = [kind for kind in _kinds(study) if kind.table in built_by]
+    # Annuities that are valued on the reference still have their interval from the deaths.
+    evidence = ["mortality_exposure"] if study.mortality and study.reserves.annuity else []
     return [
         Stage(
             {"reserve_summary": "Each reserve, its 95% interval, and the share that rests on what was not observed."},
             group="reserves",
             build=partial(_build, kinds),
-            inputs=list(dict.fromkeys(built_by[kind.table] for kind in kinds)),
+            inputs=list(dict.fromkeys(built_by[table] for table in [*(kind.table for kind in kinds), *evidence])),
             settings=["reserves"],
         )
     ]

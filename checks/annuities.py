@@ -154,8 +154,8 @@ def _pace(segments: Sequence[str], inventory: Inventory) -> Verdict:
         faults,
         tr(
             "The projection is hard to believe ({faults}); countries have improved by 1 to 3% a year. A "
-            "portfolio seldom shows its own trend, and late deaths fake one. Use brass on a generational "
-            "reference, or end the window earlier.",
+            "portfolio seldom shows its own trend, and late deaths fake one. Use the default model on a "
+            "generational reference, or end the window earlier.",
             faults=listing(faults, most=5),
         ),
         "Mortality goes on falling at a credible pace.",

@@ -7,7 +7,7 @@ import numpy as np
 from bareme.arrays import Floats, Integers, ratio, to_hazard, to_probability
 from bareme.projection.grid import Grid
 from bareme.study.projection import ProjectedClosure
-from bareme.tables.extension import closing_ages, closing_rates
+from bareme.tables.extension import closing_ages, closing_rates, law_start
 
 Rates = Callable[[Integers, Integers], Floats]  # q, from ages and calendar years
 
@@ -30,6 +30,7 @@ class Closing:
         every = np.arange(youngest, oldest + 1)
         calendar = np.clip(lines + ageing * every[:, None], grid.first_year, grid.until)
         self.rows, self.beyond = ages - youngest, every[every > join]
+        self.on_reference = len(self.beyond) if closure.high == "reference" else law_start(closure, join) - join
         self.fitted = slice(first - youngest, join - youngest + 1)
         self.places = (every[self.fitted, None] - first, calendar[self.fitted] - grid.first_year)
         guide = to_hazard(reference(every[:, None], calendar))
@@ -38,15 +39,18 @@ class Closing:
 
     def rates(self, hazard: Floats) -> Floats:
         """`hazard` is by fitted age and year, after any leading axes."""
-        own, closure = hazard[..., self.places[0], self.places[1]], self.closure
-        lower = to_probability(np.concatenate([own[..., :1, :] * self.below, own], axis=-2))
-        if closure.high == "reference":
-            upper = to_probability(own[..., -1:, :] * self.above)
-        else:
-            known, ages = (
-                np.swapaxes(lower[..., -len(self.base) :, :], -1, -2),
-                np.minimum(self.beyond, closure.last_age),
-            )
-            upper = np.swapaxes(closing_rates(closure, known, self.base, ages), -1, -2)
-            upper[..., ages == closure.last_age, :] = 1
-        return np.concatenate([lower, upper], axis=-2)[..., self.rows, self.columns]
+        own = hazard[..., self.places[0], self.places[1]]
+        bridge = own[..., -1:, :] * self.above[: self.on_reference]
+        q = to_probability(np.concatenate([own[..., :1, :] * self.below, own, bridge], axis=-2))
+        if len(self.beyond) > self.on_reference:
+            q = np.concatenate([q, self._by_law(q)], axis=-2)
+        return q[..., self.rows, self.columns]
+
+    def _by_law(self, q: Floats) -> Floats:
+        """The rates at the ages that follow those of `q`."""
+        base = self.base + self.on_reference
+        ages = np.minimum(self.beyond[self.on_reference :], self.closure.last_age)
+        known = np.swapaxes(q[..., -len(base) :, :], -1, -2)
+        upper = np.swapaxes(closing_rates(self.closure, known, base, ages), -1, -2)
+        upper[..., ages == self.closure.last_age, :] = 1
+        return upper

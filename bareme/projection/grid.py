@@ -1,6 +1,6 @@
 """What every model of mortality by age and year takes and gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ class Grid:
     events: Floats
     exposure: Floats
     references: Mapping[str, Floats] = field(default_factory=dict)
+    other_sexes: Sequence["Grid"] = ()  # the segments that differ from this one by their sex alone
 
     @property
     def years(self) -> Integers:
@@ -32,7 +33,8 @@ class Grid:
 
     def before(self, year: int) -> "Grid":
         kept = year - self.first_year
-        return replace(self, events=self.events[:, :kept], exposure=self.exposure[:, :kept])
+        others = [other.before(year) for other in self.other_sexes]
+        return replace(self, events=self.events[:, :kept], exposure=self.exposure[:, :kept], other_sexes=others)
 
     def since(self, year: int) -> "Grid":
         """The same years, with the data of the earlier ones blanked."""

@@ -8,6 +8,7 @@ from bareme.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.language import tr
 from bareme.projection import indexed
 from bareme.projection.grid import Grid, Projected
+from bareme.projection.relative import relative
 from bareme.projection.time_index import FEWEST_YEARS
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.likelihood import LOG, LOGIT, Link, Regression, poisson_regression
@@ -114,6 +115,7 @@ def _blend(grid: Grid, model: Model, trend: str) -> Projected:
 
 
 MODELS: dict[str, Callable[[Grid, Model, str], Projected]] = {
+    "relative": lambda grid, model, trend: relative(grid, model.on),
     "lee_carter": indexed.lee_carter,
     "log_polynomial": lambda grid, model, trend: _log_polynomial(grid),
     "bongaarts": lambda grid, model, trend: indexed.bongaarts(grid, trend),

@@ -1,6 +1,7 @@
 """A study's projection: each segment's models, and the closed tables that they give."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from bareme.projection.generations import HIGHEST_RATE, generation_rates, mixed_
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.models import as_given, project
 from bareme.segments import Segment, by_segment, with_sex
+from bareme.smoothing.evidence import Span
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.selection import Contest, Fold
 from bareme.smoothing.validation import validate
@@ -45,6 +47,8 @@ class Prospective:
         # Deaths have a season, so a part of a year would bend the index, and the projection starts from its last value.
         seen = cells.loc[cells["age"].between(*ages), "year"]
         whole = seen[seen.isin([year for year, part in window.by_year().items() if (part.end - part.start).days > 363])]
+        if settings.is_relative:  # it has no index, and takes all the data
+            whole = seen
         if seen.empty:
             raise InputError(
                 f"There is no data: nobody is exposed from age {ages[0]} to {ages[1]}. Widen projection.ages."
@@ -55,11 +59,11 @@ class Prospective:
         if until < self.observed[-1]:
             raise InputError(f"projection.until: {until} is before {self.observed[-1]}, which is observed. Raise it.")
         self.years = np.arange(self.observed[0], until + 1)
-        self.grids = {segment: self._grid(segment, np.arange(ages[0], ages[1] + 1)) for segment in self.cells}
+        alone = {segment: self._grid(segment, np.arange(ages[0], ages[1] + 1)) for segment in self.cells}
+        self.grids = {segment: self._with_other_sexes(segment, alone) for segment in alone}
         used = [tables["reference"].of(str(sex)) for sex in cells["sex"].unique()]
-        last = (
-            max(table.last_age for table in used) if settings.closure.high == "reference" else settings.closure.last_age
-        )
+        closure = settings.closing
+        last = max(table.last_age for table in used) if closure.high == "reference" else closure.last_age
         self.ages = np.arange(max(table.first_age for table in used), last + 1)
 
     def rates(self, segment: Segment, key: str, ages: Integers, years: Integers) -> Floats:
@@ -86,7 +90,8 @@ class Prospective:
         grid, own, least = self.grids[segment], self.settings.model, self.mortality.min_events
 
         def fitted(model: Model, data: Grid) -> Projected:
-            if (deaths := round(grid.events.sum())) < least:
+            deaths = round(grid.events.sum())
+            if deaths < least and (model.method != "relative" or self.mortality.events_required):
                 raise NoFit(
                     tr(
                         "{events} at these ages, fewer than min_events = {least}",
@@ -114,7 +119,7 @@ class Prospective:
         ages = np.clip(ages, self.ages[0], self.ages[-1])
         factor = settings.margin.factor("down") if margin and settings.margin else 1
         closings = {
-            segment: Closing(grid, settings.closure, partial(self.rates, segment, "reference"), ages, years)
+            segment: Closing(grid, settings.closing, partial(self.rates, segment, "reference"), ages, years)
             for segment, grid in self.grids.items()
         }
         bounds = {(s, key): self.rates(s, key, ages, years) for s in self.grids for key in settings.bounds}
@@ -139,6 +144,11 @@ class Prospective:
         rates = self.closer(self.ages[:, None], self.years, margin=margin)(hazards)
         return {segment: pd.DataFrame(q, self.ages, self.years) for segment, q in rates.items()}
 
+    def _with_other_sexes(self, segment: Segment, grids: Mapping[Segment, Grid]) -> Grid:
+        others = {with_sex(self.segments, segment, sex) for sex in "FMU"} - {segment}
+        with_deaths = [grids[other] for other in sorted(others) if other in grids and grids[other].events.any()]
+        return replace(grids[segment], other_sexes=with_deaths)
+
     def _grid(self, segment: Segment, ages: Integers) -> Grid:
         totals = self.cells[segment].groupby(["age", "year"])[["events", "exposure"]].sum()
         cells = totals.reindex(pd.MultiIndex.from_product([ages, self.observed]), fill_value=0)
@@ -152,3 +162,15 @@ class Prospective:
                     f"The {key} has no rate at age {lacking[0]}. Narrow projection.ages, or choose another."
                 )
         return Grid(ages, self.observed[0], int(self.years[-1]), events, exposure, references)
+
+
+def default_ages(settings: Projection, smoothed: Span, reliable: Span, reference: References) -> Span:
+    """The default model takes all the ages that are `smoothed` and that its reference has. Others need `reliable` ones."""
+    if not settings.is_relative:
+        return reliable
+    tables = reference.tables.values()
+    first = max(table.first_age + int(np.argmax((table.q > 0).all(axis=1)[::-1].cumprod()[::-1])) for table in tables)
+    last = min(table.first_age + int(np.argmax((table.q == 1).any(axis=1))) - 1 for table in tables)
+    if first > smoothed[1] or last < smoothed[0]:
+        return smoothed
+    return max(smoothed[0], first), min(smoothed[1], last)

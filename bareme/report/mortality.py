@@ -12,6 +12,7 @@ from bareme.report.reserves import basis_figures, basis_totals
 from bareme.sql import Database, name
 from bareme.study.model import Study
 from bareme.study.mortality import Closure, DeathReserves
+from bareme.tables.extension import law_start
 
 _LAWS = {"denuit_goderniaux": "Denuit and Goderniaux's parabola in ln q", "kannisto": "Kannisto's logistic law"}
 _COURSES = {"reference": "keeps its ratio to the reference", "fit": "follows the fit's own course"}
@@ -21,6 +22,8 @@ def closure_text(closure: Closure, join: int) -> str:
     if closure.high in _LAWS:
         fitted = "" if closure.fit_from is None else tr(", fitted from age {fit_from}", fit_from=closure.fit_from)
         high = tr("follows {law}{fitted}", law=_LAWS[closure.high], fitted=fitted)
+        if law_start(closure, join) > join:
+            high = tr("keeps its ratio to the reference up to {age}, then {high}", age=law_start(closure, join), high=high)
     else:
         high = _COURSES[closure.high]
     end = "where the reference does" if closure.high == "reference" else tr("at {last_age}", last_age=closure.last_age)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MODELS = {
+    "relative": "the reference, times a ratio that is smooth in age; the ratio drifts at the pace that the deaths "
+    "show, and that pace fades over as many years as were observed",
     "lee_carter": "Lee-Carter: ln μ = α[age] + β[age] κ[year]",
     "log_polynomial": "the log-polynomial form: ln μ is quadratic in age and linear in time",
     "bongaarts": "Bongaarts' logistic curve, which shifts along the ages, above a background rate",
@@ -172,8 +174,8 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
                 tr(
                     "{closure} Each {line} is closed on its own rates. {bounds} The folder generations holds the "
                     "table in the layout of TGH05.",
-                    closure=closure_text(settings.closure, settings.closure.join_age or last),
-                    line="generation" if settings.closure.by == "generation" else "calendar year",
+                    closure=closure_text(settings.closing, settings.closing.join_age or last),
+                    line="generation" if settings.closing.by == "generation" else "calendar year",
                     bounds=" ".join(map(word, [*bounds, margin_text(settings.margin, "down")])),
                 )
             ),

@@ -39,7 +39,7 @@ class Evidence:
     @cached_property
     def span(self) -> Span:
         """The points that are smoothed."""
-        first, last = self.widest_span if self.settings.is_relative else self._reliable_span
+        first, last = self.widest_span if self.settings.is_relative else self.reliable_span
         events = self.cells["events"]
         if events.any() and not events[self.cells[self.axis].between(first, last)].any():
             raise InputError(
@@ -52,7 +52,7 @@ class Evidence:
     def widest_span(self) -> Span:
         """Every point that is exposed, unless the study narrows them."""
         if self.settings.span or self.settings.max_interval_width:
-            return self._reliable_span
+            return self.reliable_span
         points = self._covered_cells()[self.axis]
         return int(points.min()), int(points.max())
 
@@ -96,7 +96,7 @@ class Evidence:
         return replace(own, rest=Observations(points, events, exposure))
 
     @cached_property
-    def _reliable_span(self) -> Span:
+    def reliable_span(self) -> Span:
         """The study's own range, or else Cochran's."""
         return self.settings.span or default_range(self._covered_cells(), self.axis, self.settings.max_interval_width)
 

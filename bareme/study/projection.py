@@ -1,7 +1,7 @@
 """The section that projects mortality."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,11 +12,11 @@ from bareme.study.mortality import Closure, Reference
 from bareme.study.smoothing import Window
 
 ModelName = Literal[
-    "auto", "lee_carter", "log_polynomial", "bongaarts", "cairns_blake_dowd",
+    "relative", "auto", "lee_carter", "log_polynomial", "bongaarts", "cairns_blake_dowd",
     "reference", "brass", "local_brass", "brass_two_references", "blend",
 ]  # fmt: skip
 Trend = Literal["random_walk", "linear", "arima"]
-_ON_A_REFERENCE = ("reference", "brass", "local_brass")
+_ON_A_REFERENCE = ("relative", "reference", "brass", "local_brass")
 
 
 class Model(Method):
@@ -31,10 +31,11 @@ class Model(Method):
         "weight": ("blend",),
     }
 
-    method: ModelName = "lee_carter"
-    """`auto` takes, for each segment, the candidate that best predicts the last years from those before."""
+    method: ModelName = "relative"
+    """`relative` leaves the reference's level, shape and pace only as far as the deaths show. `auto` takes, for each
+    segment, the candidate that best predicts the last years from those before."""
     candidates: Annotated[tuple["Model", ...], BeforeValidator(as_list)] = ()
-    """Models to rank and to show side by side. Unset, `auto` tries all, and other models none."""
+    """Models to rank and to show side by side. Unset, `auto` tries all but `relative`, and other models none."""
     holdout_years: Annotated[Whole, Field(ge=1, le=50)] | None = None
     """The last years on which candidates are ranked. Unset, a quarter of the years, and five at most."""
     estimation: Literal["likelihood", "least_squares"] = "likelihood"
@@ -62,7 +63,14 @@ class Model(Method):
         return own.union(*(part.needs() for part in self.parts))
 
     def usual_candidates(self) -> Collection[str]:
-        return [name for name in get_args(ModelName) if name != "auto"]
+        return [name for name in get_args(ModelName) if name not in ("relative", "auto")]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lee_carter_by_its_settings(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() & {"estimation", "smooth_beta"}:
+            return {"method": "lee_carter"} | given
+        return given
 
 
 class ProjectedClosure(Closure):
@@ -82,13 +90,14 @@ class Projection(Section):
     model: Model = Model()
     """The model."""
     ages: AgeRange | None = None
-    """The ages that are fitted. Unset, those that `[mortality]` smooths."""
+    """The ages that are fitted. Unset, `mortality.ages`; or else all for `relative`, and for other models those that
+    Cochran's rule accepts."""
     trend: Trend = "random_walk"
     """How a model's time index goes on: a random walk with drift, a straight line, or the ARIMA of lowest AIC."""
     until: Annotated[Whole, Field(ge=1900, le=2199)] | None = None
     """The last year projected, whose rates later years keep. Unset, a century after the inventory."""
-    closure: ProjectedClosure = ProjectedClosure()
-    """The ages beyond those fitted."""
+    closure: ProjectedClosure | None = None
+    """The ages beyond those fitted. Unset, `reference` for `relative`, and else `denuit_goderniaux`."""
     floor: Reference | None = None
     """A table, or one for each sex, below which no rate may go."""
     cap: Reference | None = None
@@ -99,6 +108,22 @@ class Projection(Section):
     """A margin of prudence."""
     life_expectancy: Literal["curtate", "complete"] = "curtate"
     """Whole years lived, or half a year more."""
+
+    @property
+    def is_relative(self) -> bool:
+        return self.model.method == "relative"
+
+    @property
+    def closing(self) -> ProjectedClosure:
+        return self.closure or ProjectedClosure(high="reference" if self.is_relative else "denuit_goderniaux")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lee_carter_by_its_trend(cls, given: Any) -> Any:
+        """Only a model with a time index has a `trend`."""
+        if isinstance(given, dict) and "trend" in given and "model" not in given:
+            return given | {"model": "lee_carter"}
+        return given
 
     @property
     def bounds(self) -> list[str]:

@@ -33,8 +33,11 @@ def annuity_draws(
                 for key, fit in fits.items()
             }
             fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
-            factors: dict[Segment | None, Floats] = {
-                key: hazard_factor(q, central[key]) for key, q in close(hazards).items()
+            closed = close(hazards)
+            factors = {
+                (segment, sex): hazard_factor(closed[segment], central[segment])
+                for segment, sex in cells.lives
+                if segment in closed
             }
             values.append(np.where(fitted, cells.values(factors), np.nan))
     return floats(np.concatenate(values) / cells.values({}))

@@ -8,10 +8,13 @@ from scipy import sparse
 
 from bareme.arrays import Floats, Integers, floats, integers, to_hazard
 from bareme.lines.annuity.bases import AnnuityBasis
-from bareme.segments import Segment, by_segment
+from bareme.segments import Segment, by_segment, with_sex
+from bareme.tables.life_table import LifeTable
 from bareme.valuation.annuity import AnnuityBook, outlived
 from bareme.valuation.discount import Discount
 from bareme.valuation.life_annuity import Lives
+
+Life = tuple[Segment, str]  # a segment, and a sex within it
 
 _LAST_AGE = 130
 _CERTAIN = 0  # the place in p of a chance that is always 1: that of living no more years
@@ -23,8 +26,8 @@ class AnnuityCells:
     A column of M is the life who is paid, and a row the other life on whom that payment depends. The error of level
     does not matter, since this serves to find how much the exact reserve moves.
 
-    `ages` and `years` have a row for each year to come and a column for each generation. `segments` names, for each
-    table, the segment whose experience it holds, or None for the reference.
+    `ages` and `years` have a row for each year to come and a column for each generation. `lives` names, for each
+    table, the segment and the sex that are valued on it.
     """
 
     def __init__(self, book: AnnuityBook, discount: Discount, basis: AnnuityBasis) -> None:
@@ -42,41 +45,47 @@ class AnnuityCells:
         self.ages = first_ages + steps[:, None]
         self.years = self.born + self.ages
 
-        hazards: dict[tuple[Segment | None, str], Floats] = {}
+        hazards: dict[Life, Floats] = {}
         for sexes, column in (("sex", "_table"), ("_spouse_sex", "_spouse_table")):
             for segment, in_segment in by_segment(cells, book.segments):
                 for (sex,), rows in by_segment(in_segment, [sexes]):
-                    table, key = basis(segment, sex), (basis.segment_of(segment, sex), sex)
+                    table = basis(segment, sex)
+                    key = (with_sex(book.segments, segment, sex), sex)
                     hazards[key] = to_hazard(table.rates(np.maximum(self.ages, table.first_age), self.born))
                     cells.loc[rows.index, column] = list(hazards).index(key)
                     if column == "_spouse_table":
                         spouses = Lives(table, floats(rows["_spouse_age"]), integers(rows["_spouse_born"]))
                         cells.loc[rows.index, "_reversions"] *= outlived(spouses, floats(rows["_widowed_years"]))
-        self.segments = [segment for segment, _ in hazards]
+        self.lives = list(hazards)
         self._hazards = np.stack(list(hazards.values()))
         self._steps = np.arange(len(steps) + 1)
         self._matrix = self._weights(book, cells, discount)
 
-    def values(self, factors: Mapping[Segment | None, Floats]) -> Floats:
-        """The reserve under a stack of factors on the hazard at `ages` and `years`. Some segments may have none."""
+    def values(self, factors: Mapping[Life, Floats]) -> Floats:
+        """The reserve under a stack of factors on the hazard at `ages` and `years`. Some lives may have none."""
         return floats(self._payments(factors).sum(axis=(0, 1, 2)))
 
-    def share_outside(self, spans: Mapping[Segment | None, tuple[int, int]]) -> float:
-        """The share of the reserve that is paid to lives outside their segment's span of ages. Some have no span."""
+    def log_ratio(self, life: Life, reference: LifeTable) -> Floats:
+        """The log of the hazard in use over a reference's, at `ages` and `years`. It is 0 where either is closed."""
+        in_use = self._hazards[self.lives.index(life)]
+        other = to_hazard(reference.rates(np.maximum(self.ages, reference.first_age), self.born))
+        comparable = np.isfinite(in_use + other) & (in_use > 0) & (other > 0)
+        return floats(np.log(np.where(comparable, in_use, 1) / np.where(comparable, other, 1)))
+
+    def share_outside(self, observed_ages: Mapping[Life, Integers]) -> float:
+        """The share of the reserve that is paid at other ages than these."""
         payments = self._payments({})[:, :-1, :, 0]
         inside = 0.0
-        for paid, segment in zip(payments, self.segments, strict=True):
-            if segment in spans:
-                first, last = spans[segment]
-                inside += paid[(self.ages >= first) & (self.ages <= last)].sum()
+        for paid, life in zip(payments, self.lives, strict=True):
+            inside += paid[np.isin(self.ages, observed_ages[life])].sum()
         return float(np.clip(1 - inside / payments.sum(), 0, 1))
 
-    def _payments(self, factors: Mapping[Segment | None, Floats]) -> Floats:
+    def _payments(self, factors: Mapping[Life, Floats]) -> Floats:
         """The value of what is paid, by table, year to come, generation and draw."""
         count = max((len(stack) for stack in factors.values()), default=1)
-        alive = np.ones((len(self.segments), len(self._steps), len(self.born), count))
-        for place, segment in enumerate(self.segments):
-            factor = np.moveaxis(factors[segment], 0, -1) if segment in factors else 1
+        alive = np.ones((len(self.lives), len(self._steps), len(self.born), count))
+        for place, life in enumerate(self.lives):
+            factor = np.moveaxis(factors[life], 0, -1) if life in factors else 1
             by_age = self._hazards[place][..., None] * factor
             next_age = np.concatenate([by_age[1:], by_age[-1:]])
             by_year = (1 - self._part_of_year) * by_age + self._part_of_year * next_age
@@ -118,5 +127,5 @@ class AnnuityCells:
             np.broadcast_arrays(-reverting * is_paid, annuitant, spouse),
         ]
         weights, others, payees = (np.concatenate([each[part][each[0] != 0] for each in entries]) for part in range(3))
-        size = len(self.segments) * len(steps) * len(self.born)
+        size = len(self.lives) * len(steps) * len(self.born)
         return sparse.csr_array((weights, (others, payees)), shape=(size, size))

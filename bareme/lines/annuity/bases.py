@@ -19,14 +19,10 @@ class AnnuityBasis:
     segments: Sequence[str]
     projected: Mapping[Segment, Mapping[str, LifeTable]]  # by segment, then by sex
 
-    def segment_of(self, segment: Segment, sex: str) -> Segment | None:
-        """The segment whose table a life takes: a spouse's is the annuitant's, but for the sex."""
-        wanted = with_sex(self.segments, segment, sex)
-        return wanted if sex in self.projected.get(wanted, {}) else None
-
     def __call__(self, segment: Segment, sex: str) -> LifeTable:
-        observed = self.segment_of(segment, sex)
-        return self.references.of(sex) if observed is None else self.projected[observed][sex]
+        """A spouse's segment is the annuitant's, but for the sex."""
+        tables = self.projected.get(with_sex(self.segments, segment, sex), {})
+        return tables[sex] if sex in tables else self.references.of(sex)
 
 
 def annuity_bases(db: Database, study: Study) -> dict[str, AnnuityBasis]:
