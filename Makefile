@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-system test-cluster bench calibration lint
+.PHONY: install demo test test-slow test-system test-cluster bench calibration lint
 
 install: $(INSTALLED)
 
@@ -21,7 +21,11 @@ demo: install
 	$(BIN)/bareme demo
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m "not slow"
+
+# Whole studies on large synthetic portfolios, and tests on many seeds.
+test-slow: install
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m slow
 
 # Real processes, Dagster's daemon, Chromium, and the commands of the docs.
 test-system: $(INSTALLED)-system

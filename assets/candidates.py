@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
 from assets.continuance import with_best
@@ -11,12 +10,13 @@ from assets.graduation import rate_graduation
 from assets.mortality import experience
 from bareme.arrays import ratio, to_hazard
 from bareme.closing.adoption import segments_of
+from bareme.continuance.passages import endings, passages_among
 from bareme.continuance.shocks import with_exits_scaled
 from bareme.errors import InputError
 from bareme.inventory.working import Inventory
 from bareme.segments import Segment, by_segment
 from bareme.smoothing.selection import with_effect
-from bareme.tables.bcac import DisabilityTables, DurationTable, tables_by_segment
+from bareme.tables.bcac import DisabilityTables, tables_by_segment
 from bareme.tables.rate_tables import extended_rates
 
 Key = tuple[str, ...]  # a segment, then a candidate's label
@@ -57,8 +57,8 @@ def candidate_exits(inventory: Inventory) -> dict[Key, DisabilityTables]:
     passages = tables_by_segment(db.read("transition_table"), segments, "best_estimate_passages")
     tables = tables_by_segment(db.read("continuance_candidate_tables"), [*segments, "candidate"], "survivors")
     for key, table in tables.items():
-        share = ratio(passages[key[:-1]].values, -np.diff(chosen[key[:-1]].values), 0)
-        found[key] = DisabilityTables(table, DurationTable(table.first_age, share * -np.diff(table.values)))
+        share = ratio(passages[key[:-1]].values, endings(chosen[key[:-1]].values), 0)
+        found[key] = DisabilityTables(table, passages_among(table, share))
     return found
 
 

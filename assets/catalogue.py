@@ -46,14 +46,23 @@ _MODULES = (
 
 
 def stages(study: Study) -> list[Stage]:
+    valuing = _valuing(study)
+    found = adoption.with_adoptions(study, valuing) + change.stages(study, valuing, _on_adopted_tables)
+    found += late_claims.change_stages(study) + provisions.change_stages(study)
+    return [_spoken(stage) for stage in found + outputs.stages(found)]
+
+
+def _valuing(study: Study) -> list[Stage]:
+    """From the files to the reserves, on the inventory's own tables."""
     found = [stage for module in _MODULES for stage in module.stages(study)]
     found += late_claims.reserve_stages(study) + provisions.stages(study)
     found += [stage for module in (risk_factors, borrower, loan_effects, uncertainty) for stage in module.stages(study)]
     found += summary.stages(study, found)
-    found = risk_factors.with_trees(study, found)
-    found = adoption.with_adoptions(study, found) + change.stages(study, found)
-    found += late_claims.change_stages(study) + provisions.change_stages(study)
-    return [_spoken(stage) for stage in found + outputs.stages(found)]
+    return risk_factors.with_trees(study, found)
+
+
+def _on_adopted_tables(study: Study) -> list[Stage]:
+    return adoption.with_adoptions(study, _valuing(study))
 
 
 def _spoken(stage: Stage) -> Stage:

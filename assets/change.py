@@ -7,7 +7,8 @@ from functools import partial
 import duckdb
 import pandas as pd
 
-from assets.previous import PREVIOUS, previous_inventory
+from assets import upgrade
+from assets.previous import PREVIOUS, UPGRADE, previous_inventory, restated_inventory
 from assets.revaluation import Revaluation, Side
 from assets.stage import Stage
 from bareme.closing.change import analysis, change_table
@@ -23,7 +24,7 @@ from bareme.report.change import change_chart
 from bareme.study.model import Study
 
 
-def stages(study: Study, earlier: Sequence[Stage]) -> list[Stage]:
+def stages(study: Study, earlier: Sequence[Stage], plan: upgrade.Plan) -> list[Stage]:
     """`earlier` are the stages that reserve, as they are before any adoption."""
     builders = {stage.name: stage.build for stage in earlier}
     if not study.reserve_kinds:
@@ -34,14 +35,15 @@ def stages(study: Study, earlier: Sequence[Stage]) -> list[Stage]:
             group="change",
             build=_previous,
             inputs=[f"{kind}_reserves" for kind in study.reserve_kinds],
-        )
+        ),
+        upgrade.stage(plan),
     ]
     found += [
         Stage(
             {f"{kind}_change": "From the previous inventory's reserve to this one's, a cause at a time."},
             group="change",
             build=partial(_change, kind, builders[f"{kind}_reserves"]),
-            inputs=[PREVIOUS],
+            inputs=[PREVIOUS, UPGRADE],
             chart=partial(lambda kind, inventory: change_chart(inventory.db, kind), kind),
         )
         for kind in study.reserve_kinds
@@ -71,6 +73,10 @@ def _opening(inventory: Inventory, kind: str) -> Published | None:
 def _change(kind: str, build: Callable[[Inventory], object], inventory: Inventory) -> None:
     db, table, note = inventory.db, change_table([]), ""
     if opening := _opening(inventory, kind):
+        with opening.attached(db) as earlier:
+            published = Side(inventory, earlier, kind).published()
+        restated = restated_inventory(inventory, opening)
+        opening = restated or opening
         with opening.attached(db) as earlier, trial(db, inventory.folders.scratch / "trial.duckdb") as home:
             then = Side(replace(inventory, study=opening.study, quarter=opening.quarter), earlier, kind)
             now = Side(inventory, home, kind)
@@ -78,7 +84,8 @@ def _change(kind: str, build: Callable[[Inventory], object], inventory: Inventor
                 steps, later = Revaluation(build, then, now).steps()
             except (BaremeError, duckdb.BinderException) as error:
                 steps, later, note = None, {}, str(error).splitlines()[0]
-            table = analysis(then.published(), now.published(), steps, later, claims=kind == "disability")
+            upgraded = then.published() if restated else None
+            table = analysis(published, now.published(), steps, later, upgraded, claims=kind == "disability")
         db.drop("matches", "staying")
     db.write(
         f"{kind}_change",

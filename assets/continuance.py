@@ -70,7 +70,9 @@ def stages(study: Study) -> list[Stage]:
                 "continuance.margin",
             ],
             overrides={
-                "smoothing": Override("continuance.smoothing.method", "The method, such as auto, whittaker or spline."),
+                "smoothing": Override(
+                    "continuance.smoothing.method", "The method, such as relative, whittaker or auto."
+                ),
                 "lambda": Override("continuance.smoothing.lambda", "λ for age and month, such as [1000, 1]."),
             },
             chart=lambda i: charts.surface_chart(i.db, segments),
@@ -193,12 +195,15 @@ def _transition(inventory: Inventory) -> None:
 
 def _actual_expected(inventory: Inventory) -> None:
     (settings, window), db, claims = _settings(inventory), inventory.db, inventory.study.claims
+    tables = tables_by_segment(db.read("continuance_table"), settings.segments, "best_estimate_survivors")
+    if settings.is_relative:
+        tables = {segment: table.half_a_year_older() for segment, table in tables.items()}
     comparison = exits_against_tables(
         db,
         settings,
         window,
         db.rows("select first_age, last_age from continuance_fits")[0],
-        tables_by_segment(db.read("continuance_table"), settings.segments, "best_estimate_survivors"),
+        tables,
         reference_tables(inventory).incapacity if settings.reference else None,
         amounts=bool(claims and any("monthly_benefit" in part.columns for part in claims.parts)),
     )

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from assets.previous import previous_inventory
+from assets.previous import PREVIOUS, UPGRADE, previous_inventory, restated_inventory
 from assets.stage import Stage, observation_settings
 from bareme.inventory.working import Inventory
-from bareme.lateness.change import analysed_sections, late_change, no_late_change
+from bareme.lateness.change import analysed_sections, late_change, no_late_change, with_upgrade
 from bareme.lateness.completeness import develop, grossed_up
 from bareme.lateness.reserves import has_cost, late_reserves, reads_claims
 from bareme.lateness.triangles import build_triangles
@@ -91,11 +91,15 @@ def _change_stage(late: LateSection) -> Stage:
         if opening := previous_inventory(inventory):
             with opening.attached(db) as earlier:
                 table = late_change(db, inventory.study, late, opening.study, earlier, opening.quarter.end)
+            if len(table) and (restated := restated_inventory(inventory, opening)):
+                with restated.attached(db) as earlier:
+                    since = late_change(db, inventory.study, late, restated.study, earlier, opening.quarter.end)
+                table = with_upgrade(table, since)
         db.write(late.table("change"), table)
 
     return Stage(
         {late.table("change"): "From the previous inventory's reserve for late events to this one's."},
         group="change",
         build=build,
-        inputs=["previous_inventory", late.table("reserves")],
+        inputs=[PREVIOUS, UPGRADE, late.table("reserves")],
     )

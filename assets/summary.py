@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from assets import annuity_precision, death_precision
+from assets import annuity_precision, death_precision, disability_precision, loan_precision
 from assets.stage import Stage
 from bareme.errors import BaremeError
 from bareme.inventory.working import Inventory
@@ -41,8 +41,8 @@ def _kinds(study: Study) -> list[Kind]:
     kinds = [
         Kind("death", "death_reserve_totals", death_precision.precision),
         Kind("annuity", "annuity_reserve_totals", annuity_precision.precision),
-        Kind("disability", "disability_reserve_totals", _not_measured),
-        Kind("increasing_risk", "increasing_risk_reserve_totals", _not_measured),
+        Kind("disability", "disability_reserve_totals", disability_precision.precision),
+        Kind("increasing_risk", "increasing_risk_reserve_totals", loan_precision.precision),
     ]
     for late in late_sections(study):
         table = late.table("reserves")
@@ -104,7 +104,3 @@ def _late_precision(table: str, inventory: Inventory) -> Precision:
     """Mack's error, that of the number of events. Each segment's triangle has its own."""
     rows = inventory.db.read(table).query("basis == 'experience'")
     return Precision.from_error(rows["reserve"].sum(), float(np.linalg.norm(rows["mack_se"])))
-
-
-def _not_measured(_: Inventory) -> Precision:
-    return Precision.unknown()

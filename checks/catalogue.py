@@ -1,5 +1,8 @@
 """The checks that a study's sections call for."""
 
+from functools import partial
+
+from assets.graduation import rate_graduation
 from bareme.study.model import Study
 from checks.annuities import annuity_checks
 from checks.borrower import borrower_checks
@@ -12,10 +15,12 @@ from checks.disability import disability_checks
 from checks.extract_warnings import extract_warnings, finding_warning
 from checks.graduation import decrement_checks
 from checks.late_claims import late_claims_checks
+from checks.life_references import reach_checks
 from checks.mortality import mortality_checks
 from checks.risk_factors import risk_factor_checks
 from checks.row_gates import row_gates
 from checks.summary import summary_checks
+from checks.tables import table_checks
 
 
 def checks_by_stage(study: Study) -> dict[str, list[Check]]:
@@ -37,10 +42,11 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
         found += row_gates("claim", study) + control_gates("claim", study)
         found += extract_warnings("claim", claims, "occurrence_date")
         found += claim_warnings(study, claims)
-    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study)
+    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study) + reach_checks(study)
     found += continuance_checks(study) + disability_checks(study)
     if study.lapse:
         found += decrement_checks("lapse", study.lapse)
+        found += table_checks("lapse", study.lapse, partial(rate_graduation, name="lapse"))
     found += risk_factor_checks(study) + borrower_checks(study)
     found += summary_checks(study) + closing_checks(study)
     return {

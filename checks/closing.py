@@ -11,6 +11,7 @@ from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 
 _RESIDUAL = 1e-6  # of the reserve
+_RESTATED = "What an upgrade moves, if there was one, is a step of its own."
 
 
 def closing_checks(study: Study) -> list[Check]:
@@ -22,6 +23,7 @@ def closing_checks(study: Study) -> list[Check]:
     ]
     if found:
         found.append(Check("previous_quarter", "previous_inventory", "No quarter is missing before this one.", _gap))
+        found.append(Check("upgrade_restated", "upgrade", _RESTATED, _upgrade))
     for section in study.adopted.sections:
         found += [
             Check(
@@ -55,6 +57,16 @@ def _gap(inventory: Inventory) -> Verdict:
     )
 
 
+def _upgrade(inventory: Inventory) -> Verdict:
+    note = inventory.db.value("select note from upgrade")
+    warning = tr(
+        "Another release made the previous inventory, and this one cannot compute it again: {note:s} What the upgrade "
+        "moves is left in the other steps. To tell it apart, run the previous quarter again, then this one.",
+        note=note or "",
+    )
+    return warn_if(note, warning, _RESTATED)
+
+
 def _residual(kind: str, inventory: Inventory) -> Verdict:
     steps = inventory.db.read(f"{kind}_change")
     residuals = steps[steps["step"] == "residual"]
@@ -72,8 +84,7 @@ def _residual(kind: str, inventory: Inventory) -> Verdict:
         largest > max(_RESIDUAL * steps["amount"].abs().max(), 0.01),
         tr(
             "The steps leave {largest:,.2f} of the change in the {kind} reserves unexplained. The opening "
-            "reserve is not found again from its own rows and tables, as after an upgrade that corrects a "
-            "result.",
+            "reserve is not found again from its own rows and tables.",
             largest=largest,
             kind=kind,
         ),

@@ -17,6 +17,7 @@ from bareme.sql import compose
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 from checks.graduation import convergence_check, fits_check, validation_check
+from checks.tables import level_check, year_check
 from checks.window_ends import window_end_checks
 
 
@@ -37,7 +38,10 @@ def continuance_checks(study: Study) -> list[Check]:
         convergence_check("continuance", segments),
         convergence_check("transition", segments),
         convergence_check("invalidity", []),
+        _if_experience(year_check("continuance")),
     ]
+    if study.continuance.reference:
+        checks.append(_if_experience(level_check("continuance", segments)))
     if study.reserves.disability:
         description = "The reference tables are used as they are printed."
         checks.append(Check("disability_reference_reach", "disability_reserves", description, _reach))

@@ -1,7 +1,10 @@
 """Warnings on incidence, on the disability reserves and on the back-test."""
 
+from functools import partial
+
 import pandas as pd
 
+from assets.graduation import rate_graduation
 from assets.late_claims import grossing_up
 from bareme.dates import Window
 from bareme.errors import counted
@@ -11,6 +14,7 @@ from bareme.language import figure, tr, word
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 from checks.graduation import decrement_checks, own_table_check
+from checks.tables import table_checks
 from checks.window_ends import window_end_checks
 
 _BOND_SHARE, _HIGHEST_RATE = 0.75, 0.045
@@ -28,6 +32,7 @@ def disability_checks(study: Study) -> list[Check]:
                 _linked,
             ),
             *decrement_checks("incidence", study.incidence),
+            *table_checks("incidence", study.incidence, partial(rate_graduation, name="incidence")),
         ]
     if study.reserves.disability:
         found += [

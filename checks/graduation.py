@@ -18,7 +18,7 @@ _TESTS = {"chi2_p": "χ²", "smr_p": "SMR", "runs_p": "runs", "ks_p": "Kolmogoro
 
 
 def fits_check(decrement: str, segments: Sequence[str], fallback: str, stage: str | None = None) -> Check:
-    description = "Every segment has enough events for a fit of its own."
+    description = "Every segment has a fit of its own."
 
     def judge(inventory: Inventory) -> Verdict:
         thin = _by_segment(inventory.db.read(f"{decrement}_fits"), segments, "note")

@@ -1,22 +1,27 @@
 """Warnings on a mortality table and on death reserves."""
 
+from datetime import date
 from functools import partial
 
-from assets.mortality import death_cells
+from assets.mortality import death_cells, experience
+from bareme.dates import ONE_DAY
 from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
 from bareme.language import tr
 from bareme.report.decrement import smoothed_rates
 from bareme.segments import by_segment, segment_name
+from bareme.sql import Database
 from bareme.study.model import Study
 from bareme.study.mortality import Mortality
 from checks.check import Check, Verdict, warn_if
 from checks.graduation import decrement_checks, own_table_check, repeated_check
+from checks.tables import table_checks
 from checks.window_ends import window_end_checks
 
 _ADULT_AGE = 35
 _FALL = 0.3
-_JOIN_RATIO = 5
+_FEWEST_DEATHS = 5
+_SURVIVORS = "Those who survive are followed as long as those who die."
 
 
 def mortality_checks(study: Study) -> list[Check]:
@@ -37,19 +42,20 @@ def mortality_checks(study: Study) -> list[Check]:
             partial(_unknown_sex, settings),
         ),
         Check(
-            "mortality_risk_sets",
-            "mortality_smoothed_rates",
-            "Someone is at risk on every day of the smoothed ages.",
-            partial(_risk_sets, settings),
-        ),
-        Check(
             "mortality_shape",
             "mortality_table",
-            "Adult mortality rises with age, and joins the reference at a credible level.",
+            "Adult mortality rises with age.",
             partial(_shape, settings),
         ),
         *decrement_checks("mortality", settings),
+        *table_checks("mortality", settings, experience),
     ]
+    # The default graduation takes every age on purpose, however thin, and leans on the reference there.
+    if settings.ages or not settings.is_relative:
+        at_risk = "Someone is at risk on every day of the smoothed ages."
+        found.append(Check("mortality_risk_sets", "mortality_smoothed_rates", at_risk, partial(_risk_sets, settings)))
+    if study.contracts:
+        found.append(Check("mortality_survivors", "mortality_exposure", _SURVIVORS, partial(_survivors, settings)))
     if study.reserves.death:
         found += [
             own_table_check("death_reserves", "contract", "in force"),
@@ -71,6 +77,38 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
         ),
         "Every life has a reference table.",
     )
+
+
+def _survivors(settings: Mortality, inventory: Inventory) -> Verdict:
+    window = settings.window_at(inventory.quarter)
+    last_seen = _last_survivor(inventory.db, window.end)
+    first_day = max(last_seen + ONE_DAY, window.start) if last_seen else window.start
+    deaths = inventory.db.value(
+        "select count(*) from cleaned_contracts where end_reason = 'death' and end_date between $first and $end",
+        first=first_day,
+        end=window.end,
+    )
+    warning = tr(
+        "From {day}, the extract follows only those who died: it has {deaths} and no survivor. The rates are far too "
+        "high. End mortality.window before that day, or add the contracts that are still in force.",
+        day=first_day,
+        deaths=counted(deaths, "death"),
+    )
+    return warn_if(deaths >= _FEWEST_DEATHS, warning, _SURVIVORS)
+
+
+def _last_survivor(db: Database, end: date) -> date | None:
+    """The last day, up to `end`, on which the extract follows a life for another reason than that it died.
+
+    A life that died after `end` counts as a survivor, since a cohort may have died out. It does not if all the others
+    were cut on one day: the extract then went on with the deaths alone.
+    """
+    query = """select least(coalesce(end_date, $end), $end) as day, count(*) from cleaned_contracts
+        where start_date <= $end and not coalesce(end_reason = 'death' and end_date <= $deaths_until, false)
+        group by day order by day desc limit 1"""
+    cut_on = [day for day, lives in db.rows(query, end=end, deaths_until=date.max) if lives >= _FEWEST_DEATHS]
+    days: list[date] = cut_on or [day for day, _ in db.rows(query, end=end, deaths_until=end)]
+    return days[0] if days else None
 
 
 def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
@@ -108,16 +146,6 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
                     last=low,
                 )
             )
-        join = smoothed.iloc[-1]
-        if not 1 / _JOIN_RATIO <= (level := join["q"] / join["reference_q"]) <= _JOIN_RATIO:
-            faults.append(
-                tr(
-                    "{which}: all ages above {age} are set at {level:.0%} of the reference",
-                    which=which,
-                    age=join.name,
-                    level=level,
-                )
-            )
     return warn_if(
         faults,
         tr(
@@ -126,5 +154,5 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
             "mortality.ages.",
             faults="; ".join(faults[:6]),
         ),
-        "Adult mortality rises with age, and joins the reference at a credible level.",
+        "Adult mortality rises with age.",
     )

@@ -6,7 +6,7 @@ from bareme.report.reserves import TITLES
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 
-_MEASURED = "No reserve lies outside its interval, where it has one."
+_MEASURED = "Each reserve has an interval, and lies within it."
 
 
 def summary_checks(study: Study) -> list[Check]:

@@ -65,10 +65,17 @@ def portfolio_steps(
 
 
 def analysis(
-    opening: Totals, closing: Totals, steps: pd.DataFrame | None, later: Mapping[str, Totals], *, claims: bool
+    opening: Totals,
+    closing: Totals,
+    steps: pd.DataFrame | None,
+    later: Mapping[str, Totals],
+    upgraded: Totals | None = None,
+    *,
+    claims: bool,
 ) -> pd.DataFrame:
     """Every step in order. `later` holds the total after each of the steps that change the basis, from `data` on.
 
+    `upgraded` is the opening reserve as this release computes it, if another made it.
     The residual is what the steps leave: an opening reserve that is not found again, or a change that none can explain.
     """
     order = ["interest", "expected_run_off", "exits", *["passages"] * claims, "new", *["late"] * claims, "data"]
@@ -83,6 +90,8 @@ def analysis(
             totals = {step: total.get(basis, 0.0) for step, total in later.items()}
             amounts |= {after: (totals[after] - totals[before], None) for before, after in pairwise(totals)}
         first, last = opening.get(basis, 0.0), closing.get(basis, 0.0)
+        if upgraded is not None:
+            amounts = {"upgrade": (upgraded.get(basis, 0.0) - first, None), **amounts}
         residual = last - first - sum(amount for amount, _ in amounts.values())
         every = {"opening": (first, None), **amounts, "residual": (residual, None), "closing": (last, None)}
         rows += [(basis, step, *values) for step, values in every.items()]

@@ -1,26 +1,31 @@
 """From flows to whole tables of incapacity, transition and invalidity."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bareme.arrays import Floats, Integers, floats, integers, ratio, to_hazard
+from bareme.arrays import Floats, Integers, floats, integers, ratio
 from bareme.continuance.clock import MONTHS, RADIX, YEARS
 from bareme.continuance.crude import PeriodRates, period_rates
 from bareme.continuance.flows import Flows
-from bareme.continuance.surfaces import Surface, crude_surface, extended, positioned_surface, smooth_surface
-from bareme.errors import InputError, counted
+from bareme.continuance.guides import Guides
+from bareme.continuance.named import named_surface, require_events
+from bareme.continuance.passages import endings, observed_passages, passages_among
+from bareme.continuance.relative import Cells, RelativeFit, exits_from_incapacity, exits_from_invalidity
+from bareme.continuance.surfaces import Surface, extended
+from bareme.errors import InputError
 from bareme.language import tr
+from bareme.segments import Segment
 from bareme.smoothing.fit import NoFit
 from bareme.smoothing.validation import MEASURES, validate
 from bareme.study.continuance import Continuance
 from bareme.study.smoothing import SurfaceSmoothing
 from bareme.tables.bcac import DisabilityTables, DurationTable
 
-# The official tables are raw counts, with months of no exit. A ratio to them needs their trend, not their noise.
-_GUIDE = SurfaceSmoothing.model_validate({"lambda": (1000.0, 10.0)})
+_HIGHEST_HAZARD = 4.6  # an exit rate of 99%: only the last period may end every claim
+_HIGHEST_LAST_HAZARD = 12.0
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,15 @@ class Estimate:
     events: int
     surface: Surface | None = None
     note: str = ""
+    relative: bool = False  # then the table's rows are for exact ages, and the surface's for completed ones
 
     @property
     def degrees_of_freedom(self) -> float:
         return self.surface.degrees_of_freedom if self.surface else np.nan
+
+    @property
+    def by_completed_age(self) -> DurationTable:
+        return self.table.half_a_year_older() if self.relative else self.table
 
     def validated(self) -> dict[str, object]:
         """A row of the validation file."""
@@ -58,10 +68,21 @@ class Estimate:
 
 
 class Estimator:
-    """Holds what a study's segments share: the settings, the smoothed ages and the reference."""
+    """Holds what a study's segments share: the settings, the smoothed ages and the reference.
 
-    def __init__(self, settings: Continuance, ages: tuple[int, int], reference: DisabilityTables | None) -> None:
+    The method `relative` fits the segments of the `portfolio` together. Any other flows are fitted alone.
+    """
+
+    def __init__(
+        self,
+        settings: Continuance,
+        ages: tuple[int, int],
+        reference: DisabilityTables | None,
+        portfolio: Mapping[Segment, Flows] | None = None,
+    ) -> None:
         self.settings, self.ages, self.reference = settings, ages, reference
+        self.portfolio = portfolio or {}
+        self.guides = Guides(reference)
 
     @property
     def table_ages(self) -> Integers:
@@ -71,16 +92,21 @@ class Estimator:
     def incapacity(self, flows: Flows, method: SurfaceSmoothing | None = None) -> Estimate:
         """By the study's method, or another. Raises NoFit."""
         self._require_ended_claims(flows)
+        method = method or self.settings.smoothing
+        if method.method == "relative":
+            segment = self._segment_of(flows)
+            fit = self._relative_exits({(): flows}) if segment is None else self.relative_exits
+            table = DurationTable(int(fit.ages[0]), survivors(fit.rates(segment or ())))
+            return self._relative_estimate(table, fit, segment or (), "exit")
         rates, ages = self.rates(flows)
-        own = self._fit(
-            rates, ages, rates.events, rates.exposure, rates.exits, "exit", method or self.settings.smoothing
-        )
+        cells = (rates.events, rates.exposure)
+        own = named_surface(self.settings, method, rates, ages, cells, rates.exits, "exit", self.guides)
         return Estimate(self.incapacity_table(own), round(rates.exits.sum()), own)
 
     def incapacity_table(self, own: Surface) -> DurationTable:
-        guide = self.exit_guide if self.reference else _flat(MONTHS.periods)
+        guide = self.guides.incapacity or _flat(MONTHS.periods)
         log_hazard = extended(own, guide, self.table_ages, last_is_legal=bool(self.reference))
-        return DurationTable(int(self.table_ages[0]), _survivors(log_hazard))
+        return DurationTable(int(self.table_ages[0]), survivors(np.exp(log_hazard)))
 
     def without_fit(self, flows: Flows, reason: str) -> Estimate:
         """The incapacity table of a segment that has none of its own."""
@@ -88,60 +114,79 @@ class Estimator:
         return _falling_back(fallback, self.rates(flows)[0].exits, reason)
 
     def transition(self, flows: Flows, incapacity: DurationTable) -> Estimate:
-        """Passages are a smoothed share of each month's exits, so they never exceed them."""
-        rates, ages = self.rates(flows)
-        exits, known = -np.diff(incapacity.values), self.reference and self.reference.transition
+        """Passages are a smoothed share of each month's endings, so they never exceed them."""
+        smoothed, ages = self._on_smoothed_ages(flows)
+        passages, ended = observed_passages(smoothed)
         try:
             self._require_ended_claims(flows)
-            own = self._fit(rates, ages, rates.passages, rates.exits, rates.passages, "passage", self.lesser_method)
-            return Estimate(self.transition_table(own, incapacity), round(rates.passages.sum()), own)
+            if self.settings.is_relative:
+                return self._relative_transition(flows, incapacity)
+            rates, cells = period_rates(smoothed), (passages, ended)
+            own = named_surface(self.settings, self.lesser_method, rates, ages, cells, passages, "passage", self.guides)
+            return Estimate(self.transition_table(own, incapacity), round(passages.sum()), own)
         except NoFit as why:
             reason = str(why)
-        if self.reference and known:
-            if np.array_equal(incapacity.values, self.reference.incapacity.values):
-                return _falling_back(known.on(incapacity.ages), rates.passages, reason)
-            chance = ratio(
-                known.on(incapacity.ages).values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0
-            )
-            passages = np.minimum(chance * incapacity.values[:, :-1], exits)
-            return _falling_back(DurationTable(incapacity.first_age, passages), rates.passages, reason)
-        flat = DurationTable(incapacity.first_age, exits * ratio(rates.passages.sum(), rates.exits.sum(), 0))
-        return Estimate(
-            flat,
-            round(rates.passages.sum()),
-            note=tr("{reason}; with no reference, one share for all months", reason=reason),
-        )
+        if not self.reference or not self.reference.transition:
+            flat = passages_among(incapacity, ratio(passages.sum(), ended.sum(), 0))
+            note = tr("{reason}; with no reference, one share for all months", reason=reason)
+            return Estimate(flat, round(passages.sum()), note=note)
+        known = self.reference.transition.on(incapacity.ages)
+        if np.array_equal(incapacity.values, self.reference.incapacity.values):
+            return _falling_back(known, passages, reason)
+        chance = ratio(known.values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0)
+        capped = np.minimum(chance * incapacity.values[:, :-1], endings(incapacity.values))
+        return _falling_back(DurationTable(incapacity.first_age, capped), passages, reason)
 
     def transition_table(self, own: Surface, incapacity: DurationTable) -> DurationTable:
-        known = bool(self.reference and self.reference.transition)
-        guide = self._passage_guide if known else _flat(MONTHS.periods)
-        share = np.exp(np.minimum(extended(own, guide, incapacity.ages, last_is_legal=known), 0))
-        return DurationTable(incapacity.first_age, share * -np.diff(incapacity.values))
+        guide = self.guides.transition
+        log_share = extended(own, guide or _flat(MONTHS.periods), incapacity.ages, last_is_legal=bool(guide))
+        return passages_among(incapacity, np.exp(np.minimum(log_share, 0)))
 
     def invalidity(self, flows: Flows) -> Estimate:
         """One table for all segments. It is empty if there is neither experience nor a reference."""
-        exits = np.zeros(1)
         try:
             if not len(flows.ages):
                 raise NoFit("the extract follows no invalid within the window")
+            if self.settings.is_relative:
+                fit = self.relative_invalidity(flows)
+                table = self._within_the_reference(DurationTable(int(fit.ages[0]), survivors(fit.rates(()))))
+                return self._relative_estimate(table, fit, (), "exit")
             # Few become invalid young, and a line through their ages would rest on nothing.
             weights = np.cumsum(flows.counts[0].sum(axis=1)) / flows.counts[0].sum()
             first, last = flows.ages[np.searchsorted(weights, [0.02, 0.98])]
-            rates = period_rates(flows := flows.on((int(first), int(last))))
-            exits = rates.exits
-            own = self._fit(rates, floats(flows.ages), rates.events, rates.exposure, exits, "exit", self.lesser_method)
-            return Estimate(self.invalidity_table(own), round(exits.sum()), own)
+            flows = flows.on((int(first), int(last)))
+            rates, ages = period_rates(flows), floats(flows.ages)
+            cells = (rates.events, rates.exposure)
+            own = named_surface(self.settings, self.lesser_method, rates, ages, cells, rates.exits, "exit", self.guides)
+            return Estimate(self.invalidity_table(own), round(rates.exits.sum()), own)
         except NoFit as reason:
             known = self.reference and self.reference.invalidity
-            return _falling_back(known or DurationTable(0, np.zeros((0, 0))), exits, str(reason))
+            return _falling_back(known or DurationTable(0, np.zeros((0, 0))), flows.counts[2], str(reason))
 
     def invalidity_table(self, own: Surface) -> DurationTable:
-        if not (known := self.reference and self.reference.invalidity):
+        if not (guide := self.guides.invalidity):
             log_hazard = extended(own, _flat(YEARS.periods), integers(own.ages), last_is_legal=False, far=True)
-            return DurationTable(int(own.ages[0]), _survivors(log_hazard))
-        guide = self._invalidity_guide
-        survivors = _survivors(extended(_within(own, guide), guide, known.ages, last_is_legal=False, far=True))
-        return DurationTable(known.first_age, np.where(np.isnan(known.values), np.nan, survivors))
+            return DurationTable(int(own.ages[0]), survivors(np.exp(log_hazard)))
+        log_hazard = extended(_within(own, guide), guide, integers(guide.ages), last_is_legal=False, far=True)
+        return self._within_the_reference(DurationTable(int(guide.ages[0]), survivors(np.exp(log_hazard))))
+
+    @cached_property
+    def relative_exits(self) -> RelativeFit:
+        return self._relative_exits(self.portfolio)
+
+    @cached_property
+    def relative_passages(self) -> RelativeFit:
+        return self._relative_passages(self.portfolio)
+
+    def relative_invalidity(self, flows: Flows) -> RelativeFit:
+        """Invalids of whom none ever leaves are a list of those in payment, and no evidence."""
+        guide = self.guides.invalidity
+        held = np.concatenate([flows.ages, integers(guide.ages) if guide else flows.ages])
+        on_table = flows.on((int(held.min()), int(held.max())))
+        years = guide.log_rates.shape[1] if guide else YEARS.periods
+        # A reference may have more years than the clock, or fewer.
+        exits, exposure = (np.pad(grid, ((0, 0), (0, years)))[:, :years] for grid in exits_from_invalidity(on_table))
+        return RelativeFit("invalidity", {(): (exits, exposure * exits.any())}, on_table.ages, guide)
 
     @property
     def lesser_method(self) -> SurfaceSmoothing:
@@ -149,81 +194,71 @@ class Estimator:
         own = self.settings.smoothing
         if own.method in ("whittaker", "spline", "none"):
             return SurfaceSmoothing(method=own.method, order=own.order, criterion=own.criterion)
-        return SurfaceSmoothing()
+        return SurfaceSmoothing(method="whittaker")
 
     def rates(self, flows: Flows) -> tuple[PeriodRates, Floats]:
         """On the smoothed ages or their bands, with the age at which each row stands."""
+        smoothed, ages = self._on_smoothed_ages(flows)
+        return period_rates(smoothed), ages
+
+    def _on_smoothed_ages(self, flows: Flows) -> tuple[Flows, Floats]:
         flows = flows.on(self.ages)
         if self.settings.age_bands and flows.counts.any():
-            banded, mean_ages = flows.in_bands(self.settings.age_bands)
-            return period_rates(banded), mean_ages
-        return period_rates(flows), floats(flows.ages)
+            return flows.in_bands(self.settings.age_bands)
+        return flows, floats(flows.ages)
 
     def _require_ended_claims(self, flows: Flows) -> None:
         if not flows.on(self.ages).holds_ended_claims:
             raise NoFit(tr("no claim ends in recovery or death, within the window and the ages"))
 
-    def _fit(
-        self,
-        rates: PeriodRates,
-        ages: Floats,
-        events: Floats,
-        exposure: Floats,
-        counts: Floats,
-        noun: str,
-        method: SurfaceSmoothing,
-    ) -> Surface:
-        """The surface over the periods that are observed well enough."""
-        settings, monthly = self.settings, len(rates.observed) == MONTHS.periods
-        usable = np.flatnonzero(rates.observed & (rates.at_risk >= settings.min_at_risk))
-        if not len(usable):
-            raise NoFit(
-                tr(
-                    "fewer than min_at_risk = {min_at_risk} claims are at risk at every duration",
-                    min_at_risk=settings.min_at_risk,
-                )
-            )
-        span = slice(usable[0], usable[-1] + 1)
-        if (found := round(counts[:, span].sum())) < settings.min_events:
-            raise NoFit(
-                tr(
-                    "{count}, fewer than min_events = {min_events}",
-                    count=counted(found, noun),
-                    min_events=settings.min_events,
-                )
-            )
-        exposure = exposure[:, span] * rates.observed[span]
-        events, first = events[:, span] * (exposure > 0), int(span.start)
-        apart = (monthly and first == 0, monthly and span.stop == MONTHS.periods)
+    def _segment_of(self, flows: Flows) -> Segment | None:
+        return next((segment for segment, known in self.portfolio.items() if known is flows), None)
 
-        def fitted(counts: Floats, tuning: Sequence[Sequence[float]] = ()) -> Surface:
-            if method.method == "none":
-                return Surface(ages, first, crude_surface(counts, exposure), (), counts.size)
-            if method.needs():
-                return positioned_surface(ages, first, counts, exposure, self.exit_guide, method.method)
-            return smooth_surface(ages, first, counts, exposure, apart, method, tuning)
+    def _evidence(self, flows: Flows, cells_of: Callable[[Flows], Cells]) -> Cells:
+        """On the table's ages. Claims of which none has ended are a list of those in payment, and no evidence."""
+        smoothed = flows.on(self.ages)
+        events, exposure = cells_of(smoothed.on((int(self.table_ages[0]), int(self.table_ages[-1]))))
+        return events * smoothed.holds_ended_claims, exposure * smoothed.holds_ended_claims
 
-        own = fitted(events)
-        return replace(own, cells=(events, exposure), refit=partial(fitted, tuning=own.tuning))
+    def _relative_exits(self, portfolio: Mapping[Segment, Flows]) -> RelativeFit:
+        cells = {segment: self._evidence(flows, exits_from_incapacity) for segment, flows in portfolio.items()}
+        return RelativeFit("incapacity", cells, self.table_ages, self.guides.incapacity)
 
-    @cached_property
-    def exit_guide(self) -> Surface:
-        assert self.reference is not None
-        return _exit_guide(self.reference.incapacity.never_rising(), (True, True))
+    def _relative_passages(self, portfolio: Mapping[Segment, Flows]) -> RelativeFit:
+        cells = {segment: self._evidence(flows, observed_passages) for segment, flows in portfolio.items()}
+        # An extract with no passage at all does not record them.
+        recorded = any(passages.any() for passages, _ in cells.values())
+        cells = {segment: (passages, ended * recorded) for segment, (passages, ended) in cells.items()}
+        return RelativeFit("transition", cells, self.table_ages, self.guides.transition)
 
-    @cached_property
-    def _passage_guide(self) -> Surface:
-        assert self.reference is not None
-        assert self.reference.transition is not None
-        passages = self.reference.transition
-        exits = np.maximum(-np.diff(self.reference.incapacity.on(passages.ages).values), passages.values)
-        return smooth_surface(floats(passages.ages), 0, passages.values, exits, (False, True), _GUIDE)
+    def _relative_transition(self, flows: Flows, incapacity: DurationTable) -> Estimate:
+        segment = self._segment_of(flows)
+        fit = self._relative_passages({(): flows}) if segment is None else self.relative_passages
+        share = DurationTable(int(fit.ages[0]), fit.rates(segment or ())).on(incapacity.ages)
+        return self._relative_estimate(passages_among(incapacity, share.values), fit, segment or (), "passage")
 
-    @cached_property
-    def _invalidity_guide(self) -> Surface:
-        assert self.reference is not None
-        assert self.reference.invalidity is not None
-        return _exit_guide(self.reference.invalidity, (True, False))
+    def _relative_estimate(self, table: DurationTable, fit: RelativeFit, segment: Segment, noun: str) -> Estimate:
+        events, exposure = fit.cells[segment]
+        if self.settings.events_required:
+            require_events(round(events.sum()), self.settings.events_required, noun)
+        if not exposure.any():
+            raise NoFit(tr("no {event} is observed within the window", event=noun))
+        return Estimate(table, round(events.sum()), fit.surface(segment), relative=True)
+
+    def _within_the_reference(self, invalidity: DurationTable) -> DurationTable:
+        """With the reference's ages, and rows that stop where its rows do."""
+        if not self.reference or not (known := self.reference.invalidity):
+            return invalidity
+        return DurationTable(
+            known.first_age, np.where(np.isnan(known.values), np.nan, invalidity.on(known.ages).values)
+        )
+
+
+def survivors(hazard: Floats) -> Floats:
+    """Out of 10,000, at the start of each period of the last axis and at the end of the last."""
+    highest = np.append(np.full(hazard.shape[-1] - 1, _HIGHEST_HAZARD), _HIGHEST_LAST_HAZARD)
+    accumulated = np.cumsum(np.minimum(hazard, highest), axis=-1)
+    return floats(RADIX * np.exp(-np.insert(accumulated, 0, 0, axis=-1)))
 
 
 def _within(own: Surface, guide: Surface) -> Surface:
@@ -232,19 +267,8 @@ def _within(own: Surface, guide: Surface) -> Surface:
     return Surface(own.ages, first, own.log_rates[:, : guide.log_rates.shape[1] - first])
 
 
-def _exit_guide(table: DurationTable, apart: tuple[bool, bool]) -> Surface:
-    alive, exits = np.nan_to_num(table.values[:, :-1]), np.nan_to_num(-np.diff(table.values))
-    hazard = to_hazard(np.minimum(ratio(exits, alive, 0), 0.999))
-    exposure = np.where(exits > 0, ratio(exits, hazard), alive) * np.isfinite(table.values[:, 1:])
-    return smooth_surface(floats(table.ages), 0, exits, exposure, apart, _GUIDE)
-
-
 def _flat(periods: int) -> Surface:
     return Surface(np.zeros(1), 0, np.zeros((1, periods)))
-
-
-def _survivors(log_hazard: Floats) -> Floats:
-    return floats(RADIX * np.exp(-np.pad(np.cumsum(np.exp(np.minimum(log_hazard, 2.5)), axis=1), ((0, 0), (1, 0)))))
 
 
 def _falling_back(table: DurationTable | None, events: Floats, reason: str) -> Estimate:

@@ -1,12 +1,19 @@
 """The incapacity experience of a table of claims over a window. The inventory and the back-test both use it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
 from bareme.continuance.crude import crude_curves
 from bareme.continuance.estimation import Estimate, Estimator
-from bareme.continuance.flows import as_flows, count_flows, incapacity_spells, segment_flows
+from bareme.continuance.flows import (
+    as_flows,
+    count_flows,
+    count_outlasting,
+    incapacity_spells,
+    segment_flows,
+    with_outlasting,
+)
 from bareme.continuance.graduation import SurfaceContest
 from bareme.dates import Window
 from bareme.errors import InputError
@@ -14,6 +21,7 @@ from bareme.segments import Segment, by_segment, segment_columns, stacked
 from bareme.smoothing.reliability import default_range
 from bareme.sql import Database, name
 from bareme.study.continuance import Continuance
+from bareme.study.smoothing import SurfaceSmoothing
 from bareme.tables.bcac import DisabilityTables
 
 _WORKING_AGES = (20, 61)
@@ -31,14 +39,27 @@ class IncapacityExperience:
         self.segments, self.bands = settings.segments, settings.age_bands
         self.db, self.claims, self.settings, self.window = db, claims, settings, window
         counts = self._counts(window)
-        self.flows = segment_flows(counts, self.segments)
-        ages = settings.ages or _default_ages(counts)
+        outlasting = count_outlasting(db, claims, self.segments, window)
+        late = dict(by_segment(outlasting, self.segments))
+        self.flows = {
+            segment: with_outlasting(flows, late.get(segment, outlasting[:0]))
+            for segment, flows in segment_flows(counts, self.segments).items()
+        }
+        self._nobody = as_flows(counts[:0])
+        self._all_ages = settings.ages or _observed_ages(counts)
+        ages = self._all_ages if settings.is_relative or counts.empty else settings.ages or _reliable_ages(counts)
         self.has_experience = any(flows.on(ages).holds_ended_claims for flows in self.flows.values())
         if not self.has_experience:
             if settings.reference is None:
                 raise InputError(_nothing_to_estimate(counts, ages, window))
-            self.flows = dict.fromkeys(self._every_segment(), as_flows(counts.iloc[:0])) | self.flows
-        self.estimator = Estimator(settings, ages, reference)
+            self.flows = dict.fromkeys(self._every_segment(), self._nobody) | self.flows
+        self.estimator = Estimator(settings, ages, reference, self.flows)
+
+    def default_estimator(self, segments: Collection[Segment]) -> Estimator:
+        """That of the default method, whatever the study's. Some of the `segments` may have no experience."""
+        settings = self.settings.model_copy(update={"smoothing": SurfaceSmoothing()})
+        portfolio = dict.fromkeys(segments, self._nobody) | self.flows
+        return Estimator(settings, self._all_ages, self.estimator.reference, portfolio)
 
     def crude_rates(self) -> pd.DataFrame:
         return stacked({segment: crude_curves(flows) for segment, flows in self.flows.items()}, self.segments)
@@ -79,9 +100,13 @@ class IncapacityExperience:
         return [segment for segment, _ in by_segment(rows, self.segments)] or [("unknown",) * len(self.segments)]
 
 
-def _default_ages(counts: pd.DataFrame) -> tuple[int, int]:
+def _observed_ages(counts: pd.DataFrame) -> tuple[int, int]:
     if counts.empty:
         return _WORKING_AGES
+    return int(counts["entry_age"].min()), int(counts["entry_age"].max())
+
+
+def _reliable_ages(counts: pd.DataFrame) -> tuple[int, int]:
     return default_range(pd.DataFrame({"age": counts["entry_age"], "events": counts["_exits"]}))
 
 

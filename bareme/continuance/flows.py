@@ -1,7 +1,7 @@
 """Claims counted by entry age and day. Every continuance estimate is made from these counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,12 @@ class Flows:
     ages: Integers
     counts: Floats
     clock: Clock
+    late_counts: Floats | None = None
+
+    @property
+    def outlasting(self) -> Floats:
+        """By entry age, of the claims that outlast the clock: those ended, their passages, and those still open."""
+        return np.zeros((3, len(self.ages))) if self.late_counts is None else self.late_counts
 
     @property
     def curve(self) -> Curve:
@@ -43,7 +49,7 @@ class Flows:
         wanted = np.arange(ages[0], ages[1] + 1)
         counts, held = np.zeros((len(self.counts), len(wanted), self.counts.shape[2])), np.isin(self.ages, wanted)
         counts[:, self.ages[held] - ages[0]] = self.counts[:, held]
-        return Flows(wanted, counts, self.clock)
+        return Flows(wanted, counts, self.clock, self.outlasting @ floats(self.ages[:, None] == wanted))
 
     def pooled(self, ages: tuple[int, int]) -> "Flows":
         """These ages as one."""
@@ -55,9 +61,8 @@ class Flows:
         claims = self.counts[0].sum(axis=1)
         held = np.unique(band[claims > 0])
         member = floats(held[:, None] == band)
-        return Flows(integers(firsts)[held], member @ self.counts, self.clock), ratio(
-            member @ (claims * self.ages), member @ claims
-        )
+        banded = Flows(integers(firsts)[held], member @ self.counts, self.clock, self.outlasting @ member.T)
+        return banded, ratio(member @ (claims * self.ages), member @ claims)
 
 
 def stoppages(claims: str) -> Sql:
@@ -152,6 +157,40 @@ def count_flows(
             weight=spell_weight(power),
             last=clock.last_day,
         )
+
+
+def count_outlasting(db: Database, claims: str, segments: Sequence[str], window: Window) -> pd.DataFrame:
+    """By segment and entry age, what became of the claims that the daily curve leaves in incapacity on day 1096.
+
+    A claim whose rights run out in the last month is one of them: the curve censors it, but it did not pass.
+    """
+    return db.frame(
+        """
+        with seen as (
+            select {segments} entry_age, incapacity_reason as _reason, least(incapacity_end, $end) as _last_day,
+                _last_day - occurrence_date + 1 as _days,
+                coalesce(incapacity_end <= $end and _reason in ({exits}, 'end_of_cover', 'other'), false) as _ended
+            from ({stoppages}) where _last_day >= greatest(first_paid_date, $start))
+        select {segments} entry_age, count_if(_ended)::double as _endings,
+            count_if(_ended and _reason = 'invalidity')::double as _passages,
+            count_if(not _ended and _reason not in ('retirement', 'end_of_loan'))::double as _open
+        from seen where _days > $last_day or (_days > $last_month and _ended and _reason not in ({exits}))
+        group by all
+        """,
+        segments=segment_columns(segments),
+        exits=_EXITS,
+        stoppages=stoppages(claims),
+        start=window.start,
+        end=window.end,
+        last_day=MONTHS.last_day,
+        last_month=int(MONTHS.ends[-2]),
+    )
+
+
+def with_outlasting(flows: Flows, counts: pd.DataFrame) -> Flows:
+    """The flows with one segment's rows of `count_outlasting`."""
+    by_age = counts.groupby("entry_age")[["_endings", "_passages", "_open"]].sum().reindex(flows.ages, fill_value=0)
+    return replace(flows, late_counts=floats(by_age).T)
 
 
 def as_flows(counts: pd.DataFrame, clock: Clock = MONTHS) -> Flows:

@@ -10,6 +10,7 @@ from bareme.arrays import Floats, Z, ratio, to_hazard, to_probability
 from bareme.continuance.crude import long_form, period_rates
 from bareme.continuance.estimation import Estimate, Estimator
 from bareme.continuance.flows import Flows
+from bareme.continuance.relative import exits_from_incapacity
 from bareme.smoothing.fit import NoFit, deviances
 from bareme.smoothing.selection import Contest, Fold, held_out_years
 from bareme.smoothing.validation import standardised_residuals, validate
@@ -22,6 +23,7 @@ class SurfaceContest:
 
     def __init__(self, estimator: Estimator, flows: Flows, by_year: Mapping[int, Flows]) -> None:
         self.estimator, self.flows = estimator, flows.on(estimator.ages)
+        self._in_the_portfolio = flows
         own = estimator.settings.smoothing
         methods = own.contenders(["reference"] * bool(estimator.reference))
         own_label = "auto" if own.method == "auto" else own.label
@@ -65,20 +67,22 @@ class SurfaceContest:
         }
 
     def _fit(self, method: SurfaceSmoothing, strict: bool, flows: Flows) -> Estimate:
-        estimate = self.estimator.incapacity(flows, method)
+        estimate = self.estimator.incapacity(self._in_the_portfolio if flows is self.flows else flows, method)
         if estimate.surface and estimate.surface.failed and (strict or flows is not self.flows):
             raise NoFit(estimate.surface.caveat)
         return estimate
 
     def _cells(self, flows: Flows, fit: Estimate) -> tuple[Floats, Floats, Floats]:
         """The events, the exposure and the table's hazard, on the months that were fitted."""
+        if fit.relative:
+            return *exits_from_incapacity(flows), exit_hazard(fit.by_completed_age.on(flows.ages))
         rates = period_rates(flows)
         fitted = np.isin(np.arange(len(rates.observed)), fit.surface.periods) if fit.surface else rates.observed
         return rates.events, rates.exposure * fitted * rates.observed, exit_hazard(fit.table.on(flows.ages))
 
     def _deviance(self, flows: Flows, fit: Estimate) -> float:
         rates = period_rates(flows)
-        expected = rates.exposure * exit_hazard(fit.table.on(flows.ages))
+        expected = rates.exposure * exit_hazard(fit.by_completed_age.on(flows.ages))
         return float(deviances(rates.events, expected)[(rates.exposure > 0) & rates.observed].sum())
 
     def _folds(self, by_year: Mapping[int, Flows], last: int | None) -> list[Fold[Flows]]:

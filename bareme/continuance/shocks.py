@@ -35,6 +35,7 @@ def scaled_survivors(table: DurationTable, factor: float, spared: Floats | float
     if factor == 1 or not table.values.size:
         return table
     leaving = 1 - ratio(table.values[:, 1:], table.values[:, :-1], otherwise=0)
+    spared = np.minimum(spared, leaving)  # the last month's passages include those that come later
     staying = np.cumprod(np.maximum(1 - spared - factor * (leaving - spared), 0), axis=1)
     survivors = table.values[:, :1] * np.pad(staying, ((0, 0), (1, 0)), constant_values=1)
     return DurationTable(table.first_age, np.where(np.isnan(table.values), np.nan, survivors))

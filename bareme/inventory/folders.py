@@ -66,6 +66,11 @@ class Folders:
         return self.work / f"draft-{document}"
 
     @property
+    def restated(self) -> Path:
+        """After an upgrade, the previous inventory as this release computes it."""
+        return self.work / "restated.duckdb"
+
+    @property
     def scratch(self) -> Path:
         return self.work / "scratch"
 

@@ -9,7 +9,7 @@ from typing import Any
 from bareme.inventory.ledger import Entry
 from bareme.inventory.versions import FORMAT_VERSION
 from bareme.inventory.working import Inventory
-from bareme.version import __version__
+from bareme.version import __version__, source_digest
 
 _LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "dagster", "great_expectations")
 
@@ -29,6 +29,7 @@ def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]
         "study_file": inventory.study.model_dump(mode="json", by_alias=True, exclude_unset=True),
         "overrides": overrides_of(steps),
         "versions": {"bareme": __version__, "python": platform.python_version()} | {p: version(p) for p in _LIBRARIES},
+        "source_digest": source_digest(),
         "seconds": {step: entry.seconds for step, entry in steps.items()},
     }
 

@@ -19,6 +19,7 @@ from bareme.inventory.versions import DATABASE, MANIFEST, check_format
 from bareme.reading.paths import InputFile
 from bareme.sql import Database, Sql, literal, name
 from bareme.study.model import Study
+from bareme.version import source_digest
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,39 @@ class Published:
         content = self.manifest.get("study_file") or self.manifest["settings"]
         return Study.model_validate(json.loads(json.dumps(content), object_hook=_as_written))
 
+    @property
+    def database(self) -> Path:
+        return self.folder / DATABASE
+
+    @property
+    def is_by_another_release(self) -> bool:
+        return bool(self.manifest.get("source_digest") != source_digest())
+
     @contextmanager
     def attached(self, db: Database) -> Iterator[Sql]:
         """Its database, under the name that this gives."""
         check_format(self.folder)
-        db.run("attach {path} as earlier (read_only)", path=literal(str(self.folder / DATABASE)))
+        db.run("attach {path} as earlier (read_only)", path=literal(str(self.database)))
         try:
             yield name("earlier")
         finally:
             db.run("detach earlier")
+
+
+@dataclass(frozen=True)
+class Restated(Published):
+    """An inventory of another release, computed again by this one up to its reserves."""
+
+    restated_database: Path
+    restating_study: Study
+
+    @property
+    def database(self) -> Path:
+        return self.restated_database
+
+    @property
+    def study(self) -> Study:
+        return self.restating_study
 
 
 def versions(folders: Folders) -> list[Published]:

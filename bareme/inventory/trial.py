@@ -8,7 +8,7 @@ from bareme.sql import Database, Sql, literal, name
 
 
 @contextmanager
-def trial(db: Database, file: Path | None = None) -> Iterator[Sql]:
+def trial(db: Database, file: Path | None = None, *, keep: bool = False) -> Iterator[Sql]:
     """Until it ends, plain names are those of an empty database. Gives the name of the usual one."""
     home = db.catalogue
     db.run("attach {path} as trial; use trial", path=literal(str(file or ":memory:")))
@@ -16,7 +16,7 @@ def trial(db: Database, file: Path | None = None) -> Iterator[Sql]:
         yield home
     finally:
         db.run("use {home}; detach trial", home=home)
-        if file:
+        if file and not keep:
             file.unlink()
 
 

@@ -46,6 +46,17 @@ def late_change(
     return _table(rows)
 
 
+def with_upgrade(as_published: pd.DataFrame, as_restated: pd.DataFrame) -> pd.DataFrame:
+    """From the published opening to the one that this release computes, then the steps from there."""
+    parts = []
+    for basis in BASES:
+        opening = as_published[as_published["basis"] == basis][:1]
+        steps = as_restated[as_restated["basis"] == basis]
+        moved = {column: steps[column].iloc[0] - opening[column].iloc[0] for column in ("amount", "events")}
+        parts += [opening, opening.assign(step="upgrade", **moved), steps[1:]]
+    return pd.concat(parts, ignore_index=True)
+
+
 def no_late_change() -> pd.DataFrame:
     return _table([])
 

@@ -47,7 +47,7 @@ class Prospective:
         # Deaths have a season, so a part of a year would bend the index, and the projection starts from its last value.
         seen = cells.loc[cells["age"].between(*ages), "year"]
         whole = seen[seen.isin([year for year, part in window.by_year().items() if (part.end - part.start).days > 363])]
-        if settings.is_relative:  # it has no index, and takes all the data
+        if settings.is_relative and not settings.model.compares:  # it has no index, and takes all the data
             whole = seen
         if seen.empty:
             raise InputError(
@@ -165,12 +165,11 @@ class Prospective:
 
 
 def default_ages(settings: Projection, smoothed: Span, reliable: Span, reference: References) -> Span:
-    """The default model takes all the ages that are `smoothed` and that its reference has. Others need `reliable` ones."""
+    """The default model takes the `smoothed` ages at which its reference has rates. Others need `reliable` ones."""
     if not settings.is_relative:
         return reliable
-    tables = reference.tables.values()
-    first = max(table.first_age + int(np.argmax((table.q > 0).all(axis=1)[::-1].cumprod()[::-1])) for table in tables)
-    last = min(table.first_age + int(np.argmax((table.q == 1).any(axis=1))) - 1 for table in tables)
+    firsts, lasts = zip(*(table.usable_ages for table in reference.tables.values()), strict=True)
+    first, last = max(firsts), min(lasts)
     if first > smoothed[1] or last < smoothed[0]:
         return smoothed
     return max(smoothed[0], first), min(smoothed[1], last)

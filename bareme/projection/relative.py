@@ -42,8 +42,9 @@ class RatioToReference:
         mean_age = ratio(by_age @ ages, by_age.sum(), otherwise=ages.mean())
         older = (np.clip(ages, seen_ages[0], seen_ages[-1]) - mean_age) / _PACE_AGES
         self._pace_terms = np.column_stack([np.ones(len(ages)), older])
-        self._pace, self._pace_covariance = _fit_pace(self._pace_terms, years - self.mean_year, events, expected)
-        drifted = expected * np.exp(np.outer(self.pace, years - self.mean_year))
+        times = floats(years) - self.mean_year
+        self._pace, self._pace_covariance = _fit_pace(self._pace_terms, times, events, expected)
+        drifted = expected * np.exp(np.outer(self.pace, times))
         has_infants = bool(ages[0] == 0 and by_age[0])
         try:
             self.by_age = smooth_ratio(events.sum(axis=2), drifted.sum(axis=2), first_apart=has_infants)

@@ -75,6 +75,16 @@ def positioned_baseline(
     return baseline.assign(ratio=balance * baseline["ratio"], hazard=balance * baseline["hazard"])
 
 
+def baseline_errors(baseline: pd.DataFrame, dispersion: float, count: int, random: np.random.Generator) -> Floats:
+    """For one stratum's baseline, factors that the events allow on its hazard: a row for each draw."""
+    events, exposure = floats(baseline["events"]), floats(baseline["weighted_exposure"])
+    guide = floats(baseline["hazard"] / baseline["ratio"])
+    level = ratio(exposure @ baseline["hazard"], exposure @ guide, otherwise=1)
+    with one_thread():
+        posterior = smooth_ratio(events / dispersion, level * guide * exposure / dispersion)
+        return floats(np.exp(posterior.draws(count, random) - posterior.log_ratio))
+
+
 def _smooth_ratio(events: Floats, expected: Floats, dispersion: float, looseness: float) -> Floats:
     """Actual over expected, smoothed as every table is. With no event it is 1, and a check says so."""
     if not events.any():

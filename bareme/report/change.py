@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _STEPS = {
     "opening": "Opening reserve",
+    "upgrade": "Upgrade of Bareme",
     "interest": "Interest",
     "expected_run_off": "Expected run-off",
     "exits": "Exits, against those expected",
@@ -116,6 +117,13 @@ def change_sections(db: Database, study: Study) -> list[Section]:
                 )
             )
         ]
+        if db.value("select restated from upgrade"):
+            blocks.append(
+                Text(
+                    "Another release of Bareme made that inventory. This one has computed it again, from the same rows "
+                    "and the same study file. The difference is the first step, and the others start from there."
+                )
+            )
         for kind in study.reserve_kinds:
             blocks += [Heading(TITLES[kind]), *_analysis(db, kind)]
         blocks += _run_off(db) if study.reserves.disability else []

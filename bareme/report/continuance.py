@@ -186,6 +186,21 @@ def _rebased_blocks(db: Database, settings: Continuance) -> list[Block]:
     ]
 
 
+def _method_text(settings: Continuance) -> str:
+    if settings.smoothing.method == "none":
+        return tr("The monthly exit rates are not smoothed. ")
+    if settings.is_relative:
+        return tr(
+            "The monthly exit rates leave the trend of the reference, if there is one, as far as the claims show, in "
+            "level and in shape. Segments share what they have in common. A row is for an exact entry age. "
+        )
+    return tr(
+        "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
+        "the first and the last month apart, over age alone. A row is for a completed entry age, and a claim reads it "
+        "at its exact age. That overstates the reserve by about 1%, which the method `relative` does not. "
+    )
+
+
 def continuance_section(db: Database, settings: Continuance, window: Window) -> Section:
     if rests_on_reference(db):
         return _section_without_experience(db, settings)
@@ -194,9 +209,11 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         kind: _reference(db, kind) if settings.reference else None
         for kind in ("incapacity", "transition", "invalidity")
     }
-    curves = _with_tables(
-        db, segments, survivors.rename(columns={"best_estimate_survivors": "table"}), known["incapacity"]
-    )
+    own = survivors.rename(columns={"best_estimate_survivors": "table"})
+    if settings.is_relative:  # the crude curves are by completed age, which is half a year more
+        older = own.groupby([*segments, "month"])["table"].shift(-1).fillna(own["table"])
+        own["table"] = (own["table"] * older) ** 0.5
+    curves = _with_tables(db, segments, own, known["incapacity"])
     ages = (int(fits["first_age"].iloc[0]), int(fits["last_age"].iloc[0]))
     smoothed = curves[curves["entry_age"].between(*ages)]
     banded = smoothed[(smoothed["month"] > 0) & (smoothed["survival_se"] > 0)]
@@ -214,14 +231,7 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
                 last=ages[1],
                 censoring=_CENSORING[settings.censoring],
             )
-            + (
-                tr("The monthly exit rates are not smoothed. ")
-                if settings.smoothing.method == "none"
-                else tr(
-                    "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
-                    "the first and the last month apart, over age alone. "
-                )
-            )
+            + _method_text(settings)
             + tr("Beyond the ages and months observed, they {beyond}.", beyond=beyond)
             + (
                 tr(" {inside:.0%} of the table lies within the 95% band of the crude curves.", inside=inside)
@@ -248,8 +258,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         *_rebased_blocks(db, settings),
         Heading("Transition to invalidity"),
         Text(
-            "Passages compete with recovery and death. They are smoothed as a share of each month's exits, which "
-            "they cannot exceed."
+            "Passages compete with recovery and death. They are smoothed as a share of the claims that end in each "
+            "month. The last month holds every later ending too, so nobody who reaches it vanishes from the reserve."
         ),
         transition_chart(db, segments, known["transition"]),
         _fits(db, "transition", segments, "Passages", "month"),

@@ -9,6 +9,7 @@ from bareme.study.model import Study
 
 _STEPS = {
     "opening": "Opening reserve",
+    "upgrade": "Upgrade of Bareme",
     "reported": "Reported since",
     "revision": "Revision of the earlier periods",
     "new": "Occurred since, and not reported",

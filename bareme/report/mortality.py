@@ -23,7 +23,9 @@ def closure_text(closure: Closure, join: int) -> str:
         fitted = "" if closure.fit_from is None else tr(", fitted from age {fit_from}", fit_from=closure.fit_from)
         high = tr("follows {law}{fitted}", law=_LAWS[closure.high], fitted=fitted)
         if law_start(closure, join) > join:
-            high = tr("keeps its ratio to the reference up to {age}, then {high}", age=law_start(closure, join), high=high)
+            high = tr(
+                "keeps its ratio to the reference up to {age}, then {high}", age=law_start(closure, join), high=high
+            )
     else:
         high = _COURSES[closure.high]
     end = "where the reference does" if closure.high == "reference" else tr("at {last_age}", last_age=closure.last_age)

@@ -60,7 +60,7 @@ def _explanation(rows: pd.DataFrame) -> list[Block]:
             )
         )
     if rows["reserve_lower"].isna().any():
-        blocks.append(Text("A dash means that the precision of that reserve is not measured here."))
+        blocks.append(Text("A dash means that the precision of that reserve could not be measured."))
     return blocks
 
 

@@ -103,6 +103,8 @@ class Graduation(Evidence):
         except NoFit as why:
             method, fit = self._fallback(observed)
             note = tr("{why}; {instead}", why=why, instead=in_words(method))
+        if not note and not observed.references and self.cells["events"].sum() < self.settings.min_events:
+            note = tr("{events} and no reference, so nearly one rate throughout", events=counted(events, "event"))
         bands = {"q": fit.hazard, "q_lower": fit.lower, "q_upper": fit.upper}
         rates = {self.axis: observed.ages, **{key: to_probability(hazard) for key, hazard in bands.items()}}
         account = {

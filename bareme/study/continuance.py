@@ -1,7 +1,7 @@
 """The section that describes the tables of incapacity, transition and invalidity."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -45,17 +45,20 @@ class Continuance(Explained):
     """How long claims last, by entry age and month, and how they end."""
 
     ages: AgeRange | None = None
-    """The entry ages that are smoothed. Unset, those that Cochran's rule accepts."""
+    """The entry ages that are smoothed. Unset, all for `relative`, and else those that Cochran's rule accepts."""
     age_bands: tuple[Age, ...] = ()
-    """For thin data, the first age of each band. Bands are estimated whole, and the ages between them interpolated."""
+    """The first age of each band. Bands are estimated whole, by `whittaker` unless another method is named, and the
+    ages between them interpolated. `relative` needs none."""
     censoring: Literal["daily", "exits_first", "censored_first"] = "daily"
     """A censored claim is at risk until its day, to the end of its month, or only to the start of that month."""
     smoothing: SurfaceSmoothing = SurfaceSmoothing()
     """The graduation."""
-    min_events: Annotated[Whole, Field(ge=1)] = 50
-    """With fewer exits, passages to invalidity or exits from invalidity, that table is the reference's."""
+    events_required: Annotated[Whole, Field(ge=1)] | None = Field(default=None, alias="min_events")
+    """With fewer exits, passages to invalidity or exits from invalidity, that table is the reference's. Unset, 50; but
+    `relative`, which weighs the evidence itself, needs none."""
     min_at_risk: Annotated[Whole, Field(ge=1)] = 20
-    """Months in which fewer claims are at risk, all ages together, are extended by the reference."""
+    """Months in which fewer claims are at risk, all ages together, are extended by the reference. `relative` takes
+    them all."""
     compare: Texts | None = None
     """The columns whose groups are tested for pooling, and set against the table. Unset, the segments."""
     margin: Margin | None = None
@@ -66,12 +69,28 @@ class Continuance(Explained):
     """The regulatory tables."""
 
     @property
+    def min_events(self) -> int:
+        """The fewest events for a method that trusts the data alone."""
+        return self.events_required or 50
+
+    @property
+    def is_relative(self) -> bool:
+        return self.smoothing.method == "relative"
+
+    @property
     def exit_factor(self) -> float:
         return self.margin.factor("down") if self.margin else 1.0
 
     @property
     def compared(self) -> tuple[str, ...]:
         return self.segments if self.compare is None else self.compare
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whittaker_by_its_bands(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("age_bands") and "smoothing" not in given:
+            return given | {"smoothing": "whittaker"}
+        return given
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

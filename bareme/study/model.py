@@ -146,6 +146,12 @@ class Study(Section):
             value = (value or {}).get(key)
         return value
 
+    def beside(self, other: "Study") -> "Study":
+        """The same study, whose relative paths start where another's do."""
+        moved = self.model_copy()
+        moved._path = other.path
+        return moved
+
     def with_settings(self, changes: Mapping[str, object]) -> "Study":
         """The study with other values at some dotted paths, validated as the file was."""
         content = self.model_dump(by_alias=True, exclude_unset=True)

@@ -40,6 +40,13 @@ class _Penalised(Method):
     def least_squares(self) -> bool:
         return self.estimation == "least_squares"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _whittaker_by_its_settings(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() & {"lambda", "order", "criterion", "estimation"}:
+            return {"method": "whittaker"} | given
+        return given
+
 
 class Smoothing(_Penalised):
     """How crude rates are graduated. The method's name alone will do. See [graduation](graduation.md)."""
@@ -111,13 +118,6 @@ class Smoothing(_Penalised):
     def usual_candidates(self) -> Collection[str]:
         return [name for name in get_args(SmootherName) if name not in ("relative", "auto", "moving_average")]
 
-    @model_validator(mode="before")
-    @classmethod
-    def _whittaker_by_its_settings(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.keys() & {"lambda", "order", "criterion", "estimation"}:
-            return {"method": "whittaker"} | given
-        return given
-
     @model_validator(mode="after")
     def _whole(self) -> Self:
         if self.of and len(self.of) != (count := 2 if self.method == "blend" else 1):
@@ -143,10 +143,11 @@ class SurfaceSmoothing(_Penalised):
     }
     EXCLUSIVE = (("penalties", "criterion"),)
 
-    method: Literal["auto", "whittaker", "spline", "reference", "smr", "brass", "none"] = "whittaker"
-    """`none` keeps the crude rates. `reference`, `smr` and `brass` stand on the trend of the reference's exit rates."""
+    method: Literal["relative", "auto", "whittaker", "spline", "reference", "smr", "brass", "none"] = "relative"
+    """`relative` leaves the reference only as far as the claims show. `none` keeps the crude rates. `reference`,
+    `smr` and `brass` stand on the trend of the reference's exit rates."""
     candidates: Annotated[tuple["SurfaceSmoothing", ...], BeforeValidator(as_list)] = ()
-    """Methods to rank and to show side by side. Unset, `auto` tries all but `none`, and other methods none."""
+    """Methods to rank and to show side by side. Unset, `auto` tries all but `relative` and `none`."""
     penalties: tuple[Penalty, Penalty] | None = Field(default=None, alias="lambda")
     """λ for age and for month. Unset, they are chosen by `criterion`, which is best unless there is a reason."""
     knots: tuple[tuple[Number, ...], tuple[Number, ...]] | None = None

@@ -40,6 +40,10 @@ class DurationTable:
         wanted = integers(ages)
         return DurationTable(int(wanted[0]), self.values[np.clip(wanted - self.first_age, 0, len(self.values) - 1)])
 
+    def half_a_year_older(self) -> "DurationTable":
+        """From rows by exact entry age, those of the claims of each completed age."""
+        return DurationTable(self.first_age, np.sqrt(self.values * self.on(self.ages + 1).values))
+
     def never_rising(self) -> "DurationTable":
         return DurationTable(self.first_age, np.minimum.accumulate(self.values, axis=1))
 

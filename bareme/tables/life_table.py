@@ -78,6 +78,13 @@ class LifeTable:
     def last_age(self) -> int:
         return self.first_age + len(self.q) - 1
 
+    @property
+    def usable_ages(self) -> tuple[int, int]:
+        """The ages between which every generation has rates above 0 and below 1."""
+        closing = int(np.argmax((self.q == 1).any(axis=1)))
+        with_zeros = np.flatnonzero((self.q[:closing] == 0).any(axis=1))
+        return self.first_age + int(with_zeros.max(initial=-1)) + 1, self.first_age + closing - 1
+
     def rates(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The rates at whole ages: NaN below the table, and 1 above it."""
         rows = integers(ages) - self.first_age
@@ -119,6 +126,13 @@ class LifeTable:
         for row in reversed(range(len(self.q))):
             lived[row] = (1 - self.q[row]) * (1 + lived[row + 1])
         return floats(lived[np.clip(integers(ages) - self.first_age, 0, len(self.q)), self._columns(birth_years)])
+
+    def birth_years(self, age: int) -> tuple[int, int] | None:
+        """The first and the last generation that have a rate of their own at an age. None if all have the same."""
+        changes = np.flatnonzero(np.diff(self.q[age - self.first_age]))
+        if self.first_birth_year is None or not len(changes):
+            return None
+        return self.first_birth_year + int(changes[0]), self.first_birth_year + int(changes[-1]) + 1
 
     def closing_ages(self, birth_years: ArrayLike = 0) -> Integers:
         """The age at which a generation's rate is 1."""

@@ -2,6 +2,8 @@
 
 import argparse
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import import_module
 
 from benchmarks.calibration.trial import Score, score
@@ -41,7 +43,8 @@ def main() -> None:
         line = import_module(f"benchmarks.calibration.{kind}")
         for size in options.sizes or line.SIZES:
             started = time.perf_counter()
-            result = score([line.trial(size, seed) for seed in seeds])
+            with ProcessPoolExecutor() as pool:
+                result = score(list(pool.map(partial(line.trial, size), seeds)))
             print_row(
                 kind,
                 f"{size:,}",

@@ -34,6 +34,7 @@ def column(db, query):
     return np.array(db.rows(query))[:, 0]
 
 
+@pytest.mark.slow
 def test_auto_ranks_every_method_says_why_and_is_reported(project):
     aggregates(project, 'smoothing = "auto"\nsecond_reference = "TD88-90"\nunisex = true\n[pricing]', noise=True)
     db = project.build(checks=True)
@@ -44,7 +45,8 @@ def test_auto_ranks_every_method_says_why_and_is_reported(project):
     reason = db.value("select reason from mortality_fits")
     assert "for the unadjusted reference" in reason
     assert reason in (project.inventory.folders.published / "report.html").read_text("utf-8")
-    assert db.rows("select message from check_results where not passed") == []
+    # The law's 0.001 is three times the reference's rate for women of 30.
+    assert db.rows("select name from check_results where not passed") == [("mortality_level",)]
     premiums = dict(
         db.rows("select sex, sum(level_premium) from pricing_premiums where basis = 'experience' group by 1")
     )

@@ -6,6 +6,8 @@ import pytest
 from bareme.report.validation import curve_validation_blocks
 from bareme.synthetic.claims import synthetic_disability
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 [contracts]
 file = "members.csv"

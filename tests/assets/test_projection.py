@@ -36,7 +36,8 @@ def rates(project, rest="", target="projection_table"):
     project.write(
         "deaths.csv", ["age,year,sex,deaths,years", *(f"{a},{y},{s},{1e4 * hazard(a, y, s)},1e4" for a, y, s in cells)]
     )
-    project.study(STUDY + rest)
+    model = "" if "model" in rest else 'model = "lee_carter"\n'
+    project.study(STUDY + model + rest)
     return project.build(target).read("projection_table").set_index(["sex", "age", "year"])["q"]
 
 
@@ -104,6 +105,7 @@ def pensions(shared_project):
     return shared_project.build(quarter="2025Q4", checks=True)
 
 
+@pytest.mark.slow
 def test_the_known_pace_of_synthetic_lives_is_recovered(pensions):
     assert pensions.read("projection_fits")["future_improvement"].tolist() == pytest.approx(
         [IMPROVEMENT] * 2, abs=0.005
@@ -111,6 +113,7 @@ def test_the_known_pace_of_synthetic_lives_is_recovered(pensions):
     assert pensions.rows("select message from check_results where not passed") == []
 
 
+@pytest.mark.slow
 def test_crude_rates_by_year_agree_with_each_other_and_with_the_exposure(pensions):
     crude = pensions.frame("from projection_crude_rates where exposure > 300 and events > 5")
     assert crude["kaplan_meier"].sum() == pytest.approx(crude["constant_hazard"].sum(), rel=0.01)
@@ -122,6 +125,7 @@ def test_crude_rates_by_year_agree_with_each_other_and_with_the_exposure(pension
     )
 
 
+@pytest.mark.slow
 def test_the_export_reads_back_as_a_reference(pensions, shared_project):
     path = shared_project.inventory.folders.published / "generations" / "table-m.csv"
     read = read_life_table(InputFile(path, path.name), LifeTableFile(file=path.name))

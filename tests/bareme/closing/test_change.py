@@ -24,8 +24,10 @@ min_events = 1
 [reserves.death]
 rate = {rate}
 end_age = {end_age}
+{age}
 {rest}
 """
+COMPLETED = 'age = "completed"'
 OPENING = [
     "old,2010-01-01,2020-05-05,death,1",
     "stays,2010-01-01,,,1000",
@@ -42,12 +44,12 @@ CLOSING = [
 ]
 
 
-def quarter(project, name, rows, target="death_change", table="low.csv", rate=0.0, end_age=42, rest=""):
+def quarter(project, name, rows, target="death_change", table="low.csv", rate=0.0, end_age=42, rest="", age=COMPLETED):
     """Everyone is 40 in both quarters, and dies with a chance of 10% or 20% a year."""
     for file, q in (("low.csv", 0.1), ("high.csv", 0.2)):
         project.write(file, ["age,qx", *(f"{age},{q}" for age in range(100))])
     project.write("contracts.csv", ["id,start,end,reason,sum", *rows])
-    project.study(STUDY.format(table=table, rate=rate, end_age=end_age, rest=rest))
+    project.study(STUDY.format(table=table, rate=rate, end_age=end_age, rest=rest, age=age))
     return project.publish(name) if target == "publication" else project.build(target, quarter=name)
 
 
@@ -119,6 +121,39 @@ def test_an_opening_reserve_that_is_not_found_again_is_a_residual(project):
     project.publish("2024Q2", rebuild=False)
     assert steps(quarter(project, "2024Q3", CLOSING))["residual"] == pytest.approx(-5)
     assert "leave 5.00 of the change" in project.verdict("death_change_residual").message
+
+
+def as_by_a_release_that_took_completed_ages(project):
+    path = project.inventory.folders.published / "manifest.json"
+    manifest = json.loads(path.read_bytes())
+    del manifest["source_digest"], manifest["study_file"]["reserves"]["death"]["age"]
+    path.write_text(json.dumps(manifest))
+
+
+def test_what_an_upgrade_moves_is_a_step_of_its_own(project):
+    quarter(project, "2024Q2", OPENING, "publication")
+    as_by_a_release_that_took_completed_ages(project)
+    found = steps(quarter(project, "2024Q3", OPENING, age=""))
+    dead_already = 0.1 * 181 / 366  # of those who reached 40, of whom 0.19 die before 42
+    assert found["upgrade"] == pytest.approx(1340 * ((0.19 - dead_already) / (1 - dead_already) - 0.19))
+    assert [found[step] for step in ("data", "table", "settings", "residual")] == pytest.approx([0] * 4, abs=1e-9)
+    assert project.verdict("upgrade_restated").passed
+
+
+def test_a_study_that_keeps_the_former_method_sees_no_upgrade(project):
+    quarter(project, "2024Q2", OPENING, "publication")
+    as_by_a_release_that_took_completed_ages(project)
+    found = steps(quarter(project, "2024Q3", OPENING, table="high.csv"))
+    assert [found[step] for step in ("upgrade", "settings", "residual")] == pytest.approx([0] * 3, abs=1e-9)
+    assert found["table"] == pytest.approx(1340 * (0.36 - 0.19))
+
+
+def test_an_opening_that_cannot_be_computed_again_leaves_a_warning(project):
+    quarter(project, "2024Q2", OPENING, "death_reserves").run("delete from raw_contracts")
+    project.publish("2024Q2", rebuild=False)
+    as_by_a_release_that_took_completed_ages(project)
+    assert "upgrade" not in steps(quarter(project, "2024Q3", OPENING))
+    assert "cannot compute it again" in project.verdict("upgrade_restated").message
 
 
 ADOPTED = '[adopted.mortality]\nquarter = "2024Q2"\nvalid_until = 2024-09-30\n'

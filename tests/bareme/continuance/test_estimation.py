@@ -1,4 +1,4 @@
-"""Tables estimated from flows that follow a known law exactly."""
+"""Tables estimated by the named methods, from flows that follow a known law exactly."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from bareme.continuance.clock import MONTHS
 from bareme.continuance.estimation import Estimator
 from bareme.continuance.flows import Flows
 from bareme.continuance.graduation import SurfaceContest
+from bareme.continuance.passages import endings
 from bareme.continuance.surfaces import Surface, extended
 from bareme.study.continuance import Continuance
 from bareme.synthetic.claims import REFERENCE_LAW, TRUE_LAW, DisabilityLaw
@@ -31,6 +32,7 @@ def expected_flows(law=TRUE_LAW, first_day=1, last_day=1096, claims=1e5, passage
 
 
 def estimator(reference=REFERENCE, **settings):
+    settings = {"smoothing": "whittaker"} | settings
     settings |= {"reference": {"incapacity": "given.csv"}} if reference else {}
     return Estimator(Continuance.model_validate(settings), (30, 50), reference)
 
@@ -81,11 +83,12 @@ def test_passages_follow_the_law_and_never_exceed_the_exits():
     own = estimator()
     incapacity = own.incapacity(flows := expected_flows()).table
     passages = own.transition(flows, incapacity).table
-    np.testing.assert_allclose(
-        passages.on(AGES).values.cumsum(axis=1), TRUTH.transition.on(AGES).values.cumsum(axis=1), rtol=0.02
-    )
+    truth = TRUTH.transition.on(AGES).values.copy()
+    alive = TRUTH.incapacity.on(AGES).values
+    truth[:, 35] *= alive[:, 35] / (alive[:, 35] - alive[:, 36])  # those still open will end as the others did
+    np.testing.assert_allclose(passages.on(AGES).values.cumsum(axis=1), truth.cumsum(axis=1), rtol=0.02)
     flows.counts[3] = flows.counts[2]  # every exit is a passage
-    assert (own.transition(flows, incapacity).table.values <= -np.diff(incapacity.values)).all()
+    assert (own.transition(flows, incapacity).table.values <= endings(incapacity.values)).all()
 
 
 def test_data_without_passages_take_the_reference_s_within_the_exits():
@@ -94,7 +97,8 @@ def test_data_without_passages_take_the_reference_s_within_the_exits():
     estimate = own.transition(flows, incapacity)
     assert "0 passages" in estimate.note
     assert (estimate.table.values > 0).all()
-    np.testing.assert_allclose(estimate.table.values[:, 35], -np.diff(incapacity.values)[:, 35])
+    chance = REFERENCE.transition.values[:, 35] / REFERENCE.incapacity.values[:, 35]
+    np.testing.assert_allclose(estimate.table.values[:, 35], chance * incapacity.values[:, 35])
 
 
 def test_thin_data_take_the_reference_or_are_refused():

@@ -53,8 +53,8 @@ def test_each_cause_is_set_against_the_whole_exposure(project):
         ("illness", 39, 181, 1),
         ("illness", 40, 365, 1),
     ]
-    assert db.rows("select distinct rate from incidence_table where cause = 'illness'") == [
-        (pytest.approx(2 / 546 * 365.25),)
+    assert db.rows("select rate from incidence_table where cause = 'illness' and age in (39, 40)") == 2 * [
+        (pytest.approx(2 / 546 * 365.25, rel=0.001),)  # two claims cannot tell the ages apart
     ]
     assert not project.verdict("incidence_fits").passed
 

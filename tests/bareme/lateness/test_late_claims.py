@@ -177,7 +177,7 @@ def test_a_shock_moves_the_late_claims_as_a_study_at_that_rate_does(project):
     central, lower, higher, *_, recovery = shocks["reserve"]
     assert recovery > lower > central > higher
     assert higher == pytest.approx(
-        build("late_claims_reserves", 0.02).value("select max(reserve) from late_claims_reserves")
+        build("late_claims_reserves", 0.02).value("select reserve from late_claims_reserves where basis = 'reference'")
     )
 
 

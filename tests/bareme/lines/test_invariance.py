@@ -108,6 +108,7 @@ def provisions(project, lines):
     return dict(project.build("claim_provisions").rows(query))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_form_of_the_extract_changes_no_reserve(project, seed):
     random = np.random.default_rng(seed)

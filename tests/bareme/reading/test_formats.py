@@ -276,6 +276,7 @@ def extracts(draw):
     return rows, packed(content.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))))
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(extracts())
 def test_any_mix_of_forms_gives_the_clean_result_and_every_row_is_accounted_for(shared_project, extract):

@@ -8,6 +8,8 @@ from bareme import InputError
 from bareme.synthetic.loans import HAZARD_RATIOS, LAPSE_RATIOS, baseline_hazard, lapse_hazard, synthetic_loans
 from bareme.synthetic.workspace import study_text
 
+pytestmark = pytest.mark.slow
+
 POINTS = "count,age,sex,smoker,channel,amount,rate,years"
 LAPSE_COX = """[lapse.cox]
 covariates = ["channel", "young"]

@@ -10,6 +10,8 @@ from bareme.synthetic.claims import TRUE_LAW, WAITING_DAYS
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.tables.bcac import DurationTable, read_bcac
 
+pytestmark = pytest.mark.slow
+
 TRUTH = TRUE_LAW.tables()
 AGES = np.arange(25, 58)
 

@@ -6,6 +6,8 @@ import pytest
 from bareme.synthetic import workspace
 from bareme.synthetic.contracts import TRUE_LAW, synthetic_contracts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def extract():
@@ -53,7 +55,7 @@ def test_the_crude_intervals_cover_the_law(db, estimator):
 def test_the_table_runs_from_birth_to_its_closing_age(db):
     assert db.rows(
         "select sex, min(age), max(age), arg_max(q, age), count(*) from mortality_table group by 1 order by 1"
-    ) == [("F", 0, 120, 1, 121), ("M", 0, 120, 1, 121)]
+    ) == [("F", 0, 112, 1, 113), ("M", 0, 110, 1, 111)]  # those of TF00-02 and TH00-02
 
 
 def test_a_seed_gives_the_same_portfolio():

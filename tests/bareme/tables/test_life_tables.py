@@ -116,7 +116,7 @@ def test_a_thin_segment_takes_the_reference_and_is_reported(project):
     rows = [*sound_rows(600), "u,1970-01-01,,2015-01-01,,"]
     db = project.contracts(rows, "mortality_table", rest='[mortality]\nwindow_years = 9\nsegments = ["sex"]')
     assert db.value("select q from mortality_table where sex = 'U' and age = 40") == pytest.approx(0.00237)
-    assert "sex U (0 events" in project.verdict("mortality_fits").message
+    assert "sex U (there is no event" in project.verdict("mortality_fits").message
     assert not project.verdict("mortality_unknown_sex").passed
 
 

@@ -30,8 +30,8 @@ class Scheme:
 
     def __init__(self, project, rows):
         project.write("synthetic_annuitants.csv", rows.to_csv(index=False))
-        text = workspace.study_text("synthetic_pensions").replace('"lee_carter", smooth_beta = true', '"brass"')
-        project.study(text.replace("2000-01-01", "2020-01-01").replace("[65, 95]", "[65, 88]"))
+        text = workspace.study_text("synthetic_pensions").replace("{ candidates", '{ method = "brass", candidates')
+        project.study(text.replace("[2000-01-01, 2025-12-31]", "[2020-01-01, 2025-12-31]\nages = [65, 88]"))
         project.build("annuity_reserves", quarter="2025Q4")
         inventory = project.inventory
         self.study, self.book = prospective(inventory), annuity_reserves.book(inventory)
@@ -74,6 +74,7 @@ def scheme(shared_project):
     return Scheme(shared_project, rows[(rows["sex"] == "M") & rows["birth"].between("1935", "1960")])
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_reserve_about_95_times_in_100(scheme):
     truth = scheme.reserve(scheme.truth)
     found = pd.DataFrame([scheme.estimated(50, seed) for seed in range(150)])
@@ -93,7 +94,7 @@ def test_grouped_annuities_move_as_the_exact_reserve_does(project):
     shocked = {key: hazard * (0.9 if key == ("M",) else 1.03) for key, hazard in scheme.truth.items()}
     close = scheme.study.closer(scheme.cells.ages, scheme.cells.years)
     moved = close({key: np.stack([scheme.truth[key], shocked[key]]) for key in shocked})
-    grouped = scheme.cells.values({key: hazard_factor(q, q[:1]) for key, q in moved.items()})
+    grouped = scheme.cells.values({(key, key[0]): hazard_factor(q, q[:1]) for key, q in moved.items()})
     exact = [scheme.reserve(hazards) for hazards in (scheme.truth, shocked)]
     assert grouped[1] / grouped[0] - 1 == pytest.approx(exact[1] / exact[0] - 1, rel=0.02)
 

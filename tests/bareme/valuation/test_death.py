@@ -105,7 +105,7 @@ def test_contracts_of_every_form_against_sums_on_paper(project, monkeypatch):
             {"start": "2023-07-01", "term_date": "2026-06-30", "yearly_decrease": 300},
             700 * 0.01 * half * V ** (half / 2) + 400 * (0.01 * (1 - half) + 0.99 * 0.02 * half) * V ** (half + 0.5),
         ),
-        ({"birth": "1982-01-14"}, 30 * (14 / 365) / (1 - 0.03 * 351 / 365) * V ** (7 / 365)),  # 43 in 14 days
+        ({"birth": "1982-01-14"}, 30 * (14 / 366) / (1 - 0.03 * 352 / 366) * V ** (7 / 366)),  # 43 in 14 days
         ({"birth": "1980-01-01"}, 0),  # past the end age
         ({"end": "2025-03-01,death"}, cover),  # not known yet
     ]

@@ -1,0 +1,136 @@
+"""How well the reserves of the claims in payment are known.
+
+Each claim's reserve moves in proportion to a plain factor at its nearest entry age and seniority. That factor is found
+by a backward recursion, on hundreds of tables at once.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bareme.arrays import Floats, Integers, floats, integers, ratio
+from bareme.continuance.clock import MONTHS
+from bareme.continuance.plausible import Rates
+from bareme.reserving.precision import Precision
+from bareme.segments import Segment
+
+DRAWS = 400
+
+
+def disability_precision(
+    claims: Mapping[Segment, pd.DataFrame],
+    drawn: Callable[[Segment], Rates],
+    observed: Callable[[Segment], Rates],
+    rate: float,
+) -> Precision:
+    """`claims` are the rows of a `DisabilityBook`, with their `incapacity` and their `pension` reserves.
+
+    `drawn` gives the tables in use, then the plausible ones. `observed` is 1 where a table rests on observations.
+    `rate` is the mean discount rate, net of revaluation.
+    """
+    reserves = np.zeros(1)
+    on_observations = 0.0
+    for segment, rows in claims.items():
+        # A maternity leave has a fixed length, so no table bears on it.
+        on_leave = rows["maternity"] & ~rows["_invalid"]
+        certain = float(floats(rows.loc[on_leave, ["incapacity", "pension"]]).sum())
+        reserves = reserves + certain
+        on_observations += certain
+        rates = drawn(segment)
+        for end_age, alike in rows[~on_leave].groupby(_end_ages(rows[~on_leave])):
+            book = _Book(alike, int(str(end_age)), 1 / (1 + rate))
+            factors = book.factors(rates)
+            reserves = reserves + book.moved(factors, factors[:1])
+            on_observations += book.moved(book.factors(rates.in_use, observed(segment)), factors[:1])[0]
+    return Precision(reserves[1:], float(np.clip(1 - ratio(on_observations, reserves[0], otherwise=1), 0, 1)))
+
+
+def _end_ages(claims: pd.DataFrame) -> Integers:
+    """The age at which each pension would stop. Cover that ends sooner, as a loan's does, is rounded to five years."""
+    years_on_claim = np.where(claims["_invalid"], claims["seniority"], claims["seniority"] / 12)
+    cover_ends = 5 * np.ceil((floats(claims["_age"]) + years_on_claim + floats(claims["_left"]) / 12) / 5)
+    return integers(np.minimum(np.ceil(floats(claims["_end_age"])), cover_ends))
+
+
+@dataclass(frozen=True)
+class _Book:
+    """Claims whose pensions stop at the same age."""
+
+    claims: pd.DataFrame
+    end_age: int
+    yearly_discount: float
+
+    def moved(self, factors: Floats, central: Floats) -> Floats:
+        """The reserve under each row of `factors`, given that it is what it is under the `central` ones."""
+        amounts = np.concatenate([self.claims["incapacity"], self.claims["pension"]])
+        places, rows = np.unique(self._places(), return_inverse=True)
+        return floats(ratio(factors[:, places], central[:, places], otherwise=1) @ np.bincount(rows, amounts))
+
+    def factors(self, rates: Rates, paid: Rates | None = None) -> Floats:
+        """For each table, all its factors side by side. Given `paid`, only the cells where it is 1 pay anything."""
+        ages = np.arange(self._first_age, self._last_age + 1)
+        own = rates.on(ages, self._years)
+        pays = paid.on(ages, self._years) if paid else Rates(ages[0], *(np.ones((1, 1, 1)),) * 3)
+        pension = self._pension(ages, own, pays)
+        incapacity = _remaining(np.exp(-own.exits) * self.yearly_discount ** (1 / 12), pays.exits)
+        pending = self._pending(ages, own, pays, pension[:, :, 0])
+        return np.concatenate([grid.reshape(len(grid), -1) for grid in (incapacity, pending, pension)], axis=1)
+
+    def _pension(self, ages: Integers, rates: Rates, pays: Rates) -> Floats:
+        before_the_end = ages[:, None] + np.arange(self._years) < self.end_age
+        return _remaining(np.exp(-rates.invalid_exits) * self.yearly_discount, pays.invalid_exits * before_the_end)
+
+    def _pending(self, ages: Integers, rates: Rates, pays: Rates, new_pension: Floats) -> Floats:
+        def pension_after(months: float) -> Floats:
+            place = np.minimum(np.arange(len(ages)) + months / 12, len(ages) - 1)
+            below, above = integers(np.floor(place)), integers(np.ceil(place))
+            return floats(new_pension[:, below] + (place - below) * (new_pension[:, above] - new_pension[:, below]))
+
+        staying = np.exp(-rates.exits)
+        staying[:, :, -1] = 0  # the last month holds every later ending
+        passing = (1 - staying) * rates.passage_shares * pays.passage_shares
+        discount = self.yearly_discount ** (1 / 12)
+        values = np.empty((*staying.shape[:2], MONTHS.periods + 1))
+        values[:, :, -1] = pension_after(MONTHS.periods)
+        for month in reversed(range(MONTHS.periods)):
+            passage = passing[:, :, month] * discount**0.5 * pension_after(month + 0.5)
+            values[:, :, month] = passage + staying[:, :, month] * discount * values[:, :, month + 1]
+        return values
+
+    def _places(self) -> Integers:
+        """Where each claim's two reserves are among the factors: first those of incapacity, then the pensions."""
+        invalid = self.claims["_invalid"].to_numpy()
+        row = np.minimum(integers(self.claims["_age"].round()), self._last_age) - self._first_age
+        seniority = integers(self.claims["seniority"].round())
+        monthly = (self._last_age - self._first_age + 1) * (MONTHS.periods + 1)
+        by_month = row * (MONTHS.periods + 1) + np.minimum(seniority, MONTHS.periods)
+        by_year = row * (self._years + 1) + np.minimum(seniority, self._years)
+        return np.concatenate([by_month, np.where(invalid, 2 * monthly + by_year, monthly + by_month)])
+
+    @property
+    def _first_age(self) -> int:
+        return int(self.claims["_age"].min())
+
+    @property
+    def _last_age(self) -> int:
+        """A claim in incapacity may become a pension three years later."""
+        return int(self.claims["_age"].max()) + 4
+
+    @property
+    def _years(self) -> int:
+        return max(self.end_age - self._first_age, 1)
+
+
+def _remaining(staying: Floats, paid: Floats) -> Floats:
+    """The value of the periods to come, at the start of each. `staying` includes the discount over one period.
+
+    >>> _remaining(np.array([[[0.5, 0.5]]]), np.ones((1, 1, 1))).tolist()
+    [[[1.125, 0.75, 0.0]]]
+    """
+    benefits = paid * (1 + staying) / 2
+    values = np.zeros((*staying.shape[:2], staying.shape[2] + 1))
+    for period in reversed(range(staying.shape[2])):
+        values[:, :, period] = benefits[:, :, period] + staying[:, :, period] * values[:, :, period + 1]
+    return values

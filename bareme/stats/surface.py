@@ -1,0 +1,170 @@
+"""Events on a grid against a reference, where their departure from it is a sum of Gaussian effects.
+
+    link(rate) = link(reference) + Σ_k size_k · basis_k · u_k,   u_k ~ Normal(0, 1)
+
+This is the model of `departures`, which works on cells and so cannot take the thousands of a surface. Here the algebra
+works on the coefficients u, of which there are some two hundred. The data choose each size by REML. Several segments
+are fitted together: they share the main effects, and each has a few small ones of its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from bareme.arrays import Floats, floats
+from bareme.stats.departures import NoConvergence
+
+_DOUBT = 0.7  # before the data are seen, the standard deviation of the log of a size
+_ROUNDS_FOR_SIZES = 30
+_SIZES_DRAWN = 20
+
+
+@dataclass(frozen=True)
+class Effect:
+    """`basis` has a row for each cell, and a column for each shape that the effect may take."""
+
+    basis: Floats
+    usual_size: float
+
+
+class SurfacePosterior:
+    """What the events say of the departure in each cell, including the cells where nobody is exposed.
+
+    `events` and `exposure` have a row for each segment and a column for each cell. `reference` is the log of each
+    cell's hazard. With `binomial` it is the logit of a share, and `exposure` counts the trials. Raises NoConvergence.
+
+    >>> level = Effect(np.ones((2, 1)), usual_size=0.4)
+    >>> fit = SurfacePosterior(np.array([[5000.0, 0]]), np.array([[10000.0, 0]]), np.zeros(2), [level])
+    >>> np.exp(fit.departure).round(3).tolist(), fit.se.round(3).tolist()
+    ([[0.5, 0.5]], [[0.014, 0.014]])
+    """
+
+    def __init__(
+        self,
+        events: Floats,
+        exposure: Floats,
+        reference: Floats,
+        shared: Sequence[Effect],
+        own: Sequence[Effect] = (),
+        *,
+        binomial: bool = False,
+    ) -> None:
+        self._seen = exposure.any(axis=0)
+        self._events = events[:, self._seen]
+        self._exposure = exposure[:, self._seen]
+        self._reference = reference[self._seen]
+        self._binomial = binomial
+        self._shared = _side_by_side(shared, len(reference))
+        self._own = _side_by_side(own, len(reference))
+        # The coefficients are the shared ones, then those of each segment in turn.
+        numbers = [*range(len(shared)), *list(range(len(shared), len(shared) + len(own))) * len(events)]
+        widths = [effect.basis.shape[1] for effect in (*shared, *list(own) * len(events))]
+        self._membership = floats(np.repeat(numbers, widths)[:, None] == np.arange(len(shared) + len(own)))
+        self._log_sizes = np.zeros(len(shared) + len(own))  # each as a multiple of its usual size
+        self._coefficients = np.zeros(len(self._membership))
+        self._fit()
+
+    @cached_property
+    def departure(self) -> Floats:
+        """By segment and cell."""
+        return self._departures(self._coefficients)
+
+    @cached_property
+    def se(self) -> Floats:
+        """The standard error of `departure`, at the sizes that were chosen."""
+        variances = []
+        for segment in range(len(self._events)):
+            columns = self._columns(segment)
+            basis = np.hstack([self._shared, self._own])
+            variances.append((basis @ self._covariance[np.ix_(columns, columns)] * basis).sum(axis=1))
+        return floats(np.sqrt(variances))
+
+    @property
+    def degrees_of_freedom(self) -> Floats:
+        """Those that each segment's cells take up."""
+        return floats((self._weights * self.se[:, self._seen] ** 2).sum(axis=1))
+
+    def draws(self, count: int, random: np.random.Generator) -> Floats:
+        """Plausible coefficients, a row for each draw, under sizes that are drawn too. `departures_of` reads them."""
+        sizes_covariance = np.linalg.inv(self._sizes_information)
+        rows = []
+        for log_sizes in random.multivariate_normal(self._log_sizes, sizes_covariance, _SIZES_DRAWN, method="cholesky"):
+            factor = self._factor(log_sizes)
+            centre = linalg.cho_solve((factor, False), self._working)
+            noise = random.standard_normal((len(centre), -(-count // _SIZES_DRAWN)))
+            rows.append(centre + linalg.solve_triangular(factor, noise).T)
+        return random.permutation(np.concatenate(rows))[:count]
+
+    def departures_of(self, segment: int, draws: Floats) -> Floats:
+        """By draw and cell."""
+        return floats(draws[:, self._columns(segment)] @ np.hstack([self._shared, self._own]).T)
+
+    def _fit(self) -> None:
+        """Newton's steps for the coefficients, in turn with Fisher's for the sizes."""
+        for round_number in range(200):
+            self._linearise()
+            self._covariance = linalg.cho_solve((self._factor(self._log_sizes), False), np.eye(len(self._working)))
+            step = self._covariance @ self._working - self._coefficients
+            largest_move = np.abs(self._departures(step)[:, self._seen]).max(initial=0)
+            self._coefficients += step / max(largest_move / 1.5, 1)
+            if largest_move > 0.5:
+                continue
+            resizing = self._sizes_step()
+            if round_number < _ROUNDS_FOR_SIZES and np.abs(resizing).max() > 0.02:
+                self._log_sizes += resizing
+            elif largest_move < 1e-3:
+                return
+        raise NoConvergence
+
+    def _linearise(self) -> None:
+        """The quadratic that stands for the log likelihood near the present coefficients."""
+        linear = self._reference + self._departures(self._coefficients)[:, self._seen]
+        rates = special.expit(linear) if self._binomial else np.exp(linear)
+        fitted = self._exposure * rates
+        self._weights = fitted * (1 - rates) if self._binomial else fitted
+        shared, own, gaps = self._shared[self._seen], self._own[self._seen], self._events - fitted
+        weighted_own = [weights[:, None] * own for weights in self._weights]
+        weighted_shared = np.sqrt(self._weights.sum(axis=0))[:, None] * shared
+        crossed = shared.T @ np.hstack(weighted_own)
+        self._information = np.block(
+            [
+                [weighted_shared.T @ weighted_shared, crossed],
+                [crossed.T, linalg.block_diag(*(own.T @ each for each in weighted_own))],
+            ]
+        )
+        slope = np.concatenate([gaps.sum(axis=0) @ shared, (gaps @ own).ravel()])
+        self._working = slope + self._information @ self._coefficients
+
+    def _factor(self, log_sizes: Floats) -> Floats:
+        """Cholesky's, of the precision of the coefficients."""
+        try:
+            return floats(linalg.cholesky(self._information + np.diag(np.exp(-2 * self._membership @ log_sizes))))
+        except ValueError:
+            raise NoConvergence from None
+
+    def _sizes_step(self) -> Floats:
+        """REML is met when each effect's sum of squares equals its degrees of freedom, but for its prior's pull."""
+        sizes = np.exp(self._membership @ self._log_sizes)
+        learnt = np.eye(len(sizes)) - self._covariance / np.outer(sizes, sizes)
+        excess = ((self._coefficients / sizes) ** 2 - np.diag(learnt)) @ self._membership
+        prior = np.eye(len(excess)) / _DOUBT**2
+        self._sizes_information = 2 * self._membership.T @ learnt**2 @ self._membership + prior
+        # An effect that is far larger than its size bends the score more than Fisher's information says.
+        curvature = self._sizes_information + np.diag(2 * np.maximum(excess, 0))
+        return floats(np.clip(np.linalg.solve(curvature, excess - prior @ self._log_sizes), -1, 1))
+
+    def _departures(self, coefficients: Floats) -> Floats:
+        width = self._shared.shape[1]
+        own = coefficients[width:].reshape(len(self._events), self._own.shape[1])
+        return floats(self._shared @ coefficients[:width] + own @ self._own.T)
+
+    def _columns(self, segment: int) -> np.ndarray:
+        shared, own = self._shared.shape[1], self._own.shape[1]
+        return np.concatenate([np.arange(shared), shared + segment * own + np.arange(own)])
+
+
+def _side_by_side(effects: Sequence[Effect], cells: int) -> Floats:
+    return np.hstack([np.zeros((cells, 0)), *(effect.usual_size * effect.basis for effect in effects)])
