@@ -33,7 +33,7 @@ def annuity_checks(study: Study) -> list[Check]:
     if study.projection and study.mortality:
         segments = study.mortality.segments
         found += [
-            fits_check("projection", segments, "the reference's rates", "projection_table"),
+            fits_check("projection", segments, "the reference, at the level that the deaths show", "projection_table"),
             validation_check("projection", segments, "projection_table"),
             Check(
                 "projection_pace",

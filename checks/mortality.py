@@ -21,6 +21,8 @@ from checks.window_ends import window_end_checks
 _ADULT_AGE = 35
 _FALL = 0.3
 _FEWEST_DEATHS = 5
+_SAME_MIX = "The cover that is reserved has the mix of sexes on which its table was built."
+_MIX_GAP = 0.1
 _SURVIVORS = "Those who survive are followed as long as those who die."
 
 
@@ -61,6 +63,8 @@ def mortality_checks(study: Study) -> list[Check]:
             own_table_check("death_reserves", "contract", "in force"),
             repeated_check("death_reserves"),
         ]
+        if "sex" not in settings.segments:
+            found.append(Check("death_mix_of_sexes", "death_reserves", _SAME_MIX, _mix_of_sexes))
     return found
 
 
@@ -77,6 +81,25 @@ def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
         ),
         "Every life has a reference table.",
     )
+
+
+def _mix_of_sexes(inventory: Inventory) -> Verdict:
+    """One table for both sexes gives the right total only for the mix on which it was built."""
+    observed, covered = inventory.db.rows(
+        """select
+            (select fsum(exposure * (sex = 'M')::int) / fsum(exposure) from mortality_exposure_by_sex where sex != 'U'),
+            (select fsum(cover_value * (sex = 'M')::int) / nullif(fsum(cover_value), 0) from death_reserves
+                where sex != 'U' and basis = 'experience')"""
+    )[0]
+    if observed is None or covered is None or abs(observed - covered) < _MIX_GAP:
+        return Verdict(True, _SAME_MIX)
+    warning = tr(
+        "One table serves both sexes. Men are {observed:.0%} of the exposure that it was built on, and hold "
+        '{covered:.0%} of the cover that is reserved, so the total is off. Add "sex" to mortality.segments.',
+        observed=observed,
+        covered=covered,
+    )
+    return Verdict(False, warning)
 
 
 def _survivors(settings: Mortality, inventory: Inventory) -> Verdict:

@@ -1,6 +1,7 @@
 """A study's projection: each segment's models, and the closed tables that they give."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,9 +16,11 @@ from bareme.projection.closing import Closing
 from bareme.projection.generations import HIGHEST_RATE, generation_rates, mixed_hazard
 from bareme.projection.grid import Grid, Projected
 from bareme.projection.models import as_given, project
+from bareme.projection.relative import relative
 from bareme.segments import Segment, by_segment, with_sex
 from bareme.smoothing.evidence import Span
 from bareme.smoothing.fit import NoFit
+from bareme.smoothing.penalties import one_thread
 from bareme.smoothing.selection import Contest, Fold
 from bareme.smoothing.validation import validate
 from bareme.study.mortality import Mortality
@@ -80,11 +83,17 @@ class Prospective:
         }
 
     def fit(self, segment: Segment, label: str) -> Projected:
-        """A model by its label. Without one, the reference stands in."""
+        """A model by its label. Without one, the default stands in if it has deaths to go by, or else the reference."""
         grid = self.grids[segment]
-        return (
-            project(grid, self.methods[label], self.settings.trend) if label else as_given(grid.references["reference"])
-        )
+        if label:
+            return project(grid, self.methods[label], self.settings.trend)
+        if not grid.events.any():  # they may be missing from the extract, so only the other sexes speak
+            grid = replace(grid, exposure=np.zeros_like(grid.exposure))
+        deaths = sum(each.events.sum() for each in (grid, *grid.other_sexes))
+        if deaths and not (self.mortality.events_required and grid.events.sum() < self.mortality.min_events):
+            with suppress(NoFit), one_thread():
+                return relative(grid, "reference")
+        return as_given(grid.references["reference"])
 
     def contest(self, segment: Segment) -> Contest[Grid, Projected]:
         grid, own, least = self.grids[segment], self.settings.model, self.mortality.min_events

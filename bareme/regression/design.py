@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bareme.arrays import Floats, floats
+from bareme.dates import DAYS_PER_YEAR
 from bareme.errors import InputError, suggestion
 from bareme.reading.codes import code_key
 from bareme.regression.observation import UNBOUNDED, Range
@@ -120,7 +121,8 @@ class Design:
     """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`.
 
     Once it is `bounded`, each number is held between `observed_from` and `observed_to`. A model of loans up to four
-    years old then gives a loan of twenty years the risk of one of four.
+    years old then gives a loan of twenty years the risk of one of four. Along age, the entry age is the duration in
+    disguise: it is held within `observed_years` of the age reached.
     """
 
     cox: Cox
@@ -164,14 +166,25 @@ class Design:
             raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
         return cls(cox, frame)
 
-    def bounded(self, intervals: pd.DataFrame) -> Self:
+    def bounded(self, intervals: pd.DataFrame, axis: str = "") -> Self:
         ranges = {}
         for covariate in self.cox.covariates:
             made = self.cox.made(covariate)
             is_number = pd.api.types.is_numeric_dtype(intervals[made.of])
             ranges[covariate] = observed_range(made, intervals) if is_number else (np.nan, np.nan)
         lows, highs = zip(*(ranges[covariate] for covariate in self.terms["covariate"]), strict=True)
-        return replace(self, terms=self.terms.assign(observed_from=lows, observed_to=highs))
+        terms = self.terms.assign(observed_from=lows, observed_to=highs, observed_years=np.nan)
+        if axis == "age" and "entry_age" in intervals:
+            last_ages = np.floor((intervals["_stop"] - 1) / DAYS_PER_YEAR)
+            stays = intervals.assign(_stay=last_ages - np.floor(intervals["entry_age"]))
+            of_entry_age = [self.cox.made(covariate).of == "entry_age" for covariate in terms["covariate"]]
+            terms.loc[of_entry_age, "observed_years"] = observed_range(Derived(of="_stay"), stays)[1]
+        return replace(self, terms=terms)
+
+    @property
+    def longest_stay(self) -> float:
+        """The most years that were observed between the entry age and the age, if the model rests on both."""
+        return float(self.terms.reindex(columns=["observed_years"])["observed_years"].fillna(np.inf).min())
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -182,7 +195,10 @@ class Design:
     def values(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
         if covariate in self.ranges:
             factor = self.cox.made(covariate).of
-            rows = rows.assign(**{factor: rows[factor].astype(float).clip(*self.ranges[covariate])})
+            numbers = rows[factor].astype(float)
+            if factor == "entry_age" and "age" in rows:
+                numbers = numbers.clip(lower=rows["age"] - self.longest_stay)
+            rows = rows.assign(**{factor: numbers.clip(*self.ranges[covariate])})
         return covariate_values(self.cox, covariate, rows)
 
     def is_held(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
@@ -198,6 +214,9 @@ class Design:
                 edges.append(Held(factor, low, above=False))
             if (beyond > high).any():
                 edges.append(Held(factor, high, above=True))
+        has_stays = {"age", "entry_age"} <= set(rows.columns)
+        if has_stays and (rows["age"] - rows["entry_age"] > self.longest_stay).any():
+            edges.append(Held("duration", self.longest_stay, above=True))
         return list(dict.fromkeys(edges))
 
     def columns(self, rows: pd.DataFrame) -> dict[str, Floats]:

@@ -56,7 +56,7 @@ class CoxModel:
             self.drift = Proportionality(self.fit)
         fitted = Design(cox, design.terms.assign(coefficient=self.fit.coefficients))
         self.concordance = concordance(self.fit.sets, fitted.score(rows))
-        self.design = fitted.bounded(self.intervals)
+        self.design = fitted.bounded(self.intervals, self.axis)
 
     def covariance(self) -> pd.DataFrame:
         pairs = pd.MultiIndex.from_product([self.fit.terms] * 2, names=["term", "other_term"]).to_frame(index=False)

@@ -1,6 +1,7 @@
 """What a segment takes when its method gives it no rates."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from bareme.smoothing.fit import Fit, NoFit, Observations
 from bareme.smoothing.relative import relative
 
 
-def borrowed_rates(observed: Observations) -> tuple[str, Fit]:
+def borrowed_rates(observed: Observations, *, from_other_sexes: bool) -> tuple[str, Fit]:
     """Rates whose shape owes little or nothing to the segment, and the name under which they are published."""
+    if from_other_sexes and observed.references and observed.other_sexes:
+        # Its own exposure is left aside, since its events may simply be missing from the extract.
+        with suppress(NoFit):
+            return "other_sexes", relative(replace(observed, exposure=np.zeros(len(observed.ages))))
     if observed.references:
         return "reference", Fit.given(observed.references["reference"])
     with suppress(NoFit):
@@ -26,6 +31,7 @@ def in_words(method: str) -> str:
     """What a segment took, for the note on its fit."""
     return {
         "relative": word("it takes the default graduation"),
+        "other_sexes": word("it takes the other sex's ratio to the reference"),
         "reference": word("it takes the reference's rates"),
         "all_segments": word("it takes the curve of all segments, scaled to its events"),
         "constant": word("it takes one rate throughout"),

@@ -79,7 +79,7 @@ class Graduation(Evidence):
         if events >= self.settings.min_events and not self.settings.is_relative:
             with suppress(NoFit):
                 return "relative", self._fit(events, Smoothing(), observed)
-        return borrowed_rates(observed)
+        return borrowed_rates(observed, from_other_sexes=self.settings.is_relative and not events)
 
     def _graduate(self, segment: Segment) -> dict[str, pd.DataFrame]:
         observed = self.observations(segment)

@@ -97,7 +97,8 @@ class Projection(Section):
     until: Annotated[Whole, Field(ge=1900, le=2199)] | None = None
     """The last year projected, whose rates later years keep. Unset, a century after the inventory."""
     closure: ProjectedClosure | None = None
-    """The ages beyond those fitted. Unset, `reference` for `relative`, and else `denuit_goderniaux`."""
+    """The ages beyond those fitted. Unset, `reference` for the models `relative` and `reference`, and else
+    `denuit_goderniaux`."""
     floor: Reference | None = None
     """A table, or one for each sex, below which no rate may go."""
     cap: Reference | None = None
@@ -115,7 +116,8 @@ class Projection(Section):
 
     @property
     def closing(self) -> ProjectedClosure:
-        return self.closure or ProjectedClosure(high="reference" if self.is_relative else "denuit_goderniaux")
+        follows_reference = self.model.method in ("relative", "reference")
+        return self.closure or ProjectedClosure(high="reference" if follows_reference else "denuit_goderniaux")
 
     @model_validator(mode="before")
     @classmethod

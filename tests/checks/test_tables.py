@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from checks.tables import odd_years
+from tests.project import HEADER, sound_rows
 
 STUDY = """
 [aggregates]
@@ -119,3 +120,23 @@ def test_lives_heaped_on_a_few_years_of_birth_give_no_certain_death(project, met
         rows.append(f"L{n},{(1955, 1970, 1985)[n % 3]}-01-01,M,2022-01-01,{exit_}")
     db = project.contracts(rows, "mortality_table", rest=f'[mortality]\nwindow_years = 3\nsmoothing = "{method}"')
     assert db.value("select max(q) from mortality_table where age <= 75") < 0.5
+
+
+@pytest.mark.parametrize(("sum_for_women", "passed"), [(1, True), (5, False)])
+def test_one_table_for_both_sexes_warns_when_the_cover_has_another_mix(project, sum_for_women, passed):
+    rows = [f"{row},{sum_for_women if ',F,' in row else 1}" for row in sound_rows(400)]
+    rest = "[mortality]\n[reserves.death]\nend_age = 80"
+    project.contracts(rows, "death_reserves", header=HEADER + ",sum", columns='sum_insured = "sum"', rest=rest)
+    assert project.verdict("death_mix_of_sexes").passed == passed
+
+
+@pytest.mark.parametrize(("table", "rest"), [("mortality_table", ""), ("projection_table", "[projection]")])
+def test_the_first_death_of_a_sex_does_not_upset_its_table(project, table, rest):
+    men = [row.replace(",F,", ",M,") for row in sound_rows(600)]
+    women = [f"w{n},1960-01-01,F,2015-01-01,," for n in range(12)]
+    rates = []
+    for more in ([], ["x,1960-01-01,F,2015-01-01,2022-05-05,death"]):
+        db = project.contracts([*men, *women, *more], table, rest='[mortality]\nsegments = ["sex"]\n' + rest)
+        rates.append(db.value(f"select max(q) from {table} where sex = 'F' and age = 60"))
+        assert project.verdict(table.replace("table", "fits")).passed == bool(more)
+    assert rates[0] == pytest.approx(rates[1], rel=0.15)

@@ -72,3 +72,12 @@ def test_late_deaths_are_grossed_up_as_in_the_table(project):
     # Reported deaths are 10 a year from 2016, with no trend to speak of. Those of 2024 are truly 40.
     assert db.value("select hazard_ratio_lower from mortality_cox") > 1.05
     assert "no event for job c" in project.verdict("mortality_cox_strata").message
+
+
+def test_the_entry_age_does_not_stand_for_a_duration_that_was_never_seen():
+    entered = np.array([30, 40, 50, 60])
+    rows = spells(0, 1000, 20, entry_age=entered, _start=entered * 366, _stop=(entered + 4) * 366).reset_index()
+    design = Design.of(Cox(covariates=["entry_age"]), rows, "cox").bounded(rows, "age")
+    lives = pd.DataFrame({"entry_age": 40, "age": [42, 44, 59]})
+    assert design.values("entry_age", lives).tolist() == [40, 40, 55]
+    assert [(held.factor, held.edge) for held in design.held(lives)] == [("duration", 4)]
