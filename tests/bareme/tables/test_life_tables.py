@@ -112,10 +112,11 @@ def test_a_segment_of_both_sexes_mixes_their_references_by_exposure():
     assert References(tables).for_segment(cells)[40] == pytest.approx(0.75 * 0.00237 + 0.25 * 0.00114)
 
 
-def test_a_thin_segment_takes_the_reference_and_is_reported(project):
+def test_a_segment_with_no_death_takes_the_level_of_the_others_and_is_reported(project):
     rows = [*sound_rows(600), "u,1970-01-01,,2015-01-01,,"]
     db = project.contracts(rows, "mortality_table", rest='[mortality]\nwindow_years = 9\nsegments = ["sex"]')
-    assert db.value("select q from mortality_table where sex = 'U' and age = 40") == pytest.approx(0.00237)
+    levels = dict(db.rows("select sex, q / reference_q from mortality_table where age = 40"))
+    assert levels["M"] < levels["U"] < levels["F"]
     assert "sex U (there is no event" in project.verdict("mortality_fits").message
     assert not project.verdict("mortality_unknown_sex").passed
 

@@ -195,5 +195,5 @@ def test_sensitivities_and_the_warning_on_prudence(project):
             "both": value(1.1, 0.01),
         }
     )
-    project.db.run("update annuity_reserve_totals set reserve = reserve * if(basis = 'reference', 1.25, 1)")
+    project.db.run("update annuity_reserve_totals set reserve = if(basis = 'reference', 25, 20)")
     assert "less prudent than the regulatory one (sex M: by 5, or 20.0%)" in project.verdict("annuity_prudence").message
