@@ -75,8 +75,8 @@ def yearly_effects(weights: Floats) -> Effects:
     age_bend = _centred(_bend(ages / _BEND_YEARS, shapes=5), weights.sum(axis=1))
     timing = np.exp(-years / _TIMING_YEARS) - np.exp(-_TURNING_YEAR / _TIMING_YEARS)
     shared = [
-        _effect(all_ages, all_years, 0.2),
-        _effect(all_ages, timing[:, None], 0.8),
+        _effect(all_ages, all_years, 0.3),
+        _effect(all_ages, timing[:, None], 1.0),
         _effect(age_bend, all_years, 0.2),
         _effect(all_ages, _centred(_walk(len(years), shapes=15), weights.sum(axis=0)), 0.05),
         _effect(age_bend, _only(years, 0), 0.1),
