@@ -100,7 +100,8 @@ class Prospective:
 
         def fitted(model: Model, data: Grid) -> Projected:
             deaths = round(grid.events.sum())
-            if deaths < least and (model.method != "relative" or self.mortality.events_required):
+            needs_deaths = self.mortality.events_required if model.method == "relative" else model.method != "reference"
+            if deaths < least and needs_deaths:
                 raise NoFit(
                     tr(
                         "{events} at these ages, fewer than min_events = {least}",

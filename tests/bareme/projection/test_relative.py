@@ -73,7 +73,7 @@ def test_five_years_of_a_small_scheme_give_a_credible_life_expectancy(project):
 
 def test_the_closing_parabola_waits_for_the_great_ages(project):
     project.write("members.csv", synthetic_annuitants(1500, 1).to_csv(index=False))
-    project.study(STUDY.format('model = "reference"\nages = [60, 75]'))
+    project.study(STUDY.format('model = "reference"\nages = [60, 75]\nclosure = "denuit_goderniaux"'))
     db = project.build("projection_table", quarter="2025Q4")
     rows = db.frame("from projection_table where sex = 'M' and year - age = 1960").set_index("age")
     np.testing.assert_allclose(rows["q"].loc[76:85], rows["reference_q"].loc[76:85], rtol=1e-9)
