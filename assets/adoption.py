@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from assets import incidence, lapse
-from assets.mortality import death_cells
+from assets.mortality import table_cells
 from assets.stage import Stage
 from bareme.arrays import to_hazard
 from bareme.closing.adoption import adopted_tables, segments_of
@@ -25,7 +25,7 @@ from bareme.tables.bcac import tables_by_segment
 # These judge the fits of the present quarter, so they keep to its tables.
 _ON_CURRENT_TABLES = ("_by_method", "_estimation_risk", "_backtest")
 _CELLS: dict[str, Callable[[Inventory, Sequence[str], Window], pd.DataFrame]] = {
-    "lapse": lapse.lapse_cells,
+    "lapse": lapse.table_cells,
     "incidence": incidence.claim_cells,
 }
 
@@ -100,7 +100,7 @@ def _watched(inventory: Inventory, section: str) -> Window:
     """From the adoption to the inventory, less the time that the study leaves for late reports."""
     observed = getattr(inventory.study, "mortality" if section == "projection" else section)
     start = Quarter.parse(inventory.study.adopted.sections[section].quarter).end + ONE_DAY
-    return Window(start, add_months(inventory.day, -observed.window_lag_months))
+    return Window(start, add_months(inventory.day, -observed.window_lag_months), observed.excluded_years)
 
 
 def _monitor(section: str, inventory: Inventory) -> None:
@@ -116,7 +116,7 @@ def _monitor(section: str, inventory: Inventory) -> None:
         settings = study.continuance.model_copy(update={"compare": ()})
         found = exits_against_tables(db, settings, window, (ages["min"], ages["max"]), own, None, amounts=False)
     else:
-        cells = _CELLS.get(section, death_cells)
+        cells = _CELLS.get(section, table_cells)
         rows, keys = (
             cells(inventory, segments, window),
             [*segments, *table.columns.intersection(["age", "duration", "year"])],

@@ -76,7 +76,7 @@ def _reserves(inventory: Inventory) -> dict[str, float]:
     annuities.write_reserves(bases(inventory), discount(inventory))
     db.write("annuity_reserve_totals", totals := annuity_totals(db, annuities.segments))
     if settings.points:
-        db.write("points_scheme", scheme_coverage(settings.points, str(inventory.quarter), totals))
+        db.write("points_scheme", scheme_coverage(settings.points, inventory.quarter, totals))
     amounts = basis_totals(db, "annuity")["reserve"]
     return {f"annuity reserves, {basis} basis": round(total, 2) for basis, total in amounts.items()}
 

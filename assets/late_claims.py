@@ -33,7 +33,7 @@ def grossing_up(study: Study, events: str) -> Callable[[Sql], Sql]:
 
 
 def stages(study: Study) -> list[Stage]:
-    return [_completeness_stage(late) for late in late_sections(study)]
+    return [_completeness_stage(study, late) for late in late_sections(study)]
 
 
 def reserve_stages(study: Study) -> list[Stage]:
@@ -44,7 +44,7 @@ def change_stages(study: Study) -> list[Stage]:
     return [_change_stage(late) for late in analysed_sections(study)]
 
 
-def _completeness_stage(late: LateSection) -> Stage:
+def _completeness_stage(study: Study, late: LateSection) -> Stage:
     def build(inventory: Inventory) -> None:
         triangles = build_triangles(inventory.db, inventory.study, late, inventory.day, inventory.locate)
         for part, frame in develop(late, triangles).items():
@@ -59,7 +59,7 @@ def _completeness_stage(late: LateSection) -> Stage:
         },
         group="cleaned",
         build=build,
-        inputs=[f"cleaned_{late.extract}"],
+        inputs=[] if study.reads_no_extract else [f"cleaned_{late.extract}"],
         # The checks on this stage read the windows and the segments.
         settings=[late.key, *(path for section in _OBSERVING for path in observation_settings(section))],
         chart=lambda inventory: completeness_chart(inventory.db, late),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from assets.graduation import comparison_stage, smoothing_stage
@@ -12,10 +11,11 @@ from bareme.arrays import to_hazard
 from bareme.dates import Window
 from bareme.errors import InputError
 from bareme.exposure.aggregates import aggregate_cells
+from bareme.exposure.amounts import weighted_cells
 from bareme.exposure.spells import lives, sums_insured
 from bareme.exposure.split import split_exposure, summed
 from bareme.inventory.working import Inventory
-from bareme.rates.crude import KAPLAN_MEIER, crude_rates, occurrence_rates
+from bareme.rates.crude import crude_rates, rates_of_cells
 from bareme.report.decrement import table_chart
 from bareme.report.rate_charts import exposure_chart, rates_chart
 from bareme.study.model import Study
@@ -27,7 +27,7 @@ from bareme.tables.references import References, load_references
 def stages(study: Study) -> list[Stage]:
     if not (settings := study.mortality):
         return []
-    segments, source = settings.segments, "cleaned_aggregates" if study.aggregates else "cleaned_contracts"
+    segments, source = settings.segments, "cleaned_aggregates" if study.aggregated_deaths else "cleaned_contracts"
     tables = {"mortality_table": "The experience table, extended to all ages and closed, with its margin."}
     if settings.unisex:
         tables["mortality_unisex_table"] = "One table for a group of both sexes."
@@ -55,7 +55,7 @@ def stages(study: Study) -> list[Stage]:
             group="exposure",
             build=_exposure,
             inputs=[source, *late_inputs(study, "deaths")],
-            settings=observation_settings("mortality"),
+            settings=[*observation_settings("mortality"), "mortality.weights"],
             chart=lambda i: exposure_chart(i.db.read("mortality_exposure"), segments),
         ),
         Stage(
@@ -79,7 +79,7 @@ def stages(study: Study) -> list[Stage]:
             settings,
             _compared_cells,
             lambda i, cells: pd.Series(to_hazard(references(i).rates(cells)), cells.index),
-            amounts=bool(study.amount and not study.aggregates),
+            amounts=bool(study.amount and not study.aggregated_deaths),
         ),
     ]
 
@@ -97,10 +97,19 @@ def experience(inventory: Inventory) -> MortalityExperience:
 def death_cells(inventory: Inventory, groups: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
     """Deaths and exposure by some columns, age and year: of lives, or weighted by a power of the sums insured."""
     study, db = inventory.study, inventory.db
-    if study.aggregates:
+    if study.aggregated_deaths:
         return aggregate_cells(db, groups, window)
     spells = sums_insured(groups, window, study.amount) if power else lives(groups, window)
     return split_exposure(db, grossing_up(study, "deaths")(spells), groups, power=power)
+
+
+def table_cells(inventory: Inventory, groups: Sequence[str], window: Window) -> pd.DataFrame:
+    """The cells that the table is built on: of lives, or of amounts if the study asks."""
+    amount = inventory.study.amount
+    if _settings(inventory)[0].weights == "count" or not amount:
+        return death_cells(inventory, groups, window)
+    spells = grossing_up(inventory.study, "deaths")(sums_insured(groups, window, amount))
+    return weighted_cells(inventory.db, spells, groups, "age", amount)
 
 
 def _settings(inventory: Inventory) -> tuple[Mortality, Window]:
@@ -111,7 +120,7 @@ def _settings(inventory: Inventory) -> tuple[Mortality, Window]:
 
 def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) -> pd.DataFrame:
     settings, window = _settings(inventory)
-    if not power and set(columns) <= {*settings.segments, "sex"}:
+    if not power and settings.weights == "count" and set(columns) <= {*settings.segments, "sex"}:
         return inventory.db.read("mortality_exposure_by_sex")
     return death_cells(inventory, list(dict.fromkeys([*columns, "sex"])), window, power)
 
@@ -131,8 +140,8 @@ def _reference(inventory: Inventory) -> None:
 
 def _exposure(inventory: Inventory) -> dict[str, float]:
     (settings, window), db = _settings(inventory), inventory.db
-    cells = death_cells(inventory, list(dict.fromkeys([*settings.segments, "sex"])), window)
-    if cells.empty and inventory.study.aggregates:
+    cells = table_cells(inventory, list(dict.fromkeys([*settings.segments, "sex"])), window)
+    if cells.empty and inventory.study.aggregated_deaths:
         first, last = db.rows("select min(year), max(year) from cleaned_aggregates where exposure > 0")[0]
         raise InputError(
             f"There is no data for {inventory.quarter}: no year of the aggregates lies whole from {window}. "
@@ -146,7 +155,9 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
             "Choose another quarter, or check mortality.window and contracts.exclude."
         )
     if not cells["events"].any() and not inventory.study.reserves.annuity:
-        cure = "aggregates.columns" if inventory.study.aggregates else "the codes under contracts.values.end_reason"
+        cure = (
+            "aggregates.columns" if inventory.study.aggregated_deaths else "the codes under contracts.values.end_reason"
+        )
         raise InputError(
             f"There are no events: no death falls from {window}, so no mortality table can be built. Check {cure}, "
             "or widen mortality.window."
@@ -160,9 +171,8 @@ def death_rates(inventory: Inventory, *, by_year: bool = False) -> pd.DataFrame:
     """The crude rates of each segment and age, over the window or in each calendar year."""
     (settings, window), db = _settings(inventory), inventory.db
     exposure, groups = db.read("mortality_exposure"), [*settings.segments, *["year"] * by_year]
-    if inventory.study.aggregates:  # Kaplan-Meier needs the day of each entry and exit
-        rates = occurrence_rates(summed(exposure, [*groups, "age"]))
-        return rates.assign(**dict.fromkeys(KAPLAN_MEIER, np.nan), empty_risk_set=False)
+    if inventory.study.aggregated_deaths or settings.weights == "amount":
+        return rates_of_cells(exposure, [*groups, "age"])
     weigh, segments = grossing_up(inventory.study, "deaths"), settings.segments
     if not by_year:
         return crude_rates(db, weigh(lives(segments, window)), exposure, segments)

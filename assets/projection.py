@@ -12,9 +12,9 @@ from bareme.projection.results import life_expectancies, projection_tables
 from bareme.report.projection import crude_map, index_chart
 from bareme.segments import Segment, by_segment, map_segments
 from bareme.study.annuities import GENERATIONAL_TABLES
+from bareme.study.files import LifeTableFile
 from bareme.study.model import Study
 from bareme.study.projection import Projection
-from bareme.study.sources import LifeTableFile
 from bareme.tables.references import References, load_references
 
 _CENTURY = 100

@@ -13,6 +13,7 @@ from bareme.inventory.working import Inventory
 from bareme.reading.source import read_source, source_files
 from bareme.report.data import waterfall, waterfall_chart
 from bareme.study.model import Study
+from bareme.study.usage import unused_fields
 
 _CLAIM_RULES = ("open_within_months", "maternity_days", "end_age", "by_occurrence_year", "by_birth_year")
 
@@ -25,7 +26,7 @@ def stages(study: Study) -> list[Stage]:
         found += [
             _reading_stage("aggregate"),
             Stage(
-                {"cleaned_aggregates": "The deaths and the years lived of each row."},
+                {"cleaned_aggregates": "The events and the years of exposure of each row."},
                 group="cleaned",
                 build=lambda i: clean_aggregates(i.db, aggregates),
                 inputs=["raw_aggregates"],
@@ -55,7 +56,8 @@ def _reading_stage(noun: str) -> Stage:
         files = source_files(source, inventory.study.folder, inventory.quarter, inventory.known_by)
         for file, _ in files:
             inventory.note(file)
-        accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, inventory.folders.scratch)
+        unused, scratch = unused_fields(inventory.study, source), inventory.folders.scratch
+        accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, scratch, unused)
         db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
 
     return Stage(

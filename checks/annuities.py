@@ -11,6 +11,7 @@ from bareme.segments import by_segment, segment_name
 from bareme.sql import Sql, name
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.model import Study
+from bareme.valuation.points import is_reformed
 from checks.check import Check, Verdict, warn_if
 from checks.extract_warnings import finding_warning
 from checks.graduation import fits_check, own_table_check, repeated_check, validation_check
@@ -20,6 +21,7 @@ _MOST_FAILED = 0.01
 _END_OF_STUDIES = 26
 _AFTER_DEATH = "Nothing that is owed after a death is in doubt."
 _HAVE_TERMS = "No child's annuity is valued for life."
+_LAWFUL_BASIS = "The rights in points are valued on the basis that the law sets."
 
 
 def annuity_checks(study: Study) -> list[Check]:
@@ -67,6 +69,7 @@ def _reserve_checks(study: Study, settings: AnnuityReserves) -> list[Check]:
         found.append(Check("annuity_prudence", "annuity_reserves", prudent, partial(_prudence, study.annuity_segments)))
     if settings.points:
         found.append(Check("points_coverage", "annuity_reserves", "The special reserve covers the rights.", _coverage))
+        found.append(Check("points_basis", "annuity_reserves", _LAWFUL_BASIS, partial(_points_basis, settings)))
     return found
 
 
@@ -205,10 +208,24 @@ def _generational(inventory: Inventory) -> Verdict:
     )
 
 
-def _coverage(inventory: Inventory) -> Verdict:
-    found = inventory.db.rows(
-        "select coverage, top_up from points_scheme where basis = 'reference' and coverage is not null"
+def _points_basis(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
+    projection, cures = inventory.study.projection, []
+    if not (settings.curve or settings.curve_file):
+        cures.append(tr("give the risk-free curve as reserves.annuity.curve_file"))
+    if not projection:
+        cures.append(tr("add a [projection], unless the reference is your best estimate"))
+    elif projection.margin:
+        cures.append(tr("remove projection.margin"))
+    warning = tr(
+        "Since September 2017, the rights of a points scheme are valued on the tables and the risk-free curve of the "
+        "best estimate (Code des assurances, A441-4). This coverage is on another basis: {cures}.",
+        cures="; ".join(cures),
     )
+    return warn_if(cures and is_reformed(inventory.quarter), warning, _LAWFUL_BASIS)
+
+
+def _coverage(inventory: Inventory) -> Verdict:
+    found = inventory.db.rows("select coverage, top_up from points_scheme where regulatory and coverage is not null")
     if not found:
         return Verdict(
             False,

@@ -8,7 +8,7 @@ from assets.stage import as_launched, checks_step
 from bareme.inventory.working import Inventory
 from bareme.language import speaking, tr, word
 from bareme.sql import Sql
-from checks.offending import write_offending_rows
+from checks.offending import remove_offending_rows, write_offending_rows
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
 
 def _judge(inventory: Inventory, check: Check) -> Verdict:
     path = inventory.folders.blocked / f"{check.name}.csv"
-    path.unlink(missing_ok=True)
+    remove_offending_rows(path)
     verdict = check.judge(inventory)
     verdict = replace(verdict, message=word(verdict.message))
     if verdict.passed or not check.gate:
@@ -72,7 +72,7 @@ def _judge(inventory: Inventory, check: Check) -> Verdict:
         return replace(verdict, waiver=waiver)
     message = verdict.message
     if verdict.offending:
-        write_offending_rows(inventory.db, verdict.offending, path)
+        path = write_offending_rows(inventory.db, verdict.offending, path)
         message += tr(" The rows are in {path}.", path=path)
     return replace(
         verdict,

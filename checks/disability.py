@@ -1,5 +1,6 @@
 """Warnings on incidence, on the disability reserves and on the back-test."""
 
+from datetime import date
 from functools import partial
 
 import pandas as pd
@@ -17,7 +18,9 @@ from checks.graduation import decrement_checks, own_table_check
 from checks.tables import table_checks
 from checks.window_ends import window_end_checks
 
-_BOND_SHARE, _HIGHEST_RATE = 0.75, 0.045
+_BOND_SHARE = 0.75
+_HIGHEST_RATE = 0.045
+_ZERO_ALLOWED_FROM = date(2020, 12, 22)  # by the ANC's regulation of that day, when the average is negative
 
 
 def disability_checks(study: Study) -> list[Check]:
@@ -84,12 +87,13 @@ def _rate_cap(inventory: Inventory) -> Verdict:
         """select coalesce((select max(coalesce(technical_rate, usual)) from disability_reserves), usual)
         from (select max(rate) as usual from disability_discount_rates)"""
     )
-    cap = _HIGHEST_RATE if average is None else min(_BOND_SHARE * average, _HIGHEST_RATE)
-    basis = (
-        "no government_bond_average is given"
-        if average is None
-        else tr("75% of {average:.2%}, and at most 4.5%", average=average)
-    )
+    if average is None:
+        cap, basis = _HIGHEST_RATE, tr("no government_bond_average is given")
+    elif average < 0 and inventory.day >= _ZERO_ALLOWED_FROM:
+        cap, basis = 0.0, tr("the average of {average:.2%} is negative", average=average)
+    else:
+        cap = min(_BOND_SHARE * average, _HIGHEST_RATE)
+        basis = tr("75% of {average:.2%}, and at most 4.5%", average=average)
     return warn_if(
         rate > cap + 1e-12,
         tr(

@@ -17,6 +17,12 @@ from checks.check import Check, Verdict, warn_if
 _EXCEL_ROWS = (65_536, 1_048_576)
 _CHANCE = 1e-6  # of a heap that large on a given day; there are hundreds of days to look at
 
+_MOST_FILES = 3
+_REPEATED = (
+    "another row is alike in every column, and no identifier shows that they are one life, so both are kept. If they "
+    'are copies, their days, events and reserves count twice: set repeated_rows = "merge". If not, set "keep".'
+)
+
 _HEAPS = {
     "birth_date": (
         "birth dates",
@@ -46,13 +52,14 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         return Check(f"{noun}_{title}", f"cleaned_{noun}s", description, judge)
 
     found = [
+        reading_check(noun),
         check("excel_row_limit", "No file stops at Excel's last row.", partial(_row_limit, noun)),
         check("two_digit_years", "No century had to be inferred.", partial(_short_years, noun)),
         check("extract_date", "The extract reaches the inventory date.", partial(_reach, noun, start)),
         check("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun)),
     ]
     for key, (words, _) in _HEAPS.items():
-        if key in source.FIELDS and any(key in part.columns for part in source.parts):
+        if key in source.FIELDS and any(isinstance(part.columns.get(key), str) for part in source.parts):
             title = f"heaped_{words.replace(' ', '_')}"
             found.append(
                 check(
@@ -77,7 +84,22 @@ def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
         )
     if source.precedence is None:
         found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
+    if source.repeated_rows is None and not source.merges_repeated_rows:
+        found.append(finding_warning(noun, "repeated_row", "No row repeats another without an identifier.", _REPEATED))
     return found
+
+
+def reading_check(noun: str) -> Check:
+    description = "The files were read without a doubt."
+
+    def judge(inventory: Inventory) -> Verdict:
+        files = inventory.db.rows("select file, doubts from {files} where doubts != ''", files=name(f"{noun}_files"))
+        doubts = [tr("{file:s}: {doubts:s}", file=file, doubts=doubts) for file, doubts in files[:_MOST_FILES]]
+        if len(files) > _MOST_FILES:
+            doubts.append(tr("The table {noun:s}_files has those of the other files.", noun=noun))
+        return warn_if(files, " ".join(doubts), description)
+
+    return Check(f"{noun}_reading", f"cleaned_{noun}s", description, judge)
 
 
 def _row_limit(noun: str, inventory: Inventory) -> Verdict:
@@ -190,8 +212,9 @@ def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
     )
     number, month, heap, total = found[0] if found else (1, "", 0, 1)
     day = f"{number} {word(month)}"
+    is_mid_year = (number, month) == (1, "July") and heap > 0.95 * total  # as a year alone is read, and rightly
     return warn_if(
-        heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
+        not is_mid_year and heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
         tr(
             "{share:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
             share=heap / total,

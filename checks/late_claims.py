@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bareme.dates import ONE_DAY
-from bareme.errors import listing
+from bareme.errors import counted, listing
 from bareme.inventory.working import Inventory
 from bareme.language import tr
 from bareme.lateness.credibility import CREDIBLE_EVENTS
@@ -19,6 +19,7 @@ from bareme.study.late_claims import LateSection, late_sections
 from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 
+_SOUND_TRIANGLE = "The triangle stops at the inventory, and no period has a negative count to come."
 _DELAY_GAP_DAYS = 15
 _LEAST_COMPLETENESS = 0.1  # of a segment's period, for its few reported events to stand for the others
 
@@ -31,6 +32,7 @@ def _checks(study: Study, late: LateSection) -> list[Check]:
     stage = late.table("completeness")
     description = "Every period of the windows is reported completely enough, or is grossed up."
     checks = [Check(stage, stage, description, partial(_complete, late), gate=True)]
+    checks.append(Check(late.table("triangle"), stage, _SOUND_TRIANGLE, partial(_sound_triangle, late)))
     rates = study.incidence if late.events == "claims" else study.mortality
     if late.settings.treatment == "gross_up" and rates and not set(rates.segments) <= set(late.settings.segments):
         description = "Segments are reported at one pace."
@@ -42,6 +44,33 @@ def _checks(study: Study, late: LateSection) -> list[Check]:
         description = "The run-off need not split a period's late claims."
         checks.append(Check(late.table("run_off"), "disability_run_off", description, _whole_periods))
     return checks
+
+
+def _sound_triangle(late: LateSection, inventory: Inventory) -> Verdict:
+    db, warnings = inventory.db, []
+    if later_cells := db.value("select sum(later_cells) from {total}", total=name(late.table("total"))):
+        warnings.append(
+            tr(
+                "The triangle has {cells} that could not be known on {day}, and they were left out. If they are "
+                "real reports that may be used, set hindsight_months.",
+                cells=counted(round(later_cells), "cell"),
+                day=inventory.known_by,
+            )
+        )
+    periods, to_come = db.rows(
+        "select count(*), sum(to_come) from {periods} where to_come < -1e-9", periods=name(late.table("completeness"))
+    )[0]
+    if periods:
+        warnings.append(
+            tr(
+                "The count to come is negative for {periods}, by {to_come:,.1f} in all, and that lowers the reserve. "
+                "It is right only if events are withdrawn after they are reported. Check that the counts are "
+                "cumulative.",
+                periods=counted(periods, "period"),
+                to_come=-to_come,
+            )
+        )
+    return warn_if(warnings, " ".join(warnings), _SOUND_TRIANGLE)
 
 
 def _paces(late: LateSection, segments: Sequence[str], inventory: Inventory) -> Verdict:
@@ -157,6 +186,7 @@ def _complete(late: LateSection, inventory: Inventory) -> Verdict:
         thin = periods[
             (periods["period_start"] <= pd.Timestamp(window.end))
             & (periods["period_end"] >= pd.Timestamp(window.start))
+            & ~(periods["period_start"].dt.year.isin(window.gaps) & periods["period_end"].dt.year.isin(window.gaps))
         ]
         if thin.empty:
             continue

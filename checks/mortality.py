@@ -56,7 +56,7 @@ def mortality_checks(study: Study) -> list[Check]:
     if settings.ages or not settings.is_relative:
         at_risk = "Someone is at risk on every day of the smoothed ages."
         found.append(Check("mortality_risk_sets", "mortality_smoothed_rates", at_risk, partial(_risk_sets, settings)))
-    if study.contracts:
+    if not study.aggregated_deaths:
         found.append(Check("mortality_survivors", "mortality_exposure", _SURVIVORS, partial(_survivors, settings)))
     if study.reserves.death:
         found += [
@@ -69,7 +69,9 @@ def mortality_checks(study: Study) -> list[Check]:
 
 
 def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
-    noun, table = ("row", "cleaned_aggregates") if inventory.study.aggregates else ("contract", "cleaned_contracts")
+    noun, table = (
+        ("row", "cleaned_aggregates") if inventory.study.aggregated_deaths else ("contract", "cleaned_contracts")
+    )
     rows = inventory.db.value("select count(*) from query_table($table) where sex = 'U'", table=table)
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(

@@ -44,12 +44,12 @@ def rows_in_scope(noun: str, source: Source) -> Sql:
 
 
 def validate(inventory: Inventory, noun: str, source: Source, gate: str, suite: Suite) -> dict[str, int]:
-    """The rows that break each of a suite's expectations. A faulty row and its copies count as one."""
+    """The rows that break each of a suite's expectations. One that another rule set aside first does not count."""
     rows = compose(
-        "select * {derived} from ({rows}) where {all} or rule is distinct from 'duplicate'",
+        "select * {derived} from ({rows}) where rule is null or rule in ({rules})",
         derived=suite.derived,
         rows=rows_in_scope(noun, source),
-        all=Sql(gate == "duplicates"),
+        rules=joined(map(literal, gate_rules(gate))),
     )
     return unexpected_rows(inventory.db, rows, suite.expectations)
 

@@ -43,14 +43,7 @@ def suites(noun: str, study: Study) -> dict[str, Suite]:
             | _no_row_breaks("dates"),
             Sql(f", {event_date} as event_date"),
         ),
-        "duplicates": Suite(
-            "No row repeats another in every column.",
-            {
-                ANY_RULE: Expectation(
-                    "expect_column_unique_value_count_to_be_between", {"column": "fingerprint", "min_value": 1}
-                )
-            },
-        ),
+        "duplicates": Suite("No row repeats another of the same life in every column.", _no_row_breaks("duplicates")),
         "missing_values": Suite(
             "Required values are present, and numbers can be read.",
             {"unreadable_number": _not_in("unreadable", fields_of(source, "number"))}

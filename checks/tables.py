@@ -14,6 +14,7 @@ from bareme.language import tr
 from bareme.segments import by_segment, segment_name
 from bareme.smoothing.evidence import Evidence, held, usable
 from bareme.study.decrements import Decrement
+from bareme.study.model import Study
 from checks.check import Check, Verdict, warn_if
 
 # As a multiple of the reference. Insured lives often die at a third of a national table's rates, and seldom above them.
@@ -48,7 +49,8 @@ def level_check(section: str, segments: Sequence[str], evidence: EvidenceOf | No
             faults = _far_at_joins(evidence(inventory), inventory.db.read(f"{section}_smoothed_rates"))
         warning = tr(
             "The {section} table is far from its reference ({faults}). If the portfolio is not so unusual, look for "
-            "events or exposure that the extract leaves out, for wrong codes or dates, or for the wrong reference.",
+            "events or exposure that the extract leaves out, for wrong codes or dates, or for a reference that is the "
+            "wrong one or is in per cent.",
             section=section,
             faults="; ".join(faults[:6]),
         )
@@ -71,6 +73,20 @@ def year_check(section: str) -> Check:
         return warn_if(odd, warning, _YEARS)
 
     return Check(f"{section}_calendar_years", f"{section}_actual_expected", _YEARS, judge)
+
+
+def first_duration_checks(study: Study) -> list[Check]:
+    description = "The durations of the aggregates are completed years."
+
+    def judge(inventory: Inventory) -> Verdict:
+        return warn_if(
+            inventory.db.value("select min(duration) = 1 from cleaned_aggregates"),
+            "The durations start at 1. They are read as completed years, so if 1 is the first policy year, the law is "
+            "one year late. Number the first year 0.",
+            description,
+        )
+
+    return [Check("lapse_durations", "lapse_exposure", description, judge)] if study.aggregated_lapses else []
 
 
 def odd_years(years: pd.DataFrame) -> dict[int, float]:

@@ -43,8 +43,10 @@ def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verd
     """Set the last months against the three years before them."""
     for months, floor in _LAST_PERIODS:
         cut = add_months(window.end, -months)
-        usual = Window(max(window.start, add_months(cut, -36) + ONE_DAY), cut)
-        if cut > window.start and (found := _shortfall(Window(cut + ONE_DAY, window.end), usual, cells, floor, events)):
+        usual = window.between(max(window.start, add_months(cut, -36) + ONE_DAY), cut)
+        if cut > window.start and (
+            found := _shortfall(window.between(cut + ONE_DAY, window.end), usual, cells, floor, events)
+        ):
             return Verdict(
                 False,
                 tr(
@@ -60,8 +62,10 @@ def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verd
 def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
     """Set the first year against the rest."""
     cut = add_months(window.start - ONE_DAY, 12)
-    usual = Window(cut + ONE_DAY, window.end)
-    if cut < window.end and (found := _shortfall(Window(window.start, cut), usual, cells, _FIRST_FLOOR, events)):
+    usual = window.between(cut + ONE_DAY, window.end)
+    if cut < window.end and (
+        found := _shortfall(window.between(window.start, cut), usual, cells, _FIRST_FLOOR, events)
+    ):
         return Verdict(
             False,
             tr(

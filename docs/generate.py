@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from bareme.cleaning.rules import RULES
-from bareme.study import fields, sources
+from bareme.study import fields, files, sources
 from bareme.study.model import Study
 
 STUDY_FILE = """# The study file
@@ -29,11 +29,13 @@ rows read equal the cleaned rows plus the findings whose action is not `kept`. A
 This page is written by `python docs/generate.py`.
 """
 NAMED = {"control_totals": ".2008Q4", "accounts": ".2008Q4", "derived": ".NAME"}
+SHARED = (sources.Elapsed, files.TableFile, files.LifeTableFile)  # described once, after the sections
 TITLES = {
     Study: "Top level",
-    sources.Reading: "Reading",
-    sources.TableFile: "A table's file",
-    sources.LifeTableFile: "A life table's file",
+    files.Reading: "Reading",
+    files.TableFile: "A table's file",
+    files.LifeTableFile: "A life table's file",
+    sources.Elapsed: "A date from an age or a duration",
 }
 
 
@@ -56,11 +58,11 @@ def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
     """A section's keys, then those of its own sections. One that serves in several places is `written` once."""
     rows, below, written[model] = [], "", path
     for name, field in model.model_fields.items():
-        if name in sources.Reading.model_fields and model is not sources.Reading:
+        if name in files.Reading.model_fields and model is not files.Reading:
             continue
         key, section = field.alias or name, section_of(field.annotation)
         meaning = " ".join((field.description or "").split())
-        if section not in (None, sources.TableFile, sources.LifeTableFile, sources.SourceFile):
+        if section not in (None, *SHARED, sources.SourceFile):
             if section in written:
                 rows.append([f"`{key}`", "", f"{meaning} It takes the keys of `[{written[section]}]`."])
             else:
@@ -76,7 +78,7 @@ def keys(model: type[BaseModel], path: str, written: dict[type, str]) -> str:
             shown = ", ".join(f"{part}: `{value['file']}`" for part, value in default.items())
         rows.append([f"`{key}`", "required" if field.is_required() and key != "name" else shown, meaning])
     text = f"\n## {TITLES.get(model, f'`[{path}]`')}\n\n{model.__doc__}\n"
-    if issubclass(model, sources.Reading) and model is not sources.Reading:
+    if issubclass(model, files.Reading) and model is not files.Reading:
         text += "It also takes the keys under [Reading](#reading).\n"
     text += "\n" + table(["Key", "Default", "Meaning"], rows) if rows else ""
     if hasattr(model, "FIELDS"):
@@ -96,8 +98,7 @@ def pages() -> dict[str, str]:
         [f"`{name}`", rule.action, f"`{rule.gate}`" if rule.gate else "", rule.meaning] for name, rule in RULES.items()
     ]
     return {
-        "study-file.md": STUDY_FILE
-        + "".join(keys(model, "", {}) for model in (Study, sources.TableFile, sources.LifeTableFile, sources.Reading)),
+        "study-file.md": STUDY_FILE + "".join(keys(model, "", {}) for model in (Study, *SHARED, files.Reading)),
         "cleaning-rules.md": RULE_PAGE + "\n" + table(["Rule", "Action", "Gate", "The row"], rules),
     }
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from bareme.errors import InputError
+from orchestration.drives import MISREAD, is_misread, is_on_a_network, local_stand_in
 
 WORKSPACE_VARIABLE = "BAREME_WORKSPACE"
 OUT_VARIABLE = "BAREME_OUT"
@@ -65,6 +66,11 @@ def dagster_home(out: Path) -> Path:
         url = re.sub(r"^postgres(ql)?://", "postgresql+psycopg2://", os.environ[POSTGRES_VARIABLE])
         os.environ[POSTGRES_VARIABLE] = url
     home = Path(os.environ.get("DAGSTER_HOME") or out / ours).expanduser().absolute()
+    if os.environ.get("DAGSTER_HOME"):
+        if is_misread(home):
+            raise InputError(f"DAGSTER_HOME is {home}. Dagster misreads a path with any of {MISREAD}. Choose another.")
+    elif is_misread(home) or (is_on_a_network(home) and not in_cluster()):
+        home = local_stand_in(home)
     try:
         home.mkdir(parents=True, exist_ok=True)
         with home_lock(home):

@@ -25,7 +25,7 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
     listener, home = Listener(tell), dagster_home(out)
     if study.contracts or study.claims:
         listener.opened = import_meanwhile
-    job = with_warehouse([study_definitions(study)], out, listener).resolve_job_def(job_name(study))
+    job = with_warehouse([study_definitions(study, quarter)], out, listener).resolve_job_def(job_name(study))
     try:
         with home_lock(home):
             instance = dg.DagsterInstance.from_config(str(home))

@@ -16,15 +16,18 @@ def job_name(study: Study) -> str:
     return dagster_name(study, "inventory")
 
 
-def quarter_keys(study: Study) -> list[str]:
+def quarter_keys(study: Study, reaching_back_to: Quarter | None = None) -> list[str]:
     """From the study's first quarter to the end of next year, so that a server that stays up has quarters in hand."""
-    first, last = study.first_quarter, Quarter(date.today().year + 1, 4)
-    return [str(first + step) for step in range(max(1, 4 * (last.year - first.year) + last.number - first.number + 1))]
+    first = min(study.first_quarter, reaching_back_to or study.first_quarter)
+    last = max(first, Quarter(date.today().year + 1, 4))
+    return [str(first + step) for step in range(last - first + 1)]
 
 
-def study_definitions(study: Study) -> dg.Definitions:
+def study_definitions(study: Study, reaching_back_to: Quarter | None = None) -> dg.Definitions:
     # Dagster's time windows cannot spell a key such as 2008Q4.
-    quarters, checks, steps = dg.StaticPartitionsDefinition(quarter_keys(study)), checks_by_stage(study), stages(study)
+    quarters = dg.StaticPartitionsDefinition(quarter_keys(study, reaching_back_to))
+    checks = checks_by_stage(study)
+    steps = stages(study)
     assets = [stage_assets(study, stage, quarters, gated=list(checks)) for stage in steps]
     job = dg.define_asset_job(
         job_name(study),

@@ -73,6 +73,8 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
     def quarterly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         folders = Folders(out, study.name, due_quarter(study, context.scheduled_execution_time.date()))
         if reason := reason_to_leave(context.instance, folders):
+            if str(folders.quarter) > keys[-1] and not folders.published.exists():
+                alert(out, f"{study.name} {folders.quarter} was not launched", reason)
             return dg.SkipReason(reason)
         try:
             if 0 <= time.time() - arrival(load_study(study.path), folders).last_written < quiet:

@@ -8,6 +8,7 @@ import dagster as dg
 
 from assets.resource import RESOURCE, Listener, warehouse_resource
 from bareme.errors import InputError
+from bareme.inventory.folders import published_quarters
 from bareme.study.loading import load_study, study_files
 from orchestration.studies import job_name, study_definitions
 from orchestration.triggers import study_triggers
@@ -28,7 +29,8 @@ def workspace_definitions(folder: Path, out: Path) -> dg.Definitions:
             study = load_study(path)
             if (other := taken.setdefault(job_name(study).casefold(), path)) != path:
                 raise InputError(f"{path}: {other.name} is also named {study.name}. Give each study its own `name`.")
-            parts.append(study_definitions(study))
+            published = (folders.quarter for folders in published_quarters(out / study.name))
+            parts.append(study_definitions(study, min(published, default=None)))
             studies.append(study)
         except InputError as error:
             key = ["broken_studies", f"{re.sub(r'[^A-Za-z0-9_]', '_', path.stem)}_{number}"]

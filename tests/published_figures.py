@@ -22,8 +22,8 @@ from bareme.projection.grid import Grid
 from bareme.reading.paths import InputFile
 from bareme.smoothing.fit import deviances
 from bareme.smoothing.whittaker import whittaker
+from bareme.study.files import LifeTableFile
 from bareme.study.projection import Model
-from bareme.study.sources import LifeTableFile
 from bareme.tables.bcac import DisabilityTables, read_bcac
 from bareme.tables.catalogue import catalogue_table
 from bareme.tables.life_files import read_life_table

@@ -25,7 +25,7 @@ _FAULTS = (
     ("loan_rate is null", "there is no loan_rate", _FILL),
     ("_months is null", "there is no term", _FILL),
     ("loan_rate > 0.25", "the loan's rate is over 25%", "Write 3.5% as 0.035, or with its percent sign."),
-    ("premium_rate > 0.1", "the premium's rate is over 10%", "Write 0.3% as 0.003, or with its percent sign."),
+    ("premium_rate > 0.1", "the premium's rate is over 10%", "If 0.3 means 0.3%, set per = { premium_rate = 100 }."),
     ("insured_share > 1", "the insured share is over 100%", "Write 50% as 0.5, or with its percent sign."),
     ("_months not between 1 and 600", "the term is not between a month and 50 years", "Correct it."),
     ("deferral_months % 1 != 0", "the deferral is not a whole number of months", "Correct it."),

@@ -18,6 +18,9 @@ DATE_ORDER = {
 }
 EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_date end)")
 
+# A contract that is cancelled from its start has no day of cover.
+_VOID = Sql(f"end_reason = 'void' or (end_date = start_date - 1 and {EVENT_DATE} is null)")
+
 # For each date, the condition that it only fills its column: 01/01/1900, or 31/12/2099 for a member who is 50.
 _PLACEHOLDERS = {
     "annuity_start_date": """annuity_start_date < birth_date or year(annuity_start_date) >= year({day}) + 70
@@ -47,6 +50,7 @@ def clean_contracts(db: Database, source: Contracts, inventory_date: date, known
                 "completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"
             ),
         },
+        void=_VOID,
         youngest=source.plausible_ages[0],
         oldest=source.plausible_ages[1],
         limit=OLDEST_AGE,

@@ -51,11 +51,17 @@ class Screening:
         )
 
     def set_aside(
-        self, required: Sql, rejections: Mapping[str, Sql], cancelled: Sql | None = None, **arguments: object
+        self,
+        required: Sql,
+        rejections: Mapping[str, Sql],
+        cancelled: Sql | None = None,
+        void: Sql | None = None,
+        **arguments: object,
     ) -> None:
         """Take out each row under the first rule that it breaks.
 
-        `required` is true where a value is lacking, and `cancelled` on the rows that reverse each other.
+        `required` is true where a value is lacking, `cancelled` on the rows that reverse each other, and `void` on
+        those that never took effect.
         """
         identifiers = self.source.identifiers
         snapshots = self.db.value("select count(distinct as_of) > 1 from {raw}", raw=self.raw)
@@ -74,18 +80,9 @@ class Screening:
             self.record("accepted", {"excluded": joined(excluded, " or ")})
         if cancelled:  # before the duplicates, since a payment that is reversed and made again looks like one
             self.record("accepted", {"reversed": cancelled})
-        self.record(
-            "accepted",
-            {
-                "duplicate": Sql(
-                    """row_id in (select row_id from accepted
-                        where fingerprint in (select fingerprint from repaired group by 1 having count(*) > 1)
-                        qualify row_id > min(row_id) over (partition by fingerprint))"""
-                )
-            },
-        )
-        if "void" in self.source.field("end_reason").codes and "end_reason" in self.source.given:
-            self.record("accepted", {"void": Sql("end_reason = 'void'")})
+        self._find_repeats()
+        if void:
+            self.record("accepted", {"void": void})
         if snapshots:
             required = compose("{r} or coalesce({ids}) is null", r=required, ids=joined(map(name, identifiers)))
         conditions = {
@@ -119,14 +116,66 @@ class Screening:
     def _fields(self, kind: str) -> Sql:
         return joined(map(literal, fields_of(self.source, kind)))
 
+    def _find_repeats(self) -> None:
+        """Rows that are alike in every column are one life if an identifier says so. Otherwise they may be several.
+
+        The number of a contract that covers a whole group says nothing.
+        """
+        self.db.run(
+            """create or replace temp table repeats as
+            select row_id, person_id, contract_id, {other_identifiers} as _other from accepted
+            where fingerprint in (select fingerprint from repaired group by 1 having count(*) > 1)
+            qualify row_id > min(row_id) over (partition by fingerprint)""",
+            other_identifiers=joined(
+                (Sql(f"{key} is not null") for key in ("social_security_number", "claim_id") if self._has(key)), " or "
+            ),
+        )
+        one_life = Sql(
+            """_other or person_id is not null or contract_id is not null and contract_id not in (
+                select contract_id from repaired where contract_id in (select contract_id from repeats)
+                group by 1 having count(distinct birth_date) > 2)"""
+        )
+        if self.source.merges_repeated_rows:
+            one_life = Sql("true")
+        rules = {"duplicate": compose("row_id in (select row_id from repeats where {one})", one=one_life)}
+        if self.source.repeated_rows is None:
+            rules["repeated_row"] = compose("row_id in (select row_id from repeats where not ({one}))", one=one_life)
+        self.record("accepted", rules)
+        self.db.drop("repeats")
+
+    def _has(self, key: str) -> bool:
+        return key in self.source.stored
+
     def _supersede(self, identifiers: list[str]) -> None:
-        condition = compose(
-            """row_id in (select row_id from repaired where coalesce({ids}) is not null
-                qualify source_rank < max(source_rank) over (partition by {ids}, {start}))""",
+        """The last file prevails. But a snapshot that shows a row open cannot undo an exit that came after its date."""
+        death = Sql("death_date" if self._has("death_date") else "null::date")
+        self.db.run(
+            """create or replace temp table views as
+            with seen as (
+                select row_id, source_rank, as_of, {ids}, {start},
+                    coalesce({death}, if(end_reason != 'open', end_date, null)) as _exit,
+                    coalesce({death} is not null or end_reason = 'death', false) as _dead
+                from repaired where coalesce({ids}) is not null),
+            ranked as (
+                select *, case when as_of is null and _exit > max(as_of) over same
+                        and count(_exit) filter (as_of is not null) over same = 0
+                    then greatest(source_rank, max(source_rank) filter (as_of is not null) over same + 0.5)
+                    else source_rank end as _rank
+                from seen window same as (partition by {ids}, {start}))
+            select row_id, _rank < max(_rank) over same as _replaced,
+                not _replaced and bool_or(_dead) over same and not bool_or(_dead) over alike as _undoes_a_death
+            from ranked
+            window same as (partition by {ids}, {start}), alike as (partition by {ids}, {start}, _rank)""",
             ids=joined(map(name, identifiers)),
             start=self.start,
+            death=death,
         )
-        self.record("accepted", {"superseded": condition})
+        conditions = {"superseded": "_replaced", "death_undone": "_undoes_a_death"}
+        self.record(
+            "accepted",
+            {rule: Sql(f"row_id in (select row_id from views where {met})") for rule, met in conditions.items()},
+        )
+        self.db.drop("views")
 
 
 def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence[str], setting: str) -> Sql:

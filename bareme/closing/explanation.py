@@ -161,7 +161,7 @@ class _Trail:
     def _exposure(self) -> Iterator[Part]:
         study, db = self.study, self.db
         for key, axis in (("mortality", "age"), ("lapse", "duration"), ("incidence", "age")):
-            if (section := getattr(study, key)) and not (key == "mortality" and study.aggregates):
+            if (section := getattr(study, key)) and not study.is_aggregated(key):
                 window = section.window_at(self.quarter)
                 if key == "incidence":
                     cells = IncidenceSpells(db, study, window).by_age()

@@ -170,7 +170,8 @@ def count_outlasting(db: Database, claims: str, segments: Sequence[str], window:
             select {segments} entry_age, incapacity_reason as _reason, least(incapacity_end, $end) as _last_day,
                 _last_day - occurrence_date + 1 as _days,
                 coalesce(incapacity_end <= $end and _reason in ({exits}, 'end_of_cover', 'other'), false) as _ended
-            from ({stoppages}) where _last_day >= greatest(first_paid_date, $start))
+            from ({stoppages})
+            where _last_day >= greatest(first_paid_date, $start) and not list_contains($gaps::int[], year(_last_day)))
         select {segments} entry_age, count_if(_ended)::double as _endings,
             count_if(_ended and _reason = 'invalidity')::double as _passages,
             count_if(not _ended and _reason not in ('retirement', 'end_of_loan'))::double as _open
@@ -182,6 +183,7 @@ def count_outlasting(db: Database, claims: str, segments: Sequence[str], window:
         stoppages=stoppages(claims),
         start=window.start,
         end=window.end,
+        gaps=window.gaps,
         last_day=MONTHS.last_day,
         last_month=int(MONTHS.ends[-2]),
     )

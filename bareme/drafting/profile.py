@@ -1,51 +1,67 @@
-"""What one extract seems to hold."""
+"""What one file seems to hold."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
-import pandas as pd
-
 from bareme.cleaning.signs import share_following_exit
-from bareme.dates import Quarter
-from bareme.drafting.vocabulary import MATERNITY, PERSONAL, guess_reason, recognise
+from bareme.dates import ONE_DAY, Quarter, Window
+from bareme.drafting import periods
+from bareme.drafting.aggregates import aggregate_mapping
+from bareme.drafting.columns import Column, sampled_columns
+from bareme.drafting.mapping import SOURCES, Mapper, Mapping
+from bareme.drafting.two_lives import two_lives
+from bareme.drafting.vocabulary import AGGREGATES, MATERNITY, PERSONAL, guess_reason, recognise
 from bareme.errors import InputError
-from bareme.reading.codes import MOST_CODES
+from bareme.lateness.triangle_files import dated_periods, delay_columns
+from bareme.reading.codes import MOST_CODES, code_key
 from bareme.reading.layout import header_key
 from bareme.reading.none import is_none
 from bareme.reading.paths import InputFile
 from bareme.reading.source import read_source
-from bareme.reading.text_table import TextTable, load_text
-from bareme.sql import Database, Sql
-from bareme.study.sources import Claims, Contracts, Reading, Source, SourceFile
+from bareme.reading.text_table import TextTable, cell, load_text
+from bareme.sql import Database, Sql, joined
+from bareme.study.files import Reading
+from bareme.study.sources import SecondLife, SourceFile
 from bareme.text import folded
 
-KINDS: dict[str, type[Source]] = {"contracts": Contracts, "claims": Claims}
 _CODED = ("sex", "end_reason", "cause", "premium_frequency")
 
 
 @dataclass
 class Profile:
     path: Path
-    kind: str
+    kind: str  # "contracts", "claims", "aggregates" or "triangle"
     rows: int
-    columns: dict[str, str]
-    unused: list[str]
-    codes: dict[str, dict[str, int]]  # for each column of few values, the rows that hold each
-    doubts: dict[str, str] = field(default_factory=dict)  # a column that was left unmapped on purpose, and why
-    problem: str | None = None  # why the dates cannot be read as they are
-    years: tuple[int, int] | None = None  # those that hold the usual number of events
-    periods: bool = False
+    mapping: Mapping = field(default_factory=Mapping)
+    second_life: Mapping | None = None
+    unused: list[str] = field(default_factory=list)
+    codes: dict[str, dict[str, int]] = field(default_factory=dict)  # for each column of few values, the rows of each
+    problem: str | None = None  # why the file cannot be read as it is
+    windows: dict[str, Window] = field(default_factory=dict)  # for each section that has events
+    quarter: Quarter | None = None
+    periods: bool = False  # a claim has several rows
+    cumulative: bool = True  # for a triangle
+
+    @property
+    def titles(self) -> dict[str, str]:
+        return self.mapping.titles
 
     def reasons(self) -> dict[str | None, list[str]]:
         """The file's end reasons under the code that each seems to mean, or None."""
+        lives = [life for life in (self.mapping, self.second_life) if life]
+        values = (value for life in lives for value in self.codes.get(life.titles.get("end_reason", ""), {}))
         guessed: dict[str | None, list[str]] = {}
-        for value in self.codes.get(self.columns.get("end_reason", ""), {}):
-            guessed.setdefault(guess_reason(value, self.kind), []).append(value)
+        for value in dict.fromkeys(values):
+            guessed.setdefault(self.mapping.flag.get(code_key(value)) or guess_reason(value, self.kind), []).append(
+                value
+            )
         return guessed
 
     def maternity_causes(self) -> list[str]:
-        return [value for value in self.codes.get(self.columns.get("cause", ""), {}) if MATERNITY.search(folded(value))]
+        return [value for value in self.codes.get(self.titles.get("cause", ""), {}) if MATERNITY.search(folded(value))]
 
 
 def profile_file(path: Path, reading: Reading) -> Profile:
@@ -54,29 +70,15 @@ def profile_file(path: Path, reading: Reading) -> Profile:
     db = Database()
     try:
         table = load_text(db, path, str(path), reading, _header_score)
-        kind = "claims" if "occurrence_date" in recognise(table.header, "claims") else "contracts"
-        found = recognise(table.header, kind)
-        if not found:
-            raise InputError(
-                f"{path}: no column has a name that is usual for contracts or claims. Give the file a header, with "
-                "names such as birth_date and start_date, or copy a study file from `bareme demo` and map its "
-                "columns."
-            )
-        columns = {key: titles[0] for key, titles in found.items()}
-        unused = [title for title in table.header if title and title not in columns.values()]
-        rows = db.count("text_rows")
-        listed = {title: _codes(db, table, title) for title in (*(columns[k] for k in _CODED if k in columns), *unused)}
-        # A column in which values hardly repeat may hold people's names, and is not listed.
-        codes = {
-            title: values
-            for title, values in listed.items()
-            if len(values) <= MOST_CODES
-            and (title not in unused or (2 * len(values) <= rows and not PERSONAL.search(header_key(title))))
-        }
-        profile = Profile(path, kind, rows, columns, unused, codes)
-        profile.doubts = {title: f"could also be {key}" for key, titles in found.items() for title in titles[1:]}
+        if len(delay_columns(table.header)[1]) > 2:
+            return _triangle(db, path, table)
+        profile = _mapped(path, db.count("text_rows"), sampled_columns(db, table))
+        _list_codes(db, table, profile)
         try:
-            _look_at_dates(db, profile, reading)
+            if profile.kind == "aggregates":
+                _look_at_years(db, table, profile)
+            else:
+                _look_at_dates(db, profile, reading)
         except InputError as error:
             profile.problem = str(error)
         return profile
@@ -85,45 +87,112 @@ def profile_file(path: Path, reading: Reading) -> Profile:
 
 
 def _header_score(cells: list[str]) -> float:
-    return max(len(recognise(cells, kind)) for kind in KINDS)
+    """The names that are known. Any line of words alone is better than a line of values."""
+    keys = list(map(header_key, cells))
+    of_aggregates = sum(any(re.fullmatch(pattern, key) for key in keys) for pattern in AGGREGATES.values())
+    known = max(of_aggregates, *(len(recognise(cells, kind)) for kind in SOURCES))
+    delays = len(delay_columns(cells)[1])
+    all_words = sum(map(bool, keys)) > 2 and not any(key[:1].isdigit() for key in keys)
+    return max(known + 0.5 * all_words, delays if delays > 2 else 0)
 
 
-def _codes(db: Database, table: TextTable, title: str) -> dict[str, int]:
+def _mapped(path: Path, rows: int, columns: list[Column]) -> Profile:
+    if summed := aggregate_mapping(columns):
+        return Profile(path, "aggregates", rows, summed)
+    of_claims = recognise([column.title for column in columns], "claims").keys()
+    if "occurrence_date" in of_claims or {"claim_id", "first_paid_date"} <= of_claims:
+        return Profile(path, "claims", rows, Mapper("claims", columns).mapped())
+    first, second = two_lives(columns) or (Mapper("contracts", columns).mapped(), None)
+    if not first.columns:
+        raise InputError(
+            f"{path}: neither the names of its columns nor their values are those of contracts, claims, aggregates "
+            "or a triangle. Give the file a header, with names such as birth_date and start_date, or copy a study "
+            "file from `bareme demo` and map its columns."
+        )
+    return Profile(path, "contracts", rows, first, second)
+
+
+def _list_codes(db: Database, table: TextTable, profile: Profile) -> None:
+    lives = [life.titles for life in (profile.mapping, profile.second_life) if life]
+    taken = {title for titles in lives for title in titles.values()}
+    profile.unused = [title for title in dict.fromkeys(table.header) if title and title not in taken]
+    coded = [titles[key] for titles in lives for key in _CODED if key in titles]
     query = "select {c}, count(*) from text_rows where not {none} group by 1 order by 2 desc, 1 limit $most"
-    return dict(db.rows(query, c=table.column(title), none=is_none(table.column(title)), most=MOST_CODES + 1))
+    for title in (*coded, *profile.unused):
+        values = dict(db.rows(query, c=table.column(title), none=is_none(table.column(title)), most=MOST_CODES + 1))
+        # A column in which values hardly repeat may hold people's names, and is not listed.
+        is_safe = title in coded or (2 * len(values) <= profile.rows and not PERSONAL.search(header_key(title)))
+        if len(values) <= MOST_CODES and is_safe:
+            profile.codes[title] = values
+
+
+def _triangle(db: Database, path: Path, table: TextTable) -> Profile:
+    origins, delays = delay_columns(table.header)
+    counts = joined(Sql(f"try_cast(replace({cell(place)}, ',', '.') as double)") for place in delays)
+    rows = db.rows("select {label}, [{counts}] from text_rows order by line", label=cell(origins), counts=counts)
+    dated = dated_periods([label or "" for label, _ in rows])
+    if not dated and all(first and first >= 1000 and first == rows[0][1][0] for _, (first, *_) in rows):
+        raise InputError(
+            f"{path} looks like a table of continuance. Draft the study from the claims, then name this file under "
+            "[continuance.reference]."
+        )
+    falls = sum(later < earlier for _, row in rows for earlier, later in pairwise(filter(None, row)))
+    quarter = Quarter.of(max(dated[0]) + ONE_DAY) + -1 if dated else None
+    return Profile(path, "triangle", len(rows), quarter=quarter, cumulative=falls < len(rows) / 2)
+
+
+def _look_at_years(db: Database, table: TextTable, profile: Profile) -> None:
+    if title := profile.titles.get("year"):
+        query = (
+            "select min(year), max(year) from (select try_cast({c} as int) as year from text_rows) where year > 1700"
+        )
+        first, last = db.rows(query, c=table.column(title))[0]
+        if first:
+            last = min(last, date.today().year - 1)
+            section = "mortality" if "age" in profile.titles else "lapse"
+            profile.windows[section] = Window(date(min(first, last), 1, 1), date(last, 12, 31))
+            profile.quarter = Quarter(last, 4)
 
 
 def _look_at_dates(db: Database, profile: Profile, reading: Reading) -> None:
     """Read the file as a run would, to propose a window and to see through a misleading column."""
     reasons = {code: tuple(values) for code, values in profile.reasons().items() if code}
     reasons["other"] = (*reasons.get("other", ()), *profile.reasons().get(None, ()))
-    part = SourceFile(**reading.model_dump(), columns=profile.columns, values={"end_reason": reasons})
-    source = KINDS[profile.kind].model_construct(files=(part,))
-    read_source(db, source, [(InputFile(profile.path, str(profile.path)), part)], "extract", Quarter.of(date.today()))
+    mapping, second = profile.mapping, profile.second_life
+    part = SourceFile.model_construct(
+        **dict(reading), columns=mapping.columns, defaults=mapping.defaults, values={"end_reason": reasons}
+    )
+    lives = {"second_life": SecondLife(columns=second.columns, defaults=dict(second.defaults))} if second else {}
+    source = SOURCES[profile.kind].model_construct(None, files=(part,), **lives)
+    amounts = [key for key in mapping.columns if source.field(key).kind == "number"]
+    file = InputFile(profile.path, str(profile.path))
+    read_source(db, source, [(file, part)], "extract", Quarter.of(date.today()), unused=amounts)
     if profile.kind == "claims":
-        event = Sql("if(end_reason is distinct from 'open', end_date, null)")
-        if "first_paid_date" in profile.columns:
-            profile.periods = bool(
-                db.value(
-                    "select count(distinct (claim_id, first_paid_date)) > count(distinct claim_id) * 1.02 from "
-                    "extract where claim_id is not null"
-                )
-            )
-        if not profile.periods and (share := share_following_exit(db, Sql("extract"))):
-            profile.unused.append(title := profile.columns.pop("first_paid_date"))
-            profile.doubts[title] = (
-                f"looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the end: "
-                "it behaves like the start of the last payment period, and would give a table that is far too light"
-            )
+        _look_at_payments(db, profile)
+        windows = {"continuance": periods.usual_years(db, periods.CLAIM_END)}
     else:
-        event = Sql("coalesce(death_date, if(end_reason = 'death', end_date, null))")
-    counts: pd.Series = pd.Series(
-        dict(
-            db.rows(
-                "select year({e}), count(*) from extract where {e} <= $today group by 1", e=event, today=date.today()
-            )
+        windows = {"mortality": periods.contract_window(db, periods.DEATH)}
+        windows["lapse"] = periods.contract_window(db, periods.LAPSE)
+    profile.windows = {section: window for section, window in windows.items() if window}
+    window_end = max((window.end for window in profile.windows.values()), default=None)
+    profile.quarter = periods.last_quarter(db, source.START, window_end)
+
+
+def _look_at_payments(db: Database, profile: Profile) -> None:
+    if "first_paid_date" not in profile.titles:
+        return
+    profile.periods = bool(
+        db.value(
+            """select count(distinct (_claim, first_paid_date)) > count(distinct _claim) * 1.02
+            from (select (claim_id, person_id, contract_id, birth_date, occurrence_date) as _claim, first_paid_date
+                from extract where coalesce(claim_id, person_id, contract_id) is not null)"""
         )
     )
-    if len(counts):
-        usual = counts[counts >= counts[counts >= counts.max() / 10].median() / 2]
-        profile.years = int(usual.index.min()), int(usual.index.max())
+    if not profile.periods and (share := share_following_exit(db, Sql("extract"))):
+        title = profile.titles["first_paid_date"]
+        del profile.mapping.columns["first_paid_date"]
+        profile.unused.append(title)
+        profile.mapping.doubts[title] = (
+            f"looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the end: "
+            "it behaves like the start of the last payment period, and would give a table that is far too light"
+        )

@@ -1,22 +1,29 @@
 """The commented study file that `bareme init` writes."""
 
-import json
 import os
-import re
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from bareme.dates import Quarter
-from bareme.drafting.profile import KINDS, Profile, profile_file
+from bareme.drafting.mapping import SOURCES, Mapping
+from bareme.drafting.profile import Profile, profile_file
+from bareme.drafting.sections import proposed_sections
+from bareme.drafting.toml_text import comment, text, texts
+from bareme.drafting.vocabulary import INITIAL_EXPOSURE, carried_name, slug
 from bareme.errors import InputError, counted, listing
-from bareme.study.fields import RESERVED, RESULT_COLUMNS
+from bareme.reading.layout import header_key
+from bareme.study.files import Reading
 from bareme.study.loading import explain, load_study
-from bareme.study.sources import Reading
-from bareme.text import folded, quoted
+from bareme.text import quoted
+
+_KINDS = ("contracts", "claims", "aggregates", "triangle")
+_NEEDED = {
+    "contracts": ("start_date", "birth_date", "end_date", "end_reason"),
+    "claims": ("occurrence_date", "birth_date", "end_date", "end_reason"),
+}
 
 
 def write_study(
@@ -26,29 +33,21 @@ def write_study(
 
     `settings` say how to read the files, each as key=value.
     """
-    target = target or Path(_slug(files[0].name.partition(".")[0]) + ".toml")
+    target = target or Path(slug(files[0].name.partition(".")[0]) + ".toml")
     if target.exists():
         raise InputError(f"{target} is already there, and is left as it is. Name another file with --out.")
     given = {key.strip(): value for key, _, value in (setting.partition("=") for setting in settings)}
-    try:
-        reading = Reading.model_validate(given)
-    except ValidationError as error:
-        keys, problem = explain(error)
-        raise InputError(f"--reading {'.'.join(keys)}: {problem}") from None
-    try:
-        profiles = [profile_file(path, reading) for path in dict.fromkeys(files)]
-    except InputError as error:
-        hint = " With `bareme init`, give a setting as --reading key=value." * (" = " in str(error))
-        raise InputError(f"{error}{hint}") from None
-    by_kind = {kind: own for kind in KINDS if (own := [p for p in profiles if p.kind == kind])}
+    profiles = _profiles(files, given)
+    by_kind = {kind: own for kind in _KINDS if (own := [profile for profile in profiles if profile.kind == kind])}
+    reading = [f"{key} = {text(value)}" for key, value in given.items()]
+    folder = target.absolute().parent
     lines = [
-        *_comment("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table."),
-        f"name = {_text(_slug(target.stem))}",
+        *comment("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table."),
+        f"name = {text(slug(target.stem))}",
     ]
     for kind, own in by_kind.items():
-        lines += ["", f"[{kind}]", *(f"{key} = {_text(value)}" for key, value in given.items())]
-        lines += _source(kind, own, target.absolute().parent)
-    lines += _estimates(by_kind)
+        lines += _triangle(own, reading, folder) if kind == "triangle" else _source(kind, own, reading, folder)
+    lines += proposed_sections(by_kind)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -60,119 +59,146 @@ def write_study(
         load_study(target)
     except InputError as error:
         tell(f"To complete: {error}")
-    last = min((Quarter(p.years[1], 4) for p in profiles if p.years), default=Quarter(9998, 4))
-    tell(
-        f'Wrote {target}. Confirm its codes, then: bareme run "{target}" --quarter '
-        f"{min(last, Quarter.of(date.today()) + -1)}"
-    )
+    # Snapshots of one portfolio reach as far as the last of them. Other kinds must all reach the quarter.
+    quarter = Quarter.of(date.today()) + -1
+    for own in by_kind.values():
+        quarter = min(quarter, max((profile.quarter for profile in own if profile.quarter), default=quarter))
+    tell(f'Wrote {target}. Confirm its codes, then: bareme run "{target}" --quarter {quarter}')
     return target
 
 
+def _profiles(files: Sequence[Path], settings: dict[str, str]) -> list[Profile]:
+    try:
+        reading = Reading.model_validate(settings)
+    except ValidationError as error:
+        keys, problem = explain(error)
+        raise InputError(f"--reading {'.'.join(keys)}: {problem}") from None
+    try:
+        return [profile_file(path, reading) for path in dict.fromkeys(files)]
+    except InputError as error:
+        hint = " With `bareme init`, give a setting as --reading key=value." if " = " in str(error) else ""
+        raise InputError(f"{error}{hint}") from None
+
+
 def _summarise(profile: Profile, tell: Callable[[str], None]) -> None:
-    tell(f"{profile.path}: {counted(profile.rows, 'row')} of {profile.kind}")
-    for key, title in profile.columns.items():
-        tell(f"  {key} = {quoted(title)}" + (f": {_values(profile, title)}" if title in profile.codes else ""))
-    for title, doubt in profile.doubts.items():
+    mapping = profile.mapping
+    holding = "a triangle" if profile.kind == "triangle" else profile.kind
+    tell(f"{profile.path}: {counted(profile.rows, 'row')} of {holding}")
+    for line in _columns(profile, mapping):
+        tell(f"  {line}")
+    for line in _columns(profile, profile.second_life) if profile.second_life else ():
+        tell(f"  Second life: {line}")
+    for key, value in mapping.defaults.items():
+        tell(f"  {key} = {text(value)} on every row{_remark(mapping, key)}")
+    for title, doubt in mapping.doubts.items():
         tell(f"  Not mapped: {quoted(title)} {doubt}.")
+    if missing := _missing(profile):
+        left = listing(map(quoted, profile.unused), most=30) or "none"
+        tell(f"  To complete: name the column of {listing(missing)}. The columns that are left: {left}.")
     if unknown := profile.reasons().get(None):
         tell(f"  To complete: say what these end reasons mean: {listing(map(quoted, unknown), most=30)}.")
     if profile.problem:
         tell(f"  To complete: {profile.problem}")
 
 
-def _source(kind: str, profiles: list[Profile], folder: Path) -> list[str]:
-    lines = []
-    alike = all((p.columns, p.reasons()) == (profiles[0].columns, profiles[0].reasons()) for p in profiles)
+def _missing(profile: Profile) -> list[str]:
+    given = {*profile.mapping.columns, *profile.mapping.defaults}
+    if "death_date" in given:
+        given |= {"end_date", "end_reason"}
+    if "lapse" in profile.windows and "mortality" not in profile.windows:
+        given.add("birth_date")  # lapses need no age
+    return [key for key in _NEEDED.get(profile.kind, ()) if key not in given]
+
+
+def _triangle(profiles: list[Profile], reading: list[str], folder: Path) -> list[str]:
+    if len(profiles) > 1:
+        raise InputError(f"{listing(profile.path for profile in profiles)} are all triangles. A study takes one.")
+    keys = [f"file = {text(_relative(profiles[0].path, folder))}", *reading]
+    if not profiles[0].cumulative:
+        keys.append("cumulative = false")
+    return [
+        "",
+        "[late_claims]",
+        f"triangle = {{ {', '.join(keys)} }}",
+        "# average_cost = 1000 # of one late event, for a reserve",
+    ]
+
+
+def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path) -> list[str]:
+    lines, first = ["", f"[{kind}]", *reading], profiles[0]
+    layouts = [(each.mapping.columns, each.mapping.defaults, each.reasons()) for each in profiles]
+    alike = all(layout == layouts[0] for layout in layouts)
     paths = [_relative(profile.path, folder) for profile in profiles]
     if alike:
-        lines.append(f"file = {_text(paths[0]) if len(paths) == 1 else _texts(paths)}")
+        lines.append(f"file = {text(paths[0]) if len(paths) == 1 else texts(paths)}")
     if len(profiles) > 1:
-        lines += _comment(
+        lines += comment(
             "Where two files describe the same thing, the later wins. For snapshots, give each its as_of date."
         )
         lines.append('# precedence = "last"')
     if any(profile.periods for profile in profiles):
         lines.append('rows = "periods" # a claim has several rows')
     if leave := sorted({cause for profile in profiles for cause in profile.maternity_causes()}):
-        lines.append(f"maternity_causes = {_texts(leave)} # left out of the tables")
-    amount = "sum_insured" if kind == "contracts" else "monthly_benefit"
-    if not any(profile.columns.keys() & {amount, "annuity", "loan_amount"} for profile in profiles):
-        lines.append(f"# defaults = {{ {amount} = 1000 }} # no such column was found, and reserves need it")
+        lines.append(f"maternity_causes = {texts(leave)} # left out of the tables")
+    if kind == "aggregates":
+        is_initial = INITIAL_EXPOSURE.fullmatch(header_key(first.titles["exposure"]))
+        lines += comment('Confirm this: "central" is years lived, and "initial" lives at the start of the year.')
+        lines.append(f'exposure_kind = "{"initial" if is_initial else "central"}"')
     for profile, path in zip(profiles[:1] if alike else profiles, paths, strict=False):
         if not alike:
-            lines += ["", f"[[{kind}.files]]", f"file = {_text(path)}"]
-        lines += _comment(f"To complete: {profile.problem}") if profile.problem else []
+            lines += ["", f"[[{kind}.files]]", f"file = {text(path)}"]
+        lines += comment(f"To complete: {profile.problem}") if profile.problem else []
         lines += _mapping(kind if alike else f"{kind}.files", profile)
+    if second := first.second_life:
+        lines += ["", "[contracts.second_life.columns]", *_columns(first, second)]
+        lines += _defaults("contracts.second_life", second, [])
     return lines
 
 
 def _mapping(section: str, profile: Profile) -> list[str]:
-    lines = ["", f"[{section}.columns]"]
-    for key, title in profile.columns.items():
-        lines.append(f"{key} = {_text(title)}" + (f" # {_values(profile, title)}" if title in profile.codes else ""))
-    needed = (*KINDS[profile.kind].REQUIRED, "birth_date", "end_date", "end_reason")
-    lines += [
-        f'# {key} = "" # not recognised: name its column' for key in dict.fromkeys(needed) if key not in profile.columns
-    ]
+    mapping = profile.mapping
+    lines = ["", f"[{section}.columns]", *_columns(profile, mapping)]
+    lines += [f'# {key} = "" # not recognised: name its column' for key in _missing(profile)]
     for title in profile.unused:
-        if title in profile.doubts:
-            lines += _comment(f"{_text(title)} {profile.doubts[title]}.")
+        if title in mapping.doubts:
+            lines += comment(f"{text(title)} {mapping.doubts[title]}.")
         elif profile.codes.get(title):
-            name = _slug(title)
-            lines.append(
-                f"# {'source_' * (name in RESERVED | RESULT_COLUMNS)}{name} = {_text(title)} # could be a segment: "
-                f"{_values(profile, title)}"
-            )
-    if others := [_text(t) for t in profile.unused if t not in profile.doubts and not profile.codes.get(t)]:
-        lines += _comment(f"Not used: {', '.join(others)}.")
+            lines.append(f"# {carried_name(title)} = {text(title)} # could be a segment: {_values(profile, title)}")
+    if others := [text(t) for t in profile.unused if t not in mapping.doubts and not profile.codes.get(t)]:
+        lines += comment(f"Not used: {', '.join(others)}.")
+    lines += _defaults(section, mapping, _lacking_amount(profile))
+    if mapping.per:
+        lines += ["", f"[{section}.per]", *(f"{key} = {unit} # in a year" for key, unit in mapping.per.items())]
     if reasons := profile.reasons():
-        codes = KINDS[profile.kind].FIELDS["end_reason"].codes
+        codes = SOURCES[profile.kind].FIELDS["end_reason"].codes
         lines += ["", f"# Confirm these. The codes are {', '.join(codes)}.", f"[{section}.values.end_reason]"]
-        lines += [f"{code} = {_texts(values)}" for code, values in reasons.items() if code]
-        lines += [f"# ? = {_texts([value])} # to complete" for value in reasons.get(None, ())]
+        lines += [f"{code} = {texts(values)}" for code, values in reasons.items() if code]
+        lines += [f"# ? = {texts([value])} # to complete" for value in reasons.get(None, ())]
     return lines
 
 
-def _estimates(by_kind: dict[str, list[Profile]]) -> list[str]:
-    def window(kind: str) -> list[str]:
-        years = [profile.years for profile in by_kind[kind] if profile.years]
-        if not years:
-            return ["window_years = 5 # rolls with the quarter"]
-        first, last = min(y[0] for y in years), max(y[1] for y in years)
-        return [
-            "# The years that hold the usual number of events. To roll with the quarter, write window_years = 5 "
-            "instead.",
-            f"window = [{first}-01-01, {last}-12-31]",
-        ]
+def _columns(profile: Profile, mapping: Mapping) -> list[str]:
+    lines = []
+    for key, column in mapping.columns.items():
+        values = f" # {_values(profile, column)}" if isinstance(column, str) and column in profile.codes else ""
+        lines.append(f"{key} = {text(column)}{values}{_remark(mapping, key)}")
+    return lines
 
-    def mapped(kind: str, *keys: str) -> bool:
-        return all(profile.columns.keys() & set(keys) for profile in by_kind[kind])
 
-    lines: list[str] = []
-    if "contracts" in by_kind and ("claims" not in by_kind or any(p.years for p in by_kind["contracts"])):
-        lines += ["", "[mortality]", *window("contracts"), *(['segments = ["sex"]'] * mapped("contracts", "sex"))]
-        if mapped("contracts", "annuity") and not mapped("contracts", "sum_insured"):
-            lines += ['reference = { M = "TGH05", F = "TGF05" }', "# ages = [60, 95]"]
-            lines += [
-                "",
-                "# Annuity reserves need both sections.",
-                "# [projection]",
-                "# [reserves.annuity]",
-                "# rate = 0.02",
-            ]
-        else:
-            lines += ['reference = { M = "TH00-02", F = "TF00-02" }', "# ages = [20, 70]"]
-            lines += ["", "# [reserves.death]", "# rate = 0.02", "# end_age = 65"]
-        lines += ["", "# [borrower]", "", "# [reserves.increasing_risks]"] * mapped("contracts", "loan_amount")
-    if "claims" in by_kind:
-        lines += ["", "[continuance]", *window("claims"), "# ages = [20, 60]"]
-        lines += ["", "# Reserves and the back-test need your BCAC tables.", "# [continuance.reference]"]
-        lines += [f'# {table} = "bcac_{table}.csv"' for table in ("incapacity", "transition", "invalidity")]
-        lines += ["", "# [reserves.disability]", "# rate = 0.01", "# end_age = 62", "", "# [backtest]"]
-        if "contracts" in by_kind:
-            lines += ["", "# If both extracts describe one portfolio:", "# [incidence]"]
-    kind = "claims" if "claims" in by_kind else "contracts"
-    return lines + ["", "# Measure late reporting:", "# [late_claims]"] * mapped(kind, "report_date")
+def _remark(mapping: Mapping, key: str) -> str:
+    return f" # confirm: {mapping.guesses[key]}" if key in mapping.guesses else ""
+
+
+def _defaults(section: str, mapping: Mapping, advice: list[str]) -> list[str]:
+    lines = [f"{key} = {text(value)}{_remark(mapping, key)}" for key, value in mapping.defaults.items()] + advice
+    return ["", f"[{section}.defaults]", *lines] if lines else []
+
+
+def _lacking_amount(profile: Profile) -> list[str]:
+    amount = {"contracts": "sum_insured", "claims": "monthly_benefit"}.get(profile.kind)
+    if not amount or profile.titles.keys() & {amount, "annuity", "loan_amount", "daily_benefit", "paid_amount"}:
+        return []
+    return [f"# {amount} = 1000 # no such column was found, and reserves need it"]
 
 
 def _values(profile: Profile, title: str) -> str:
@@ -184,20 +210,3 @@ def _relative(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
         return path.absolute().as_posix()
-
-
-def _slug(text: str) -> str:
-    slug = re.sub(r"[^a-z0-9]+", "_", folded(text)).strip("_")
-    return slug if slug[:1].isalpha() else f"study_{slug}".rstrip("_")
-
-
-def _text(value: str) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _texts(values: Iterable[str]) -> str:
-    return f"[{', '.join(map(_text, values))}]"
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 116, initial_indent="# ", subsequent_indent="# ", break_long_words=False)

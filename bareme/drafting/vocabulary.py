@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from bareme.reading.layout import header_key
+from bareme.study.fields import RESERVED, RESULT_COLUMNS
 from bareme.text import folded
 
 _OF = "(?:de|du|d|dela|del|of)?"
@@ -30,7 +31,12 @@ _BOTH = {
     "report_date": _date("declaration|decla?|enregistrement|report|reported|notification|notified"),
     "waiting_days": "(?:jours|duree|nbj(?:ours)?)?(?:de)?franchise(?:jours)?|waiting(?:days|period)?|deferredperiod",
 }
-_END = _date("fin|sortie|resiliation|resil|radiation|cloture|end|exit|termination")
+_END = (
+    _date(
+        "fin|sortie|resiliation|resil|radiation|rad|cloture|rachat|transfert|depart|end|exit|termination|surrender|lapse"
+    )
+    + "|dateout|outdate"
+)
 _REASON = (
     f"(?:code|cd)?(?:motif|mtf|cause|raison|type){_OF}(?:fin|sortie|resiliation|cloture)|motif|statut|status|reason"
 )
@@ -40,10 +46,11 @@ COLUMNS = {
     | {
         "start_date": _date(
             "effet|eff|debut|deb|entree|souscription|adhesion|affiliation|start|entry|issue|inception|effective"
-        ),
+        )
+        + "|datein|indate",
         "end_date": _END,
         "end_reason": _REASON,
-        "death_date": "(?:date|dte|dat|dt)(?:de|du|of)?(?:deces|dc|death)|deathdate|dod",
+        "death_date": "(?:date|dte|dat|dt)(?:de|du|of)?(?:deces|dc|death)|deathdate|dod|decedee?le",
         "term_date": _date("terme|echeance|maturity|expiry") + "|term|termdate",
         "sum_insured": "(?:montant|mt)?capital(?:assure|deces|garanti|initial)?|sum(?:insured|assured)?|faceamount",
         "annual_premium": "(?:prime|cotisation)(?:pure|nette)?annuelle|(?:annual|yearly)(?:net)?premium",
@@ -63,10 +70,12 @@ COLUMNS = {
         + "|(?:date|dt)(?:de|du|d|del)?(?:arret|sinistre)",
         "first_paid_date": _date(
             f"(?:debut|deb|premierjour){_OF}(?:indemnisation|indem|paiement|periode)|pji|firstpaid|paidfrom|entry"
-        ),
+        )
+        + "|(?:periode?|paye|indemnise)?(?:du|from)",
         "end_date": _END
         + "|"
-        + _date(f"(?:fin|dernierjour){_OF}(?:indemnisation|indem|paiement|periode)|dji|reprise|lastpaid|paidto"),
+        + _date(f"(?:fin|dernierjour){_OF}(?:indemnisation|indem|paiement|periode)|dji|reprise|lastpaid|paidto")
+        + "|(?:periode?|paye|indemnise)?(?:au|to)",
         "end_reason": _REASON + "|.*comeback(?:type)?|outcome",
         "invalidity_date": _date("(?:passage|miseen|entreeen)?invalidite|invalidity|invalid"),
         "cause": f"(?:cause|nature){_WHOSE}|(?:motif|type){_OF}(?:l?arret|sinistre)|.*stoptype|claimtype",
@@ -77,6 +86,46 @@ COLUMNS = {
         "yearly_benefit": "rente(?:annuelle)?|(?:yearly|annual)(?:benefit|pension)",
     },
 }
+
+# Columns that the values must confirm.
+_AT = "(?:at|a|al|ala|d|de|dela|du|of|to)?"
+IDENTIFIER = "id|ident|identifiant|no|num|numero|n°|ref|cle|key|subject|patient(?:id)?"
+ENTRY_AGE = (
+    "(?:entry|issue|start|initial|underwriting|baseline)?age|entry|enter|"
+    f"age{_AT}(?:entry|issue|start|entree|souscription|adhesion|effet|debut|initial|survenance|onset|in|0)"
+)
+EXIT_AGE = f"(?:exit|end|last|final)age|exit|age{_AT}(?:exit|end|last|out|sortie|fin)"
+DEATH_AGE = "deathage|age(?:at|au|de)?(?:death|deces)"
+ENTRY_YEAR = ".*(?:year|yr|annee).*|an|cohort|generation"
+DEATH_HINT = ".*(?:dth|dead|death|died|deces|dcd|mort).*|.*dc"
+DEATH_TIME = f"(?:death|deces)(?:time|days|months|years)|(?:time|days|months|years|duree|temps){_AT}(?:death|deces)"
+TERM = f"(?:policy|loan)?term(?:years|months)?|duree{_AT}(?:pret|contrat|initiale).*"
+FOLLOW_UP = ".*(?:futime|followup|suivi|survival).*"
+BOOKKEEPING = ".*(?:maj|miseajour|modif|saisie|extract|edition|arrete|update|load).*"
+DURATION = (
+    ".*(?:time|followup|survival|duration|exposure|expired|suivi|duree|temps|anciennete|exposition).*"
+    "|(?:nb|nombrede)?(?:days|jours|months|mois|years)"
+)
+UNITS = {"days": r"day|jour", "months": r"month|mois", "years": r"year|annee|(?<![a-z])ans(?![a-z])"}
+# The names of a flag, and what its yes and its no mean.
+FLAGS = (
+    ("(?:is|top|flag|ind|indic)?(?:death|dead|died|deces|decede|dc|dcd|mort)(?:flag|ind|event)?", "death", "other"),
+    ("(?:is|top|flag|ind|indic)?(?:lapsed?|surrender(?:ed)?|rachat|resil(?:ie|iation)?|chute)", "lapse", "other"),
+    ("(?:is)?(?:censor(?:ed)?|censure|alive|vivant)", "other", "death"),
+    ("event|evenement|status|statut|fustat|delta", "death", "other"),
+)
+
+_COUNT = "(?:nb|nbre|nombre|n|number)?(?:de|of)?"
+AGGREGATES = {
+    "age": "ages?|x|ageatteint|attainedage",
+    "duration": "durations?|durees?|anciennetes?|policyyear|polyr|anneedecontrat",
+    "year": "years?|annees?|an|calendaryear|exercice",
+    "deaths": f"{_COUNT}(?:observed|actual)?(?:deaths?|deces|dc|dxt?|d|morts)(?:observes?|reels?)?",
+    "lapses": f"{_COUNT}(?:lapses?|surrenders?|rachats?|resiliations?|chutes?)",
+    "events": f"{_COUNT}(?:events?|evenements?|sorties)",
+    "exposure": "(?:central|initial)?expo.*|ex|ext|ec|e|p(?:erson)?years|effectif.*|lx|inforce|lives|vies",
+}
+INITIAL_EXPOSURE = re.compile("initial.*|.*(?:janvier|debut).*|.*initiale?|lx|lives|vies")
 
 # For each code, a pattern for the start of its usual spellings.
 _OPEN = r"en ?cours|en vigueur|ouvert|actif|active|open|on.?going|in.?force|current"
@@ -118,4 +167,17 @@ def recognise(header: Sequence[str], kind: str) -> dict[str, list[str]]:
 
 
 def guess_reason(value: str, kind: str) -> str | None:
+    if re.search(r"conjoint|enfant|beneficiaire|spouse|child|beneficiary", folded(value)):  # another person's
+        return None
     return next((code for code, pattern in END_REASONS[kind].items() if re.match(pattern, folded(value))), None)
+
+
+def slug(text: str) -> str:
+    """A name for a study, or for a key."""
+    plain = re.sub(r"[^a-z0-9]+", "_", folded(text)).strip("_")
+    return plain if plain[:1].isalpha() else f"study_{plain}".rstrip("_")
+
+
+def carried_name(title: str) -> str:
+    """The key under which a column can be carried along."""
+    return f"source_{slug(title)}" if slug(title) in RESERVED | RESULT_COLUMNS else slug(title)

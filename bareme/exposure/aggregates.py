@@ -1,11 +1,14 @@
-"""Deaths and exposure as a user gives them. Nothing is set aside: a faulty row is too large a share of the whole."""
+"""Events and exposure as a user gives them. Nothing is set aside: a faulty row is too large a share of the whole."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from statistics import mode
 
 import pandas as pd
 
 from bareme.cleaning.screening import has_value
 from bareme.dates import DAYS_PER_YEAR, Window
+from bareme.errors import InputError
 from bareme.segments import segment_columns
 from bareme.sql import Database, Sql, joined, leading, name
 from bareme.study.aggregates import Aggregates
@@ -17,8 +20,10 @@ _MEASURES = ("events", "exposure", "crude_rate")
 def clean_aggregates(db: Database, source: Aggregates) -> None:
     """From `raw_aggregates`, write `cleaned_aggregates`, whose exposure is in years lived."""
     raw = name("raw_aggregates")
+    axis = source.axis
+    events = "deaths" if axis == "age" else "lapses"
     excluded = [has_value(db, source, raw, key, values, f"exclude.{key}") for key, values in source.exclude.items()]
-    keys = [key for key in dict.fromkeys(["age", "year", "sex", *source.given]) if key not in _MEASURES]
+    keys = [key for key in dict.fromkeys([source.axis, "year", "sex", *source.given]) if key not in _MEASURES]
     db.run(
         """
         create or replace temp table given as
@@ -38,52 +43,78 @@ def clean_aggregates(db: Database, source: Aggregates) -> None:
     whole = "{c} is null or {c} != floor({c}) or {c} not between {low} and {high}"
     faults = [
         ("unreadable is not null", "a number cannot be read", "Correct it. An open age such as 110+ is written 110."),
-        (whole.format(c="age", low=0, high=130), "the age is not a whole number of years", "Correct it."),
+        (whole.format(c=axis, low=0, high=130), f"the {axis} is not a whole number of years", "Correct it."),
         (
             whole.format(c="year", low=1700, high=2999) if "year" in source.given else "false",
             "the year is not one of four digits",
             "Give one row for each calendar year.",
         ),
-        ("events is null or events < 0", "the deaths are missing or negative", "Write 0 where there are none."),
-        ("crude_rate not between 0 and 1", "the crude rate is not a probability", "Write 2‰ as 0.002, or as 2‰."),
+        ("events is null or events < 0", f"the {events} are missing or negative", "Write 0 where there are none."),
+        (
+            "crude_rate not between 0 and 1",
+            "the crude rate is not a probability",
+            "If 2 means 2‰, set per = { crude_rate = 1000 }.",
+        ),
+        (
+            "crude_rate > 0 and events > 0 and events / crude_rate / nullif(exposure, 0) not between 0.2 and 5",
+            "the crude rate is far from the events over the exposure",
+            "If it is in per cent, set per = { crude_rate = 100 }; or 1000, for per mille.",
+        ),
         ("_years is null or _years < 0", "the exposure is missing or negative", "Fill it in."),
-        ("_too_many", "there are more deaths than lives", "Check the two columns."),
-        ("events > 0 and _years = 0", "there are deaths, and no exposure", "Fill the exposure in."),
+        ("_too_many", f"there are more {events} than lives", "Check the two columns."),
+        ("events > 0 and _years = 0", f"there are {events}, and no exposure", "Fill the exposure in."),
         (
             "events > 10 and events > 5 * _years",
-            "there are over five deaths a year of exposure",
+            f"there are over five {events} a year of exposure",
             "Check that the two columns are not swapped, and that exposure is in years.",
         ),
         (
             "_repeated",
-            "rows share their age, year and mapped columns",
+            f"rows share their {axis}, year and mapped columns",
             "Map the column that tells them apart or, if they are in several files, set `precedence`.",
         ),
     ]
     for condition, problem, cure in faults:
         refuse_rows(db, "given", Sql(condition), problem, cure)
+    _refuse_bands(db, axis)
     db.run(
         """create or replace table cleaned_aggregates as
-        select row_id, file, line, {others} age::int as age, year::int as year, events, _years as exposure
+        select row_id, file, line, {others} {axis}::int as {axis}, year::int as year, events, _years as exposure
         from given order by row_id""",
         others=leading(keys[2:]),
+        axis=name(axis),
     )
     db.drop("given")
 
 
-def aggregate_cells(db: Database, groups: Sequence[str], window: Window) -> pd.DataFrame:
+def _refuse_bands(db: Database, axis: str) -> None:
+    """A band's rate is that of its middle. Read at its first age, a five-year band of deaths is 20% too high."""
+    points = [point for (point,) in db.rows("select distinct {axis} from given order by 1", axis=name(axis))]
+    steps = [later - earlier for earlier, later in pairwise(points)]
+    if len(steps) >= 2 and (step := mode(steps)) > 1 and 2 * steps.count(step) > len(steps):
+        raise InputError(
+            f"{db.value('select min(file) from given')}: the {axis}s go in steps of {step:g}. A row must hold one "
+            f"{axis}, since a band's rate would be taken for that of its first year. Give the events and the exposure "
+            f"by single {axis}."
+        )
+
+
+def aggregate_cells(db: Database, groups: Sequence[str], window: Window, axis: str = "age") -> pd.DataFrame:
     """The cells of the calendar years that lie whole within the window. Rows without a year take its last."""
     return db.frame(
         """
-        select {groups} age, year, fsum(exposure) * $year_length as days, fsum(events) as events,
+        select {groups} {axis}, year, fsum(exposure) * $year_length as days, fsum(events) as events,
             fsum(exposure) as exposure
-        from (select {segments} age, coalesce(year, year($last::date))::int as year, events, exposure
+        from (select {segments} {axis}, coalesce(year, year($last::date))::int as year, events, exposure
             from cleaned_aggregates
             where exposure > 0
+                and not list_contains($gaps::int[], coalesce(year, 0))
                 and (year is null or make_date(year, 1, 1) >= $first and make_date(year, 12, 31) <= $last))
         group by all order by all
         """,
         groups=leading(groups),
+        axis=name(axis),
+        gaps=window.gaps,
         segments=segment_columns(groups),
         year_length=DAYS_PER_YEAR,
         first=window.start,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bareme.dates import Window
 from bareme.segments import segment_columns
-from bareme.sql import Sql, compose, day, name
+from bareme.sql import Sql, compose, day, joined, name
 
 # One insured person on one contract, who may have several rows. A contract may have two heads, or thousands.
 HEAD = Sql("contract_id, person_id, birth_date, sex")
@@ -12,6 +12,10 @@ HEAD = Sql("contract_id, person_id, birth_date, sex")
 
 def within(spells: Sql, window: Window) -> Sql:
     """Spells cut to a window. An empty last day is an open end; an event outside the window does not count."""
+    if window.gaps:
+        if not (stretches := window.stretches()):
+            return compose("from ({cut}) limit 0", cut=within(spells, Window(window.start, window.end)))
+        return joined((compose("({cut})", cut=within(spells, each)) for each in stretches), " union all ")
     return compose(
         """
         select * replace (greatest(first_day, {start}) as first_day, least(last_day, {end}) as last_day,

@@ -10,8 +10,9 @@ from bareme.dates import Quarter, add_months
 from bareme.errors import InputError
 from bareme.reading.paths import InputFile, find_files, one_file
 from bareme.reading.source import source_files
+from bareme.study.files import LifeTableFile, TableFile
 from bareme.study.model import Study
-from bareme.study.sources import LifeTableFile, Mapped, Source, TableFile
+from bareme.study.sources import Mapped, Source
 
 
 def known_by(study: Study, quarter: Quarter) -> date:

@@ -66,7 +66,8 @@ def figure(value: object, form: str = "") -> str:
         case Listing():
             return ", ".join(map(figure, value.items)) + tr(" and {more:,} more", more=value.more) * bool(value.more)
         case Window():
-            return f"{figure(value.start)} au {figure(value.end)}"
+            without = f", hors {', '.join(map(str, value.gaps))}" if value.gaps else ""
+            return f"{figure(value.start)} au {figure(value.end)}{without}"
         case date():
             return f"{value:%d/%m/%Y}"
         case Real():

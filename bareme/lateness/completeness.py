@@ -7,7 +7,7 @@ import pandas as pd
 
 from bareme.lateness.chain_ladder import ChainLadder, chain_ladder
 from bareme.lateness.credibility import segment_ladder
-from bareme.lateness.triangles import Triangle
+from bareme.lateness.triangle import Triangle
 from bareme.segments import Segment, segment_columns, stacked
 from bareme.sql import Sql, compose, joined, name
 from bareme.study.late_claims import LateSection
@@ -33,6 +33,7 @@ def develop(late: LateSection, triangles: Mapping[Segment, Triangle]) -> dict[st
 def _tables(triangle: Triangle, ladder: ChainLadder) -> dict[str, pd.DataFrame]:
     factors = np.where(np.isfinite(ladder.factors), ladder.factors, np.nan)
     total = {"reported": ladder.reported.sum(), "to_come": ladder.to_come.sum(), "mack_se": ladder.total_se}
+    total["later_cells"] = triangle.later_cells
     return {
         "completeness": triangle.periods.assign(
             reported=ladder.reported, completeness=ladder.completeness, to_come=ladder.to_come, mack_se=ladder.se

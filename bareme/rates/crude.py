@@ -34,6 +34,11 @@ def occurrence_rates(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def rates_of_cells(exposure: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """For aggregates and for amounts. Kaplan-Meier needs each life's entry and exit, so it is left empty."""
+    return occurrence_rates(summed(exposure, by)).assign(**dict.fromkeys(KAPLAN_MEIER, np.nan), empty_risk_set=False)
+
+
 def crude_rates(
     db: Database, spells: Sql, exposure: pd.DataFrame, segments: Sequence[str], axis: str = "age"
 ) -> pd.DataFrame:

@@ -7,16 +7,26 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from bareme.reading.none import NONE
-from bareme.study.sources import Reading
+from bareme.study.fields import Precision
+from bareme.study.files import Reading
 from bareme.text import folded
 
 EXCEL_ORIGIN = date(1899, 12, 30)
+MAC_EXCEL_ORIGIN = date(1904, 1, 1)
 
 _MONTH_NAMES = (
     "january janvier", "february fevrier", "march mars", "april avril", "may mai", "june juin", "july juillet",
     "august aout", "september septembre", "october octobre", "november novembre", "december decembre",
 )  # fmt: skip
-_NO_DATE = re.compile(r"[0\s/.-]+|9{2,4}[/.-]?99[/.-]?9{2,4}|31129999|12319999|neant|nc|nr")
+_PLAIN = re.compile(r"[1-8]\d{3}-\d\d-(?!00)\d\d")
+_NO_DATE = re.compile(r"[0\s/.-]+|9{2,4}[/.-]?99[/.-]?9{2,4}|31129999|12319999|neant|nc|nr|-?inf(inity)?")
+_EXCEL_ZERO = re.compile(r"0?0[-/. ](0?1|jan\w*\.?)[-/. ](19)?00|0?1/0?0/(19)?00|1900-01-00")
+_MONTH_AND_YEAR = (
+    re.compile(r"(?P<m>\d{1,2})\s?[-/. ]\s?(?P<y>(18|19|20|21)\d\d)"),
+    re.compile(r"(?P<m>0[1-9]|1[012])/(?P<y>\d\d)"),
+    re.compile(r"(?P<y>\d{4})[-/m](?P<m>\d{1,2})"),
+    re.compile(r"(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
+)
 _NUMERIC = re.compile(r"(\d{1,4})\s?([-/. ])\s?(\d{1,2})\s?\2\s?(\d{1,4})")
 _DAY, _MONTH, _YEAR = r"(?P<d>\d{1,2})(?:er|st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
 _NAMED = tuple(
@@ -35,6 +45,7 @@ class Readings:
     none: bool = False
     short_year: bool = False  # the year has two digits, and is given here within 2000-2099
     compact: bool = False  # eight digits
+    precision: Precision = "day"  # a month or a year alone is given by its middle
     serial: int | None = None
     utc_evening: bool = False  # midnight in Paris, written in UTC, falls on the day before
 
@@ -47,23 +58,34 @@ def readings(text: str, options: Reading) -> Readings:
     >>> list(readings("02/03/2020", Reading()).by_order)
     ['day_first', 'month_first']
     """
-    if len(text) == 10 and text[4] == text[7] == "-" and "1" <= text[0] <= "8" and text.replace("-", "").isdecimal():
+    if _PLAIN.fullmatch(text):
         return Readings(_day(int(text[:4]), int(text[5:7]), int(text[8:])))
     text = folded(unicodedata.normalize("NFKC", text)).lstrip("'")
-    if options.date_origin not in (None, EXCEL_ORIGIN) and text == "0":
+    if options.date_origin and not counts_as_excel(options) and text == "0":
         return Readings(options.date_origin)
-    if text in NONE or text == "infinity" or _NO_DATE.fullmatch(text):
+    if text in NONE or _NO_DATE.fullmatch(text) or _EXCEL_ZERO.fullmatch(text):
         return Readings(none=True)
+    for pattern in _MONTH_AND_YEAR:
+        if match := pattern.fullmatch(text):
+            month = int(match["m"]) if match["m"].isdecimal() else _month(match["m"])
+            return _fixed(match["y"], month, 0) if month else Readings()
     if _ZONED.fullmatch(text):
         return _zoned(text, options)
     if match := _NUMERIC.fullmatch(text):
         return _numeric(match[1], match[3], match[4])
+    if re.fullmatch(r"\d\d \d{3} \d{3}", text):  # 19600229, shown as an amount
+        text = text.replace(" ", "")
     if match := re.fullmatch(r"(-?\d+)(?:[.,](\d+))?", text):
         return _number(match[1], bool((match[2] or "").strip("0")), options)
     for pattern in _NAMED:
         if (match := pattern.fullmatch(text)) and (month := _month(match["m"])):
             return _fixed(match["y"], month, int(match["d"]))
     return Readings()
+
+
+def counts_as_excel(options: Reading) -> bool:
+    """In a workbook, a count of days is never negative, and zero is no date."""
+    return options.date_origin in (None, EXCEL_ORIGIN, MAC_EXCEL_ORIGIN)
 
 
 def _day(year: int, month: int, day: int) -> date | None:
@@ -74,9 +96,16 @@ def _day(year: int, month: int, day: int) -> date | None:
 
 
 def _fixed(year: str, month: int, day: int) -> Readings:
+    """A day or a month that is zero is not known, as in 00/00/1952."""
     if year == "9999" or (year, month, day) == ("0001", 1, 1):
         return Readings(none=True)
-    return Readings(_day(int(year) + 2000 * (len(year) == 2), month, day), short_year=len(year) == 2)
+    short_year = len(year) == 2
+    number = 2000 + int(year) if short_year else int(year)
+    if day == month == 0:
+        return Readings(_day(number, 7, 1), short_year=short_year, precision="year")
+    if day == 0:
+        return Readings(_day(number, month, 15), short_year=short_year, precision="month")
+    return Readings(_day(number, month, day), short_year=short_year)
 
 
 def _month(word: str) -> int | None:
@@ -89,12 +118,20 @@ def _orders(parts: dict[str, tuple[str, str, str]]) -> Readings:
     fitting = {
         order: _fixed(year, int(month), int(day))
         for order, (year, month, day) in parts.items()
-        if 1 <= int(month) <= 12 and 1 <= int(day) <= 31 and len(day) <= 2 and len(year) in (2, 4)
+        if len(day) <= 2 and _is_in_range(year, int(month), int(day))
     }
     if any(reading.none for reading in fitting.values()):
         return Readings(none=True)
     short = any(reading.short_year for reading in fitting.values())
-    return Readings(by_order={order: reading.fixed for order, reading in fitting.items()}, short_year=short)
+    precision: Precision = next((reading.precision for reading in fitting.values()), "day")
+    by_order = {order: reading.fixed for order, reading in fitting.items()}
+    return Readings(by_order=by_order, short_year=short, precision=precision)
+
+
+def _is_in_range(year: str, month: int, day: int) -> bool:
+    if day == 0:
+        return len(year) == 4 and month <= 12
+    return len(year) in (2, 4) and 1 <= month <= 12 and day <= 31
 
 
 def _numeric(first: str, middle: str, last: str) -> Readings:
@@ -119,6 +156,8 @@ def _number(digits: str, fraction: bool, options: Reading) -> Readings:
     if len(digits) == 6:
         a, b, c = digits[:2], digits[2:4], digits[4:]
         return _orders({"day_first": (c, b, a), "month_first": (c, a, b), "year_first": (a, b, c)})
+    if len(digits) == 7 and digits[0] in "01" and digits[3:5] <= "12":  # IBM's CYYMMDD, where C is 0 for the 1900s
+        return _fixed(str(1900 + int(digits[:3])), int(digits[3:5]), int(digits[5:]))
     if len(digits) in (12, 14):  # a compact date followed by its time
         return _fixed(digits[:4], int(digits[4:6]), int(digits[6:8]))
     if len(digits) > 8:

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+UNDECODED = "\ufffd"  # stands for a byte that cp1252 does not have
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -28,6 +29,7 @@ class Decoder:
         marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
         self.encoding = marked or (None if head.startswith(codecs.BOM_UTF8) else encoding or _unmarked_utf16(head))
         self.guessed_cp1252 = False
+        self.first_undecoded_line: int | None = None
         self.lines = 0
 
     def __iter__(self) -> Iterator[str]:
@@ -41,7 +43,8 @@ class Decoder:
                 try:
                     text = pending + decoder.decode(data, final=not data)
                 except UnicodeDecodeError as error:
-                    raise self._undecodable(self.lines + data.count(b"\n", 0, error.start) + 1) from None
+                    line = self.lines + data.count(b"\n", 0, error.start) + 1
+                    raise undecodable(self.label, line, self.encoding) from None
                 held = "\r" if data and text.endswith("\r") else ""  # its line feed may open the next block
                 text = text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n")
                 if not data and text:
@@ -65,24 +68,26 @@ class Decoder:
                 self.guessed_cp1252 = True
                 block = "\n".join(self._mend(line, n) for n, line in enumerate(block.split("\n"), self.lines + 1))
             block = unicodedata.normalize("NFC", block).replace("\ufeff", "")
-        return block.replace("\0", "").replace("\x1a", "")
+        return block.replace("\0", "").replace("\x1a", "").replace("\f", "")
 
     def _mend(self, line: str, number: int) -> str:
         """A line that is not UTF-8 was written in cp1252, wholly or in part."""
         if not _STRAY_BYTE.search(line):
             return line
-        try:
-            if re.search("[\u00c0-\u00ff]", line):  # real UTF-8 letters too: a pasted line
-                return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), line)
-            return line.encode("utf-8", "surrogateescape").decode("cp1252")
-        except UnicodeDecodeError:
-            raise self._undecodable(number) from None
+        if re.search("[\u00c0-\u00ff]", line):  # real UTF-8 letters too: a pasted line
+            mended = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), line)
+        else:
+            mended = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+        if UNDECODED in mended:
+            self.first_undecoded_line = self.first_undecoded_line or number
+        return mended
 
-    def _undecodable(self, line: int) -> InputError:
-        return InputError(
-            f"{self.label}, line {line}: the text is not in {self.encoding or 'UTF-8 or cp1252'}. "
-            'Save the file as UTF-8, or name its encoding, as in encoding = "cp850".'
-        )
+
+def undecodable(label: str, line: int, encoding: str | None = None) -> InputError:
+    return InputError(
+        f"{label}, line {line}: the text is not in {encoding or 'UTF-8 or cp1252'}. "
+        'Save the file as UTF-8, or name its encoding, as in encoding = "cp850".'
+    )
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -95,9 +100,13 @@ def _unmarked_utf16(head: bytes) -> str | None:
 def read_text(path: Path) -> str:
     """The whole of a small text file."""
     try:
-        return "".join(Decoder(path, str(path)))
+        decoder = Decoder(path, str(path))
+        text = "".join(decoder)
     except OSError as error:
         raise unreadable(str(path), error) from None
+    if decoder.first_undecoded_line:
+        raise undecodable(str(path), decoder.first_undecoded_line)
+    return text
 
 
 def unreadable(label: str, error: OSError) -> InputError:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bareme.errors import InputError
-from bareme.reading.layout import FOOTER
+from bareme.reading.furniture import TOTAL
 from bareme.reading.numbers import read_numbers
 from bareme.reading.paths import InputFile
 from bareme.reading.text_table import cell, load_text
+from bareme.reading.units import announced_unit
 from bareme.sql import Database, Sql, joined
-from bareme.study.sources import Reading
+from bareme.study.files import TableFile
 from bareme.text import quoted
 
 _MOST_CELLS = 1_000_000
@@ -26,16 +27,21 @@ class AgeGrid:
 
     values: pd.DataFrame
     lines: dict[int, int]
+    announced_unit: int | None  # what a title says that the values are out of, where they carry no sign of their own
 
 
 def read_age_grid(
     file: InputFile,
-    options: Reading,
+    options: TableFile,
     looks_like_header: Callable[[list[str]], float],
     choose: Callable[[list[str]], tuple[int, list[int]]],
     noun: str = "age",
+    number_rows: Callable[[list[str]], list[int | None]] | None = None,
 ) -> AgeGrid:
-    """Read a table. From its header, `choose` gives the place of the ages and those of the values."""
+    """Read a table. From its header, `choose` gives the place of the ages and those of the values.
+
+    For rows that are not ages, `number_rows` turns their labels into consecutive numbers.
+    """
     db = Database()
     try:
         table = load_text(db, file.path, file.label, options, looks_like_header)
@@ -59,7 +65,7 @@ def read_age_grid(
         db.close()
     # A note under the table, or a row of units above it, has neither an age nor a number.
     cells = cells[cells.groupby("line")["value"].transform("count").gt(0) | cells["age"].str.fullmatch(r"\d{1,3}")]
-    cells = cells[~cells["age"].fillna("").map(lambda label: bool(re.search(FOOTER, label.lower()))).astype(bool)]
+    cells = cells[~cells["age"].fillna("").map(lambda label: bool(re.search(TOTAL, label.lower()))).astype(bool)]
     if cells["value"].isna().all():
         raise InputError(f"{file.label}: there is no number under the header. Check the file, or set `separator`.")
     for line, place, text in cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy():
@@ -68,26 +74,45 @@ def read_age_grid(
             f"Correct it."
         )
     lines: dict[int, int] = {}
-    for line, text in cells[["line", "age"]].drop_duplicates().fillna("").to_numpy():
-        match = _AGE.fullmatch(text)
-        if not match or int(match[2]) in lines:
-            problem = "is there twice" if match else f"is not one {noun}"
+    labels = cells[["line", "age"]].drop_duplicates().fillna("")
+    numbers = (number_rows or _ages)(labels["age"].tolist())
+    for (line, text), number in zip(labels.to_numpy(), numbers, strict=True):
+        if number is None or number in lines:
+            problem = f"is not one {noun}" if number is None else "is there twice"
             raise InputError(f"{file.label}, line {line}: {quoted(text)} {problem}. Give one row for each {noun}.")
-        lines[int(match[2])] = line
+        lines[number] = line
     if missing := set(range(min(lines), max(lines))) - set(lines):
-        raise InputError(f"{file.label}: there is no row for {noun} {min(missing)}. Give one row for each {noun}.")
+        which = f"the {noun} after line {lines[min(missing) - 1]}" if number_rows else f"{noun} {min(missing)}"
+        raise InputError(f"{file.label}: there is no row for {which}. Give one row for each {noun}.")
     values = cells.pivot(index="line", columns="place", values="value")
     values = values.set_axis(list(lines)).set_axis([table.header[int(place)] for place in values.columns], axis=1)
-    return AgeGrid(values.sort_index(), lines)
+    has_signs = cells["text"].str.contains("[%‰]").any()
+    unit = announced_unit(table.header[columns[0]]) or announced_unit(table.title)
+    return AgeGrid(values.sort_index(), lines, None if has_signs else unit)
 
 
-def numbered_columns(cells: list[str]) -> tuple[int, list[int]]:
-    """The place of the rows' labels, and those of the columns numbered 0, 1, 2… that follow it.
+def _ages(labels: list[str]) -> list[int | None]:
+    return [int(match[2]) if (match := _AGE.fullmatch(label)) else None for label in labels]
 
-    >>> numbered_columns(["Âge", "Mois 0", "Mois 1", "Total"])
-    (0, [1, 2])
+
+def refuse_announced_unit(file: InputFile, options: TableFile, grid: AgeGrid) -> None:
+    """For rates that are too high as they stand. Their title may explain it."""
+    if grid.announced_unit and "per" not in options.model_fields_set:
+        raise InputError(
+            f"{file.label}: a title says that the rates are out of "
+            f'{grid.announced_unit}. Write {{ file = "{options.file}", per = {grid.announced_unit} }}.'
+        )
+
+
+def numbered_runs(cells: list[str], first: int = 0) -> list[tuple[int, list[int]]]:
+    """For each table of a header: the place of its rows' labels, and those of its columns numbered 0, 1, 2…
+
+    >>> numbered_runs(["Âge", "Mois 0", "Mois 1", "Total", "Âge", "0"])
+    [(0, [1, 2]), (4, [5])]
     """
     numbers = [int(match[1]) if (match := PERIOD.fullmatch(cell.strip())) else None for cell in cells]
-    start = next((place for place in range(1, len(cells)) if numbers[place] == 0), len(cells))
-    count = next(k for k, number in enumerate([*numbers[start:], None]) if number != k)
-    return start - 1, list(range(start, start + count))
+    runs = []
+    for start in (place for place in range(1, len(cells)) if numbers[place] == first):
+        count = next(k for k, number in enumerate([*numbers[start:], None]) if number != first + k)
+        runs.append((start - 1, list(range(start, start + count))))
+    return runs

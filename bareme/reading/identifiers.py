@@ -3,13 +3,22 @@
 from bareme.errors import InputError
 from bareme.reading.none import is_none
 from bareme.reading.text_table import TextTable
-from bareme.sql import Database, Sql, compose
+from bareme.sql import Database, Sql, compose, name
 
 
 def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
     """An expression for a column of identifiers. 00456 and 12E3 stay as they are; 12345.0 and ="12345" are 12345."""
     column = table.column(title)
-    rounded = db.value(r"select min(line) from text_rows where regexp_full_match({c}, '\d[.,]\d+[Ee]\+\d+')", c=column)
+    rounded, failed = db.rows(
+        r"""select min(line) filter (regexp_full_match({c}, '\d[.,]\d+[Ee]\+\d+')),
+            min(line) filter (regexp_full_match({c}, '#(N/A|[A-Z/0]+[!?]|#+)')) from text_rows""",
+        c=column,
+    )[0]
+    if failed:
+        raise InputError(
+            f'{table.label}, line {failed}: "{title}" holds a spreadsheet\'s error in place of an identifier, so that '
+            "different people would share one. Correct the cell, or empty it."
+        )
     if rounded:
         raise InputError(
             f'{table.label}, line {rounded}: a spreadsheet has rounded the identifiers of "{title}" to the form '
@@ -21,6 +30,30 @@ def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
         c=column,
         none=is_none(column),
     )
+
+
+def restore_zeros(db: Database, table: str, key: str, start: str) -> set[str]:
+    """Give 123 back the zeros of 000123, where both have one birth date. Returns the files that lost them.
+
+    A spreadsheet drops them from the one extract that somebody opened and saved.
+    """
+    parts = {"rows": name(table), "id": name(key), "start": name(start)}
+    if not db.value("select bool_or({id}[1] = '0') and min(length({id})) < max(length({id})) from {rows}", **parts):
+        return set()
+    db.run(
+        r"""create or replace temp table spellings as
+        with numbered as (
+            select {id} as _short, ltrim({id}, '0') as _number, coalesce(birth_date, {start}) as _day
+            from {rows} where regexp_full_match({id}, '\d+'))
+        select bare._short, min(padded._short) as _padded
+        from (select distinct * from numbered where _short = _number) bare
+        join (select distinct * from numbered where _short != _number) padded using (_number, _day)
+        group by 1 having count(distinct padded._short) = 1""",
+        **parts,
+    )
+    files = db.rows("select distinct file from {rows} where {id} in (select _short from spellings)", **parts)
+    db.run("update {rows} set {id} = _padded from spellings where {id} = _short; drop table spellings", **parts)
+    return {file for (file,) in files}
 
 
 def social_security_facts(number: Sql) -> Sql:

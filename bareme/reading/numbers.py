@@ -34,7 +34,7 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
                 regexp_replace(trim(regexp_replace(translate(text, {odd}, {plain}), {currency}, '', 'g')),
                     '^\((.*)\)$|^(.*)-$|^- +(.*)$', '-\1\2\3') end as bare
             from found)
-        select text, line, {point} as point, {comma} as comma from stripped
+        select text, line, bare, {point} as point, {comma} as comma from stripped
         """,
         lookup=name(lookup),
         column=column,
@@ -57,17 +57,29 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
 
 def _decide(db: Database, table: TextTable, title: str, lookup: str) -> str:
     """A value that reads one way only is read that way. One that reads both ways follows the others, if they agree."""
-    points, commas, doubt, doubtful_comma = db.rows(
-        """select count(*) filter (comma is null and point is not null), count(*) filter (point is null
-            and comma is not null),
-            min((line, text)) filter (point != comma), bool_or(point != comma and contains(text, ',')) from {lookup}""",
+    points, commas, three_digits = db.rows(
+        r"""select count(*) filter (comma is null), count(*) filter (point is null),
+            coalesce(bool_or(regexp_matches(bare, '[.,]\d{3}(\D|$)')), false)
+        from {lookup} where (point is null) != (comma is null)""",
         lookup=name(lookup),
     )[0]
-    if table.typed:  # the file's own numbers come with a point, which says nothing of the text typed among them
-        settled = not (doubtful_comma or commas) or (commas and not points)
-    else:
-        settled = bool(points) != bool(commas) or (not points and table.decimal_point and not doubtful_comma)
-    if doubt and not settled:
+    doubts, doubt, with_comma, is_money, ends_in_zero = db.rows(
+        r"""select count(*), min((line, text)), bool_or(contains(text, ',')), bool_or(regexp_matches(text, {currency})),
+            bool_or(bare[-1] = '0')
+        from {lookup} where point != comma""",
+        lookup=name(lookup),
+        currency=literal(_CURRENCY),
+    )[0]
+    # Neither 140.000 € nor, among a workbook's own numbers, the text 140.000 has three decimals for certain.
+    as_the_file_writes = not (with_comma or is_money or (table.typed and ends_in_zero))
+    if table.typed and not commas:  # its own numbers come with a point, which says nothing of the text among them
+        points = 0
+    # One 12.5 among forty values like 140.000 is a slip. Among values like 1.234, it has merely lost its zeros.
+    same_mark = bool(commas) == bool(with_comma)
+    is_proven = three_digits or 5 * (points + commas) >= doubts or (same_mark and not ends_in_zero and not is_money)
+    by_the_others = bool(points) != bool(commas) and is_proven
+    by_the_file = table.decimal_point and not commas and as_the_file_writes
+    if doubt and not (by_the_others or by_the_file):
         raise InputError(
             f'{table.label}, line {doubt[0]}: {quoted(doubt[1])} in "{title}" may hold a decimal mark or a thousands '
             'separator, and the column does not settle it. Set decimal = "," or decimal = ".".'

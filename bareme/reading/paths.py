@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bareme.dates import Quarter
 from bareme.errors import InputError, listing
+from bareme.reading import limits
 from bareme.reading.decoding import unreadable
 
 _PLACES = {"{year}": r"(\d{4})", "{date}": r"(\d{4})-?(\d\d)-?(\d\d)"}
@@ -28,6 +29,7 @@ class InputFile:
             raise unreadable(self.label, error) from None
 
     def sha256(self) -> str:
+        limits.check_size(self.label, self.status().st_size, limits.FILE_BYTES)
         try:
             with self.path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,29 +1,28 @@
 """Any file as a table of text, with the line of each row."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
 
-from bareme.errors import BaremeError, InputError, listing
-from bareme.language import tr
+from bareme.errors import BaremeError, InputError
 from bareme.reading import limits
 from bareme.reading.archives import Format, unpack
-from bareme.reading.decoding import unreadable
+from bareme.reading.decoding import UNDECODED, undecodable, unreadable
 from bareme.reading.delimited import delimited_grid
-from bareme.reading.layout import FOOTER, Grid, Wanted, positions
+from bareme.reading.furniture import account_for, classified
+from bareme.reading.layout import Grid, Wanted, positions
 from bareme.reading.typed_files import typed_grid
-from bareme.reading.workbooks import workbook_grid
-from bareme.sql import Database, Sql, compose, joined, literal, name
-from bareme.study.sources import Reading
+from bareme.reading.workbooks import UNCALCULATED, workbook_grid
+from bareme.sql import Database, Sql, compose, joined, name
+from bareme.study.files import Reading
+from bareme.text import quoted
 
 # Few values need trimming, and the test costs less than the work.
 _TRIMMED = r"""case when ascii({c}) between 33 and 126 and ascii({c}[-1]) between 33 and 126 then {c}
     else nullif(regexp_replace({c}, '^[\s\pZ\x{200b}]+|[\s\pZ\x{200b}]+$', '', 'g'), '') end as {c}"""
-_ORIGINS = {"sas": date(1960, 1, 1), "xport": date(1960, 1, 1), "rdata": date(1970, 1, 1), "rds": date(1970, 1, 1)}
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class TextTable:
     typed: bool  # its own numbers are written with a point
     decimal_point: bool
     notes: list[str]
+    doubts: list[str] = field(default_factory=list)
+    title: str = ""  # what stands above the header
 
     def column(self, title: str) -> Sql:
         return cell(positions(self.header, title)[0])
@@ -59,7 +60,8 @@ def load_text(
         try:
             grid = _grid(db, path, label, kind, options, wanted, folder, stack)
             kept = range(len(grid.header)) if callable(wanted) else [positions(grid.header, c)[0] for c in wanted]
-            _store(db, grid, sorted(set(kept)))
+            _store(db, label, grid, sorted(set(kept)))
+            _refuse_lost_values(db, label, grid, sorted(set(kept)))
         except (BaremeError, MemoryError, duckdb.OutOfMemoryException):
             raise
         except Exception as error:  # each library has its own ways of refusing a file
@@ -71,9 +73,9 @@ def load_text(
             ) from error
     if not db.value("select count(*) from text_rows"):
         raise InputError(f"{label}: there is no row under the header. Export the file again.")
-    if kind in _ORIGINS and options.date_origin is None:
-        options = options.model_copy(update={"date_origin": _ORIGINS[kind]})
-    return TextTable(label, grid.header, options, kind != "text", grid.decimal_point, grid.notes)
+    options = options.model_copy(update={"date_origin": options.date_origin or grid.date_origin})
+    title = " ".join(text for _, cells in grid.titles[:-1] for text in cells)
+    return TextTable(label, grid.header, options, kind != "text", grid.decimal_point, grid.notes, grid.doubts, title)
 
 
 def _grid(
@@ -88,33 +90,22 @@ def _grid(
     return typed_grid(db, path, label, kind, options, wanted, stack)
 
 
-def _store(db: Database, grid: Grid, kept: list[int]) -> None:
+def _store(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
     cells = [cell(index) for index in range(len(grid.header))]
     db.run(
         r"""
         create or replace temp table text_cells as
         with trimmed as (select {line} {trimmed} from ({rows}))
         -- DuckDB's own hash is not enough: two of a million real contracts, a few digits apart, were seen to share it.
-        select {line} {kept}, md5(concat_ws(chr(31), {whole}))::uuid as fingerprint,
-            case
-                when coalesce({cells}) is null then 'empty'
-                when {is_header} then 'header'
-                -- A row whose identifier reads TOTAL is still a row if it holds a date, or if it is mostly filled.
-                when 2 * ({filled}) <= $width + 2 and regexp_matches(lower(coalesce({cells})), {footer})
-                    and not regexp_matches(concat_ws(' ', {kept}), '\d[-/]\w+[-/]\d') then 'total'
-            end as furniture
+        select {line} {kept}, md5(concat_ws(chr(31), {whole}))::uuid as fingerprint, {furniture} as furniture
         from trimmed
         """,
         rows=grid.rows,
         line=Sql("line," if grid.first_line is None else ""),
         trimmed=joined(compose(_TRIMMED, c=c) for c in cells),
         whole=joined(compose("coalesce({c}, '')", c=c) for c in cells),
-        filled=joined((compose("({c} is not null)::int", c=c) for c in cells), " + "),
-        cells=joined(cells),
         kept=joined(cells[index] for index in kept),
-        is_header=joined((Sql(f"{cells[index]} = {literal(grid.header[index])}") for index in kept), " and "),
-        footer=literal(FOOTER),
-        width=len(cells),
+        furniture=classified(grid, cells, kept),
     )
     # Every real row holds a date or a number. One with no digit, just under the header, gives units or translations.
     db.run(
@@ -129,11 +120,21 @@ def _store(db: Database, grid: Grid, kept: list[int]) -> None:
         line=line,
         kept=joined(cells[index] for index in kept),
     )
-    for kind, words in (("header", "Repeats of the header"), ("total", "Totals"), ("units", "Units")):
-        if lines := db.rows("select {line} from text_cells where furniture = $kind order by 1", line=line, kind=kind):
-            grid.notes.append(
-                tr("{what} were left out: line {lines}.", what=words, lines=listing(number for (number,) in lines))
-            )
+    account_for(db, label, grid, line)
+
+
+def _refuse_lost_values(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
+    """Values that the file does not really hold stop the reading, but only in a column that is wanted."""
+    for mark in grid.marks:
+        for index in kept:
+            line = db.value("select min(line) from text_rows where contains({c}, $mark)", c=cell(index), mark=mark)
+            if line and mark == UNDECODED:
+                raise undecodable(label, line)
+            if line and mark == UNCALCULATED:
+                raise InputError(
+                    f"{label}, line {line}: the formula under {quoted(grid.header[index])} was never calculated, as "
+                    "happens when a program writes a workbook. Open the workbook in Excel, and save it."
+                )
 
 
 def drop_text(db: Database) -> None:

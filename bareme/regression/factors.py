@@ -11,8 +11,8 @@ from bareme.reading.text_table import TextTable
 from bareme.segments import segment_columns
 from bareme.sql import Database, Sql, compose, joined, name
 from bareme.study.factor_coherence import VARYING
+from bareme.study.files import Reading
 from bareme.study.risk_factors import Cox
-from bareme.study.sources import Reading
 from bareme.valuation.refusals import refuse_rows
 
 MOST_CATEGORIES = 100

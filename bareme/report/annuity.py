@@ -29,8 +29,11 @@ _ROLL_FORWARD = {
     "opening_reserve": "Special reserve (PTS) at the last closing",
     "net_contributions": "Contributions, less loading",
     "benefits": "Pensions paid",
-    "profit_share": "Share of financial income",
+    "management_charges": "Management charges",
+    "profit_share": "Financial income credited",
     "special_reserve": "Special reserve (PTS)",
+    "unrealised_gains": "Beside it: unrealised gains",
+    "reversal_reserve": "Beside it: reversal reserve (PTSR)",
 }
 
 
@@ -58,10 +61,14 @@ def annuity_conclusion(db: Database, study: Study, settings: AnnuityReserves) ->
     blocks: list[Block] = [basis_figures("Annuity reserves", totals["reserve"], remark)]
     if not study.projection:
         blocks = [KeyFigures([("Annuity reserves, on the reference table", WHOLE(totals["reserve"].max()), remark)])]
-    if settings.points and pd.notna((scheme := db.read("points_scheme").iloc[-1])["coverage"]):
+    if settings.points and pd.notna((scheme := db.read("points_scheme").query("regulatory").iloc[0])["coverage"]):
         figures = [
             ("Special reserve (PTS)", WHOLE(scheme["special_reserve"]), "rolled forward from the accounts"),
-            ("Coverage ratio", percent()(scheme["coverage"]), "of the reserves on the reference basis (PMT)"),
+            (
+                "Coverage ratio",
+                percent()(scheme["coverage"]),
+                tr("of the reserves on the {basis} basis (PMT)", basis=scheme["basis"]),
+            ),
             ("Top-up (PTSC)", WHOLE(scheme["top_up"]), "what the special reserve lacks"),
         ]
         blocks.append(KeyFigures(figures))
@@ -172,10 +179,11 @@ def annuity_section(db: Database, study: Study, settings: AnnuityReserves) -> Se
             "top_up": ("Top-up (PTSC)", WHOLE),
             "top_up_change": ("Its change", WHOLE),
         }
+        lawful = scheme.loc[scheme["regulatory"], "basis"].iloc[0]
         steps = pd.DataFrame({"step": _ROLL_FORWARD.values(), "amount": scheme[list(_ROLL_FORWARD)].iloc[0].to_numpy()})
         blocks += [
             Heading("The points scheme"),
             table("The special reserve", steps, {"step": "Item", "amount": ("Amount", WHOLE)}),
-            table("Coverage of the rights. The reference basis is the regulatory one", scheme, columns),
+            table(tr("Coverage of the rights. The law takes the {basis} basis", basis=lawful), scheme, columns),
         ]
     return Section("Annuity reserves", blocks, "reserves")

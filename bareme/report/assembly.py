@@ -95,7 +95,7 @@ def _tables(inventory: Inventory) -> Iterator[Section]:
             yield projection.projection_section(db, study.projection, study.mortality.segments, quarter.year)
             yield projection.projection_validation(db, study.projection, study.mortality.segments)
     if study.lapse:
-        yield lapse.lapse_section(db, study.lapse, study.lapse.window_at(quarter))
+        yield lapse.lapse_section(db, study, study.lapse, study.lapse.window_at(quarter))
         yield validation_section(db, "lapse", study.lapse, "Validation of lapses")
     if study.incidence:
         yield incidence.incidence_section(db, study, study.incidence.window_at(quarter))

@@ -83,12 +83,12 @@ def data_section(db: Database, noun: str) -> Section:
 def aggregate_section(db: Database, settings: Aggregates) -> Section:
     read, kept = db.count("raw_aggregates"), db.count("cleaned_aggregates")
     text = (
-        tr("The study starts from {rows} of deaths and exposure", rows=counted(kept, "row"))
+        tr("The study starts from {rows} of events and exposure", rows=counted(kept, "row"))
         + tr(", {others:,} more being excluded or replaced", others=read - kept) * (read > kept)
         + tr(". Nothing in them can be checked against contracts.")
-        + tr(" Exposure is given as lives at the start of the year, less half the deaths.")
+        + tr(" Exposure is given as lives at the start of the year, less half the events.")
         * (settings.exposure_kind == "initial")
-        + tr(" Where there are deaths, the exposure is that which gives the file's crude rate.")
+        + tr(" Where there are events, the exposure is that which gives the file's crude rate.")
         * ("crude_rate" in settings.given)
     )
     return Section("Data: aggregates", [Text(text), _files(db, "aggregate")], "data")
@@ -96,7 +96,9 @@ def aggregate_section(db: Database, settings: Aggregates) -> Section:
 
 def _files(db: Database, noun: str) -> Block:
     files = db.frame(
-        "select * replace (as_of::varchar as as_of, nullif(notes, '') as notes) from query_table($t)", t=f"{noun}_files"
+        """select * replace (as_of::varchar as as_of, nullif(trim(notes || ' ' || doubts), '') as notes)
+        from query_table($t)""",
+        t=f"{noun}_files",
     )
     return table("Files", files, {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"})
 

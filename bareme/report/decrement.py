@@ -27,8 +27,9 @@ from bareme.report.rate_charts import comparison_chart, exposure_chart, rates_ch
 from bareme.report.validation import curve_validation_blocks
 from bareme.smoothing.reliability import USUAL_WIDTH
 from bareme.sql import Database
-from bareme.study.decrements import Decrement, Direction, Lapse, Margin
+from bareme.study.decrements import Decrement, Direction, Lapse, Margin, Weighable
 from bareme.study.disability import Incidence
+from bareme.study.model import Study
 
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier"}
 _EXTRAPOLATIONS = {
@@ -38,6 +39,19 @@ _EXTRAPOLATIONS = {
     "fit": "follows the fit's own course",
     "reference": "keeps its ratio to the reference",
 }
+
+
+def counting_text(study: Study, section: str, settings: Weighable) -> str | None:
+    """How days and events are counted, if not one by one."""
+    if study.is_aggregated(section):
+        return tr("They are as the aggregates give them, for whole calendar years.")
+    if settings.weights == "amount":
+        return tr(
+            "Each contract weighs its {amount:s}. These figures are not head counts: they are those of equal "
+            "contracts that would give rates as precise.",
+            amount=study.amount,
+        )
+    return None
 
 
 def exposure_blocks(

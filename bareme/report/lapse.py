@@ -7,10 +7,11 @@ import pandas as pd
 
 from bareme.dates import Window
 from bareme.report.charts import BLUE, GREY, Chart, label_ticks, segment_chart, whole_ticks
-from bareme.report.decrement import exposure_blocks, graduation_blocks, rate_table_blocks
+from bareme.report.decrement import counting_text, exposure_blocks, graduation_blocks, rate_table_blocks
 from bareme.report.document import Section, Text, per_mille
 from bareme.sql import Database
 from bareme.study.decrements import Lapse
+from bareme.study.model import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ def _persistency_chart(db: Database, settings: Lapse) -> Chart:
         seen = rows[rows["survival"].notna()]
         axes.vlines(seen["duration"] + 1, seen["survival_lower"], seen["survival_upper"], color=GREY, linewidth=0.7)
         axes.plot(seen["duration"] + 1, seen["survival"], "o", color="#3d4852", markersize=3, label="Kaplan-Meier")
-        law = rows[rows["duration"] >= seen["duration"].min()]
+        law = rows[rows["duration"] >= rows.loc[rows["exposure"].notna(), "duration"].min()]
         years, staying = np.append(law["duration"].min(), law["duration"] + 1), np.cumprod(1 - law["best_estimate_q"])
         axes.plot(years, np.append(1, staying), color=BLUE, label="The law")
         axes.set(xlabel="Years since issue", ylim=(0, 1.02))
@@ -32,8 +33,9 @@ def _persistency_chart(db: Database, settings: Lapse) -> Chart:
     return segment_chart("Contracts that have not lapsed", rows, settings.segments, draw, "exposure")
 
 
-def lapse_section(db: Database, settings: Lapse, window: Window) -> Section:
-    counting = "Days are counted one by one, on each contract's real anniversaries."
+def lapse_section(db: Database, study: Study, settings: Lapse, window: Window) -> Section:
+    one_by_one = "Days are counted one by one, on each contract's real anniversaries."
+    counting = counting_text(study, "lapse", settings) or one_by_one
     return Section(
         "Lapses",
         [

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bareme.dates import Window
 from bareme.errors import counted
 from bareme.language import tr
-from bareme.report.decrement import exposure_blocks, graduation_blocks, margin_text, table_chart
+from bareme.report.decrement import counting_text, exposure_blocks, graduation_blocks, margin_text, table_chart
 from bareme.report.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.report.rate_charts import rates_chart
 from bareme.report.reserves import basis_figures, basis_totals
@@ -55,9 +55,7 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
         + "."
         for key in settings.tables
     ]
-    counting = (
-        {"counting": "They are as the aggregates give them, for whole calendar years."} if study.aggregates else {}
-    )
+    counting = counting_text(study, "mortality", settings) or "Days are counted one by one, on real birthdays."
     columns: Columns = {
         "age": ("Age", WHOLE),
         "q": ("q ‰", per_mille),
@@ -66,7 +64,7 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
     }
     margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
     blocks: list[Block] = [
-        *exposure_blocks(db, "mortality", "death", segments, window, (), **counting),
+        *exposure_blocks(db, "mortality", "death", segments, window, (), counting),
         *graduation_blocks(db, "mortality", settings, reference=full[[*segments, "age", "reference_q"]]),
         Heading("The table"),
         Text(" ".join(names)),

@@ -28,6 +28,12 @@ class SchemeAccounts(Section):
     """The pensions paid."""
     financial_income: Number = 0
     """What the scheme's assets earned. A loss is borne whole."""
+    management_charges: Amount = 0
+    """Those that the agreement takes from the special reserve."""
+    unrealised_gains: Number = 0
+    """On the special reserve's assets at the inventory date, net of losses. They count from September 2017."""
+    reversal_reserve: Amount = 0
+    """The special reversal reserve (PTSR) at the inventory date. It counts from September 2017."""
     service_value: Positive | None = None
     """The service value at this inventory, if it is not the scheme's usual one."""
 
@@ -40,7 +46,7 @@ class PointsScheme(Section):
     loading: Share = 0
     """The insurer's share of contributions."""
     profit_share: Share = 0.85
-    """The share of financial income that goes to the special reserve."""
+    """The share of financial income that goes to the special reserve, before September 2017. Since then, all does."""
     accounts: dict[QuarterKey, SchemeAccounts] = {}
     """For a quarter, the figures that roll the special reserve forward."""
 

@@ -88,6 +88,8 @@ class Observed(Section):
     """The length of a rolling window."""
     window_lag_months: Annotated[Whole, Field(ge=0, le=120)] = 0
     """How long before the inventory date a rolling window ends, to leave out events not yet reported."""
+    excluded_years: Annotated[tuple[Annotated[Whole, Field(ge=1700, le=2999)], ...], BeforeValidator(as_list)] = ()
+    """Calendar years that are left out of the window, with their days and their events: `[2020, 2021]`."""
     segments: Texts = ()
     """The mapped columns that each get their own table."""
 
@@ -106,14 +108,17 @@ class Observed(Section):
                 f"There is no data for {quarter}: the study's window opens on {start}. "
                 f"Choose {Quarter.of(start)} or later, or move `window`."
             )
-        return self.window_on(quarter.end)
+        window = self.window_on(quarter.end)
+        if not window.stretches():
+            raise InputError(f"There is no data for {quarter}: the window runs from {window}. Exclude fewer years.")
+        return window
 
     def window_on(self, day: date) -> Window:
         """The days observed up to a date. Before the window opens, there are none."""
         if self.window is None:
             end = add_months(day, -self.window_lag_months)
-            return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end)
-        return Window(self.window[0], min(self.window[1], day))
+            return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end, self.excluded_years)
+        return Window(self.window[0], min(self.window[1], day), self.excluded_years)
 
 
 Penalty = Annotated[Number, Field(gt=0, le=1e12)]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from bareme.errors import suggestion
 from bareme.study.base import KeyProblem
-from bareme.study.decrements import Decrement
+from bareme.study.decrements import Decrement, Weighable
 from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, RESULT_COLUMNS
 from bareme.study.late_claims import late_section, late_sections
 from bareme.study.sources import Contracts, Source
@@ -17,7 +17,7 @@ _Section = TypeVar("_Section")
 
 
 def check_sections(study: "Study") -> None:
-    if not (study.contracts or study.claims or study.aggregates):
+    if study.reads_no_extract and not any(late.settings.triangle for late in late_sections(study)):
         raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
     _check_mortality(study)
     _check_annuities(study)
@@ -32,6 +32,8 @@ def _check_lateness(study: "Study") -> None:
     if study.late_deaths and study.late_events == "deaths":
         raise KeyProblem("late_deaths", "[late_claims] is about the deaths too. Keep one of the two sections.")
     for late in late_sections(study):
+        if late.settings.triangle and study.reads_no_extract:
+            continue
         source: Source = _needed(study.claims if late.events == "claims" else study.contracts, late.extract, late.key)
         late.require_delays(source)
         inherited = study.inherited if late.events == "claims" else []
@@ -39,11 +41,11 @@ def _check_lateness(study: "Study") -> None:
 
 
 def _check_mortality(study: "Study") -> None:
-    for user in ("aggregates", "pricing", "projection"):
+    for user in ("pricing", "projection"):
         if getattr(study, user):
             _needed(study.mortality, "mortality", user)
-    if study.mortality and (aggregates := study.aggregates):
-        _check_columns("mortality", study.mortality, aggregates.given, aggregates)
+    if aggregates := study.aggregated_deaths:
+        _check_aggregated("mortality", _needed(study.mortality, "mortality", "aggregates"), aggregates)
         if late := late_section(study, "deaths"):
             raise KeyProblem(late.key, "aggregates have no dates to complete. Add the late deaths to the file.")
     elif study.mortality:
@@ -55,6 +57,7 @@ def _check_mortality(study: "Study") -> None:
             contracts.require("contracts", "[mortality]", "end_date", "death_date")
             contracts.require("contracts", "[mortality]", "end_reason", "death_date")
         _check_columns("mortality", study.mortality, contracts.given, contracts)
+        _check_weights("mortality", study.mortality, study)
     if study.borrower:
         _valued_contracts(study, "borrower")
     if death := study.reserves.death:
@@ -126,11 +129,25 @@ def _check_adoptions(study: "Study") -> None:
 
 
 def _check_lapse(study: "Study") -> None:
-    if study.lapse:
+    if aggregates := study.aggregated_lapses:
+        _check_aggregated("lapse", _needed(study.lapse, "lapse", "aggregates"), aggregates)
+    elif study.lapse:
+        _check_weights("lapse", study.lapse, study)
         contracts = _needed(study.contracts, "contracts", "lapse")
         for field in ("end_date", "end_reason"):
             contracts.require("contracts", "[lapse]", field)
         _check_columns("lapse", study.lapse, contracts.given, contracts)
+
+
+def _check_aggregated(name: str, section: Weighable, aggregates: Source) -> None:
+    _check_columns(name, section, aggregates.given, aggregates)
+    if section.weights == "amount":
+        raise KeyProblem(f"{name}.weights", "aggregates have no amount for each contract. Remove this key.")
+
+
+def _check_weights(name: str, section: Weighable, study: "Study") -> None:
+    if section.weights == "amount" and not study.amount:
+        raise KeyProblem(f"{name}.weights", "there is no amount. Map sum_insured, annuity, points or loan_amount.")
 
 
 def _check_disability(study: "Study") -> None:

@@ -15,9 +15,9 @@ from bareme.study.base import (
     as_list,
 )
 from bareme.study.decrements import Margin
+from bareme.study.files import TableFile
 from bareme.study.risk_factors import Explained
 from bareme.study.smoothing import SurfaceSmoothing
-from bareme.study.sources import TableFile
 
 
 class DisabilityReference(Section):

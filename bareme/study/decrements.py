@@ -5,9 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from bareme.study.base import AgeRange, KeyProblem, Number, Section, Texts, Whole
+from bareme.study.files import TableFile
 from bareme.study.risk_factors import Explained
 from bareme.study.smoothing import Smoothing
-from bareme.study.sources import TableFile
 
 Direction = Literal["up", "down"]
 
@@ -83,10 +83,17 @@ class Decrement(Explained):
         return self
 
 
+class Weighable(Decrement):
+    """A decrement of contracts, which have amounts."""
+
+    weights: Literal["count", "amount"] = "count"
+    """Whether each life or contract counts once, or weighs its `sum_insured`; or else its annuity or its loan."""
+
+
 Extrapolation = Literal["steady", "constant", "trend", "fit", "reference"]
 
 
-class Lapse(Decrement):
+class Lapse(Weighable):
     """A law of lapse by policy year. Death and maturity are censorings."""
 
     AXIS = "duration"

@@ -18,7 +18,7 @@ from bareme.study.base import (
 )
 from bareme.study.decrements import Decrement, Extrapolation
 from bareme.study.discounting import Discounting
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 
 
 class Incidence(Decrement):
@@ -81,7 +81,8 @@ class DisabilityReserves(Discounting):
     maternity_days: Annotated[Whole, Field(ge=1, le=1096)] = 196
     """The length of a maternity leave, which is paid for certain."""
     government_bond_average: Rate | None = None
-    """The 24-month mean of the TME. A warning is raised if the rate is above 75% of it, or above 4.5%."""
+    """The 24-month mean of the TME. A warning is raised if the rate is above 75% of it, or above 4.5%. From
+    December 2020, a negative mean allows any rate up to zero."""
     expense_loading: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     """The reserve for claims expenses, as a share of the other reserves for claims: 0.03 for 3%."""
     ceded_shares: dict[str, Share] = {}

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from bareme.study.base import Rate, Section
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 
 
 class Discounting(Section):

@@ -49,7 +49,7 @@ def check_risk_factors(study: "Study") -> None:
         extract = DECREMENTS[key][0]
         _check_leaves(study, f"{key}.segments", extract, section.groupings)
         explained = section.cox or section.tree or section.ranking
-        if key == "mortality" and study.aggregates and (explained or LEAVES.keys() & section.groupings):
+        if study.is_aggregated(key) and (explained or LEAVES.keys() & section.groupings):
             raise KeyProblem(key, "risk factors and leaves need a row for each contract, which aggregates do not have.")
         if key == "incidence" and not study.link and explained:
             raise KeyProblem(key, "risk factors need each claim's contract. Map contract_id or person_id in both.")

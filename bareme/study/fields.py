@@ -1,7 +1,10 @@
 """The fields that Bareme knows in each kind of source. Any other mapped column is carried along as text."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+
+Precision = Literal["day", "month", "year"]
+PRECISIONS = get_args(Precision)
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,7 @@ class Field:
     # The date that settles this one's century when its year has two digits, and the years it may lie before it.
     century: tuple[str, int] | None = None
     signed: bool = False  # whether a number may be negative
+    coarsest: Precision = "day"  # the least that a date must give
 
 
 CARRIED = Field("text", "Carried along from the extract.")
@@ -47,13 +51,15 @@ _LOAN = {
 _ANNUITY = {
     "annuity": Field("number", "The yearly amount of an annuity, at the inventory date."),
     "points": Field("number", "The points of a member of a points scheme, where there is no `annuity`."),
-    "annuity_start_date": Field("date", "The first day of the annuity, past or to come.", century=("start_date", 30)),
+    "annuity_start_date": Field(
+        "date", "The first day of the annuity, past or to come.", century=("start_date", 30), coarsest="month"
+    ),
     "annuity_frequency": Field(
         "text", "yearly, half-yearly, quarterly or monthly, in English or French; or 1, 2, 4, 12."
     ),
     "guaranteed_years": Field("number", "The first years of the annuity, which are paid even after a death."),
     "reversion_rate": Field("number", "The share of the annuity that goes on to a surviving spouse: 0.6, or 60%."),
-    "spouse_birth_date": Field("date", "The spouse's date of birth.", century=("start_date", 99)),
+    "spouse_birth_date": Field("date", "The spouse's date of birth.", century=("start_date", 99), coarsest="year"),
     "spouse_sex": Field("sex", "The spouse's sex. Unknown, it is the other.", ("M", "F", "U")),
 }
 
@@ -84,6 +90,9 @@ _TEMPORARY_ANNUITY = {
     "annuity_end_age": Field("number", "The birthday on which a temporary annuity stops."),
 }
 
+ANNUITY_FIELDS = (*_ANNUITY, *_TEMPORARY_ANNUITY)
+LOAN_FIELDS = tuple(_LOAN)
+
 # Empty columns cost time and room on every row, so these are stored only if the extract gives one of their set.
 OPTIONAL_SETS = (_ANNUITY, _TEMPORARY_ANNUITY, _LOAN, CLAIM_TERMS, _PAYMENT, {"settlement_date"})
 
@@ -97,17 +106,23 @@ MODEL_POINT_FIELDS = {
 
 CONTRACT_FIELDS = {
     **_PERSON,
-    "birth_date": Field("date", "The date of birth.", century=("start_date", 99)),
-    "start_date": Field("date", "The first day of cover."),
-    "end_date": Field("date", "The last day of cover; empty while in force.", century=("start_date", 5)),
+    "birth_date": Field("date", "The date of birth.", century=("start_date", 99), coarsest="year"),
+    "start_date": Field("date", "The first day of cover.", coarsest="year"),
+    "end_date": Field(
+        "date", "The last day of cover; empty while in force.", century=("start_date", 5), coarsest="month"
+    ),
     "end_reason": Field(
         "code",
         "Why cover ended. `open` marks a contract still in force, and `void` one that never took effect.",
         ("death", "lapse", "other", "open", "void"),
     ),
-    "death_date": Field("date", "The date of death, when it has its own column.", century=("start_date", 5)),
+    "death_date": Field(
+        "date", "The date of death, when it has its own column.", century=("start_date", 5), coarsest="month"
+    ),
     "report_date": Field("date", "The day the insurer learnt of the death.", century=("start_date", 5)),
-    "term_date": Field("date", "The last day of cover, or of an annuity, as agreed.", century=("start_date", 5)),
+    "term_date": Field(
+        "date", "The last day of cover, or of an annuity, as agreed.", century=("start_date", 5), coarsest="month"
+    ),
     "sum_insured": Field("number", "The sum paid on death; for a falling sum, that of the first year."),
     "sum_profile": Field("code", "Whether the sum stays level or falls each year.", ("level", "falling")),
     "yearly_decrease": Field("number", "What a falling sum loses at each anniversary."),
@@ -129,7 +144,7 @@ _AFTER_OCCURRENCE = ("occurrence_date", 5)
 CLAIM_FIELDS = {
     "claim_id": Field("identifier", "The claim. Rows that share it, under one contract, are its payment periods."),
     **_PERSON,
-    "birth_date": Field("date", "The date of birth.", century=("occurrence_date", 99)),
+    "birth_date": Field("date", "The date of birth.", century=("occurrence_date", 99), coarsest="year"),
     "occurrence_date": Field("date", "The first day of the stoppage."),
     "first_paid_date": Field("date", "The first day paid, or that of the payment period.", century=_AFTER_OCCURRENCE),
     "end_date": Field("date", "The last day paid; it may be empty while the claim is open.", century=_AFTER_OCCURRENCE),

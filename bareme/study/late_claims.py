@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from bareme.study.base import KeyProblem, Number, Section, Share, Texts, Whole
 from bareme.study.fields import LEAVES
-from bareme.study.sources import Source, TableFile
+from bareme.study.files import TableFile
+from bareme.study.sources import Source
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
@@ -18,18 +19,26 @@ _RESULT_COLUMNS = (
 )
 
 
+class TriangleFile(TableFile):
+    """A row for each period, and a column for each delay. It also takes the keys of any table's file."""
+
+    cumulative: bool = True
+    """Whether a cell holds all the events reported by its delay, or only those of that delay."""
+
+
 class LateReporting(Section):
     """A reporting triangle, from `report_date`, from successive snapshots, or from a file."""
 
     period: Literal["month", "quarter", "half-year", "year"] | None = None
-    """The triangle's step. Unset, the time between snapshots, a year for a file, or else a quarter."""
+    """The triangle's step. Unset, the time between snapshots, that of a file's rows (a year if they are numbered),
+    or else a quarter."""
     years: Annotated[Whole, Field(ge=1, le=50)] = 10
     """How far back the triangle goes, at most."""
     segments: Texts = ()
     """The mapped columns that each get their own triangle, average cost and reserve."""
-    triangle: TableFile | None = None
-    """A file of cumulative counts: a row for each period, the last ending on the inventory date; a column for each
-    delay."""
+    triangle: TriangleFile | None = None
+    """A file of counts. Its rows are named, as 2018, 2018Q4 or 201812; or numbered, and the last then ends on the
+    inventory date."""
     required_completeness: Share = 0.95
     """The share of its final events that every period of a window must hold."""
     treatment: Literal["block", "gross_up"] = "block"
@@ -79,9 +88,7 @@ class LateSection:
 
     def require_delays(self, source: Source) -> None:
         """Refuse an extract that does not tell when its events were reported."""
-        files = "".join(file for part in source.parts for file in part.file)
-        snapshots = any(part.as_of for part in source.parts) or "{year}" in files or "{date}" in files
-        if not (self.settings.triangle or snapshots or "report_date" in source.given):
+        if not (self.settings.triangle or source.has_snapshots or "report_date" in source.given):
             raise KeyProblem(
                 self.key, f"map report_date under [{self.extract}.columns], read snapshots, or give a `triangle`."
             )

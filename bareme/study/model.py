@@ -71,7 +71,7 @@ class Study(Section):
     claims: Claims | None = None
     """The extract of disability claims."""
     aggregates: Aggregates | None = None
-    """Deaths and exposure, in place of contracts."""
+    """Deaths or lapses with their exposure, in place of contracts."""
     late_claims: LateClaims | None = None
     """The delay in reporting."""
     late_deaths: LateReporting | None = None
@@ -121,12 +121,23 @@ class Study(Section):
         return [section for _, section in self if isinstance(section, Observed)]
 
     @property
+    def aggregated_deaths(self) -> Aggregates | None:
+        return self.aggregates if self.aggregates and self.aggregates.axis == "age" else None
+
+    @property
+    def aggregated_lapses(self) -> Aggregates | None:
+        return self.aggregates if self.aggregates and self.aggregates.axis == "duration" else None
+
+    def is_aggregated(self, section: str) -> bool:
+        return bool({"mortality": self.aggregated_deaths, "lapse": self.aggregated_lapses}.get(section))
+
+    @property
     def reserve_kinds(self) -> list[str]:
         return [kind for kind, key in RESERVES.items() if getattr(self.reserves, key)]
 
     @property
     def first_quarter(self) -> Quarter:
-        """The first quarter that can have an inventory."""
+        """The first quarter that Dagster's UI offers. A rolling window may be run on an earlier one too."""
         starts = [Quarter.of(section.window[0]) for section in self.observed if section.window]
         return max(starts, default=Quarter(1990, 1))
 
@@ -134,10 +145,8 @@ class Study(Section):
         """Refuse a quarter that can have no data."""
         for section in self.observed:
             section.window_at(quarter)
-        if not self.first_quarter <= quarter <= (current := Quarter.of(date.today())):
-            raise InputError(
-                f"There is no data for {quarter}. Choose a quarter from {self.first_quarter} to {current}."
-            )
+        if quarter > (current := Quarter.of(date.today())):
+            raise InputError(f"There is no data for {quarter}. Choose {current} or an earlier quarter.")
 
     def setting(self, path: str) -> Any:
         """The value at a dotted path, as JSON holds it."""
@@ -185,7 +194,11 @@ class Study(Section):
     def amount(self) -> str | None:
         """The field that weighs a contract when events are counted by amount, if the extract has a column for it."""
         mapped = {key for part in self.contracts.parts for key in part.columns} if self.contracts else set()
-        fields = ("annuity", "points") if self.reserves.annuity and not self.reserves.death else ("sum_insured",)
+        fields: tuple[str, ...] = (
+            ("annuity", "points") if self.reserves.annuity and not self.reserves.death else ("sum_insured",)
+        )
+        if any(section and section.weights == "amount" for section in (self.mortality, self.lapse)):
+            fields += ("annuity", "points", "loan_amount")
         return next((key for key in fields if key in mapped), None)
 
     @property
@@ -206,7 +219,12 @@ class Study(Section):
         """What [late_claims] is about: "deaths" or "claims"."""
         if not self.late_claims:
             return None
-        return self.late_claims.events or ("claims" if self.claims else "deaths")
+        return self.late_claims.events or ("claims" if self.claims or self.reads_no_extract else "deaths")
+
+    @property
+    def reads_no_extract(self) -> bool:
+        """A study may hold a triangle alone."""
+        return not (self.contracts or self.claims or self.aggregates)
 
     @property
     def claim_rules(self) -> DisabilityReserves:

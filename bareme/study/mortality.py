@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Rate, Section, Share, Whole, as_list
-from bareme.study.decrements import Decrement
-from bareme.study.sources import LifeTableFile
+from bareme.study.decrements import Weighable
+from bareme.study.files import LifeTableFile
 
 
 def _by_sex(given: Any) -> Any:
@@ -65,7 +65,7 @@ def _switch(given: Any) -> Any:
     return ({} if given else None) if isinstance(given, bool) else given
 
 
-class Mortality(Decrement):
+class Mortality(Weighable):
     """An experience table of mortality."""
 
     EVENT = "death"

@@ -1,57 +1,56 @@
 """Where the extracts are, and what their columns and codes mean."""
 
-import codecs
 from collections.abc import Mapping
 from datetime import date
 from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal, Self
-from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from bareme.errors import suggestion
 from bareme.study import fields
 from bareme.study.base import AgeRange, Day, KeyProblem, Number, Section, Texts, Whole
+from bareme.study.files import Reading
 from bareme.text import folded
 
-
-def _encoding(name: str) -> str:
-    try:
-        "".encode(name)
-        return codecs.lookup(name).name
-    except LookupError:
-        raise ValueError(f'"{name}" is not an encoding. Try "utf-8", "cp1252" or "cp850".') from None
+Title = Annotated[str, Field(min_length=1)]
+_TITLE: TypeAdapter[str] = TypeAdapter(Title)
 
 
-def _time_zone(name: str) -> str:
-    if name not in available_timezones():
-        raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Paris".')
-    return name
+class Elapsed(Section):
+    """A date that the file gives as a number, as in `birth_date = { age = "AGE" }`. Each key names a column."""
+
+    age: Title | None = None
+    """For a birth, the age at the row's start. For another date, the age then. Whole ages are completed ones."""
+    days: Title | None = None
+    """The days since the row's start."""
+    months: Title | None = None
+    """The same in months."""
+    years: Title | None = None
+    """The same in years."""
+
+    @property
+    def unit(self) -> str:
+        return next(unit for unit, title in self if title)
+
+    @property
+    def column(self) -> str:
+        return str(dict(self)[self.unit])
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if sum(bool(title) for _, title in self) != 1:
+            raise ValueError('give one of age, days, months and years, as in { age = "the column\'s name" }.')
+        return self
 
 
-class Reading(Section):
-    """How a file is read. Each is found from the file; a message asks for it when the file leaves a doubt."""
+def _title_or_elapsed(given: Any, _: ValidatorFunctionWrapHandler) -> Any:
+    """Try the one form that is meant, so that a mistake gets one message."""
+    return Elapsed.model_validate(given) if isinstance(given, dict | Elapsed) else _TITLE.validate_python(given)
 
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """The encoding of a text file that is neither Unicode nor cp1252."""
-    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    """The character between fields."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, which settles 1.234."""
-    date_order: Literal["day_first", "month_first", "year_first"] | None = None
-    """The order within dates, which settles 02/03/2020."""
-    date_origin: Day | None = None
-    """Day zero of dates that are stored as numbers: 1899-12-30 for Excel, 1960-01-01 for SAS, 1970-01-01 for R."""
-    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
-    """The zone in which to read the date of a time that is given in UTC, such as "Europe/Paris"."""
-    short_rows: Literal["refuse", "pad"] = "refuse"
-    """What to do with a row that has fewer fields than the header: "pad" takes the last ones as empty."""
-    sheet: str | None = None
-    """The sheet of a workbook."""
-    table: str | None = None
-    """The table of a DuckDB file, or the data frame of an R file."""
-    member: str | None = None
-    """The file inside a zip archive."""
+
+Column = Annotated[Title | Elapsed, WrapValidator(_title_or_elapsed)]
+Default = Whole | Number | date | str
 
 
 class Mapped(Reading):
@@ -60,13 +59,20 @@ class Mapped(Reading):
     file: Texts = ()
     """A path or a list of paths, relative to the study file. It may hold `*`, `{quarter}`, and `{year}` or `{date}`
     for snapshots."""
-    columns: dict[str, Annotated[str, Field(min_length=1)]] = {}
+    columns: dict[str, Column] = {}
     """For each field, its column in the file. A name that Bareme does not know is carried along, for use as a
-    segment."""
+    segment. A date may come from an age or a duration."""
     values: dict[str, dict[str, Texts]] = {}
     """For a field, the file's spellings of each of its codes."""
-    defaults: dict[str, Whole | Number | date | str] = {}
+    defaults: dict[str, Default] = {}
     """A field's value where the file has none."""
+    per: dict[str, Annotated[Number, Field(gt=0)]] = {}
+    """For a number, what it is out of: `{ premium_rate = 100 }` where 0.3 stands for 0.3%."""
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """For each field, the name of the column that it is read from."""
+        return {key: column if isinstance(column, str) else column.column for key, column in self.columns.items()}
 
 
 class SourceFile(Mapped):
@@ -81,6 +87,7 @@ class Source(Mapped):
 
     FIELDS: ClassVar[Mapping[str, fields.Field]]
     REQUIRED: ClassVar[tuple[str, ...]]
+    START: ClassVar[str] = "start_date"  # the date from which a row's ages and durations count
 
     files: tuple[SourceFile, ...] = ()
     """Further files, each with its own columns, codes and reading."""
@@ -88,6 +95,9 @@ class Source(Mapped):
     """Which file wins when several describe the same thing. Unset, the last wins, and a warning says so."""
     exclude: dict[str, Texts] = {}
     """For a field, the values whose rows are outside the study."""
+    repeated_rows: Literal["keep", "merge"] | None = None
+    """For rows that are alike in every column, and that no identifier shows to be one life. Unset, contracts are kept,
+    with a warning, and so are claims that give an age in place of a birth date."""
     repair_from_social_security: bool = False
     """Take the sex, and the year and month of birth, from a valid social security number that contradicts them."""
 
@@ -98,9 +108,33 @@ class Source(Mapped):
         parts = [SourceFile.model_construct(**shared)] if self.file else []
         for entry in self.files:
             own = {key: getattr(entry, key) for key in entry.model_fields_set}
-            merged = {key: shared[key] | own.get(key, {}) for key in ("columns", "values", "defaults")}
+            merged = {key: shared[key] | own.get(key, {}) for key in ("columns", "values", "defaults", "per")}
             parts.append(SourceFile.model_construct(**shared | own | merged))
         return parts
+
+    @property
+    def gives_ages(self) -> bool:
+        """In place of birth dates."""
+        return any(isinstance(part.columns.get("birth_date"), Elapsed) for part in self.parts)
+
+    @property
+    def has_snapshots(self) -> bool:
+        paths = "".join(file for part in self.parts for file in part.file)
+        return any(part.as_of for part in self.parts) or "{year}" in paths or "{date}" in paths
+
+    @property
+    def has_several_files(self) -> bool:
+        """Or may have, by a wildcard."""
+        paths = [file for part in self.parts for file in part.file]
+        return len(paths) > 1 or self.has_snapshots or any(mark in paths[0] for mark in "*?")
+
+    @property
+    def merges_repeated_rows(self) -> bool:
+        return self.repeated_rows == "merge"
+
+    def lives(self, part: SourceFile) -> list[SourceFile]:
+        """How to read each life of a file's rows."""
+        return [part]
 
     @property
     def given(self) -> list[str]:
@@ -153,9 +187,10 @@ class Source(Mapped):
         self._check_names()
         for key in self.REQUIRED:
             self.require("", "every file", key)
-        for part in self.parts:
+        for part in (life for entry in self.parts for life in self.lives(entry)):
             self._check_codes(part)
             self._check_defaults(part)
+            self._check_units(part)
         for key in self.exclude:
             if key not in self.given:
                 raise KeyProblem(f"exclude.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
@@ -198,6 +233,21 @@ class Source(Mapped):
                     if (other := meaning.setdefault(folded(text), code)) != code:
                         raise KeyProblem(f"values.{key}.{code}", f'"{text}" already means {other}. Keep one.')
 
+    def _check_units(self, part: SourceFile) -> None:
+        for key in part.per:
+            if key not in self.given or self.field(key).kind != "number":
+                raise KeyProblem(f"per.{key}", "this is for a number that is mapped under `columns`.")
+        for key, column in part.columns.items():
+            if isinstance(column, str):
+                continue
+            place = f"columns.{key}"
+            if self.field(key).kind != "date" or key == self.START:
+                raise KeyProblem(place, "this field takes the name of a column, in quotes.")
+            if key.endswith("birth_date") and column.unit != "age":
+                raise KeyProblem(place, f'a birth comes from the age at the start: {{ age = "{column.column}" }}.')
+            if column.unit == "age" and "birth_date" not in part.columns:
+                raise KeyProblem(place, "an age tells a date only if birth_date is mapped too.")
+
     def _check_defaults(self, part: SourceFile) -> None:
         for key, value in part.defaults.items():
             field, place = self.field(key), f"defaults.{key}"
@@ -211,6 +261,22 @@ class Source(Mapped):
                 raise KeyProblem(place, f"there is no such code. {suggestion(str(value), field.codes)}")
 
 
+class SecondLife(Section):
+    """The second life of a row. It shares the first's dates, end reason, loan, sum insured and carried columns."""
+
+    columns: dict[str, Column]
+    """Its own columns: at least its `birth_date`. A row where that is empty has one life."""
+    defaults: dict[str, Default] = {}
+    """Its own values, such as `{ sex = "F" }`."""
+
+
+# What a second life never takes from the first. An annuity or a premium would count twice.
+_PERSONAL = (
+    *("person_id", "social_security_number", "birth_date", "sex", "death_date", "report_date"),
+    *("annuity", "points", "annual_premium", "reversion_rate", "spouse_birth_date", "spouse_sex"),
+)
+
+
 class Contracts(Source):
     """One row for each contract, or for each period of cover."""
 
@@ -219,6 +285,27 @@ class Contracts(Source):
 
     plausible_ages: AgeRange = (0, 110)
     """A contract that starts outside these ages is rejected."""
+    second_life: SecondLife | None = None
+    """For rows that hold two lives."""
+
+    def lives(self, part: SourceFile) -> list[SourceFile]:
+        if not (own := self.second_life):
+            return [part]
+        not_shared = {*_PERSONAL, *own.columns, *own.defaults}
+        columns = {key: column for key, column in part.columns.items() if key not in not_shared}
+        defaults = {key: value for key, value in part.defaults.items() if key not in _PERSONAL}
+        return [part, part.model_copy(update={"columns": columns | own.columns, "defaults": defaults | own.defaults})]
+
+    @model_validator(mode="after")
+    def _second_life_is_like_the_first(self) -> Self:
+        if not (own := self.second_life):
+            return self
+        if "birth_date" not in own.columns:
+            raise KeyProblem("second_life.columns", 'a life needs its birth. Add birth_date = "the column\'s name".')
+        for key in (*own.columns, *own.defaults):
+            if key not in self.given:
+                raise KeyProblem("second_life", f"the first life has no {key}. {suggestion(key, self.given)}")
+        return self
 
 
 class Claims(Source):
@@ -226,6 +313,7 @@ class Claims(Source):
 
     FIELDS = fields.CLAIM_FIELDS
     REQUIRED = ("occurrence_date",)
+    START = "occurrence_date"
 
     rows: Literal["claims", "periods"] = "claims"
     """What a row is. With "periods", a claim whose last period gives no end reason is open while it is recent."""
@@ -239,6 +327,11 @@ class Claims(Source):
     """What an open claim is when it was last paid more than `open_within_months` ago."""
     maternity_causes: Texts = ()
     """The causes that are maternity leave: left out of the tables, and reserved for a fixed term."""
+
+    @property
+    def merges_repeated_rows(self) -> bool:
+        """Two claims hardly share a birth date, an occurrence and an end by chance."""
+        return self.repeated_rows == "merge" or (self.repeated_rows is None and not self.gives_ages)
 
     @property
     def named_values(self) -> list[tuple[str, str, tuple[str, ...]]]:
@@ -258,26 +351,3 @@ class Claims(Source):
         if self.maternity_causes:
             self.require("", "maternity_causes", "cause")
         return self
-
-
-class TableFile(Reading):
-    """A small table, such as a reference. Its name or its path alone will do."""
-
-    file: str
-    """A path relative to the study file; for a life table, also its name or its SOA number."""
-    column: str | None = None
-    """The column of values, when the file has several."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"file": str(given)} if isinstance(given, str | int) else given
-
-
-class LifeTableFile(TableFile):
-    """A life table. It also takes the keys of any table's file."""
-
-    years: Literal["birth", "calendar"] | None = None
-    """For rates with a column for each year, what those years are. `column` is then what their names start with."""
-    per: Annotated[Number, Field(ge=1)] = 1
-    """What the rates are out of: 1000 for per mille."""

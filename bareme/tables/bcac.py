@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,15 +12,16 @@ from numpy.typing import ArrayLike
 from bareme.arrays import Floats, Integers, floats, integers, ratio
 from bareme.continuance.clock import MONTHS, RADIX
 from bareme.errors import InputError
-from bareme.reading.grids import PERIOD, numbered_columns, read_age_grid
+from bareme.reading.grids import PERIOD, numbered_runs, read_age_grid
 from bareme.reading.paths import InputFile
 from bareme.segments import Segment, by_segment
 from bareme.study.continuance import DisabilityReference
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 from bareme.text import quoted
 
 # The official 2010 incapacity table was drawn out to ages 62-66 along straight lines, which rise in these cells
 # (age, month) by up to 24 in 10,000. It is the law, so it is read as it stands.
+_MONTHS_NEEDED = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
 _OFFICIAL_RISES = {(age, month) for first, month in ((62, 33), (63, 20), (65, 27)) for age in range(first, 67)}
 _OFFICIAL_RISE = 24 / RADIX
 
@@ -106,9 +108,7 @@ def load_tables(reference: DisabilityReference, locate: Callable[[str], InputFil
 
 def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
     """Read one table. Survivors that rise are refused, with their cell."""
-    grid = read_age_grid(
-        file, options, lambda cells: len(numbered_columns(cells)[1]), lambda header: _choose(file, header)
-    )
+    grid = read_age_grid(file, options, partial(_likeness, kind), partial(_choose, file, kind))
     values, first_age = floats(grid.values), int(grid.values.index[0])
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
@@ -125,11 +125,10 @@ def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
         ~filled & np.logical_or.accumulate(values[:, ::-1] > 0, axis=1)[:, ::-1] & (kind != "transition"),
         "a value is missing",
     )
-    needed = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
-    if kind in needed and values.shape[1] not in range(needed[kind], MONTHS.periods + 2):
+    if kind in _MONTHS_NEEDED and values.shape[1] not in range(_MONTHS_NEEDED[kind], MONTHS.periods + 2):
         raise InputError(
-            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {needed[kind] - 1}, and this one "
-            f"0 to {values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
+            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {_MONTHS_NEEDED[kind] - 1}, and "
+            f"this one 0 to {values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
         )
     if kind == "transition":
         return DurationTable(first_age, np.nan_to_num(values[:, : MONTHS.periods]))
@@ -145,8 +144,32 @@ def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
     )
 
 
-def _choose(file: InputFile, header: list[str]) -> tuple[int, list[int]]:
-    ages, columns = numbered_columns(header)
+def _fit(kind: str, columns: list[int]) -> float:
+    """How well a number of columns suits a kind of table. It tells apart the tables of one workbook."""
+    if len(columns) < 2:
+        return 0
+    is_monthly = len(columns) in (MONTHS.periods, MONTHS.periods + 1)
+    if kind not in _MONTHS_NEEDED:
+        return 1 if is_monthly else 2
+    if not is_monthly or len(columns) < _MONTHS_NEEDED[kind]:
+        return 0.5
+    # A table of deaths in incapacity may have either width, so only `sheet` can tell it from the others.
+    return 2 if len(columns) == _MONTHS_NEEDED[kind] or kind == "death_in_incapacity" else 1
+
+
+def _likeness(kind: str, cells: list[str]) -> float:
+    """A row of values may hold 0, 1, 2 by chance, but not for long."""
+    return max((_fit(kind, columns) * min(len(columns), 10) for _, columns in numbered_runs(cells)), default=0)
+
+
+def _choose(file: InputFile, kind: str, header: list[str]) -> tuple[int, list[int]]:
+    runs = numbered_runs(header) or [(0, [])]
+    ages, columns = max(runs, key=lambda run: _fit(kind, run[1]))
+    if len(columns) > 1 and sum(_fit(kind, other) == _fit(kind, columns) for _, other in runs) > 1:
+        raise InputError(
+            f"{file.label}: several tables stand side by side, and each could be that of {kind.replace('_', ' ')}. "
+            "Put each on a sheet of its own."
+        )
     if len(columns) < 2:
         raise InputError(
             f"{file.label}: no line is a header of the BCAC layout. Give a column of entry ages, then columns "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bareme.arrays import floats, to_hazard, to_probability
 from bareme.errors import InputError, listing
-from bareme.reading.grids import read_age_grid
+from bareme.reading.grids import read_age_grid, refuse_announced_unit
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
 from bareme.segments import Segment, map_segments
@@ -17,11 +17,12 @@ from bareme.smoothing.graduation import Graduation
 from bareme.smoothing.selection import chosen_labels
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Incidence
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 from bareme.tables.extension import along, steady, trend
 from bareme.text import quoted
 
 _AXES = {"age": re.compile(r"x|ages?"), "duration": re.compile(r"durations?|durees?|anciennetes?")}
+_HIGHEST_USUAL_RATE = 0.5
 _RATES = ("rate", "taux", "q")
 
 
@@ -78,7 +79,9 @@ def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities:
         return axes(header)[0], columns
 
     grid = read_age_grid(file, options, lambda cells: bool(axes(cells)) * min(len(cells), 2), choose, axis)
-    rates = grid.values.iloc[:, 0]
+    if (grid.values > _HIGHEST_USUAL_RATE).to_numpy().any():
+        refuse_announced_unit(file, options, grid)
+    rates = grid.values.iloc[:, 0] / options.per
     for point in rates.index[~((rates > 0) & (rates < (1 if probabilities else 10)))]:
         raise InputError(
             f"{file.label}, line {grid.lines[point]}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bareme.arrays import Floats, floats, integers, ratio
 from bareme.errors import InputError, suggestion
 from bareme.reading.paths import InputFile
-from bareme.study.sources import LifeTableFile
+from bareme.study.files import LifeTableFile
 from bareme.tables.catalogue import NAMED, catalogue_table
 from bareme.tables.life_files import read_life_table
 from bareme.tables.life_table import LifeTable

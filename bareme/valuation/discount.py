@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from bareme.arrays import Floats, floats
 from bareme.errors import InputError, listing
-from bareme.reading.grids import read_age_grid
+from bareme.reading.grids import read_age_grid, refuse_announced_unit
 from bareme.reading.layout import header_key, positions
 from bareme.reading.paths import InputFile
 from bareme.study.discounting import Discounting
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 from bareme.text import quoted
 
 _MATURITY = ("maturit", "term", "year", "annee", "duree", "echeance")
@@ -70,7 +70,9 @@ def _read_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:
         return maturities(header)[0], columns
 
     grid = read_age_grid(file, options, lambda cells: bool(maturities(cells)) * min(len(cells), 2), choose, "maturity")
-    rates = grid.values.iloc[:, 0].loc[1:]
+    if (grid.values.abs() > 0.1).to_numpy().any():
+        refuse_announced_unit(file, options, grid)
+    rates = grid.values.iloc[:, 0].loc[1:] / options.per
     if not len(rates) or rates.index[0] != 1:
         raise InputError(f"{file.label}: there is no rate for a maturity of 1 year. Give one for each year from 1.")
     for maturity in rates.index[~rates.between(-0.05, 0.25)]:

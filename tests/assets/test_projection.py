@@ -7,7 +7,7 @@ import pytest
 from bareme import InputError
 from bareme.projection.generations import generational_tables
 from bareme.reading.paths import InputFile
-from bareme.study.sources import LifeTableFile
+from bareme.study.files import LifeTableFile
 from bareme.synthetic import workspace
 from bareme.synthetic.annuitants import IMPROVEMENT, synthetic_annuitants
 from bareme.tables.catalogue import catalogue_table

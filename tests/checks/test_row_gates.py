@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import pytest
 
@@ -22,7 +23,7 @@ BACKWARDS = "=x,1960-01-01,M,2015-01-01,2014-01-0{},other"
 # For each gate and expectation, rows that break it and no other. Their numbers differ, so that a mix-up shows.
 BAD = {
     ("dates", "unreadable_date"): (1, "1960-01-32,M,2015-01-01,,,,,,,"),
-    ("dates", "end_before_start"): (2, "1960-01-01,M,2015-01-01,2014-12-31,other,,,,,"),
+    ("dates", "end_before_start"): (2, "1960-01-01,M,2015-01-01,2014-12-30,other,,,,,"),
     ("dates", "start_before_birth"): (3, "2015-01-02,M,2015-01-01,,,,,,,"),
     ("dates", "death_before_start"): (4, "1960-01-01,M,2015-01-01,,,2014-01-01,,,,"),
     ("dates", "term_before_start"): (5, "1960-01-01,M,2015-01-01,,,,2014-01-01,,,"),
@@ -45,7 +46,7 @@ def counts(project):
 def test_every_expectation_counts_its_bad_rows(project):
     bad = [f"{rule}{n},{row}" for (_, rule), (count, row) in BAD.items() for n in range(count)]
     good = sound_rows(20, ",,,,,")
-    project.contracts(good + bad + good[:11] + bad[:1], **STUDY)
+    project.contracts(good + bad + good[:11] + bad[:1], rest="[mortality]\n[reserves.death]", **STUDY)
     assert counts(project) == {
         "dates": {rule: count for (gate, rule), (count, _) in BAD.items() if gate == "dates"} | {"any": 21},
         "duplicates": {"any": 12},
@@ -102,8 +103,29 @@ def test_a_failed_gate_names_its_rows_writes_them_and_stops_later_stages(project
     with pytest.raises(BaremeError, match=r"contract_dates.*end_before_start 2.*contracts.csv, lines 22, 23"):
         project.run("mortality_exposure", checks=True)
     with (project.inventory.folders.blocked / "contract_dates.csv").open(encoding="utf-8-sig") as file:
-        rows = [(row["line"], row["rule"], row["person_id"]) for row in csv.DictReader(file)]
+        rows = [(row["line"], row["rule"], row["person_id"]) for row in csv.DictReader(file, delimiter=";")]
     assert rows == [("22", "end_before_start", "'=x"), ("23", "end_before_start", "'=x")]
+
+
+def test_the_rows_at_fault_open_in_a_french_excel_even_if_the_last_file_is_still_open(project, monkeypatch):
+    row = '"x;=1+1",1960-01-01,M,2015-01-01,2014-01-01,other,12.5'
+    study = {"header": HEADER + ",sum", "columns": 'sum_insured = "sum"', "checks": True}
+    project.contracts([row], **study)
+    blocked, unlink = project.inventory.folders.blocked, Path.unlink
+    expected = '"contracts.csv";2;"end_before_start";"x;=1+1";1960-01-01;"M";2015-01-01;2014-01-01;"other";12,5;;'
+    assert (blocked / "contract_dates.csv").read_text("utf-8-sig").splitlines()[1] == expected
+
+    def as_on_windows(path, missing_ok=False):
+        if path.name == "contract_dates.csv":
+            raise PermissionError
+        unlink(path, missing_ok)
+
+    monkeypatch.setattr(Path, "unlink", as_on_windows)
+    db = project.contracts([row], **study)
+    assert "contract_dates (2).csv" in db.value("select message from check_results where name = 'contract_dates'")
+    db = project.contracts(sound_rows(5, ",1"), **study)
+    assert db.value("select passed from check_results where name = 'contract_dates'")
+    assert [path.name for path in blocked.iterdir()] == ["contract_dates.csv"]
 
 
 def test_a_waiver_lets_the_run_go_on_and_the_report_prints_it(project):

@@ -155,6 +155,20 @@ def test_the_schedule_launches_what_is_not_published_and_tells_what_is_late(proj
     assert "still being written" in alerts
 
 
+def test_a_schedule_that_has_run_out_of_quarters_says_so(project):
+    project.study(STUDY)
+    definitions = workspace_definitions(project.folder, project.out)
+    year = date.today().year + 2
+    moment = datetime(year, 4, 20, 6, tzinfo=ZoneInfo("Europe/Paris"))
+    repository = definitions.get_repository_def()
+    with (
+        dg.instance_for_test() as instance,
+        dg.build_schedule_context(instance, moment, repository_def=repository) as at,
+    ):
+        assert not definitions.resolve_schedule_def("study__quarterly").evaluate_tick(at).run_requests
+    assert f"study {year}Q1 was not launched" in (project.out / "alerts.log").read_text("utf-8")
+
+
 def test_an_alert_is_logged_even_if_the_user_s_code_is_wrong(project, monkeypatch):
     monkeypatch.setenv("BAREME_NOTIFY", str(project.write("notify.py", "def notifier(): ...")))
     with pytest.raises(InputError, match=r"must define notify\(subject, message\)"):

@@ -10,7 +10,9 @@ def test_each_faulty_row_is_set_aside_under_one_rule_with_its_line(project):
     rows = {
         GOOD: None,
         " g ,1960-03-04,M,2015-01-01,,": "duplicate",
-        "a,1960-03-04,M,2015-01-01,2014-12-31,other": "end_before_start",
+        "a,1960-03-04,M,2015-01-01,2014-12-30,other": "end_before_start",
+        "v,1960-03-04,M,2015-01-01,2014-12-31,other": "void",
+        "w,1960-03-04,M,2015-01-01,2014-12-31,death": "end_before_start",
         "b,2016-03-04,M,2015-01-01,,": "start_before_birth",
         "c,2016-03-04,M,2015-01-01,2014-01-01,other": "end_before_start",
         "d,1960-02-30,M,2015-01-01,,": "unreadable_date",

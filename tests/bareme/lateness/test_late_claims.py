@@ -136,8 +136,8 @@ def test_a_triangle_from_a_file(project, reported):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["year,0,1", "2022,1,2", "2023,1,"], "last year is 2023"),
-        (["year,0,1", "2023,1,2", "2024,1,0"], "line 3: the count falls to zero"),
+        (["year,0,1", "2022,1,2", "2023,1,"], "none on the inventory date"),
+        (["year,0,1", "2023,1,0", "2024,100,"], "line 2: the counts fall"),
         (["year,0,1", "2023,9,2", "2024,8,"], "line 2: the counts fall from one delay to the next"),
     ],
 )

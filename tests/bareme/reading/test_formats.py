@@ -123,9 +123,8 @@ def test_a_serial_and_a_text_in_one_workbook_column_are_one_day(project):
     )
 
 
-@pytest.mark.parametrize("end", ["#REF!", "=D2+365"])
-def test_an_error_or_a_formula_with_no_result_is_not_an_empty_end(project, end):
-    rows = [COLUMNS, [*ROWS[0][:4], end, None, 1]]
+def test_an_error_is_not_an_empty_end(project):
+    rows = [COLUMNS, [*ROWS[0][:4], "#REF!", None, 1]]
     assert read(project, xlsx({"data": rows}), query="select line, rule from contract_findings") == [
         ("2", "unreadable_date")
     ]

@@ -1,6 +1,9 @@
+from datetime import date
+
 import pytest
 
 from bareme import InputError
+from bareme.dates import add_months, missing_snapshots
 from tests.bareme.reading.test_formats import xlsx
 from tests.project import HEADER, contracts_study
 
@@ -46,3 +49,62 @@ def test_snapshots_collapse_to_the_latest_view_that_the_inventory_knows(project)
     ]
     assert [rule for _, rule, _ in project.findings()] == ["superseded", "absent_from_snapshot"]
     assert project.verdict("contract_duplicates").passed
+
+
+def snapshots(project, views, pattern='"c{year}.csv"', header=HEADER, columns="", rest=""):
+    for year, rows in views.items():
+        project.write(f"c{year}.csv", [header, *rows])
+    project.study(contracts_study(rest, columns=columns).replace('"contracts.csv"', pattern))
+    project.build("cleaned_contracts")
+    return project.texts("select person_id, end_date, end_reason from cleaned_contracts")
+
+
+def test_identifiers_get_their_zeros_back(project):
+    views = {2023: ["00" + OPEN, "007,1980-01-01,F,2016-01-01,,"], 2024: [OPEN, "7,1970-01-01,F,2024-01-01,,"]}
+    assert snapshots(project, views) == [("007", "2023-12-31", "other"), ("0012345", None, "open"), ("7", None, "open")]
+    assert project.verdict("contract_renumbered").passed
+
+
+def test_identifiers_that_change_otherwise_draw_a_warning(project):
+    snapshots(project, {2023: [OPEN], 2024: ["C" + OPEN]})
+    assert "c2024.csv, line 2" in project.verdict("contract_renumbered").message
+
+
+def test_a_gap_in_the_series_is_named(project):
+    snapshots(project, {2021: [OPEN], 2023: [OPEN], 2024: [OPEN]})
+    assert "no snapshot of 2022-12-31" in project.verdict("contract_snapshot_gaps").message
+    snapshots(project, {2022: [OPEN]})
+    assert project.verdict("contract_snapshot_gaps").passed
+
+
+@pytest.mark.parametrize(
+    ("months", "missing"),
+    [
+        ([3, 6, 12, 15], [9]),
+        ([3, 9, 12, 15], [6]),
+        ([12, 24, 27, 30, 33], []),
+        ([12, 24, 27, 30, 36], [33]),
+    ],
+)
+def test_the_step_of_a_series_is_its_usual_one(months, missing):
+    def days(numbers):
+        return [add_months(date(2019, 12, 31), number) for number in numbers]
+
+    assert missing_snapshots(days(months)) == days(missing)
+
+
+@pytest.mark.parametrize(("last_seen", "reason"), [(2022, "death"), (2023, "other")])
+def test_an_older_view_does_not_undo_a_later_death_and_a_later_one_says_so(project, last_seen, reason):
+    project.write("deaths.csv", [HEADER, ENDED.replace("lapse", "death")])
+    views = {year: [OPEN if year <= last_seen else "7,1970-01-01,F,2015-01-01,,"] for year in (2022, 2023, 2024)}
+    assert snapshots(project, views, '["deaths.csv", "c{year}.csv"]')[0][2] == reason
+    assert project.verdict("contract_death_undone").passed == (reason == "death")
+
+
+def test_a_segment_that_changes_draws_a_warning_whose_cure_cures(project):
+    study = {"header": HEADER + ",job", "columns": 'job = "job"', "rest": '[lapse]\nsegments = ["job"]'}
+    snapshots(project, {2023: [OPEN + ",active"], 2024: [OPEN + ",retired"]}, **study)
+    assert "job on 1 contract" in project.verdict("contract_changing_segments").message
+    cured = snapshots(project, {2024: [OPEN.replace("2015", "2024") + ",retired"]}, **study)
+    assert cured == [("12345", "2023-12-31", "other"), ("12345", None, "open")]
+    assert project.verdict("contract_changing_segments").passed

@@ -3,6 +3,8 @@ import pytest
 from bareme import InputError
 from tests.project import HEADER
 
+COVER = "[mortality]\n[reserves.death]\nend_age = 65"
+
 
 def starts(project, texts, source="", birth="1900-01-01"):
     rows = [f'{n},{birth},M,"{text}",,' for n, text in enumerate(texts)]
@@ -76,7 +78,7 @@ def test_a_column_that_proves_nothing_follows_the_file(project):
     [
         (["02/03/2020"], "1900-01-01", "line 2.*2020-03-02 or 2020-02-03.*date_order"),
         (["01/03/2020"] * 50 + ["01/13/2020"], "25/12/1960", "date_order"),
-        (["1960", "1975"], "1900-01-01", "looks like a year"),
+        (["200101", "200201", "201101"], "1900-01-01", "may be a year and a month.*date_order"),
         (["15341", "-3000"], "1900-01-01", "date_origin = 1960-01-01"),
         (["2019-12-31T23:00:00Z"], "1900-01-01", "time_zone"),
         ([f"2020-{n:02}-03" for n in range(1, 10)] + [f"{n}/03/2020" for n in range(13, 25)], "1900-01-01", "swapped"),
@@ -112,7 +114,12 @@ def test_two_digit_years_take_their_century_from_the_row(project):
 def amounts(project, texts, source=""):
     rows = [f"{n};1960-01-01;M;2020-01-01;;;{text}" for n, text in enumerate(texts)]
     db = project.contracts(
-        rows, "raw_contracts", header=HEADER.replace(",", ";") + ";sum", columns='sum_insured = "sum"', source=source
+        rows,
+        "raw_contracts",
+        header=HEADER.replace(",", ";") + ";sum",
+        columns='sum_insured = "sum"',
+        source=source,
+        rest=COVER,
     )
     return [problem or value for value, problem in db.rows("select sum_insured, unreadable from raw_contracts")]
 
@@ -151,10 +158,10 @@ def column(project, field, ids="x", sexes="M", reasons="", rest=""):
 
 
 def test_identifiers_stay_text(project):
-    assert column(project, "person_id", ids=["00456", "12E3", "456.0", '"=""007"""', "NULL", "TOTAL"]) == [
+    assert column(project, "person_id", ids=["00456", "12E3", "457.0", '"=""007"""', "NULL", "TOTAL"]) == [
         "00456",
         "12E3",
-        "456",
+        "457",
         "007",
         None,
         "TOTAL",
@@ -208,3 +215,120 @@ def test_spellings_of_one_category_are_one_segment(project):
     ]
     db = project.contracts(rows, "raw_contracts", header=HEADER + ",job", columns="job = 'job'")
     assert db.rows("select distinct job from raw_contracts") == [("Cadre supérieur",)]
+
+
+@pytest.mark.parametrize("stray", ["12.5", "12,5"])
+def test_one_stray_value_does_not_decide_the_decimal_mark(project, stray):
+    thousands = [f"{n}.000" for n in range(100, 120)]
+    with pytest.raises(InputError, match="decimal ="):
+        amounts(project, [*thousands, stray])
+    assert amounts(project, [*thousands, stray], 'decimal = ","')[0] == 100_000
+
+
+def test_decimals_that_lost_their_zeros_are_no_strays(project):
+    assert amounts(project, [*(f"1.{n}" for n in range(101, 110)), "1.11"])[0] == 1.101
+
+
+def test_money_with_three_decimals_needs_the_decimal_mark_in_any_file(project):
+    rows = ["a,1960-01-01,M,2020-01-01,,,140.000 €"]
+    with pytest.raises(InputError, match="decimal ="):
+        project.contracts(rows, "raw_contracts", header=HEADER + ",sum", columns='sum_insured = "sum"', rest=COVER)
+
+
+def births(project, texts, source=""):
+    project.contracts([f"{n},{text},M,2020-01-01,," for n, text in enumerate(texts)], source=source)
+    return [day for (day,) in project.texts("select birth_date from raw_contracts")]
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["011952", "121960"],
+        ["11952", "121960"],
+        ["195201", "196012"],
+        ["1952.01", "1960.12"],
+        ["01/1952", "12.1960"],
+        ["1952-01", "1960/12"],
+        ["janv. 1952", "DEC1960"],
+        ["00/01/1952", "00/12/1960"],
+        ["19520100", "1960-12-00"],
+    ],
+)
+def test_a_month_of_birth_is_its_middle_and_draws_a_warning(project, texts):
+    assert births(project, texts) == ["1952-01-15", "1960-12-15"]
+    assert "In 2 rows, birth gives no more than the month" in project.verdict("contract_reading").message
+
+
+@pytest.mark.parametrize("source", ["", "date_origin = 1960-01-01"])
+def test_years_of_birth_are_never_counts_of_days(project, source):
+    assert births(project, ["1952", "1960.0"], source) == ["1952-07-01", "1960-07-01"]
+    assert "no more than the year" in project.verdict("contract_reading").message
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["30945", "260772"], ["1945-09-03", "1972-07-26"]),
+        (["10152", "10253", "10354", "10455", "10556", "131256"], ["1952-01-01", "1953-02-01"]),
+        (["0520120", "1010203"], ["1952-01-20", "2001-02-03"]),
+        (["520120", "1010203"], ["1952-01-20", "2001-02-03"]),
+        (["1021960", "13021960"], ["1960-02-01", "1960-02-13"]),
+        (["1952-01-20-00.00.00.000000", "1960-02-29-13.45.10"], ["1952-01-20", "1960-02-29"]),
+    ],
+)
+def test_dates_from_mainframes_and_those_that_lost_a_zero(project, texts, expected):
+    assert births(project, texts)[:2] == expected
+
+
+@pytest.mark.parametrize("zero", ["00/01/1900", "1/0/1900", "00-janv-00", "30/12/1899", "1900-01-01", "Inf"])
+def test_day_zero_is_no_end(project, zero):
+    db = project.contracts([f"a,13/01/1960,M,13/01/2020,{zero},"])
+    assert db.rows("select end_reason from cleaned_contracts") == [("open",)]
+
+
+@pytest.mark.parametrize(("text", "form"), [("2023", "year"), ("03/2023", "month")])
+def test_a_stoppage_needs_its_day(project, text, form):
+    with pytest.raises(InputError, match=f"line 2.*looks like a {form}") as refusal:
+        project.claims("occurrence_date,end_date", [f"{text},2024-01-01"])
+    assert "date_origin" not in str(refusal.value)
+
+
+LOAN = {"header": HEADER + ",rate,share,premium", "rest": "[mortality]\n[borrower]\nlapse_rate = 0"}
+LOAN["columns"] = 'loan_rate = "rate"\ninsured_share = "share"\npremium_rate = "premium"'
+LOAN["source"] = "defaults = { loan_amount = 1, term_date = 2040-01-01 }\n"
+
+
+def test_rates_and_shares_in_per_cent(project):
+    rows = ["a,1960-01-01,M,2020-01-01,,,3.5,100,0.3", "b,1960-01-01,M,2020-01-01,,,0.2,50%,0.05"]
+    db = project.contracts(rows, **LOAN | {"source": LOAN["source"] + "per = { premium_rate = 100 }"})
+    query = "select loan_rate, insured_share, premium_rate from cleaned_contracts"
+    assert db.rows(query) == [pytest.approx((0.035, 1, 0.003)), pytest.approx((0.002, 0.5, 0.0005))]
+    mixed = project.contracts([rows[0], "b,1960-01-01,M,2020-01-01,,,0.035,0.5,0.003"], **LOAN)
+    assert mixed.rows(query)[1] == (0.035, 0.5, 0.003)  # and the first row is refused when it is valued
+
+
+def test_a_column_that_the_study_does_not_use_never_blocks_it(project):
+    rows = ["a,1960-01-01,M,2020-01-01,,,N/C,odd,1.234", 'b,1960-01-01,M,2020-01-01,,,-5,odd,"1,234"']
+    columns = 'sum_insured = "sum"\nloan_type = "kind"\nannual_premium = "premium"'
+    study = {"header": HEADER + ",sum,kind,premium", "columns": columns}
+    assert project.contracts(rows, rest="[mortality]", **study).count("cleaned_contracts") == 2
+    assert "loan_type is not used, and was left empty" in project.verdict("contract_reading").message
+    with pytest.raises(InputError, match="decimal ="):
+        project.contracts(rows, rest=COVER, **study)
+
+
+def test_an_error_cell_is_no_identifier(project):
+    with pytest.raises(InputError, match=r"line 3.*error in place of an identifier"):
+        column(project, "person_id", ids=["1", "#N/A"])
+
+
+@pytest.mark.parametrize(
+    ("form", "first"),
+    [("{year}{month:02}", "1951-01-15"), ("{month}{year}", "1951-01-15"), ("19{year}0{month}2", "1951-01-12")],
+)
+def test_short_months_and_days_of_the_year_are_no_counts_of_days(project, form, first):
+    assert births(project, [form.format(year=50 + month, month=month) for month in range(1, 10)])[0] == first
+
+
+def test_a_year_among_birth_dates_is_a_year(project):
+    assert births(project, ["13/01/1950", "14/01/1950", "1952"])[2] == "1952-07-01"

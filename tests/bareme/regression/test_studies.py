@@ -15,7 +15,7 @@ from bareme.report.document import Section, render
 from bareme.report.risk_factors import risk_factor_sections
 from bareme.report.trees import tree_blocks
 from bareme.sql import Database
-from bareme.study.sources import Reading
+from bareme.study.files import Reading
 from tests.project import HEADER, claims_study, contracts_study
 
 DAY, END = timedelta(days=1), date(2024, 12, 31)

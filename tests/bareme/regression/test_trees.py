@@ -8,8 +8,8 @@ from bareme.regression.forest import rank_factors
 from bareme.regression.leaves import log_rank_tests, with_rules, write_leaves
 from bareme.regression.tree import SurvivalTree
 from bareme.sql import Database
+from bareme.study.files import Reading
 from bareme.study.risk_factors import Tree
-from bareme.study.sources import Reading
 
 
 def cells(hazard, size=6000, periods=4, seed=0):

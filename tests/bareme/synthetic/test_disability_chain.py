@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bareme.reading.paths import InputFile
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 from bareme.synthetic import workspace
 from bareme.synthetic.claims import TRUE_LAW, WAITING_DAYS
 from bareme.synthetic.ledger import synthetic_ledger

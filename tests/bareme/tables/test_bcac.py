@@ -3,7 +3,7 @@ import pytest
 
 from bareme import InputError
 from bareme.reading.paths import InputFile
-from bareme.study.sources import TableFile
+from bareme.study.files import TableFile
 from bareme.tables.bcac import DurationTable, read_bcac
 
 ROW = [10_000 - 250 * month for month in range(37)]

@@ -4,7 +4,7 @@ import pytest
 
 from bareme import InputError
 from bareme.reading.paths import InputFile
-from bareme.study.sources import LifeTableFile
+from bareme.study.files import LifeTableFile
 from bareme.tables.catalogue import catalogue_table
 from bareme.tables.extension import extend
 from bareme.tables.life_files import read_life_table

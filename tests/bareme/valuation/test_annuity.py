@@ -1,13 +1,17 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bareme import InputError
+from bareme.dates import Quarter
+from bareme.study.annuities import PointsScheme
 from bareme.tables.catalogue import catalogue_table
 from bareme.tables.life_table import LifeTable
 from bareme.valuation.discount import Discount
 from bareme.valuation.life_annuity import Lives, annuity_value
+from bareme.valuation.points import scheme_coverage
 
 MEN, WOMEN = catalogue_table("TGH05"), catalogue_table("TGF05")
 STUDY = """
@@ -142,7 +146,7 @@ def test_each_contract_s_terms_are_read(project):
     [
         ("annuity", "1950-01-01,", "there is no annuity"),
         ("annuity,annuity_start_date", "1950-01-01,5,", "no annuity_start_date"),
-        ("annuity,reversion_rate", "1950-01-01,5,60", "Write 60% as 0.6"),
+        ("annuity,reversion_rate", "1950-01-01,5,3", "Write 60% as 0.6"),
         ("annuity,reversion_rate", "1950-01-01,5,0.6", "no spouse_birth_date"),
         ("annuity,annuity_frequency", "1950-01-01,5,weekly", "frequency .weekly. is not known"),
         ("annuity,annuity_start_date,term_date", "1950-01-01,5,2021-01-01,2020-01-01", "ends before it starts"),
@@ -175,6 +179,25 @@ def test_a_points_scheme_is_rolled_forward_and_topped_up(project):
         [2025 / 2178.672, 153.672, 103.672], rel=1e-5
     )
     assert "A top-up of 154 is due" in project.verdict("points_coverage").message
+
+
+@pytest.mark.parametrize(("quarter", "income", "beside"), [("2017Q2", 85, 0), ("2017Q3", 100, 70)])
+def test_a_points_scheme_follows_the_law_of_its_date(quarter, income, beside):
+    accounts = {"opening_reserve": 1000, "financial_income": 100, "management_charges": 10}
+    accounts |= {"unrealised_gains": 50, "reversal_reserve": 20}
+    scheme = PointsScheme(service_value=1, accounts={quarter: accounts})
+    totals = pd.DataFrame({"basis": ["experience", "reference"], "points": 1, "reserve": [1200, 1250]})
+    lawful = scheme_coverage(scheme, Quarter.parse(quarter), totals).query("regulatory").iloc[0]
+    assert lawful["special_reserve"] == 990 + income
+    assert lawful["top_up"] == (1200 if beside else 1250) - 990 - income - beside
+
+
+def test_a_points_scheme_on_a_flat_rate_is_told_to_take_the_curve(project):
+    settings = "retirement_age = 60\n[reserves.annuity.points]\nservice_value = 9"
+    reserves(project, "points", ["1951-01-01,400"], settings)
+    assert project.verdict("points_basis").passed
+    project.build("annuity_reserves", quarter="2018Q4")
+    assert "risk-free curve as reserves.annuity.curve_file" in project.verdict("points_basis").message
 
 
 def test_sensitivities_and_the_warning_on_prudence(project):

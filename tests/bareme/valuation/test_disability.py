@@ -178,6 +178,12 @@ def test_a_curve_from_a_file_and_the_cap_on_the_rate(project):
     assert "above the cap of 2.925%" in project.verdict("disability_rate_cap").message
 
 
+@pytest.mark.parametrize(("rate", "passed"), [(0, True), (0.001, False)])
+def test_a_negative_average_allows_a_rate_of_zero(project, rate, passed):
+    reserves(project, ["2024-03-10,,,1980-03-10,1000,,0,,,,"], f"rate = {rate}\ngovernment_bond_average = -0.0004")
+    assert project.verdict("disability_rate_cap").passed == passed
+
+
 def test_warnings_on_a_high_rate_a_short_table_and_invalids_that_are_not_followed(project):
     reserves(
         project,

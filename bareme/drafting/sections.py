@@ -1,0 +1,92 @@
+"""The sections that a draft proposes, given what its files hold."""
+
+from collections.abc import Mapping
+
+from bareme.drafting.profile import Profile
+
+Profiles = Mapping[str, list[Profile]]  # by kind
+
+_ANNUITIES = """reference = { M = "TGH05", F = "TGF05" }
+# ages = [60, 95]
+
+# Annuity reserves need both sections.
+# [projection]
+# [reserves.annuity]
+# rate = 0.02"""
+_DEATH_COVER = """reference = { M = "TH00-02", F = "TF00-02" }
+# ages = [20, 70]"""
+_DEATH_RESERVES = """
+# [reserves.death]
+# rate = 0.02
+# end_age = 65"""
+_LOANS = """
+# [borrower]
+
+# [reserves.increasing_risks]"""
+_CLAIMS = """# ages = [20, 60]
+
+# Reserves and the back-test need your BCAC tables.
+# [continuance.reference]
+# incapacity = "bcac_incapacity.csv"
+# transition = "bcac_transition.csv"
+# invalidity = "bcac_invalidity.csv"
+
+# [reserves.disability]
+# rate = 0.01
+# end_age = 62
+
+# [backtest]"""
+
+
+def proposed_sections(by_kind: Profiles) -> list[str]:
+    contracts, claims, aggregates = (by_kind.get(kind, []) for kind in ("contracts", "claims", "aggregates"))
+    lines = []
+    has_deaths = _has_events(contracts, "mortality") and _all_map(contracts, "birth_date")
+    has_nothing_else = not (claims or aggregates or _has_events(contracts, "lapse"))
+    if _all_map(aggregates, "age"):
+        lines += _mortality(aggregates)
+    elif has_deaths or (contracts and has_nothing_else):
+        lines += _mortality(contracts)
+    if _all_map(aggregates, "duration"):
+        lines += ["", "[lapse]", *_window(aggregates, "lapse")]
+    elif _has_events(contracts, "lapse"):
+        lines += ["", "[lapse]", *_window(contracts, "lapse")]
+    if claims:
+        lines += ["", "[continuance]", *_window(claims, "continuance"), _CLAIMS]
+    if claims and contracts:
+        lines += ["", "# If both extracts describe one portfolio:", "# [incidence]"]
+    if _all_map(claims or contracts, "report_date") and "triangle" not in by_kind:
+        lines += ["", "# Measure late reporting:", "# [late_claims]"]
+    return lines
+
+
+def _mortality(profiles: list[Profile]) -> list[str]:
+    lines = ["", "[mortality]", *_window(profiles, "mortality")]
+    if _all_map(profiles, "sex"):
+        lines.append('segments = ["sex"]')
+    if _all_map(profiles, "annuity") and not _all_map(profiles, "sum_insured"):
+        return [*lines, _ANNUITIES]
+    lines.append(_DEATH_COVER)
+    if profiles[0].kind == "contracts":
+        lines.append(_DEATH_RESERVES)
+    if _all_map(profiles, "loan_amount"):
+        lines.append(_LOANS)
+    return lines
+
+
+def _all_map(profiles: list[Profile], key: str) -> bool:
+    return bool(profiles) and all(key in {*each.mapping.columns, *each.mapping.defaults} for each in profiles)
+
+
+def _has_events(profiles: list[Profile], section: str) -> bool:
+    return any(section in profile.windows for profile in profiles)
+
+
+def _window(profiles: list[Profile], section: str) -> list[str]:
+    windows = [profile.windows[section] for profile in profiles if section in profile.windows]
+    if not windows:
+        return ["window_years = 5 # rolls with the quarter"]
+    return [
+        "# The years whose events seem complete. To roll with the quarter, write window_years = 5 instead.",
+        f"window = [{min(each.start for each in windows)}, {max(each.end for each in windows)}]",
+    ]
