@@ -16,13 +16,14 @@ from bareme.dates import Window
 from bareme.exposure.spells import lives
 from bareme.exposure.split import split_exposure
 from bareme.lateness.chain_ladder import chain_ladder
-from bareme.lateness.triangles import read_triangle
+from bareme.lateness.triangle_files import read_triangle
 from bareme.projection import models
 from bareme.projection.grid import Grid
 from bareme.reading.paths import InputFile
 from bareme.smoothing.fit import deviances
 from bareme.smoothing.whittaker import whittaker
 from bareme.study.files import LifeTableFile
+from bareme.study.late_claims import LateReporting
 from bareme.study.projection import Model
 from bareme.tables.bcac import DisabilityTables, read_bcac
 from bareme.tables.catalogue import catalogue_table
@@ -59,7 +60,8 @@ def test_two_dimensional_smoothing_agrees_with_the_r_package_wh():
 
 
 def test_the_development_factors_of_late_deaths():
-    triangle = read_triangle(*public("data/late_deaths_triangle.csv"), 12, date(2010, 12, 31))
+    file, _ = public("data/late_deaths_triangle.csv")
+    triangle = read_triangle(file, LateReporting(), date(2010, 12, 31), hindsight_months=0)
     assert chain_ladder(triangle.counts).factors.round(2).tolist() == [1.51, 1.06, 1.03, *[1.01] * 8, 1.06]
 
 
@@ -116,7 +118,7 @@ def test_the_deviance_of_lee_carter_on_england_and_wales():
         cells.pivot(index="age", columns="year", values=key).to_numpy(float) for key in ("deaths", "exposure")
     )
     grid = Grid(np.arange(55, 90), 1961, 2011, events, exposure)
-    assert round(grid.deviance(models.project(grid, Model())), 2) == 11_534.14
+    assert round(grid.deviance(models.project(grid, Model(method="lee_carter"))), 2) == 11_534.14
 
 
 def test_the_insee_projection_is_read_by_calendar_year():
