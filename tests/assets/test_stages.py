@@ -62,6 +62,7 @@ def test_a_bad_override_is_refused_like_a_bad_study_file(built):
         built.run("death_reserves", launched={"rate": 2.0})
 
 
+@pytest.mark.slow
 def test_republishing_keeps_the_earlier_version_and_survives_faults(built, monkeypatch):
     def rate(folder):
         return json.loads((folder / "manifest.json").read_text("utf-8"))["settings"]["reserves"]["death"]["rate"]

@@ -22,6 +22,7 @@ def raised(project, rows, target="cleaned_contracts"):
     }
 
 
+@pytest.mark.slow
 def test_no_warning_fires_on_the_clean_portfolio(project, clean):
     assert raised(project, clean.iloc[1:], "death_reserves") == {}
 
@@ -46,6 +47,7 @@ def test_the_faults_of_real_extracts_each_draw_their_warning(project, clean):
     assert "end the window on 2024-12-31" in found["mortality_last_period"]
 
 
+@pytest.mark.slow
 def test_deaths_that_are_missing_at_high_ages_draw_a_warning(project, clean):
     age = (pd.to_datetime(clean["end"], errors="coerce") - pd.to_datetime(clean["birth"])).dt.days / 365.25
     rows = clean.assign(

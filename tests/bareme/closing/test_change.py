@@ -83,6 +83,7 @@ def test_each_cause_has_its_step(project):
     assert project.verdict("death_change_residual").passed
 
 
+@pytest.mark.slow
 def test_a_later_quarter_that_starts_from_other_figures_is_named(project):
     def publish(name):
         quarter(project, name, OPENING, "publication")
@@ -94,6 +95,7 @@ def test_a_later_quarter_that_starts_from_other_figures_is_named(project):
     assert outdated_successor(earlier) is None
 
 
+@pytest.mark.slow
 def test_a_missing_quarter_is_said(project):
     db = quarter(project, "2023Q4", OPENING, "publication")
     assert db.count("death_change") == 0
@@ -104,6 +106,7 @@ def test_a_missing_quarter_is_said(project):
     )
 
 
+@pytest.mark.slow
 def test_a_manifest_with_the_settings_alone_serves_as_the_opening(project):
     quarter(project, "2024Q2", OPENING, "publication")
     path = project.inventory.folders.published / "manifest.json"
@@ -116,6 +119,7 @@ def test_a_manifest_with_the_settings_alone_serves_as_the_opening(project):
     assert steps(quarter(project, "2024Q3", CLOSING))["new"] == pytest.approx(500 * (0.1 + 0.09))
 
 
+@pytest.mark.slow
 def test_an_opening_reserve_that_is_not_found_again_is_a_residual(project):
     quarter(project, "2024Q2", OPENING, "death_reserves").run("update death_reserve_totals set reserve = reserve + 5")
     project.publish("2024Q2", rebuild=False)
@@ -140,6 +144,7 @@ def test_what_an_upgrade_moves_is_a_step_of_its_own(project):
     assert project.verdict("upgrade_restated").passed
 
 
+@pytest.mark.slow
 def test_a_study_that_keeps_the_former_method_sees_no_upgrade(project):
     quarter(project, "2024Q2", OPENING, "publication")
     as_by_a_release_that_took_completed_ages(project)
@@ -148,6 +153,7 @@ def test_a_study_that_keeps_the_former_method_sees_no_upgrade(project):
     assert found["table"] == pytest.approx(1340 * (0.36 - 0.19))
 
 
+@pytest.mark.slow
 def test_an_opening_that_cannot_be_computed_again_leaves_a_warning(project):
     quarter(project, "2024Q2", OPENING, "death_reserves").run("delete from raw_contracts")
     project.publish("2024Q2", rebuild=False)
@@ -159,6 +165,7 @@ def test_an_opening_that_cannot_be_computed_again_leaves_a_warning(project):
 ADOPTED = '[adopted.mortality]\nquarter = "2024Q2"\nvalid_until = 2024-09-30\n'
 
 
+@pytest.mark.slow
 def test_later_quarters_reserve_on_the_adopted_table_and_watch_it(project):
     quarter(project, "2024Q2", OPENING, "publication", rest=ADOPTED)
     dying = [f"d{n},2024-07-01,2024-09-30,death,1" for n in range(20)]
@@ -172,6 +179,7 @@ def test_later_quarters_reserve_on_the_adopted_table_and_watch_it(project):
     assert "was valid until 2024-09-30" in project.verdict("mortality_adoption_validity").message
 
 
+@pytest.mark.slow
 def test_an_adopted_table_stays_frozen_when_its_quarter_is_published_again(project):
     with pytest.raises(InputError, match="2024Q2 is not published"):
         quarter(project, "2024Q3", CLOSING, "death_reserves", rest=ADOPTED)
@@ -212,6 +220,7 @@ def months_left(days):
     return 36 - days / 30.4375
 
 
+@pytest.mark.slow
 def test_claims_and_their_run_off_on_paper(claims):
     found, month = steps(claims, "disability", "reference"), 30.4375
     pension = 3600 * (62 - 14854 / 365.25 - 30 / 365.25)
@@ -229,6 +238,7 @@ def test_claims_and_their_run_off_on_paper(claims):
     )
 
 
+@pytest.mark.slow
 def test_explain_follows_a_claim_to_its_reserve(claims, project):
     published = versions(project.inventory.folders)[-1]
     text = explain(published, "goes_on")
@@ -245,6 +255,7 @@ def test_explain_follows_a_claim_to_its_reserve(claims, project):
         explain(published, "x' or 1")
 
 
+@pytest.mark.slow
 def test_explain_follows_a_contract_through_its_rules_and_its_days(project):
     quarter(project, "2024Q2", [*OPENING, OPENING[1]], "publication")
     rows = [line.split() for line in explain(versions(project.inventory.folders)[-1], "stays").splitlines()]
@@ -255,6 +266,7 @@ def test_explain_follows_a_contract_through_its_rules_and_its_days(project):
 
 
 @pytest.mark.parametrize(("hindsight", "status"), [(0, "incapacity"), (3, "closed")])
+@pytest.mark.slow
 def test_hindsight_leaves_out_an_open_claim_that_was_not_paid_again(project, hindsight, status):
     rows = ["2024-03-01,2024-10-31,open", "2024-03-02,2025-02-28,open"]
     db = project.claims("occurrence_date,end_date,end_reason", rows, top=f"hindsight_months = {hindsight}")

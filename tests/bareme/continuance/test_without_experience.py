@@ -41,6 +41,7 @@ def test_the_experience_basis_is_the_reference_s(project, rows, settings):
     assert not project.verdict("continuance_experience").passed
 
 
+@pytest.mark.slow
 def test_the_whole_inventory_runs_with_one_warning(project):
     write(project, OLD_INVALID, EVERY_OPTION)
     db = project.build(checks=True)

@@ -8,6 +8,8 @@ from bareme.report.document import render
 from bareme.report.late_change import late_change_sections
 from tests.project import claims_study
 
+pytestmark = pytest.mark.slow
+
 HEADER = "claim_id,birth_date,occurrence_date,end_date,end_reason,report_date,monthly_benefit,job"
 
 

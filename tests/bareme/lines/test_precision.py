@@ -15,6 +15,8 @@ from bareme.synthetic.claims import TRUE_LAW, DisabilityLaw, synthetic_disabilit
 from bareme.synthetic.loans import synthetic_loans
 from tests.project import sound_rows
 
+pytestmark = pytest.mark.slow
+
 CLAIMS = "birth_date,occurrence_date,invalidity_date,end_date,end_reason,monthly_benefit"
 
 

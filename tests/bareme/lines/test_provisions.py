@@ -120,6 +120,7 @@ def run_off(db, column):
     return dict(db.rows(f"select year, round({column}) from disability_run_off where basis = 'reference'"))
 
 
+@pytest.mark.slow
 def test_a_corrected_claim_is_the_same_claim_and_arrears_are_no_loss(project):
     first = [
         pension("FIX", "", "K1", occurred="2012-12-31"),
@@ -142,6 +143,7 @@ def test_a_corrected_claim_is_the_same_claim_and_arrears_are_no_loss(project):
     assert change["benefits_due"] == pytest.approx([9200, 3100, 1550])
 
 
+@pytest.mark.slow
 def test_a_ledger_s_run_off_counts_a_top_up_of_earlier_days(project):
     header = CLAIM.replace("daily_benefit", "paid_amount")
     line = "A,K,,1972-12-31,2016-06-01,{},{},open,invalidity,{}".format

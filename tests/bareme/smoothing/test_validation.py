@@ -31,6 +31,7 @@ def test_so_it_does_on_a_surface_of_sparse_cells():
     assert found == pytest.approx(dict.fromkeys(TESTS, 0.05), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_degrees_of_freedom_keep_the_level_on_a_fitted_table():
     def law(events):
         return validate(events, EXPOSURE, gompertz(Observations(AGES, events, EXPOSURE)).hazard, 2)

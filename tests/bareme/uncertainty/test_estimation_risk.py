@@ -24,6 +24,8 @@ from bareme.uncertainty.resampling import summary
 from bareme.valuation.annuity_cells import AnnuityCells
 from tests.project import HEADER, sound_rows
 
+pytestmark = pytest.mark.slow
+
 
 class Scheme:
     """A synthetic scheme's book and exposure, under a true law that is Brass's on TGH05 and TGF05."""
@@ -74,7 +76,6 @@ def scheme(shared_project):
     return Scheme(shared_project, rows[(rows["sex"] == "M") & rows["birth"].between("1935", "1960")])
 
 
-@pytest.mark.slow
 def test_the_interval_covers_the_true_reserve_about_95_times_in_100(scheme):
     truth = scheme.reserve(scheme.truth)
     found = pd.DataFrame([scheme.estimated(50, seed) for seed in range(150)])

@@ -36,6 +36,7 @@ def backtest(project, claims, settings="dates = [2022-12-31]"):
     return db.read("disability_backtest").set_index("basis")
 
 
+@pytest.mark.slow
 def test_a_sound_table_predicts_what_is_paid_and_later_data_do_not_reach_it(project, claims):
     sound = backtest(project, claims)
     running = claims[(claims["occurrence_date"] <= TEST_DATE) & (claims["end_date"] > TEST_DATE)]
