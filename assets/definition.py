@@ -6,11 +6,11 @@ from typing import Any
 
 import dagster as dg
 
-from assets.catalogue import stages
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Warehouse
-from assets.stage import UNCHANGED, WARNING, Stage, run_stage
-from bareme.errors import BaremeError
+from bareme.core.errors import BaremeError
+from bareme.inventory.stage import UNCHANGED, WARNING, Stage, run_stage
+from bareme.pipeline.stages import stages
 from bareme.study.model import Study
 
 

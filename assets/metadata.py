@@ -5,10 +5,10 @@ from typing import Any
 
 import dagster as dg
 
+from bareme.core.sql import joined, name
 from bareme.inventory.working import Inventory
-from bareme.report.charts import Chart
-from bareme.report.workbook import is_row_level
-from bareme.sql import joined, name
+from bareme.render.charts import Chart
+from bareme.render.workbook import is_row_level
 
 _PREVIEW_ROWS = 10
 _HARMLESS_TEXT = (

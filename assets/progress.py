@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bareme.sql import Database
+from bareme.core.sql import Database
 
 EVERY_SECONDS = 20.0
 

@@ -11,11 +11,11 @@ from filelock import FileLock
 from xlsxwriter.exceptions import FileCreateError
 
 from assets.progress import progress
-from bareme.dates import Quarter
-from bareme.errors import BaremeError
+from bareme.core.dates import Quarter
+from bareme.core.errors import BaremeError
+from bareme.core.memory import VARIABLE
 from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
-from bareme.memory import VARIABLE
 from bareme.study.loading import load_study
 
 RESOURCE = "warehouse"

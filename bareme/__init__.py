@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from bareme.errors import BaremeError, InputError
-from bareme.version import __version__
+from bareme.core.errors import BaremeError, InputError
+from bareme.core.version import __version__
 
 if TYPE_CHECKING:
     from bareme.inventory.views import open_published

@@ -5,17 +5,17 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, floats
-from bareme.continuance.clock import MONTHS
-from bareme.continuance.flows import Flows, as_flows, count_flows, incapacity_spells
-from bareme.dates import DAYS_PER_MONTH
+from bareme.core.arrays import Floats, floats
+from bareme.core.clock import MONTHS
+from bareme.core.dates import DAYS_PER_MONTH
+from bareme.core.sql import Database, Sql
+from bareme.experience.continuance.flows import Flows, as_flows, count_flows, incapacity_spells
 from bareme.inventory.working import Inventory
-from bareme.regression.concordance import concordance
-from bareme.regression.cox import fit_cox
-from bareme.regression.risk_sets import Spells
-from bareme.smoothing.penalties import one_thread
-from bareme.smoothing.whittaker import whittaker
-from bareme.sql import Database, Sql
+from bareme.stats.smoothing.penalties import one_thread
+from bareme.stats.smoothing.whittaker import whittaker
+from bareme.stats.survival.concordance import concordance
+from bareme.stats.survival.cox import fit_cox
+from bareme.stats.survival.risk_sets import Spells
 from benchmarks.portfolios import QUARTER
 from benchmarks.timing import Bench
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from assets.catalogue import stages
-from assets.stage import run_stage
+from bareme.inventory.stage import run_stage
 from bareme.inventory.working import open_inventory
+from bareme.pipeline.stages import stages
 from bareme.study.loading import load_study
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.workspace import QUARTER, study_text

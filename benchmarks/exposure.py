@@ -1,9 +1,9 @@
 """Exposure by sex, age and calendar year."""
 
-from bareme.exposure.spells import lives
-from bareme.exposure.split import split_exposure
+from bareme.core.sql import EXACT, Sql
+from bareme.experience.exposure.spells import lives
+from bareme.experience.exposure.split import split_exposure
 from bareme.inventory.working import Inventory
-from bareme.sql import EXACT, Sql
 from benchmarks.portfolios import QUARTER
 from benchmarks.timing import Bench
 

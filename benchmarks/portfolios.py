@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from assets.catalogue import stages
-from assets.stage import run_stage
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
+from bareme.inventory.stage import run_stage
 from bareme.inventory.working import Inventory, open_inventory
+from bareme.pipeline.stages import stages
 from bareme.study.loading import load_study
 from bareme.synthetic.claims import synthetic_disability
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts

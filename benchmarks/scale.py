@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from bareme.sql import Database, Sql, joined, literal, name
+from bareme.core.sql import Database, Sql, joined, literal, name
 from bareme.synthetic.contracts import synthetic_contracts
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.workspace import QUARTER, reference_files, study_text

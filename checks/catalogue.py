@@ -1,27 +1,26 @@
 """The checks that a study's sections call for."""
 
-from functools import partial
-
-from assets.graduation import rate_graduation
+from bareme.data.checks.claims import claim_warnings
+from bareme.data.checks.control_totals import control_gates
+from bareme.data.checks.extracts import extract_warnings, finding_warning, reading_check
+from bareme.data.checks.snapshots import snapshot_checks
+from bareme.experience.continuance.checks import continuance_checks
+from bareme.experience.factors.checks import risk_factor_checks
+from bareme.experience.incidence.checks import incidence_checks
+from bareme.experience.lapse.checks import lapse_checks
+from bareme.experience.lateness.checks import late_claims_checks
+from bareme.experience.mortality.checks import mortality_checks
+from bareme.experience.projection.checks import projection_checks
+from bareme.experience.references.checks import reach_checks
+from bareme.inventory.check import Check
+from bareme.lines.borrower.checks import borrower_checks
+from bareme.lines.disability.backtest_checks import backtest_checks
+from bareme.pipeline.reserves import provisions_of, reserves_of
+from bareme.reserving.adoption.checks import adoption_checks
+from bareme.reserving.change.checks import change_checks
+from bareme.reserving.checks import interval_check, reserve_checks
 from bareme.study.model import Study
-from checks.annuities import annuity_checks
-from checks.borrower import borrower_checks
-from checks.check import Check
-from checks.claims import claim_warnings
-from checks.closing import closing_checks
-from checks.continuance import continuance_checks
-from checks.control_totals import control_gates
-from checks.disability import disability_checks
-from checks.extract_warnings import extract_warnings, finding_warning, reading_check
-from checks.graduation import decrement_checks
-from checks.late_claims import late_claims_checks
-from checks.life_references import reach_checks
-from checks.mortality import mortality_checks
-from checks.risk_factors import risk_factor_checks
 from checks.row_gates import row_gates
-from checks.snapshots import snapshot_checks
-from checks.summary import summary_checks
-from checks.tables import first_duration_checks, table_checks
 
 
 def checks_by_stage(study: Study) -> dict[str, list[Check]]:
@@ -45,13 +44,24 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
         found += claim_warnings(study, claims)
     if study.aggregates:
         found.append(reading_check("aggregate"))
-    found += late_claims_checks(study) + mortality_checks(study) + annuity_checks(study) + reach_checks(study)
-    found += continuance_checks(study) + disability_checks(study)
-    if study.lapse:
-        found += decrement_checks("lapse", study.lapse) + first_duration_checks(study)
-        found += table_checks("lapse", study.lapse, partial(rate_graduation, name="lapse"))
-    found += risk_factor_checks(study) + borrower_checks(study)
-    found += summary_checks(study) + closing_checks(study)
-    return {
-        stage: [check for check in found if check.stage == stage] for stage in dict.fromkeys(c.stage for c in found)
-    }
+    found += [
+        *late_claims_checks(study),
+        *mortality_checks(study),
+        *projection_checks(study),
+        *(check for reserve in reserves_of(study) for check in reserve_checks(study, reserve)),
+        *reach_checks(study),
+        *continuance_checks(study),
+        *incidence_checks(study),
+        *lapse_checks(study),
+        *backtest_checks(study),
+        *risk_factor_checks(study),
+        *borrower_checks(study),
+        *change_checks(reserves_of(study)),
+        *adoption_checks(study),
+    ]
+    if reserves_of(study):
+        found.append(interval_check(provisions_of(study)))
+    by_stage: dict[str, list[Check]] = {}
+    for check in found:
+        by_stage.setdefault(check.stage, []).append(check)
+    return by_stage

@@ -8,11 +8,11 @@ import dagster as dg
 
 from assets.definition import asset_key, dagster_name
 from assets.resource import RESOURCE, Warehouse
-from assets.stage import checks_step
-from bareme.errors import BaremeError
+from bareme.core.errors import BaremeError
+from bareme.inventory.check import Check, run_checks
+from bareme.inventory.stage import checks_step
 from bareme.study.model import Study
 from checks.catalogue import checks_by_stage
-from checks.check import Check, run_checks
 
 
 def stage_checks(

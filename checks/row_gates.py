@@ -3,15 +3,15 @@
 from fractions import Fraction
 from functools import partial
 
-from bareme.cleaning.accounting import first_lines, rule_counts
-from bareme.cleaning.screening import repaired_rows
-from bareme.errors import counted
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.sql import Sql, compose, joined, literal, name
+from bareme.data.cleaning.accounting import first_lines, rule_counts
+from bareme.data.cleaning.screening import repaired_rows
+from bareme.inventory.check import Check, Verdict
 from bareme.inventory.working import Inventory
-from bareme.language import tr
-from bareme.sql import Sql, compose, joined, literal, name
 from bareme.study.model import Study
 from bareme.study.sources import Source
-from checks.check import Check, Verdict
 from checks.suites import Suite, gate_rules, suites
 from checks.validation import unexpected_rows
 

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bareme.cleaning import claims, contracts
-from bareme.cleaning.rules import RULES
-from bareme.cleaning.screening import fields_of
-from bareme.sql import Sql
+from bareme.core.sql import Sql
+from bareme.data.claims import cleaned as claims
+from bareme.data.cleaning import contracts
+from bareme.data.cleaning.rules import RULES
+from bareme.data.cleaning.screening import fields_of
 from bareme.study.model import Study
 from checks.validation import Expectation
 

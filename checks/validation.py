@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from bareme.sql import Database, Sql
+from bareme.core.sql import Database, Sql
 
 _VIEW = "rows_to_validate"
 

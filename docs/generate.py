@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from bareme.cleaning.rules import RULES
+from bareme.data.cleaning.rules import RULES
 from bareme.study import fields, files, sources
 from bareme.study.model import Study
 

@@ -5,7 +5,7 @@ import runpy
 from datetime import datetime
 from pathlib import Path
 
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from orchestration.instance import NOTIFY_VARIABLE
 
 

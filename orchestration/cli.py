@@ -9,8 +9,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bareme import BaremeError, InputError, __version__, memory
-from bareme.dates import Quarter
+from bareme import BaremeError, InputError, __version__
+from bareme.core import memory
+from bareme.core.dates import Quarter
 from bareme.inventory.folders import DEFAULT_OUT, Folders
 
 _STATUSES = "Exit status: 0 published, 1 blocked by a gate or failed, 2 bad study file, input file or arguments."
@@ -117,8 +118,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _explain(options: argparse.Namespace) -> None:
-    from bareme.closing.explanation import explain
     from bareme.inventory.published import versions
+    from bareme.pipeline.explanation import explain
     from bareme.study.loading import load_study
 
     study = load_study(options.study)

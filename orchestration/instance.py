@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from orchestration.drives import MISREAD, is_misread, is_on_a_network, local_stand_in
 
 WORKSPACE_VARIABLE = "BAREME_WORKSPACE"

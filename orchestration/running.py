@@ -8,8 +8,8 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from assets.resource import Listener, storage_failure
-from bareme.dates import Quarter
-from bareme.errors import BaremeError
+from bareme.core.dates import Quarter
+from bareme.core.errors import BaremeError
 from bareme.inventory.folders import Folders
 from bareme.study.model import Study
 from checks.validation import import_meanwhile

@@ -4,9 +4,9 @@ from datetime import date
 
 import dagster as dg
 
-from assets.catalogue import stages
 from assets.definition import dagster_name, stage_assets
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
+from bareme.pipeline.stages import stages
 from bareme.study.model import Study
 from checks.catalogue import checks_by_stage
 from checks.definition import stage_checks

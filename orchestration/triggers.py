@@ -8,7 +8,7 @@ from pathlib import Path
 import dagster as dg
 
 from assets.definition import dagster_name
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from bareme.inventory.arrival import arrival, due_quarter
 from bareme.inventory.folders import Folders, published_quarters
 from bareme.inventory.locks import is_held, lock_if_free

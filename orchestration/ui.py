@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from orchestration.instance import enter_workspace
 
 _HOST = "127.0.0.1"

@@ -5,7 +5,7 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from orchestration.instance import POSTGRES_VARIABLE, REDIS_VARIABLE, enter_workspace, in_cluster
 
 _SETTINGS = {

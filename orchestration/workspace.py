@@ -7,7 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from assets.resource import RESOURCE, Listener, warehouse_resource
-from bareme.errors import InputError
+from bareme.core.errors import InputError
 from bareme.inventory.folders import published_quarters
 from bareme.study.loading import load_study, study_files
 from orchestration.studies import job_name, study_definitions

@@ -4,15 +4,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 from unittest import mock
 
-from assets.catalogue import stages
-from assets.stage import run_stage
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
+from bareme.experience.references.bcac import bcac_layout
+from bareme.inventory.check import run_checks
+from bareme.inventory.stage import run_stage
 from bareme.inventory.working import open_inventory
+from bareme.pipeline.stages import stages
 from bareme.study.loading import load_study
 from bareme.synthetic.claims import REFERENCE_LAW
-from bareme.tables.bcac import bcac_layout
 from checks.catalogue import checks_by_stage
-from checks.check import run_checks
 
 HEADER = "id,birth,sex,start,end,reason"
 CONTRACTS = """
@@ -83,7 +83,7 @@ class Project:
     def publish(self, quarter, rebuild=True):
         """The whole inventory, with an empty report and workbook, which is far quicker."""
         empty = {"report_html": lambda *_: "", "write_workbook": lambda db, tables, path: path.touch()}
-        with mock.patch.multiple("assets.outputs", **empty):
+        with mock.patch.multiple("bareme.pipeline.outputs", **empty):
             if rebuild:
                 return self.build(quarter=quarter)
             for stage in stages(self.inventory.study):

@@ -11,25 +11,25 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bareme.arrays import to_hazard
-from bareme.dates import Window
-from bareme.exposure.spells import lives
-from bareme.exposure.split import split_exposure
-from bareme.lateness.chain_ladder import chain_ladder
-from bareme.lateness.triangle_files import read_triangle
-from bareme.projection import models
-from bareme.projection.grid import Grid
-from bareme.reading.paths import InputFile
-from bareme.smoothing.fit import deviances
-from bareme.smoothing.whittaker import whittaker
+from bareme.core.arrays import to_hazard
+from bareme.core.dates import Window
+from bareme.core.paths import InputFile
+from bareme.experience.exposure.spells import lives
+from bareme.experience.exposure.split import split_exposure
+from bareme.experience.lateness.triangle_files import read_triangle
+from bareme.experience.projection import models
+from bareme.experience.projection.grid import Grid
+from bareme.experience.references.bcac import DisabilityTables, read_bcac
+from bareme.experience.references.catalogue import catalogue_table
+from bareme.experience.references.life_files import read_life_table
+from bareme.lines.disability.scales import Invalidity, incapacity_scale, pending_scale
+from bareme.reserving.discount import Discount
+from bareme.stats.chain_ladder import chain_ladder
+from bareme.stats.smoothing.fit import deviances
+from bareme.stats.smoothing.whittaker import whittaker
 from bareme.study.files import LifeTableFile
 from bareme.study.late_claims import LateReporting
 from bareme.study.projection import Model
-from bareme.tables.bcac import DisabilityTables, read_bcac
-from bareme.tables.catalogue import catalogue_table
-from bareme.tables.life_files import read_life_table
-from bareme.valuation.discount import Discount
-from bareme.valuation.scales import Invalidity, incapacity_scale, pending_scale
 from benchmarks.portfolios import example
 
 
@@ -44,7 +44,7 @@ def test_the_bcac_2010_scales_at_one_percent():
     places = [30, 45, 55], [0, 3, 24]
     incapacity, pending = (
         incapacity_scale(tables.incapacity, Discount((0.01,))),
-        pending_scale(tables, pensions, limited=False),
+        pending_scale(tables, pensions),
     )
     assert incapacity.read(*places).round(6).tolist() == [2.186882, 9.928822, 8.154188]
     assert pending.read(*places).round(6).tolist() == [0.263931, 2.189764, 2.752517]

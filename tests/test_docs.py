@@ -3,7 +3,7 @@ import runpy
 from fnmatch import fnmatch
 from pathlib import Path
 
-from assets.catalogue import stages
+from bareme.pipeline.stages import stages
 from bareme.study.gates import GATES
 from bareme.synthetic.workspace import study_text
 from checks.catalogue import checks_by_stage

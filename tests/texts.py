@@ -6,8 +6,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 # All the prose of these goes to the report. Elsewhere, only what is passed to one of the calls below does.
-WHOLE_FILES = ("bareme/report/*.py", "checks/*.py", "bareme/cleaning/rules.py")
-LEFT_OUT = ("checks/definition.py", "checks/validation.py", "checks/offending.py", "bareme/report/workbook.py")
+WHOLE_FILES = (
+    "checks/*.py",
+    "bareme/**/*report.py",
+    "bareme/**/report/*.py",
+    "bareme/**/*checks.py",
+    "bareme/**/checks/*.py",
+    "bareme/render/*.py",
+    "bareme/data/cleaning/rules.py",
+    "bareme/experience/rates/charts.py",
+    "bareme/experience/rates/window_ends.py",
+    "bareme/inventory/check.py",
+)
+LEFT_OUT = ("checks/definition.py", "checks/validation.py", "bareme/render/workbook.py")
 SPOKEN = ("tr", "word", "NoFit")
 UNSPOKEN = re.compile(
     r"(.*\.)?(\w*Error|Sql|compose|run|rows|value|frame|query|filterwarnings|replace|strftime)|re\..*"

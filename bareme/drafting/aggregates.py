@@ -2,11 +2,11 @@
 
 import re
 
-from bareme.dates import DAYS_PER_YEAR
+from bareme.core.dates import DAYS_PER_YEAR
+from bareme.core.text import folded
 from bareme.drafting.columns import Column
 from bareme.drafting.mapping import Mapping
 from bareme.drafting.vocabulary import AGGREGATES, COLUMNS, UNITS, carried_name
-from bareme.text import folded
 
 
 def aggregate_mapping(columns: list[Column]) -> Mapping | None:

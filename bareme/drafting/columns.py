@@ -7,16 +7,16 @@ from functools import cached_property
 
 import pandas as pd
 
-from bareme.reading.bare_numbers import respelling
-from bareme.reading.date_forms import Readings, readings
-from bareme.reading.dates import without_time
-from bareme.reading.distinct import Value
-from bareme.reading.layout import header_key
-from bareme.reading.none import is_none
-from bareme.reading.text_table import TextTable, cell
-from bareme.sql import Database, compose, joined
+from bareme.core.sql import Database, compose, joined
+from bareme.core.text import folded
+from bareme.data.reading.bare_numbers import respelling
+from bareme.data.reading.date_forms import Readings, readings
+from bareme.data.reading.dates import without_time
+from bareme.data.reading.distinct import Value
+from bareme.data.reading.layout import header_key
+from bareme.data.reading.none import is_none
+from bareme.data.reading.text_table import TextTable, cell
 from bareme.study.files import Reading
-from bareme.text import folded
 
 _SAMPLE = 5000
 NEARLY_ALL = 0.95

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
+from bareme.core.text import folded
+from bareme.data.reading.codes import MOST_CODES, SEXES, code_key
 from bareme.drafting import vocabulary
 from bareme.drafting.columns import NEARLY_ALL, NO, YES, Column
 from bareme.drafting.vocabulary import guess_reason, recognise
-from bareme.reading.codes import MOST_CODES, SEXES, code_key
 from bareme.study.sources import Claims, Contracts, Elapsed, Source
-from bareme.text import folded
 
 SOURCES: dict[str, type[Source]] = {"contracts": Contracts, "claims": Claims}
 _OLDEST = 130

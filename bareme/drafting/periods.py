@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from bareme.dates import Quarter, Window
-from bareme.sql import Database, Sql
+from bareme.core.dates import Quarter, Window
+from bareme.core.sql import Database, Sql
 
 DEATH = Sql("coalesce(death_date, if(end_reason = 'death', end_date, null))")
 LAPSE = Sql("if(end_reason = 'lapse', end_date, null)")

@@ -6,26 +6,26 @@ from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from bareme.cleaning.signs import share_following_exit
-from bareme.dates import ONE_DAY, Quarter, Window
+from bareme.core.dates import ONE_DAY, Quarter, Window
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database, Sql, joined
+from bareme.core.text import folded
+from bareme.data.cleaning.signs import share_following_exit
+from bareme.data.reading.codes import MOST_CODES, code_key
+from bareme.data.reading.layout import header_key
+from bareme.data.reading.none import is_none
+from bareme.data.reading.source import read_source
+from bareme.data.reading.text_table import TextTable, cell, load_text
 from bareme.drafting import periods
 from bareme.drafting.aggregates import aggregate_mapping
 from bareme.drafting.columns import Column, sampled_columns
 from bareme.drafting.mapping import SOURCES, Mapper, Mapping
 from bareme.drafting.two_lives import two_lives
 from bareme.drafting.vocabulary import AGGREGATES, MATERNITY, PERSONAL, guess_reason, recognise
-from bareme.errors import InputError
-from bareme.lateness.triangle_files import dated_periods, delay_columns
-from bareme.reading.codes import MOST_CODES, code_key
-from bareme.reading.layout import header_key
-from bareme.reading.none import is_none
-from bareme.reading.paths import InputFile
-from bareme.reading.source import read_source
-from bareme.reading.text_table import TextTable, cell, load_text
-from bareme.sql import Database, Sql, joined
+from bareme.experience.lateness.triangle_files import dated_periods, delay_columns
 from bareme.study.files import Reading
 from bareme.study.sources import SecondLife, SourceFile
-from bareme.text import folded
 
 _CODED = ("sex", "end_reason", "cause", "premium_frequency")
 

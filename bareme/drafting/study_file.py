@@ -7,17 +7,17 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
+from bareme.core.errors import InputError, counted, listing
+from bareme.core.text import quoted
+from bareme.data.reading.layout import header_key
 from bareme.drafting.mapping import SOURCES, Mapping
 from bareme.drafting.profile import Profile, profile_file
 from bareme.drafting.sections import proposed_sections
 from bareme.drafting.toml_text import comment, text, texts
 from bareme.drafting.vocabulary import INITIAL_EXPOSURE, carried_name, slug
-from bareme.errors import InputError, counted, listing
-from bareme.reading.layout import header_key
 from bareme.study.files import Reading
 from bareme.study.loading import explain, load_study
-from bareme.text import quoted
 
 _KINDS = ("contracts", "claims", "aggregates", "triangle")
 _NEEDED = {

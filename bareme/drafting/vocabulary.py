@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from bareme.reading.layout import header_key
+from bareme.core.text import folded
+from bareme.data.reading.layout import header_key
 from bareme.study.fields import RESERVED, RESULT_COLUMNS
-from bareme.text import folded
 
 _OF = "(?:de|du|d|dela|del|of)?"
 _WHOSE = (

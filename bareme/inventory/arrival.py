@@ -4,13 +4,13 @@ import hashlib
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 
-from bareme.dates import Quarter
-from bareme.errors import InputError
+from bareme.core.dates import Quarter
+from bareme.core.decoding import unreadable
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile, find_files
 from bareme.inventory.folders import Folders
 from bareme.inventory.inputs import file_entries, files_of, known_by, patterns
 from bareme.inventory.versions import check_format
-from bareme.reading.decoding import unreadable
-from bareme.reading.paths import InputFile, find_files
 from bareme.study.model import Study
 from bareme.study.sources import Source
 

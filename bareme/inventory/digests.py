@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any
 
-from bareme.sql import EXACT, Database, Sql, joined, name
+from bareme.core.sql import EXACT, Database, Sql, joined, name
 
 MOST_ROWS = 100_000
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 
 DEFAULT_OUT = "inventories"
 

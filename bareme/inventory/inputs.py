@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 from pydantic import BaseModel
 
-from bareme.dates import Quarter, add_months
-from bareme.errors import InputError
-from bareme.reading.paths import InputFile, find_files, one_file
-from bareme.reading.source import source_files
+from bareme.core.dates import Quarter, add_months
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile, find_files, one_file
 from bareme.study.files import LifeTableFile, TableFile
 from bareme.study.model import Study
-from bareme.study.sources import Mapped, Source
+from bareme.study.sources import Mapped, Source, SourceFile
 
 
 def known_by(study: Study, quarter: Quarter) -> date:
@@ -57,3 +58,29 @@ def present_paths(study: Study, quarter: Quarter, settings: Iterable[str]) -> li
                 with suppress(InputError):
                     found += find_files(study.folder, pattern, quarter)
     return sorted({str(file.path.resolve()) for file in found})
+
+
+def source_files(source: Source, folder: Path, quarter: Quarter, known_by: date) -> list[tuple[InputFile, SourceFile]]:
+    """The files that an inventory reads, from the weakest to the one that prevails."""
+    found = [
+        (
+            replace(
+                file,
+                label=" ".join(filter(None, (file.label, part.member, part.sheet, part.table))),
+                as_of=part.as_of or file.as_of,
+            ),
+            part,
+        )
+        for part in source.parts
+        for pattern in part.file
+        for file in find_files(folder, pattern, quarter)
+    ]
+    found = list({file.label: (file, part) for file, part in found}.values())
+    if source.precedence == "first":
+        found.reverse()
+    # Later snapshots hold what was not known yet. One of them is needed only if no earlier one reaches the date.
+    dates = sorted({file.as_of for file, _ in found if file.as_of})
+    last = max(known_by, next((day for day in dates if day >= quarter.end), known_by))
+    found = [(file, part) for file, part in found if not file.as_of or file.as_of <= last]
+    snapshots = iter(sorted((pair for pair in found if pair[0].as_of), key=lambda pair: pair[0].as_of or date.min))
+    return [next(snapshots) if file.as_of else (file, part) for file, part in found]

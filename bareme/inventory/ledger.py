@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
 
-from bareme.dates import Quarter
-from bareme.errors import BaremeError
+from bareme.core.dates import Quarter
+from bareme.core.errors import BaremeError
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database
+from bareme.core.version import __version__
 from bareme.inventory.folders import quarter_at
 from bareme.inventory.inputs import present_paths
 from bareme.inventory.versions import MANIFEST
-from bareme.reading.paths import InputFile
-from bareme.sql import Database
 from bareme.study.model import Study
-from bareme.version import __version__
 
 
 @dataclass(frozen=True)

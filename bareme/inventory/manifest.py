@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from bareme.core.version import __version__, source_digest
 from bareme.inventory.ledger import Entry
 from bareme.inventory.versions import FORMAT_VERSION
 from bareme.inventory.working import Inventory
-from bareme.version import __version__, source_digest
 
 _LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "dagster", "great_expectations")
 

@@ -14,13 +14,13 @@ from typing import Any
 
 import pandas as pd
 
-from bareme.errors import InputError
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database, literal, name
 from bareme.inventory.digests import table_digests
 from bareme.inventory.folders import Folders, version_numbers
 from bareme.inventory.verification import file_faults
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
-from bareme.reading.paths import InputFile
-from bareme.sql import Database, literal, name
 
 DOCUMENTS = ("report.html", "tables.xlsx")
 NOTICE = "SUPERSEDED.txt"

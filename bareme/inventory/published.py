@@ -12,14 +12,14 @@ from typing import Any
 
 from filelock import FileLock
 
-from bareme.dates import Quarter
-from bareme.errors import InputError
+from bareme.core.dates import Quarter
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database, Sql, literal, name
+from bareme.core.version import source_digest
 from bareme.inventory.folders import Folders, published_quarters
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
-from bareme.reading.paths import InputFile
-from bareme.sql import Database, Sql, literal, name
 from bareme.study.model import Study
-from bareme.version import source_digest
 
 
 @dataclass(frozen=True)

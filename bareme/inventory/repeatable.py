@@ -4,7 +4,7 @@ import re
 
 import duckdb
 
-from bareme.sql import EXACT, Database, Sql
+from bareme.core.sql import EXACT, Database, Sql
 
 _ADDS = re.compile(
     r"\b(f?sum|f?avg|mean|product|stddev\w*|var_\w+|variance|corr|covar_\w+|regr_\w+)\s*\(", re.IGNORECASE

@@ -7,13 +7,13 @@ from typing import Any
 
 import duckdb
 
-from bareme.errors import BaremeError, InputError, counted
+from bareme.core.errors import BaremeError, InputError, counted
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database
 from bareme.inventory.digests import table_digests
 from bareme.inventory.folders import quarter_at
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
 from bareme.inventory.views import attach
-from bareme.reading.paths import InputFile
-from bareme.sql import Database
 
 
 def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> None:

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from bareme.errors import InputError
-from bareme.version import __version__
+from bareme.core.errors import InputError
+from bareme.core.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import duckdb
 
-from bareme.errors import InputError, listing
+from bareme.core.errors import InputError, listing
+from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.inventory.digests import tables_in
 from bareme.inventory.folders import published_quarters
 from bareme.inventory.versions import DATABASE, check_format
-from bareme.sql import Database, Sql, compose, joined, literal, name
 
 
 def open_published(folder: str | Path) -> duckdb.DuckDBPyConnection:

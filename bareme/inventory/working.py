@@ -11,8 +11,10 @@ from pathlib import Path
 
 import duckdb
 
-from bareme.dates import Quarter
-from bareme.errors import InputError
+from bareme.core.dates import Quarter
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile, one_file
+from bareme.core.sql import Database, literal
 from bareme.inventory.folders import Folders
 from bareme.inventory.inputs import known_by
 from bareme.inventory.ledger import Ledger, Stamp
@@ -20,8 +22,6 @@ from bareme.inventory.locks import quarter_lock
 from bareme.inventory.publication import finish_interrupted
 from bareme.inventory.repeatable import RepeatableDatabase
 from bareme.inventory.versions import FORMAT_VERSION, MANIFEST, check_format
-from bareme.reading.paths import InputFile, one_file
-from bareme.sql import Database, literal
 from bareme.study.model import Study
 
 

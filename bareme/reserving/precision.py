@@ -1,18 +1,19 @@
 """How well a reserve is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from bareme.arrays import Floats, floats
+from bareme.core.arrays import Floats, floats
 
 
 @dataclass(frozen=True)
 class Precision:
     draws: Floats  # the experience reserve under each plausible table; NaN where a draw has no table
     unobserved_share: float  # the share of the reserve that rests on ages or durations that were not observed
+    note: str = ""  # why it could not be measured
 
     @classmethod
     def certain(cls, reserve: float) -> Self:
@@ -20,8 +21,8 @@ class Precision:
         return cls(np.full(2, reserve), unobserved_share=0)
 
     @classmethod
-    def unknown(cls) -> Self:
-        return cls(np.empty(0), unobserved_share=np.nan)
+    def unknown(cls, note: str = "") -> Self:
+        return cls(np.empty(0), unobserved_share=np.nan, note=note)
 
     @classmethod
     def from_error(cls, reserve: float, standard_error: float) -> Self:
@@ -35,6 +36,12 @@ class Precision:
         shape = (reserve / standard_error) ** 2
         shares = (np.arange(2000) + 0.5) / 2000
         return cls(floats(reserve * gammaincinv(shape, shares) / shape), unobserved_share=0)
+
+    def in_proportion(self, reserve: float, followed: float) -> "Precision":
+        """That of a `reserve` which is a fixed share of the `followed` one, whose precision this is."""
+        if not followed:
+            return Precision.certain(reserve)
+        return replace(self, draws=self.draws * reserve / followed)
 
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the reserve. It is NaN, not measured, with fewer than two draws.

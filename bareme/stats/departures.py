@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize, special
 
-from bareme.arrays import Floats, floats
+from bareme.core.arrays import Floats, floats
 
 # Before the data are seen, the log of a size is normal around its usual value, with this standard deviation. Without
 # it REML often ends on a size of zero in a small portfolio, and then claims to know a shape that it has not seen.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bareme.arrays import Floats, floats
+from bareme.core.arrays import Floats, floats
 from bareme.stats.departures import Departure, Posterior
 
 _BEND_YEARS = 25  # the distance over which a smooth bend loses half of its correlation

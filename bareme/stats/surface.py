@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from bareme.arrays import Floats, floats
+from bareme.core.arrays import Floats, floats
 from bareme.stats.departures import NoConvergence
 
 _DOUBT = 0.7  # before the data are seen, the standard deviation of the log of a size

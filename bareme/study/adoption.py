@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 from bareme.study.base import Day, Number, QuarterKey, Section, Whole
 
 # The tables that are frozen when a section's are adopted.

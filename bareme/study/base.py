@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
 
-from bareme.dates import ONE_DAY, Quarter, Window, add_months
-from bareme.errors import InputError, suggestion
+from bareme.core.dates import ONE_DAY, Quarter, Window, add_months
+from bareme.core.errors import InputError, suggestion
 
 
 class KeyProblem(ValueError):
@@ -22,13 +22,19 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """The keys that a study file may write here."""
+        return [field.alias or key for key, field in cls.model_fields.items()]
+
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        known = [field.alias or key for key, field in cls.model_fields.items()]
-        for key in given if isinstance(given, dict) else ():
-            if key not in known:
-                raise KeyProblem(key, f"there is no such key. {suggestion(key, known)}")
+    def _refuse_other_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = cls.known_keys()
+            for key in given:
+                if key not in known:
+                    raise KeyProblem(key, f"there is no such key. {suggestion(key, known)}")
         return given
 
 

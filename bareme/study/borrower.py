@@ -4,12 +4,13 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from bareme.core.bases import Basis
 from bareme.study import fields
 from bareme.study.base import Age, Day, KeyProblem, Number, Rate, Section, Share, Whole
+from bareme.study.discounting import ReserveSettings
 from bareme.study.portability import Portability
 from bareme.study.sources import Mapped, Source
 
-Basis = Literal["experience", "reference"]
 Amount = Annotated[Number, Field(ge=0)]
 
 
@@ -83,7 +84,7 @@ class Tariff(Section):
         return self
 
 
-class IncreasingRiskReserves(Section):
+class IncreasingRiskReserves(ReserveSettings):
     """The reserve for increasing risks of each loan in force."""
 
     rate: Rate = 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.decrements import Decrement, Weighable
 from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, RESULT_COLUMNS
@@ -21,6 +21,8 @@ def check_sections(study: "Study") -> None:
         raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
     _check_mortality(study)
     _check_annuities(study)
+    if study.estimation_risk and not study.reserves.sections:
+        raise KeyProblem("estimation_risk", "it is measured on reserves. Add a section under [reserves].")
     _check_lapse(study)
     _check_adoptions(study)
     _check_disability(study)
@@ -74,8 +76,6 @@ def _check_annuities(study: "Study") -> None:
         projection.model.require(study.mortality.tables, "projection.model")
         if projection.women_not_above_men and "sex" not in study.mortality.segments:
             raise KeyProblem("projection.women_not_above_men", 'add "sex" to mortality.segments.')
-    if study.estimation_risk and not (study.reserves.death or study.reserves.annuity or study.reserves.disability):
-        raise KeyProblem("estimation_risk", "it is measured on death, annuity or disability reserves. Add one of them.")
     if not (annuity := study.reserves.annuity):
         return
     contracts = _needed(study.contracts, "contracts", "reserves.annuity")

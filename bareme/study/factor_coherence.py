@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.fields import LEAVES, RESULT_COLUMNS
 from bareme.study.risk_factors import Cox, Explained

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem, Number, Section, Share, Whole
 
 _ROW_GATES = ("dates", "duplicates", "missing_values", "plausibility", "social_security", "control_totals")

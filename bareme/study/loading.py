@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bareme.errors import InputError, suggestion
-from bareme.reading.decoding import read_text
+from bareme.core.decoding import read_text
+from bareme.core.errors import InputError, suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.model import Study
 

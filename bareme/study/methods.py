@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from bareme.errors import listing
+from bareme.core.errors import listing
 from bareme.study.base import KeyProblem, Section, Whole
 
 _OF_THE_COMPARISON = ("method", "candidates", "holdout_years")

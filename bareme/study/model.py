@@ -5,53 +5,40 @@ from collections.abc import Mapping
 from datetime import date
 from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
-from bareme.dates import Quarter
-from bareme.errors import InputError
+from bareme.core.dates import Quarter
+from bareme.core.errors import BaremeError, InputError
 from bareme.study.adoption import Adopted
 from bareme.study.aggregates import Aggregates
-from bareme.study.annuities import GENERATIONAL_TABLES, AnnuityReserves
+from bareme.study.annuities import GENERATIONAL_TABLES
 from bareme.study.base import Observed, QuarterKey, Section, Whole
-from bareme.study.borrower import Borrower, IncreasingRiskReserves
+from bareme.study.borrower import Borrower
 from bareme.study.borrower_coherence import check_borrower
 from bareme.study.coherence import check_sections
 from bareme.study.continuance import Continuance
 from bareme.study.decrements import Lapse
 from bareme.study.disability import Backtest, DisabilityReserves, Incidence
+from bareme.study.discounting import ReserveSettings
 from bareme.study.factor_coherence import check_risk_factors
 from bareme.study.fields import CLAIM_TERMS
 from bareme.study.gates import Checks, ControlTotals
 from bareme.study.late_claims import LateClaims, LateReporting
-from bareme.study.mortality import DeathReserves, Mortality, Pricing
+from bareme.study.mortality import Mortality, Pricing
 from bareme.study.projection import Projection
-from bareme.study.sources import Claims, Contracts
+from bareme.study.reserves import Reserves
+from bareme.study.sources import Claims, Contracts, Source
 from bareme.study.uncertainty import EstimationRisk, Sensitivities
+
+_Section = TypeVar("_Section", bound=Section)
 
 
 def _usable_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
         raise ValueError(f'"{name}" cannot name a study. Set `name`, in letters without accents, digits, - and _.')
     return name
-
-
-# For the name that a reserve has in its tables, its key under [reserves].
-RESERVES = {"death": "death", "annuity": "annuity", "disability": "disability", "increasing_risk": "increasing_risks"}
-
-
-class Reserves(Section):
-    """The reserves to compute, each on the experience and the reference basis."""
-
-    death: DeathReserves | None = None
-    """Term cover."""
-    annuity: AnnuityReserves | None = None
-    """Annuities, for life or for a time."""
-    disability: DisabilityReserves | None = None
-    """Claims in payment."""
-    increasing_risks: IncreasingRiskReserves | None = None
-    """Loans in force."""
 
 
 class Study(Section):
@@ -131,9 +118,38 @@ class Study(Section):
     def is_aggregated(self, section: str) -> bool:
         return bool({"mortality": self.aggregated_deaths, "lapse": self.aggregated_lapses}.get(section))
 
+    def section(self, kind: type[_Section]) -> _Section:
+        """The section of a class, for code that runs only if the study has it: `study.section(Mortality)`.
+
+        It may be at the top level, under [reserves] or under [borrower].
+        """
+        for parent in (self, self.reserves, self.borrower or ()):
+            for _, section in parent:
+                if type(section) is kind:
+                    return section
+        raise BaremeError(f"{self.path} has no section for {kind.__name__}.")
+
     @property
-    def reserve_kinds(self) -> list[str]:
-        return [kind for kind, key in RESERVES.items() if getattr(self.reserves, key)]
+    def extracts(self) -> dict[str, Source]:
+        """The sections that read rows, by their key: "contracts", "claims" and "aggregates"."""
+        return {key: section for key, section in self if isinstance(section, Source)}
+
+    @property
+    def decrements(self) -> dict[str, Mortality | Lapse | Incidence | Continuance]:
+        """The sections that build a table from events, by their key."""
+        kinds = (Mortality, Lapse, Incidence, Continuance)
+        return {key: section for key, section in self if isinstance(section, kinds)}
+
+    def decrement_of(self, section: str) -> Mortality | Lapse | Incidence | Continuance:
+        """The section that gives a table its window and its segments. For the projection, that is [mortality]."""
+        return self.decrements["mortality" if section == "projection" else section]
+
+    def segments_of(self, section: str) -> tuple[str, ...]:
+        return self.decrement_of(section).segments
+
+    def with_reserve(self, key: str, settings: ReserveSettings) -> "Study":
+        """The study with another section under [reserves]."""
+        return self.model_copy(update={"reserves": self.reserves.model_copy(update={key: settings})})
 
     @property
     def first_quarter(self) -> Quarter:

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Rate, Section, Share, Whole, as_list
 from bareme.study.decrements import Weighable
+from bareme.study.discounting import ReserveSettings
 from bareme.study.files import LifeTableFile
 
 
@@ -106,7 +107,7 @@ class Pricing(Section):
     """What the sum loses at each anniversary."""
 
 
-class DeathReserves(Section):
+class DeathReserves(ReserveSettings):
     """Reserves for term cover, contract by contract."""
 
     rate: Rate = 0.0

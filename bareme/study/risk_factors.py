@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem, Number, Observed, Section, Share, Texts, Whole, as_list
 
 Factors = Annotated[Texts, Field(min_length=1)]

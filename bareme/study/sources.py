@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
+from bareme.core.text import folded
 from bareme.study import fields
 from bareme.study.base import AgeRange, Day, KeyProblem, Number, Section, Texts, Whole
 from bareme.study.files import Reading
-from bareme.text import folded
 
 Title = Annotated[str, Field(min_length=1)]
 _TITLE: TypeAdapter[str] = TypeAdapter(Title)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.errors import suggestion
+from bareme.core.errors import suggestion
 from bareme.study.base import Number, Section, Whole, as_list
 
 _PRESETS = {"mortality": {"mortality": 0.15}, "longevity": {"mortality": -0.2}, "recovery": {"recovery": -0.2}}

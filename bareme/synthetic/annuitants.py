@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats
-from bareme.dates import DAYS_PER_YEAR
+from bareme.core.arrays import Floats, floats
+from bareme.core.dates import DAYS_PER_YEAR
 from bareme.synthetic.contracts import EXTRACTION, after
 from bareme.synthetic.defects import written
 

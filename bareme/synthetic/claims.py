@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats
-from bareme.continuance.clock import MONTHS, RADIX
-from bareme.dates import DAYS_PER_YEAR
+from bareme.core.arrays import Floats, floats
+from bareme.core.clock import MONTHS, RADIX
+from bareme.core.dates import DAYS_PER_YEAR
+from bareme.experience.references.bcac import DisabilityTables, DurationTable
 from bareme.synthetic.contracts import EXTRACTION, after
 from bareme.synthetic.defects import Days, written
-from bareme.tables.bcac import DisabilityTables, DurationTable
 
 OPENING = date(2017, 1, 1)
 END_AGE = 62

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats, to_probability
-from bareme.dates import DAYS_PER_YEAR
+from bareme.core.arrays import Floats, floats, to_probability
+from bareme.core.dates import DAYS_PER_YEAR
 from bareme.synthetic.defects import Days, Extract, shifted, with_defects, written
 
 OPENING, EXTRACTION = date(2008, 1, 1), date(2025, 12, 31)

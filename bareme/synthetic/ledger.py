@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bareme.dates import DAYS_PER_MONTH
+from bareme.core.dates import DAYS_PER_MONTH
 from bareme.synthetic.claims import WAITING_DAYS, synthetic_disability
 from bareme.synthetic.contracts import EXTRACTION
 from bareme.synthetic.defects import Days, Extract, shifted, with_defects, written

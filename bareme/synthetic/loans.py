@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats, integers
+from bareme.core.arrays import Floats, floats, integers
 from bareme.synthetic.contracts import EXTRACTION, after
 from bareme.synthetic.defects import written
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from bareme.dates import Quarter
-from bareme.errors import InputError
+from bareme.core.dates import Quarter
+from bareme.core.errors import InputError
+from bareme.experience.references.bcac import bcac_layout
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.claims import REFERENCE_LAW
 from bareme.synthetic.contracts import EXTRACTION, synthetic_contracts
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.loans import model_points, synthetic_loans
-from bareme.tables.bcac import bcac_layout
 
 QUARTER = Quarter.of(EXTRACTION)
 LOANS = (30_000, 1)  # their number, and the seed

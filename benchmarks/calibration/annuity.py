@@ -6,9 +6,9 @@ reference at great ages, and for ever, which no ten years can show.
 
 import pandas as pd
 
-from assets.annuity_precision import precision
-from bareme.arrays import to_probability
+from bareme.core.arrays import to_probability
 from bareme.inventory.working import Inventory
+from bareme.lines.annuity.reserve import AnnuityReserve
 from bareme.synthetic.annuitants import TRUE_LAW, synthetic_annuitants
 from benchmarks.calibration.running import run
 from benchmarks.calibration.trial import Trial
@@ -37,7 +37,7 @@ rate = 0.02
 
 def trial(size: int, seed: int) -> Trial:
     files = {"members.csv": synthetic_annuitants(size, seed)}
-    return run("annuity", _STUDY, files, precision, _true_tables, "select sum(events) from projection_fits")
+    return run(AnnuityReserve, _STUDY, files, _true_tables, "select sum(events) from projection_fits")
 
 
 def _true_tables(inventory: Inventory) -> dict[str, pd.DataFrame]:

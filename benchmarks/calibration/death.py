@@ -7,8 +7,8 @@ premiums still to come, a reserve is a small difference, and its error is a mult
 import numpy as np
 import pandas as pd
 
-from assets.death_precision import precision
 from bareme.inventory.working import Inventory
+from bareme.lines.death.reserve import DeathReserve
 from bareme.synthetic.contracts import TRUE_LAW, synthetic_contracts
 from benchmarks.calibration.running import run
 from benchmarks.calibration.trial import Trial
@@ -40,7 +40,7 @@ end_age = 80
 
 def trial(size: int, seed: int) -> Trial:
     files = {"contracts.csv": synthetic_contracts(size, seed).rows}
-    return run("death", _STUDY, files, precision, _true_tables, "select sum(events) from mortality_fits")
+    return run(DeathReserve, _STUDY, files, _true_tables, "select sum(events) from mortality_fits")
 
 
 def _true_tables(_: Inventory) -> dict[str, pd.DataFrame]:

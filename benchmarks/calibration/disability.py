@@ -7,12 +7,12 @@ most of the reserve rests on them, and little on the many short stoppages.
 import numpy as np
 import pandas as pd
 
-from assets.disability_precision import precision
-from bareme.continuance.clock import RADIX
-from bareme.continuance.passages import endings, passages_among
+from bareme.core.clock import RADIX
+from bareme.experience.continuance.passages import endings, passages_among
+from bareme.experience.references.bcac import DisabilityTables, DurationTable, bcac_layout
 from bareme.inventory.working import Inventory
+from bareme.lines.disability.reserve import DisabilityReserve
 from bareme.synthetic.claims import REFERENCE_LAW, TRUE_LAW, synthetic_disability
-from bareme.tables.bcac import DisabilityTables, DurationTable, bcac_layout
 from benchmarks.calibration.running import run
 from benchmarks.calibration.trial import Trial
 
@@ -49,7 +49,7 @@ def trial(size: int, seed: int) -> Trial:
     reference = vars(_reference())
     for kind in ("incapacity", "transition", "invalidity"):
         files[f"{kind}.csv"] = bcac_layout(reference[kind], "period")
-    return run("disability", _STUDY, files, precision, _true_tables, "select sum(events) from transition_fits")
+    return run(DisabilityReserve, _STUDY, files, _true_tables, "select sum(events) from transition_fits")
 
 
 def _reference() -> DisabilityTables:

@@ -7,8 +7,8 @@ that most hold a reserve. It is a difference between cover and premiums, so its 
 import numpy as np
 import pandas as pd
 
-from assets.loan_precision import precision
 from bareme.inventory.working import Inventory
+from bareme.lines.borrower.reserve import IncreasingRiskReserve
 from bareme.synthetic.loans import HAZARD_RATIOS, baseline_hazard, synthetic_loans
 from benchmarks.calibration.running import run
 from benchmarks.calibration.trial import Trial
@@ -48,7 +48,7 @@ rate = 0.01
 def trial(size: int, seed: int) -> Trial:
     loans = synthetic_loans(size, seed)
     files = {"loans.csv": loans.assign(premium=(loans["premium"] / 3).round(6))}
-    return run("increasing_risk", _STUDY, files, precision, _true_tables, "select events from mortality_cox_fit")
+    return run(IncreasingRiskReserve, _STUDY, files, _true_tables, "select events from mortality_cox_fit")
 
 
 def _true_tables(inventory: Inventory) -> dict[str, pd.DataFrame]:

@@ -6,19 +6,18 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from assets.catalogue import stages
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 from bareme.inventory.working import Inventory, open_inventory
-from bareme.reserving.precision import Precision
+from bareme.pipeline.stages import stages
+from bareme.reserving.reserve import ReserveClass
 from bareme.study.loading import load_study
 from benchmarks.calibration.trial import Trial
 
 
 def run(
-    kind: str,
+    kind: ReserveClass,
     study_file: str,
     files: Mapping[str, pd.DataFrame],
-    precision: Callable[[Inventory], Precision],
     true_tables: Callable[[Inventory], Mapping[str, pd.DataFrame]],
     events: str,
 ) -> Trial:
@@ -30,7 +29,7 @@ def run(
         (folder / "study.toml").write_text(study_file, "utf-8")
         study = load_study(folder / "study.toml")
         every = {stage.name: stage for stage in stages(study)}
-        reserves = every[f"{kind}_reserves"]
+        reserves = every[f"{kind.kind}_reserves"]
         needed = {reserves.name}
         for stage in reversed(every.values()):
             if stage.name in needed:
@@ -39,9 +38,9 @@ def run(
             for stage in every.values():
                 if stage.name in needed:
                     stage.build(inventory)
-            total = f"select sum(reserve) from {kind}_reserves where basis = 'experience'"
+            total = f"select sum(reserve) from {kind.kind}_reserves where basis = 'experience'"
             reserve, count = inventory.db.value(total), inventory.db.value(events)
-            lower, upper = precision(inventory).interval()
+            lower, upper = kind(inventory).precision().interval()
             for name, table in true_tables(inventory).items():
                 inventory.db.write(name, table)
             reserves.build(inventory)

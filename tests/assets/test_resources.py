@@ -1,7 +1,7 @@
 import threading
 
 from assets.progress import progress
-from bareme.sql import Database
+from bareme.core.sql import Database
 from tests.project import contracts_study
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from bareme import BaremeError
-from bareme.sql import Database, Sql
+from bareme.core.sql import Database, Sql
 from checks.row_gates import validate
 from checks.suites import suites
 from checks.validation import Expectation, unexpected_rows

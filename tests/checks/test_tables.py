@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from checks.tables import odd_years
+from bareme.experience.graduation.table_checks import odd_years
 from tests.project import HEADER, sound_rows
 
 STUDY = """

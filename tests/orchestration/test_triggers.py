@@ -11,7 +11,7 @@ import pytest
 from filelock import FileLock
 
 from bareme import InputError
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 from bareme.inventory.arrival import arrival, due_quarter
 from bareme.inventory.folders import Folders
 from orchestration import triggers

@@ -10,14 +10,14 @@ import duckdb
 import pytest
 
 from bareme import BaremeError, InputError, open_published
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database, Sql
 from bareme.inventory.digests import table_digest
 from bareme.inventory.folders import Folders
 from bareme.inventory.ledger import Stamp
 from bareme.inventory.publication import DOCUMENTS, NOTICE, publish, settle
 from bareme.inventory.repeatable import RepeatableDatabase
-from bareme.reading.paths import InputFile
-from bareme.sql import Database, Sql
 from orchestration.cli import main
 from tests.project import HEADER, contracts_study, sound_rows
 

@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 
 from bareme import open_published
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 from bareme.inventory.folders import Folders
 from bareme.inventory.verification import figures
 from tests.project import HEADER, sound_rows

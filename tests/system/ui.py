@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from bareme.dates import Quarter
+from bareme.core.dates import Quarter
 from tests.system.injection import die, during
 from tests.system.portfolio import BAD_ROWS, STUDY, contracts_in, extract
 from tests.system.processes import PATIENCE, listens, stop, until

@@ -1,17 +1,18 @@
 """What a basis expects of its annuities some time later, for the analysis of change."""
 
+from collections.abc import Mapping
 from datetime import date
 
-import pandas as pd
-
-from bareme.arrays import ratio
-from bareme.lines.annuity.bases import annuity_bases
+from bareme.core.bases import Basis
+from bareme.core.dates import Quarter
+from bareme.core.segments import by_segment, segment_columns, with_sex_column
+from bareme.core.sql import Database, Sql, compose, day, joined, literal
+from bareme.data.reading.codes import code_key
+from bareme.inventory.working import Inventory
+from bareme.lines.annuity.bases import AnnuityBasis
 from bareme.lines.annuity.course import at_age
-from bareme.reading.codes import code_key
-from bareme.segments import by_segment, segment_columns
-from bareme.sql import Database, Sql, compose, day, joined, leading, literal
+from bareme.reserving.change.staying import write_shares
 from bareme.study.annuities import AnnuityReserves
-from bareme.study.model import Study
 
 
 def aged_rows(db: Database, settings: AnnuityReserves, rows: Sql, opening: date, closing: date) -> Sql:
@@ -43,10 +44,13 @@ def _step_on(steps: dict[int, float], moment: date) -> Sql:
     return Sql(f"(case {' '.join(bands)} end)")
 
 
-def annuities_staying(db: Database, study: Study, settings: AnnuityReserves, opening: date, closing: date) -> None:
+def write_annuities_staying(
+    opening: Inventory, settings: AnnuityReserves, bases: Mapping[Basis, AnnuityBasis], closing: Quarter
+) -> None:
     """Write the temporary table `staying`: the `share` of each row of `at_opening` that is alive and studying."""
-    segments, bases = study.annuity_segments, annuity_bases(db, study)
-    groups = list(dict.fromkeys([*segments, "sex"]))
+    db = opening.db
+    segments = opening.study.annuity_segments
+    groups = with_sex_column(segments)
     db.run(
         """create or replace temp table aged_lives as
         select {groups} basis, row_id, _kind, _dead, year(birth_date) as _born,
@@ -54,23 +58,16 @@ def annuities_staying(db: Database, study: Study, settings: AnnuityReserves, ope
         from (select basis, row_id, kind as _kind, status = 'after death' as _dead from at_opening)
         join cleaned_contracts using (row_id)""",
         groups=segment_columns(groups),
-        opening=opening,
-        closing=closing,
+        opening=opening.day,
+        closing=closing.end,
     )
-    years = (pd.Period(closing, "M") - pd.Period(opening, "M")).n / 12
+    years = (closing - opening.quarter) / 4
     cells = db.frame("select distinct * exclude (row_id), 1.0::double as share from aged_lives")
-    for (*group, basis, kind), rows in by_segment(cells[~cells["_dead"]], [*groups, "basis", "_kind"]):
-        table = bases[basis](tuple(group[: len(segments)]), group[groups.index("sex")])
-        later, now = (table.survivors(rows["_age"] + time, rows["_born"]) for time in (years, 0))
-        studying = settings.kinds[kind].still_studying if kind in settings.kinds else {}
-        goes_on = at_age(studying, rows["_later"]) / at_age(studying, rows["_age"])
-        cells.loc[rows.index, "share"] = ratio(later, now, otherwise=0) * goes_on
-    with db.viewing(cells) as view:
-        db.run(
-            """create or replace temp table staying as
-            select basis, row_id, share from aged_lives
-            join {cells} using ({groups} basis, _kind, _dead, _born, _age, _later);
-            drop table aged_lives""",
-            cells=view,
-            groups=leading(groups),
-        )
+    for basis, tables in bases.items():
+        living = cells[(cells["basis"] == basis) & ~cells["_dead"]]
+        for (*group, kind), rows in by_segment(living, [*groups, "_kind"]):
+            table = tables(tuple(group[: len(segments)]), group[groups.index("sex")])
+            studying = settings.kinds[kind].still_studying if kind in settings.kinds else {}
+            goes_on = at_age(studying, rows["_later"]) / at_age(studying, rows["_age"])
+            cells.loc[rows.index, "share"] = table.survival(rows["_age"], years, rows["_born"]) * goes_on
+    write_shares(db, cells)

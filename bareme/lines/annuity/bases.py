@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bareme.projection.generations import generational_tables
-from bareme.segments import Segment, with_sex
-from bareme.sql import Database
+from bareme.core.bases import Basis
+from bareme.core.segments import Segment, with_sex
+from bareme.core.sql import Database
+from bareme.experience.projection.generations import generational_tables
+from bareme.experience.references.life_table import LifeTable
+from bareme.experience.references.references import References
 from bareme.study.model import Study
-from bareme.tables.life_table import LifeTable
-from bareme.tables.references import References
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,10 @@ class AnnuityBasis:
         return tables[sex] if sex in tables else self.references.of(sex)
 
 
-def annuity_bases(db: Database, study: Study) -> dict[str, AnnuityBasis]:
+def annuity_bases(db: Database, study: Study) -> dict[Basis, AnnuityBasis]:
     """Each basis by its name. Without a projection, both are the reference."""
-    references, segments = References.from_frame(db.read(study.annuity_reference)), study.annuity_segments
+    references = References.from_frame(db.read(study.annuity_reference))
+    segments = study.annuity_segments
     projected = generational_tables(db.read("projection_table"), segments) if study.projection else {}
     return {
         "experience": AnnuityBasis(references, segments, projected),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bareme.arrays import Floats, floats
+from bareme.core.arrays import Floats, floats
 from bareme.study.annuities import AnnuityKind
 
 

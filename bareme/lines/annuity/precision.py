@@ -4,20 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, Integers, floats, integers
-from bareme.projection.generations import calendar_hazard
-from bareme.projection.relative import RatioToReference
-from bareme.segments import Segment, by_segment, with_sex
-from bareme.smoothing.penalties import one_thread
-from bareme.smoothing.validation import COCHRAN
-from bareme.tables.references import References
-from bareme.valuation.annuity_cells import AnnuityCells, Life
+from bareme.core.arrays import Floats, Integers, floats, integers
+from bareme.core.segments import Segment, by_segment, with_sex
+from bareme.experience.projection.generations import calendar_hazard
+from bareme.experience.projection.relative import RatioToReference
+from bareme.experience.references.references import References
+from bareme.inventory.working import Inventory
+from bareme.lines.annuity.cells import AnnuityCells, Life
+from bareme.stats.smoothing.penalties import one_thread
+from bareme.stats.smoothing.validation import COCHRAN
 
-DRAWS = 600
 _TABLES_AT_ONCE = 50
 _OLDEST = 105  # beyond it, a table's error is that of this age
 
@@ -29,6 +30,16 @@ class Deaths:
     cells: pd.DataFrame
     segments: Sequence[str]
     references: References
+
+    @classmethod
+    def seen_by(cls, inventory: Inventory) -> Self:
+        """A study without [mortality] has seen none."""
+        study = inventory.study
+        if study.mortality:
+            cells = inventory.db.read("mortality_exposure_by_sex")
+        else:
+            cells = pd.DataFrame(columns=["sex", "age", "year", "events", "exposure"])
+        return cls(cells, study.annuity_segments, References.from_frame(inventory.db.read(study.annuity_reference)))
 
     def of(self, segment: Segment, sex: str) -> pd.DataFrame:
         """The cells that speak for the lives of one sex in a segment. If none of them died, none does."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from bareme.sql import Database, Sql, joined
+from bareme.core.sql import Database, Sql, joined
 from bareme.study.annuities import AnnuityReserves
 
 # The beneficiary's row starts within a quarter of the death. It is known by the contract's number, unless that is a

@@ -5,18 +5,18 @@ from itertools import pairwise
 
 import pandas as pd
 
-from bareme.cleaning.contracts import IN_FORCE
-from bareme.dates import ONE_DAY
-from bareme.errors import listing
-from bareme.lines.annuity.holdings import COVER_ALONE
+from bareme.core.dates import ONE_DAY
+from bareme.core.errors import listing
+from bareme.core.segments import segment_columns
+from bareme.core.sql import Database, Sql, compose, joined
+from bareme.data.cleaning.contracts import IN_FORCE
+from bareme.data.cleaning.frequencies import INSTALMENTS, frequencies
+from bareme.data.cleaning.holdings import COVER_ALONE
+from bareme.data.cleaning.refusals import refuse_rows
+from bareme.data.reading.codes import code_key
 from bareme.lines.annuity.survivors import keep_what_is_owed
-from bareme.reading.codes import code_key
-from bareme.segments import segment_columns
-from bareme.sql import Database, Sql, compose, joined
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.model import Study
-from bareme.valuation.frequencies import INSTALMENTS, frequencies
-from bareme.valuation.refusals import refuse_rows
 
 FOR_LIFE = 999.0  # the years to the end of an annuity that has none
 

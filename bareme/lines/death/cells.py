@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, Integers, floats, integers, ratio, to_probability
-from bareme.sql import Database, leading
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio, to_probability
+from bareme.core.segments import with_sex_column
+from bareme.core.sql import Database, leading
 from bareme.study.mortality import DeathReserves
 
 _TERMS = ["whole_age", "whole_years", "falling"]
@@ -28,7 +29,7 @@ def reserve_groups(db: Database, segments: Sequence[str]) -> pd.DataFrame:
         from death_reserves where basis = 'experience' and cover_value > 0
         group by all order by all
         """,
-        groups=leading(list(dict.fromkeys([*segments, "sex"]))),
+        groups=leading(with_sex_column(segments)),
     )
 
 

@@ -5,17 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Integers, floats, integers, ratio, to_hazard
+from bareme.core.arrays import Integers, floats, integers, ratio, to_hazard
+from bareme.core.segments import Segment, by_segment
+from bareme.experience.graduation.plausible import plausible_hazards
+from bareme.experience.mortality.experience import MortalityExperience
+from bareme.experience.references.references import References
 from bareme.lines.death.cells import DeathCells
 from bareme.reserving.precision import Precision
-from bareme.segments import Segment, by_segment
-from bareme.smoothing.plausible import plausible_hazards
-from bareme.smoothing.validation import COCHRAN
 from bareme.study.mortality import DeathReserves
-from bareme.tables.experience import MortalityExperience
-from bareme.tables.references import References
-
-DRAWS = 1000
 
 
 def death_precision(
@@ -24,18 +21,20 @@ def death_precision(
     groups: pd.DataFrame,
     references: References,
     settings: DeathReserves,
+    count: int,
+    random: np.random.Generator,
 ) -> Precision:
     """`table` is the mortality table that the reserves were valued on, and `groups` their `reserve_groups`."""
     if groups.empty:
-        return Precision(np.zeros(DRAWS), unobserved_share=0)
+        return Precision(np.zeros(count), unobserved_share=0)
     segments = study.settings.segments
     tables = {segment: rows.set_index("age") for segment, rows in by_segment(table, segments)}
     books = dict(by_segment(groups, segments))
     last_year = study.cells["year"].max()
     published = {segment: _hazard(tables.get(segment), book, references, last_year) for segment, book in books.items()}
-    draws = np.full(DRAWS, groups["reserve"].sum())
+    draws = np.full(count, groups["reserve"].sum())
     unobserved = 0.0
-    for segment, hazards in plausible_hazards(study, published, DRAWS, np.random.default_rng(0)):
+    for segment, hazards in plausible_hazards(study, published, count, random):
         cells = DeathCells(books[segment], published[segment], settings)
         draws += cells.changes(hazards)
         unobserved += cells.reserve_at(np.setdiff1d(published[segment].index, _observed_ages(study, segment, tables)))
@@ -49,9 +48,7 @@ def _hazard(table: pd.DataFrame | None, book: pd.DataFrame, references: Referenc
 
 
 def _observed_ages(study: MortalityExperience, segment: Segment, tables: Mapping[Segment, pd.DataFrame]) -> Integers:
-    """The smoothed ages at which a segment has five years of exposure. One that has no death has none."""
-    if segment not in tables or not study.has_events(segment):
+    """The ages that were both observed and smoothed."""
+    if segment not in tables:
         return integers([])
-    exposure = study.by_segment[segment].groupby("age")["exposure"].sum()
-    smoothed = tables[segment].query("source == 'smoothed'").index
-    return integers(exposure.index[exposure >= COCHRAN].intersection(smoothed))
+    return np.intersect1d(study.observed_points(segment), tables[segment].query("source == 'smoothed'").index)

@@ -1,102 +1,114 @@
 """What one unit of each benefit is worth, for claims that share their tables and their terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, floats, ratio
-from bareme.continuance.clock import MONTHS
-from bareme.dates import DAYS_PER_MONTH
-from bareme.tables.bcac import DisabilityTables
-from bareme.valuation.discount import Discount
-from bareme.valuation.scales import Invalidity, Scale, incapacity_scale, pending_scale
+from bareme.core.arrays import Floats, floats, ratio
+from bareme.core.clock import MONTHS
+from bareme.core.dates import DAYS_PER_MONTH
+from bareme.experience.references.bcac import DisabilityTables
+from bareme.lines.disability.scales import Invalidity, Scale, incapacity_scale, pending_scale
+from bareme.reserving.discount import Discount
 
 PARTS = ("incapacity", "pending_invalidity", "invalidity", "death_cover")
+BY_YEARS = ("invalidity", "death_cover_invalidity")  # the scales whose seniority is in years
+
+Scales = Mapping[str, Scale]  # by kind
+
+
+def scales_of(tables: DisabilityTables, discount: Discount, end_age: int, step_months: int | None = None) -> Scales:
+    """The scale of each benefit and, if there are tables of deaths, those of the death cover that goes with it.
+
+    The death benefit is not revalued. `step_months` is that of `pending_scale`.
+    """
+    pensions = Invalidity(tables.invalids, discount, end_age)
+    scales = {
+        "incapacity": incapacity_scale(tables.incapacity, discount),
+        "pending_invalidity": pending_scale(tables, pensions, step_months),
+        "invalidity": pensions.scale(),
+    }
+    if tables.death_in_incapacity:
+        level = Discount(discount.spots)
+        deaths = Invalidity(tables.invalids, level, end_age, tables.death_in_invalidity)
+        scales["death_cover_incapacity"] = incapacity_scale(tables.incapacity, level, tables.death_in_incapacity)
+        scales["death_cover_pending_invalidity"] = pending_scale(tables, deaths, step_months)
+        scales["death_cover_invalidity"] = deaths.scale()
+    return scales
+
+
+def scale_rows(scales: Scales, end_age: int) -> pd.DataFrame:
+    """`kind`, `entry_age`, `seniority` and `factor`."""
+    rows = pd.concat(scale.table.to_frame("seniority", "factor").assign(kind=kind) for kind, scale in scales.items())
+    is_past_the_end = rows["kind"].isin(BY_YEARS) & (rows["entry_age"] + rows["seniority"] > end_age)
+    return rows[~is_past_the_end].reset_index(drop=True)
 
 
 @dataclass(frozen=True)
-class Scales:
-    """The scales of one set of tables, for benefits and, if there are death tables, for the death cover."""
+class Reading:
+    """Where each claim reads one scale for one part of its reserve. Its `weight` is 0 if it does not."""
 
-    benefits: dict[str, Scale]
-    deaths: dict[str, Scale]
-    discount: Discount
+    part: str
+    scale: str
+    weight: Floats
+    age: Floats
+    seniority: Floats
+    months_left: Floats
 
-    @classmethod
-    def of(cls, tables: DisabilityTables, discount: Discount, end_age: int, *, limited: bool) -> Self:
-        """`limited` says that some cover ends early. The death benefit is not revalued."""
-        benefits = _scales(tables, discount, end_age, limited=limited, of_death=False)
-        if not tables.death_in_incapacity:
-            return cls(benefits, {}, discount)
-        deaths = _scales(tables, Discount(discount.spots), end_age, limited=limited, of_death=True)
-        return cls(benefits, deaths, discount)
+    def factors(self, scales: Scales) -> Floats:
+        return self.weight * scales[self.scale].read(self.age, self.seniority, self.months_left)
 
-    def rows(self, end_age: int) -> pd.DataFrame:
-        """`kind`, `entry_age`, `seniority` and `factor`."""
-        scales = self.benefits | {f"death_cover_{kind}": scale for kind, scale in self.deaths.items()}
-        rows = pd.concat(
-            scale.table.to_frame("seniority", "factor").assign(kind=kind) for kind, scale in scales.items()
-        )
-        in_years = rows["kind"].isin(["invalidity", "death_cover_invalidity"])
-        return rows[~in_years | (rows["entry_age"] + rows["seniority"] <= end_age)].reset_index(drop=True)
+    def by_year(self, scales: Scales, benefits: Floats) -> Floats:
+        """`benefits @ factors(scales)`, split by year to come."""
+        return scales[self.scale].by_year(self.age, self.seniority, self.months_left, self.weight * benefits)
 
 
-def factors(scales: Scales, claims: pd.DataFrame, end_age: float, maternity_days: int) -> dict[str, Floats]:
-    """Each part of the reserve, for 1 of its benefit. `claims` has the columns of `in_payment`.
+def readings(scales: Scales, claims: pd.DataFrame, end_age: float) -> list[Reading]:
+    """All that some claims read in the scales. `claims` has the columns of `in_payment`.
 
     `end_age` is that of the scales, within a year of each claim's own.
     """
     invalid = claims["_invalid"].to_numpy()
     on_leave = claims["maternity"].to_numpy() & ~invalid
     overdue = (floats(claims["_years_overdue"]) > 0) & ~invalid & ~on_leave
-    incapable = ~invalid & ~on_leave & ~overdue
-    age, seniority, left = (floats(claims[column]) for column in ("_age", "seniority", "_left"))
+    incapable = floats(~invalid & ~on_leave & ~overdue)
+    age = floats(claims["_age"])
+    seniority = floats(claims["seniority"])
+    left = floats(claims["_left"])
+    in_incapacity = (age, seniority, left)
+    while_waiting = (age, seniority, np.minimum(floats(claims["_waiting"]), left))
 
     # A claim that is still in incapacity after 36 months is valued as a pension that began then.
     pension_age = np.where(overdue, age + MONTHS.periods / 12, age)
     pension_seniority = np.where(overdue, claims["_years_overdue"], seniority)
-    pension = scales.benefits["invalidity"].read(pension_age, pension_seniority, left / 12)
+    as_pension = (pension_age, pension_seniority, left)
     # Read between whole years, a pension's last months would be worth more than they pay.
     # Where its end age falls between two birthdays, only a share of this value counts, and that share is capped.
     present_age = pension_age + pension_seniority
     share = 1 - np.abs(floats(claims["_end_age"]) - end_age)
     years_left = np.maximum(np.minimum(end_age - present_age, (floats(claims["_end_age"]) - present_age) / share), 0)
-    payable = np.minimum(ratio(years_left, pension, otherwise=0), 1)
+    payable = np.minimum(ratio(years_left, scales["invalidity"].read(*as_pension), otherwise=0), 1)
 
-    monthly = scales.benefits["incapacity"]
-    unpaid = np.minimum(floats(claims["_waiting"]), left)
-    incapacity = monthly.read(age, seniority, left) - monthly.read(age, seniority, unpaid)
-    pending = scales.benefits["pending_invalidity"].read(age, seniority, left)
-    death_cover = np.zeros(len(claims))
-    if scales.deaths:
-        for state in ("incapacity", "pending_invalidity"):
-            death_cover += incapable * scales.deaths[state].read(age, seniority, left)
-        as_pensioner = scales.deaths["invalidity"].read(pension_age, pension_seniority, left / 12)
-        death_cover += (invalid | overdue) * payable * as_pensioner
-    return {
-        "incapacity": incapable * incapacity + on_leave * _maternity(claims, maternity_days, scales.discount),
-        "pending_invalidity": incapable * pending + overdue * payable * pension,
-        "invalidity": invalid * payable * pension,
-        "death_cover": death_cover,
-    }
+    every = [
+        Reading("incapacity", "incapacity", incapable, *in_incapacity),
+        Reading("incapacity", "incapacity", -incapable, *while_waiting),
+        Reading("pending_invalidity", "pending_invalidity", incapable, *in_incapacity),
+        Reading("pending_invalidity", "invalidity", floats(overdue) * payable, *as_pension),
+        Reading("invalidity", "invalidity", invalid * payable, *as_pension),
+        Reading("death_cover", "death_cover_incapacity", incapable, *in_incapacity),
+        Reading("death_cover", "death_cover_pending_invalidity", incapable, *in_incapacity),
+        Reading("death_cover", "death_cover_invalidity", floats(invalid | overdue) * payable, *as_pension),
+    ]
+    return [reading for reading in every if reading.scale in scales and reading.weight.any()]
 
 
-def _scales(
-    tables: DisabilityTables, discount: Discount, end_age: int, *, limited: bool, of_death: bool
-) -> dict[str, Scale]:
-    assert tables.invalidity is not None
-    invalidity = Invalidity(tables.invalidity, discount, end_age, tables.death_in_invalidity if of_death else None)
-    return {
-        "incapacity": incapacity_scale(tables.incapacity, discount, tables.death_in_incapacity if of_death else None),
-        "pending_invalidity": pending_scale(tables, invalidity, limited=limited),
-        "invalidity": invalidity.scale(),
-    }
-
-
-def _maternity(claims: pd.DataFrame, days: int, discount: Discount) -> Floats:
-    """The months of leave that are still to be paid, discounted from their middle."""
-    stop = np.clip((days - floats(claims["_days_of_leave"])) / DAYS_PER_MONTH, 0, floats(claims["_left"]))
+def maternity_months(claims: pd.DataFrame, days: int, discount: Discount) -> Floats:
+    """By claim and year to come, the months of leave that are still to be paid, discounted from the leave's middle."""
+    on_leave = claims["maternity"].to_numpy() & ~claims["_invalid"].to_numpy()
+    stop = on_leave * np.clip((days - floats(claims["_days_of_leave"])) / DAYS_PER_MONTH, 0, floats(claims["_left"]))
     start = np.minimum(floats(claims["_waiting"]), stop)
-    return floats((stop - start) * discount((start + stop) / 24))
+    year_ends = 12 * np.arange(np.ceil(days / DAYS_PER_MONTH / 12) + 1)
+    months = np.diff(np.clip(year_ends, start[:, None], stop[:, None]))
+    return floats(months * discount((start + stop) / 24)[:, None])

@@ -10,13 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bareme.arrays import Floats, Integers, floats, integers, ratio
-from bareme.continuance.clock import MONTHS
-from bareme.continuance.plausible import Rates
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio
+from bareme.core.clock import MONTHS
+from bareme.core.segments import Segment
+from bareme.experience.continuance.plausible import Rates
 from bareme.reserving.precision import Precision
-from bareme.segments import Segment
-
-DRAWS = 400
 
 
 def disability_precision(

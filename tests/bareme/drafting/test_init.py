@@ -8,7 +8,7 @@ from bareme.drafting.vocabulary import recognise
 from bareme.synthetic.claims import synthetic_disability
 from bareme.synthetic.contracts import synthetic_contracts
 from orchestration.cli import main
-from tests.bareme.reading.test_formats import xlsx
+from tests.bareme.data.reading.test_formats import xlsx
 
 
 @pytest.mark.parametrize(
@@ -124,5 +124,5 @@ def test_annuitants_are_set_against_the_generational_tables(project):
     rows = synthetic_contracts(2000, seed=1).rows[["person", "birth", "sex", "start", "end", "reason", "sum"]]
     text, _ = draft(project, rentes=rows.rename(columns={"sum": "Rente annuelle"}))
     study = project.study(text.replace("# [", "["))
-    assert study.reserve_kinds == ["annuity"]
+    assert list(study.reserves.sections) == ["annuity"]
     assert tomllib.loads(text)["mortality"]["reference"] == {"M": "TGH05", "F": "TGF05"}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bareme import InputError
+from bareme.experience.references.bcac import bcac_layout
 from bareme.synthetic.claims import REFERENCE_LAW
-from bareme.tables.bcac import bcac_layout
 from tests.bareme.drafting.test_init import draft
 
 random = np.random.default_rng(1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from bareme.arrays import Z
+from bareme.core.arrays import Z
 from bareme.stats.departures import Departure, Posterior
 from bareme.stats.ratio import smooth_ratio
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from bareme import InputError
-from bareme.dates import Quarter, Window
+from bareme.core.dates import Quarter, Window
 from bareme.study.loading import load_study
 from tests.project import contracts_study
 

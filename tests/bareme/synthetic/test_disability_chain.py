@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from bareme.reading.paths import InputFile
+from bareme.core.paths import InputFile
+from bareme.experience.references.bcac import DurationTable, read_bcac
 from bareme.study.files import TableFile
 from bareme.synthetic import workspace
 from bareme.synthetic.claims import TRUE_LAW, WAITING_DAYS
 from bareme.synthetic.ledger import synthetic_ledger
-from bareme.tables.bcac import DurationTable, read_bcac
 
 pytestmark = pytest.mark.slow
 

@@ -1,1 +1,0 @@
-"""From one inventory to the next."""

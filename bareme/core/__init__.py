@@ -1,0 +1,1 @@
+"""What everything else stands on: dates, errors, SQL, segments, files and language."""

@@ -1,0 +1,123 @@
+"""Quarters, and the lengths of a year and a month."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import pairwise
+from statistics import median_high
+from typing import Self
+
+from bareme.core.errors import InputError, listing
+
+DAYS_PER_YEAR = 365.25
+DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+ONE_DAY = timedelta(days=1)
+
+
+def add_months(day: date, months: int) -> date:
+    """The same day some months away. The last day of a month stays the last.
+
+    >>> add_months(date(2023, 11, 30), 3), add_months(date(2024, 6, 30), -6)
+    (datetime.date(2024, 2, 29), datetime.date(2023, 12, 31))
+    """
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    last = calendar.monthrange(year, month + 1)[1]
+    return date(year, month + 1, last if (day + ONE_DAY).day == 1 else min(day.day, last))
+
+
+def months_between(first: date, second: date) -> int:
+    return 12 * (second.year - first.year) + second.month - first.month
+
+
+def missing_snapshots(dates: Sequence[date]) -> list[date]:
+    """The dates that a series lacks. It may have quickened, from yearly to quarterly for one, but not slowed.
+
+    >>> list(map(str, missing_snapshots([date(year, 12, 31) for year in (2019, 2020, 2022)])))
+    ['2021-12-31']
+    """
+    steps = [max(months_between(*pair), 1) for pair in pairwise(dates)]
+    missing = []
+    usual = 12 if len(steps) < 3 or steps[0] == 12 else min(median_high(steps), 12)
+    for last_seen, step in zip(dates, steps, strict=False):
+        missing += [add_months(last_seen, months) for months in range(usual, step, usual)]
+        if steps.count(step) > 1:
+            usual = min(usual, step)
+    return missing
+
+
+@dataclass(frozen=True, order=True)
+class Quarter:
+    """A calendar quarter. Its last day is the inventory date.
+
+    >>> Quarter.parse("2008Q4").end, str(Quarter.parse("2008T4") + 1)
+    (datetime.date(2008, 12, 31), '2009Q1')
+    """
+
+    year: int
+    number: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if not (match := re.fullmatch(r"((?:1[7-9]|2\d)\d\d)-?[QT]([1-4])", text.strip().upper())):
+            raise InputError(f'"{text}" is not a quarter. Write the year, Q and a number from 1 to 4, as in 2008Q4.')
+        return cls(int(match[1]), int(match[2]))
+
+    @classmethod
+    def of(cls, day: date) -> Self:
+        return cls(day.year, (day.month + 2) // 3)
+
+    @property
+    def start(self) -> date:
+        return date(self.year, 3 * self.number - 2, 1)
+
+    @property
+    def end(self) -> date:
+        return (self + 1).start - ONE_DAY
+
+    def __add__(self, quarters: int) -> "Quarter":
+        year, index = divmod(4 * self.year + self.number - 1 + quarters, 4)
+        return Quarter(year, index + 1)
+
+    def __sub__(self, earlier: "Quarter") -> int:
+        return 4 * (self.year - earlier.year) + self.number - earlier.number
+
+    def __str__(self) -> str:
+        return f"{self.year}Q{self.number}"
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days under observation. Both ends count, and no day of the `excluded_years` does."""
+
+    start: date
+    end: date
+    excluded_years: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.start} to {self.end}" + (f", without {listing(self.gaps)}" if self.gaps else "")
+
+    @property
+    def gaps(self) -> list[int]:
+        """The excluded years that it would otherwise hold."""
+        return sorted({year for year in self.excluded_years if self.start.year <= year <= self.end.year})
+
+    def between(self, start: date, end: date) -> "Window":
+        """Other days, without the same years."""
+        return replace(self, start=start, end=end)
+
+    def by_year(self) -> dict[int, "Window"]:
+        """Its part in each calendar year."""
+        years = (year for year in range(self.start.year, self.end.year + 1) if year not in self.excluded_years)
+        return {year: Window(max(self.start, date(year, 1, 1)), min(self.end, date(year, 12, 31))) for year in years}
+
+    def stretches(self) -> list["Window"]:
+        """Its parts between the excluded years.
+
+        >>> list(map(str, Window(date(2018, 7, 1), date(2022, 6, 30), (2020, 2021)).stretches()))
+        ['2018-07-01 to 2019-12-31', '2022-01-01 to 2022-06-30']
+        """
+        starts = [self.start, *(date(year + 1, 1, 1) for year in self.gaps)]
+        ends = [*(date(year - 1, 12, 31) for year in self.gaps), self.end]
+        return [Window(start, end) for start, end in zip(starts, ends, strict=True) if start <= end]

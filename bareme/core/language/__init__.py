@@ -1,0 +1,85 @@
+"""The language of the report.
+
+English is in the code, and is the key of each text in the files of `fr/`, which has one for each subject.
+A translation may leave a place out. A place written {name:s} is not translated.
+"""
+
+import string
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import date
+from functools import cache
+from importlib import resources
+from numbers import Real
+
+from bareme.core.dates import Window
+from bareme.core.errors import Counted, Listing
+
+_LANGUAGE = ContextVar("language", default="en")
+_FRENCH_NUMBERS = str.maketrans({",": "\u00a0", ".": ",", "%": "\u00a0%"})
+
+
+@contextmanager
+def speaking(language: str) -> Iterator[None]:
+    token = _LANGUAGE.set(language)
+    try:
+        yield
+    finally:
+        _LANGUAGE.reset(token)
+
+
+def language() -> str:
+    return _LANGUAGE.get()
+
+
+@cache
+def french() -> dict[str, str]:
+    """With the no-break spaces that French punctuation takes."""
+    texts: dict[str, str] = {}
+    for file in sorted(resources.files(__name__).joinpath("fr").iterdir(), key=lambda file: file.name):
+        texts |= tomllib.loads(file.read_text("utf-8"))
+    for mark in (" :", " ;", " ?", " %", " »", "« "):
+        texts = {key: text.replace(mark, mark.replace(" ", "\u00a0")) for key, text in texts.items()}
+    return {key: text.replace("'", "’") for key, text in texts.items()}
+
+
+def word(text: str) -> str:
+    """A text without places to fill. One that has no translation, such as a user's, stays as it is."""
+    return french().get(text, text) if language() == "fr" else text
+
+
+def figure(value: object, form: str = "") -> str:
+    """A number, a date or a word, as the language writes it.
+
+    >>> with speaking("fr"):
+    ...     figure(1234.5, ",.1f").split(), figure(date(2024, 3, 1))
+    (['1', '234,5'], '01/03/2024')
+    """
+    if language() == "en":
+        return format(value, form)
+    match value:
+        case Counted():
+            noun = word(value.noun + "s" * bool(value.number > 1))
+            return f"{figure(value.number, ',')} {noun}"
+        case Listing():
+            return ", ".join(map(figure, value.items)) + tr(" and {more:,} more", more=value.more) * bool(value.more)
+        case Window():
+            without = f", hors {', '.join(map(str, value.gaps))}" if value.gaps else ""
+            return f"{figure(value.start)} au {figure(value.end)}{without}"
+        case date():
+            return f"{value:%d/%m/%Y}"
+        case Real():
+            return format(value, form).translate(_FRENCH_NUMBERS)
+    return format(value, form) if form else word(format(value))
+
+
+class _Formatter(string.Formatter):
+    def format_field(self, value: object, format_spec: str) -> str:
+        return figure(value, format_spec)
+
+
+def tr(template: str, /, **values: object) -> str:
+    """A text in the language, with its places filled as by `str.format`."""
+    return _Formatter().vformat(word(template), (), values)

@@ -1,0 +1,30 @@
+"""How much memory DuckDB may take before it spills to disk. That depends on the machine, so it is no key of a study."""
+
+import os
+import re
+
+from bareme.core.errors import InputError
+
+VARIABLE, DEFAULT = "BAREME_MEMORY_LIMIT", "4GB"
+_MEGABYTES_PER_THREAD = 500  # each holds its own buffers, which cannot spill
+
+
+def megabytes(limit: str) -> int:
+    """
+    >>> megabytes("1,5 Go"), megabytes("800MB")
+    (1500, 800)
+    """
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?) *([MG])[BO]?", limit.strip().upper())
+    size = round(float(found[1].replace(",", ".")) * (1000 if found[2] == "G" else 1)) if found else 0
+    if size < _MEGABYTES_PER_THREAD:
+        raise InputError(
+            f'"{limit}" is not a usable memory limit. Set --memory-limit or {VARIABLE} to a size such as {DEFAULT}, '
+            f"and at least {_MEGABYTES_PER_THREAD}MB."
+        )
+    return size
+
+
+def duckdb_limits() -> dict[str, str | int]:
+    size = megabytes(os.environ.get(VARIABLE) or DEFAULT)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return {"memory_limit": f"{size}MB", "threads": min(cores, size // _MEGABYTES_PER_THREAD)}

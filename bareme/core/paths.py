@@ -1,0 +1,84 @@
+"""From the paths of a study file to the files of one quarter."""
+
+import glob
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from bareme.core import limits
+from bareme.core.dates import Quarter
+from bareme.core.decoding import unreadable
+from bareme.core.errors import InputError, listing
+
+_PLACES = {"{year}": r"(\d{4})", "{date}": r"(\d{4})-?(\d\d)-?(\d\d)"}
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: Path
+    label: str  # as the study file spells it
+    as_of: date | None = None
+
+    def status(self) -> os.stat_result:
+        try:
+            return self.path.stat()
+        except OSError as error:
+            raise unreadable(self.label, error) from None
+
+    def sha256(self) -> str:
+        limits.check_size(self.label, self.status().st_size, limits.FILE_BYTES)
+        try:
+            with self.path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise unreadable(self.label, error) from None
+
+
+def find_files(folder: Path, pattern: str, quarter: Quarter) -> list[InputFile]:
+    """The files that a path stands for, in natural order. `{year}` and `{date}` match snapshots, and date them."""
+    pattern = pattern.replace("\\", "/").replace("{quarter}", str(quarter))
+    if (folder / pattern).is_file():
+        return [InputFile(folder / pattern, pattern)]
+    # Brackets are common in Windows folder names, and rare as wildcards.
+    wildcards = re.sub(r"\{year\}|\{date\}", "*", pattern.replace("[", "[[]"))
+    names = [Path(name).as_posix() for name in glob.glob(wildcards, root_dir=folder, recursive=True)]  # noqa: PTH207
+    files = []
+    for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)):
+        if not (folder / name).is_file() or Path(name).name.startswith("~$"):  # Excel's mark of an open workbook
+            continue
+        as_of = _snapshot_date(pattern, name)
+        if as_of or not any(place in pattern for place in _PLACES):
+            files.append(InputFile(folder / name, name, as_of))
+    if not files:
+        parent = (folder / pattern).parent
+        beside = sorted(path.name for path in parent.iterdir() if path.is_file()) if parent.is_dir() else []
+        raise InputError(
+            f"{folder / pattern}: there is no such file for {quarter}. Put it there, or correct the path in the study "
+            "file, where paths start from the study file's folder."
+            + (f" That folder holds {listing(beside)}." if beside else "")
+        )
+    return files
+
+
+def _snapshot_date(pattern: str, name: str) -> date | None:
+    parts = re.split(r"(\{year\}|\{date\}|\*+|\?)", Path(pattern).as_posix())
+    form = "".join(_PLACES.get(p) or (".*?" if p[:1] == "*" else "." if p == "?" else re.escape(p)) for p in parts)
+    match = re.fullmatch(form, name, flags=re.IGNORECASE)
+    if not match or not match.groups():
+        return None
+    numbers = [int(number) for number in match.groups()]
+    try:
+        return date(*numbers[-3:]) if "{date}" in pattern else date(numbers[0], 12, 31)
+    except ValueError:
+        raise InputError(f"{name}: the date in this name is not year, month, day. Rename the file.") from None
+
+
+def one_file(folder: Path, pattern: str, quarter: Quarter) -> InputFile:
+    """The file that a path stands for, where several would make no sense."""
+    files = find_files(folder, pattern, quarter)
+    if len(files) > 1:
+        raise InputError(f"{pattern} matches {listing(file.label for file in files)}. Name one file.")
+    return files[0]

@@ -1,0 +1,1 @@
+"""From the extracts to cleaned contracts and claims."""

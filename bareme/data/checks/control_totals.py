@@ -1,0 +1,61 @@
+"""The extracts against the figures that the user has from elsewhere."""
+
+from functools import partial
+
+from bareme.core.language import tr
+from bareme.data.cleaning.contracts import DEATH, IN_FORCE
+from bareme.inventory.check import Check, Verdict
+from bareme.inventory.working import Inventory
+from bareme.study.model import Study
+
+_MEASURES = {
+    "contract": {
+        "contract_rows": "select count(*) from raw_contracts",
+        "contracts_in_force": f"select count(*) from cleaned_contracts where {IN_FORCE}",
+        "sum_insured": f"select coalesce(fsum(sum_insured), 0) from cleaned_contracts where {IN_FORCE}",
+        "deaths": f"select count(*) from cleaned_contracts where {DEATH} and end_date between $start and $day",
+    },
+    "claim": {
+        "claim_rows": "select count(*) from raw_claims",
+        "new_claims": "select count(*) from cleaned_claims where occurrence_date between $start and $day",
+        "claims_in_payment": "select count(*) from cleaned_claims where status != 'closed'",
+    },
+}
+
+
+def control_gates(noun: str, study: Study) -> list[Check]:
+    if not any(getattr(totals, key) is not None for totals in study.control_totals.values() for key in _MEASURES[noun]):
+        return []
+    description = "Head counts and amounts agree with the control totals of the quarter."
+    return [Check(f"{noun}_control_totals", f"cleaned_{noun}s", description, partial(_judge, noun), gate=True)]
+
+
+def _judge(noun: str, inventory: Inventory) -> Verdict:
+    study, quarter = inventory.study, inventory.quarter
+    totals = study.control_totals.get(str(quarter))
+    given = {key: total for key in _MEASURES[noun] if (total := getattr(totals, key, None)) is not None}
+    if not given:
+        return Verdict(
+            False,
+            tr(
+                "Other quarters have control totals, but {quarter} has none. Add [control_totals.{quarter}].",
+                quarter=quarter,
+            ),
+        )
+    found = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in given}
+    wrong = [key for key, total in given.items() if abs(found[key] - total) > study.checks.control_totals * total]
+    figures = "; ".join(
+        tr("{key} is {found:,.0f} against {stated:,.0f}", key=key, found=found[key], stated=given[key])
+        for key in wrong or given
+    )
+    limit = tr("the tolerance of {share:g}%", share=100 * study.checks.control_totals)
+    if wrong:
+        return Verdict(
+            False,
+            tr(
+                "The extract is off by more than {limit}: {figures}. Check that it is whole, or the totals.",
+                limit=limit,
+                figures=figures,
+            ),
+        )
+    return Verdict(True, tr("Within {limit}: {figures}.", limit=limit, figures=figures))

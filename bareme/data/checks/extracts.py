@@ -1,0 +1,309 @@
+"""Warnings about what real extracts show. Each says what the fault does to the table."""
+
+from functools import partial
+
+from scipy.special import bdtrc
+
+from bareme.core.errors import counted, listing
+from bareme.core.language import tr, word
+from bareme.core.sql import Sql, name
+from bareme.data.cleaning.accounting import first_lines
+from bareme.data.cleaning.screening import has_value
+from bareme.data.cleaning.signs import share_following_exit
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.study.sources import Source
+
+_EXCEL_ROWS = (65_536, 1_048_576)
+_CHANCE = 1e-6  # of a heap that large on a given day; there are hundreds of days to look at
+
+_MOST_FILES = 3
+_REPEATED = (
+    "another row is alike in every column, and no identifier shows that they are one life, so both are kept. If they "
+    'are copies, their days, events and reserves count twice: set repeated_rows = "merge". If not, set "keep".'
+)
+
+_HEAPS = {
+    "birth_date": (
+        "birth dates",
+        "Such dates usually stand for a year of birth alone. Ages are then wrong by up to a year: half a year too old "
+        "on average for 1 January, which lowers the rate at each age by about half a year's growth.",
+    ),
+    "start_date": (
+        "entry dates",
+        "This is normal for group renewals. If the date is a migration or a default instead, cover before it is "
+        "missing, or days are counted on which no event could have been recorded, which lowers the rates.",
+    ),
+    "occurrence_date": (
+        "occurrence dates",
+        "Such a date usually stands for an unknown one, or for the start of an accounting year. Seniorities are then "
+        "too short, and the first months of the table too heavy.",
+    ),
+    "first_paid_date": (
+        "first paid dates",
+        "The column may hold the start of a payment period or of an accounting year. Claims then enter the risk set "
+        "just before they leave it, and the table is far too light.",
+    ),
+}
+
+
+def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
+    def check(title: str, description: str, judge: partial[Verdict]) -> Check:
+        return Check(f"{noun}_{title}", f"cleaned_{noun}s", description, judge)
+
+    found = [
+        reading_check(noun),
+        check("excel_row_limit", "No file stops at Excel's last row.", partial(_row_limit, noun)),
+        check("two_digit_years", "No century had to be inferred.", partial(_short_years, noun)),
+        check("extract_date", "The extract reaches the inventory date.", partial(_reach, noun, start)),
+        check("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun)),
+    ]
+    for key, (words, _) in _HEAPS.items():
+        if key in source.FIELDS and any(isinstance(part.columns.get(key), str) for part in source.parts):
+            title = f"heaped_{words.replace(' ', '_')}"
+            found.append(
+                check(
+                    title,
+                    tr("The {words} are not heaped on one day of the year.", words=words),
+                    partial(_heap, noun, key),
+                )
+            )
+    if "first_paid_date" in source.given:
+        found.append(
+            check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
+        )
+    if any(map(source.meant_field, source.carried)):
+        found.append(check("field_names", "No carried column has nearly a field's name.", partial(_near_names, source)))
+    if source.named_values:
+        found.append(
+            check(
+                "named_values",
+                "Each value that the study singles out is in the extract.",
+                partial(_named_values, noun, source),
+            )
+        )
+    if source.precedence is None:
+        found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
+    if source.repeated_rows is None and not source.merges_repeated_rows:
+        found.append(finding_warning(noun, "repeated_row", "No row repeats another without an identifier.", _REPEATED))
+    return found
+
+
+def reading_check(noun: str) -> Check:
+    description = "The files were read without a doubt."
+
+    def judge(inventory: Inventory) -> Verdict:
+        files = inventory.db.rows("select file, doubts from {files} where doubts != ''", files=name(f"{noun}_files"))
+        doubts = [tr("{file:s}: {doubts:s}", file=file, doubts=doubts) for file, doubts in files[:_MOST_FILES]]
+        if len(files) > _MOST_FILES:
+            doubts.append(tr("The table {noun:s}_files has those of the other files.", noun=noun))
+        return warn_if(files, " ".join(doubts), description)
+
+    return Check(f"{noun}_reading", f"cleaned_{noun}s", description, judge)
+
+
+def _row_limit(noun: str, inventory: Inventory) -> Verdict:
+    ends = inventory.db.rows("select file, max(line) from {raw} group by 1 order by 1", raw=name(f"raw_{noun}s"))
+    cut = [tr("{file} (line {line:,})", file=file, line=line) for file, line in ends if line in _EXCEL_ROWS]
+    return warn_if(
+        cut,
+        tr(
+            "{cut} stops exactly at Excel's row limit, so the extract was probably cut. The missing rows "
+            "carry no reserve, and if the file was sorted, the table describes only a part of the portfolio.",
+            cut=listing(cut),
+        ),
+        "No file stops at Excel's row limit.",
+    )
+
+
+def _short_years(noun: str, inventory: Inventory) -> Verdict:
+    files = inventory.db.rows("select file from {files} where short_years", files=name(f"{noun}_files"))
+    return warn_if(
+        files,
+        tr(
+            "{files} has years of two digits. A birth is placed within the 100 years before the row's start, "
+            "and an end within the 95 after it: anyone who was over 99 at the start is read as a child.",
+            files=listing(file for (file,) in files),
+        ),
+        "Every year has four digits.",
+    )
+
+
+def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
+    db, raw = inventory.db, name(f"raw_{noun}s")
+    absent = [
+        tr("value {place} of {setting}", place=place, setting=setting)  # not the value itself, which may be a person's
+        for setting, key, values in source.named_values
+        for place, value in enumerate(values, start=1)
+        if not db.value(
+            "select 1 from {raw} where {found} limit 1",
+            raw=raw,
+            found=has_value(db, source, raw, key, [value], setting),
+        )
+    ]
+    return warn_if(
+        absent,
+        tr(
+            "No row of the {noun}s has {absent}. If it is misspelt, the rows meant are in the tables and the "
+            "reserves like any other.",
+            noun=noun,
+            absent=listing(absent),
+        ),
+        "Each value that the study singles out is in the extract.",
+    )
+
+
+def _precedence(noun: str, inventory: Inventory) -> Verdict:
+    replaced = inventory.db.value(
+        "select count(*) from {findings} join {raw} using (row_id) where rule = 'superseded' and as_of is null",
+        findings=name(f"{noun}_findings"),
+        raw=name(f"raw_{noun}s"),
+    )
+    return warn_if(
+        replaced,
+        tr(
+            "{rows} gave way to a later file's. If that file is the older, exits are lost and exposure is "
+            'overstated. Confirm with {noun}s.precedence = "last", or set "first".',
+            rows=counted(replaced, "row"),
+            noun=noun,
+        ),
+        "No file replaces another's rows by default.",
+    )
+
+
+def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
+    db, day = inventory.db, inventory.day
+    if day >= day.today():
+        return Verdict(
+            False,
+            tr(
+                "{quarter} is not over: its last days count as exposure, but can hold no event.",
+                quarter=inventory.quarter,
+            ),
+        )
+    last = db.value(
+        """select max(moment) from (select unnest([{start}, end_date, as_of]) as moment from {raw})
+        where moment <= $day::date + 366""",
+        start=name(start),
+        raw=name(f"raw_{noun}s"),
+        day=day,
+    )
+    return warn_if(
+        last is None or last < inventory.quarter.start,
+        tr(
+            "Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the "
+            "inventory. Whatever was open then is taken as open since, with no event: rates are too low, and "
+            "new rows carry no reserve.",
+            noun=noun,
+            last=last,
+        ),
+        "The extract has dates in the inventory's quarter or later.",
+    )
+
+
+def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
+    words, effect = _HEAPS[key]
+    found = inventory.db.rows(
+        """select day(min({key})), monthname(min({key})), count(*), sum(count(*)) over () from {cleaned} where {key} is
+        not null
+        group by month({key}), day({key}) order by 3 desc, 1, 2 limit 1""",
+        key=name(key),
+        cleaned=name(f"cleaned_{noun}s"),
+    )
+    number, month, heap, total = found[0] if found else (1, "", 0, 1)
+    day = f"{number} {word(month)}"
+    is_mid_year = (number, month) == (1, "July") and heap > 0.95 * total  # as a year alone is read, and rightly
+    return warn_if(
+        not is_mid_year and heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
+        tr(
+            "{share:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
+            share=heap / total,
+            words=words,
+            day=day,
+            effect=effect,
+        ),
+        tr("No day of the year stands out among the {words}.", words=words),
+    )
+
+
+def _follows_exit(inventory: Inventory) -> Verdict:
+    share = share_following_exit(inventory.db, Sql("cleaned_claims"))
+    return warn_if(
+        share is not None,
+        tr(
+            "Of the long claims that end in a later year, {share:.0%} are first paid in the year in which "
+            "they end. The column behaves like the start of the last payment period, not of the first. Claims "
+            "then enter the risk set just before they leave it, and the table is far too light: remove "
+            "first_paid_date from the mapping, or map a true waiting period.",
+            share=share or 0,
+        ),
+        "First paid dates do not follow the year of the end.",
+    )
+
+
+def _mass_exits(noun: str, inventory: Inventory) -> Verdict:
+    since = min((section.window_at(inventory.quarter).start for section in inventory.study.observed), default=None)
+    days = inventory.db.rows(
+        """
+        with exits as (
+            select end_date, count(*) as exits from {cleaned}
+            where end_reason != 'open' and end_date <= $day and ($since::date is null or end_date >= $since) group by 1)
+        select end_date, exits from exits
+        where exits >= 30 and exits > 0.02 * (select count(*) from {cleaned})
+            and exits > 20 * (select sum(exits) / greatest(max(end_date) - min(end_date), 90) from exits)
+        order by exits desc
+        """,
+        cleaned=name(f"cleaned_{noun}s"),
+        day=inventory.day,
+        since=since,
+    )
+    effect = (
+        "A transfer or a purge is harmless if cover really ended then. If it closed rows that had ended earlier, their "
+        "exposure is too long, and the table overstates survival."
+    )
+    if any(day == inventory.day for day, _ in days):
+        effect += tr(
+            " Rows that end on the inventory date carry no reserve: if they go on, map their end reason to `open`."
+        )
+    return warn_if(
+        days,
+        tr(
+            "Exits are massed on single days: {days}. {effect}",
+            days=listing((tr("{exits:,} on {day}", exits=exits, day=day) for day, exits in days), most=3),
+            effect=effect,
+        ),
+        "No day holds a mass of exits.",
+    )
+
+
+def _near_names(source: Source, _: Inventory) -> Verdict:
+    slips = (
+        tr(
+            "{key:s} is only carried along, and changes no figure. If it means {field:s}, name it so.",
+            key=key,
+            field=source.meant_field(key),
+        )
+        for key in source.carried
+        if source.meant_field(key)
+    )
+    return Verdict(False, " ".join(slips))
+
+
+def finding_warning(noun: str, rule: str, description: str, effect: str) -> Check:
+    """A warning that is raised when a cleaning rule has touched any row."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        db, findings = inventory.db, f"{noun}_findings"
+        rows = db.value("select count(*) from {findings} where rule = $rule", findings=name(findings), rule=rule)
+        return warn_if(
+            rows,
+            tr(
+                "{rows}: {effect} First: {places}.",
+                rows=counted(rows, "row"),
+                effect=effect,
+                places=first_lines(db, findings, [rule]),
+            ),
+            description,
+        )
+
+    return Check(f"{noun}_{rule}", f"cleaned_{noun}s", description, judge)

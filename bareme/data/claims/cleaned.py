@@ -1,0 +1,207 @@
+"""Cleaned claims: rows are screened, then gathered into claims as they stood at the inventory date."""
+
+from datetime import date
+
+from bareme.core.clock import MONTHS
+from bareme.core.dates import add_months
+from bareme.core.sql import Database, Sql, compose, joined, literal, name
+from bareme.data.claims import linking, reversals
+from bareme.data.claims.amounts import is_negative, lines_add_up
+from bareme.data.claims.benefit import write_benefits
+from bareme.data.claims.grouping import write_members
+from bareme.data.claims.netting import write_stretches
+from bareme.data.claims.payment_lines import NO_END, drop_lines, write_lines
+from bareme.data.claims.periods import write_periods
+from bareme.data.claims.standing import write_standing
+from bareme.data.claims.summary import summaries
+from bareme.data.cleaning.screening import (
+    Screening,
+    has_negative_amount,
+    has_value,
+    kept_fields,
+    out_of_order,
+    repaired_rows,
+)
+from bareme.study.model import Study
+from bareme.study.sources import Claims
+
+# For each rule, the date that must not come before the other.
+DATE_ORDER = {
+    "end_before_start": ("end_date", "occurrence_date"),
+    "start_before_birth": ("occurrence_date", "birth_date"),
+    "paid_before_occurrence": ("first_paid_date", "occurrence_date"),
+    "term_before_start": ("cover_end_date", "occurrence_date"),
+    "invalidity_before_start": ("invalidity_date", "occurrence_date"),
+    "reported_before_event": ("report_date", "event_date"),
+}
+EVENT_DATE = Sql("occurrence_date")
+_LONGEST_YEARS = 60
+_OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these go into `claim_periods`
+
+_ONLY_A_LATE_PENSION = f"""coalesce(invalidity_date = first_paid_date
+    and invalidity_date - occurrence_date > {MONTHS.last_day + 31}, false)"""
+
+_REMARKS = {
+    "first_paid_filled": "_undated and waiting_days > 0",
+    "taken_over": "_taken_over",
+    "retired": "_retired",
+    "ended_by_death": "_ended_by_death",
+    "one_off_amount": "_one_off and status != 'closed'",
+    "negative_period": "row_id in (select _claim from stretches where _overdrawn)",
+    "sick_while_invalid": f"""row_id in (
+        select _claim from stretches join (select row_id as _claim, invalidity_date as _since from claims_now
+            where invalidity_date is not null) using (_claim)
+        where not _of_pension and not _reversed and last_day >= _since and last_day < {NO_END})""",
+    "pension_start_unknown": f"status = 'invalidity' and {_ONLY_A_LATE_PENSION}",
+    "within_waiting_period": "incapacity_end < first_paid_date and incapacity_reason not in ('invalidity', 'open')",
+    "assumed_recovery": "_assumed",
+    "stale_open": "_stale",
+    "cover_ended": "_cut",
+    "direct_invalidity": "incapacity_end < first_paid_date and incapacity_reason = 'invalidity'",
+    "longer_than_three_years": f"""least(incapacity_end, $day) - occurrence_date >= {MONTHS.last_day}
+        and not {_ONLY_A_LATE_PENSION}""",
+    "same_stoppage": "stoppage != row_id",
+}
+
+
+def claim_source(study: Study) -> Claims:
+    assert study.claims is not None
+    return study.claims
+
+
+def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
+    """From `raw_claims`, write `cleaned_claims`, `claim_periods`, `claim_findings` and `claim_merges`."""
+    source = claim_source(study)
+    screening = _screen(db, study, inventory_date)
+    _gather(db, study, Sql("accepted"), Sql("from repaired"), inventory_date, "claims_now")
+    write_periods(db, study, source, "claims_now", inventory_date)
+    _record_merges(db, source, screening)
+    screening.record("claims_now", {rule: Sql(condition) for rule, condition in _REMARKS.items()}, day=inventory_date)
+    db.run(
+        """create or replace table claim_merges as
+        select row_id, file, line, _claim as into_row_id from members join raw_claims using (row_id)
+        where _claim != row_id and _claim in (select row_id from claims_now) order by row_id"""
+    )
+    _drop_workings(db)
+    db.run(
+        """create or replace table cleaned_claims as
+        select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity,
+            maternity_since, stoppage
+        from claims_now order by row_id""",
+        fields=joined(map(name, _fields(study))),
+    )
+    screening.finish()
+    db.drop("claims_now", "linked_claims")
+
+
+def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
+    """Write a temporary table like `cleaned_claims`, from what was known on an earlier day."""
+    every_row = _completed_rows(db, study)
+    rows = compose(
+        """(from ({rows}) anti join (from claim_findings where action in ('rejected', 'excluded')
+            or rule in ('duplicate', 'superseded', 'reversed')) using (row_id))""",
+        rows=every_row,
+    )
+    _gather(db, study, rows, every_row, day, target)
+    _drop_workings(db)
+    db.drop("linked_claims")
+    if study.continuance and "continuance_leaf" in study.continuance.segments:
+        db.run(
+            """create or replace temp table {target} as from {target} left join (
+                select row_id, continuance_leaf from cleaned_claims union all
+                select merged.row_id, continuance_leaf from claim_merges merged
+                join cleaned_claims claim on claim.row_id = into_row_id) using (row_id)""",
+            target=name(target),
+        )
+
+
+def _screen(db: Database, study: Study, day: date) -> Screening:
+    source = claim_source(study)
+    # What tells a line from another, so that a later file replaces it: a reversal is not the payment restated.
+    start = ["occurrence_date", "_negative"]
+    if source.rows == "periods":
+        start.append("first_paid_date")
+    if "payment_date" in source.given:
+        start.append("payment_date")
+    screening = Screening(db, source, "raw_claims", "claim_findings", start, rows=_completed_rows(db, study))
+    rejections = out_of_order(DATE_ORDER, EVENT_DATE) | {
+        "end_before_invalidity": reversals.ends_before_invalidity(source),
+        "implausible_age": Sql("completed_years(birth_date, occurrence_date) not between $youngest and $oldest"),
+        "implausible_duration": Sql("completed_years(occurrence_date, least(end_date, $day)) >= $longest"),
+        "negative_amount": joined([has_negative_amount(source), reversals.reverses_nothing(source)], " or "),
+    }
+    if study.link:
+        rejections |= linking.REJECTIONS
+    screening.set_aside(
+        Sql(
+            "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
+            "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
+        ),
+        rejections,
+        cancelled=reversals.cancelled_pairs(source, day),
+        youngest=source.plausible_ages[0],
+        oldest=source.plausible_ages[1],
+        day=day,
+        longest=_LONGEST_YEARS,
+    )
+    return screening
+
+
+def _gather(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> None:
+    """From the lines in use, `rows`, to claims. Each step leaves a temporary table for the next."""
+    source = claim_source(study)
+    write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
+    write_members(db, source)
+    write_stretches(db, source, day)
+    reversals.keep_end_reasons(db, source, every_row, day)
+    write_benefits(db, day)
+    write_standing(db, study, source, summaries(db, _fields(study)), day, target)
+
+
+def _drop_workings(db: Database) -> None:
+    drop_lines(db)
+    db.drop("members", "pieces", "stretches", "benefits", "gathered", "after_death")
+
+
+def _record_merges(db: Database, source: Claims, screening: Screening) -> None:
+    """Say what became of each accepted line that does not stand for a claim."""
+    db.run(
+        """create or replace temp table fates as
+        select row_id, file, line, case
+            when known._file is null then 'after_inventory'
+            when coalesce(_claim, row_id) in (from after_death) then 'starts_after_death'
+            when coalesce(_claim, row_id) not in (select row_id from claims_now) then 'reversed'
+            when _joined in ('overlapping_period', 'relapse') then _joined
+            when row_id in (select row_id from pieces where _overlaps) then $on_shared_days
+            else 'payment_period' end as _fate
+        from (select row_id, file, line from accepted anti join claims_now using (row_id))
+        left join (select row_id, _file from known_lines) known using (row_id) left join members using (row_id)""",
+        on_shared_days="added_amount" if lines_add_up(source) else "overlapping_period",
+    )
+    fates = [fate for (fate,) in db.rows("select distinct _fate from fates")]
+    if fates:
+        screening.record("fates", {fate: compose("_fate = {fate}", fate=literal(fate)) for fate in fates})
+    db.drop("fates")
+
+
+def _fields(study: Study) -> list[str]:
+    fields = dict.fromkeys([*kept_fields(claim_source(study)), *study.inherited])
+    if study.link:
+        fields["contract_row_id"] = None
+    return [key for key in fields if key not in _OF_A_LINE]
+
+
+def _completed_rows(db: Database, study: Study) -> Sql:
+    """The raw rows, with what their contracts add to them."""
+    source = claim_source(study)
+    rows = compose(
+        """select *, {leave} or state is not distinct from 'maternity' as maternity, {negative} as _negative
+        from ({rows})""",
+        leave=has_value(db, source, name("raw_claims"), "cause", source.maternity_causes, "maternity_causes"),
+        negative=is_negative(source),
+        rows=repaired_rows(source, "raw_claims"),
+    )
+    if not study.link:
+        return compose("select *, null::date as _death, false as _taken_over from ({rows})", rows=rows)
+    linking.write_linked_rows(db, study, source, rows, "linked_claims")
+    return Sql("from linked_claims")

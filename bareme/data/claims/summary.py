@@ -1,0 +1,67 @@
+"""One row for each claim, from its lines."""
+
+from collections.abc import Sequence
+
+from bareme.core.sql import Database, Sql, compose, joined, name
+from bareme.data.claims.payment_lines import NO_END
+from bareme.study.fields import CLAIM_TERMS
+
+# The line that ends last gives these together. Once a pension is paid, it is the pension's last.
+_ENDING = ("end_date", "end_reason", "as_of", "maternity", "_pension", "_next")
+_FROM_LATEST = ("contract_id", "cover_end_date", "settlement_date", "death_benefit", "yearly_benefit")
+_EARLIEST = ("invalidity_date", "report_date", "_death")
+_SPECIAL = {
+    # Days of maternity leave are not days at risk of recovery.
+    "first_paid_date": "coalesce(min(first_paid_date) filter (not maternity), min(first_paid_date))",
+    "cause": "coalesce(arg_min(cause, _rank) filter (not maternity), arg_min(cause, _rank))",
+    "monthly_benefit": "arg_max(_sick_rate, _rank)",
+    "maternity_since": """if(arg_min(maternity, _rank), min(occurrence_date),
+        min(first_paid_date) filter (maternity))""",
+}
+
+
+def summaries(db: Database, fields: Sequence[str]) -> Sql:
+    """A query for the claims of `lines`, under the `row_id` of their first line. It reads the table `gathered`.
+
+    A field comes from the first line that has it, but for those listed above.
+    """
+    kept = [*fields, "fingerprint", "_life", "_death", "_undated", "_taken_over", "maternity_since"]
+    kept = [key for key in kept if key not in _ENDING]
+    db.run(
+        """create or replace temp table gathered as
+        select _claim, {values}, unnest(arg_max(struct_pack({ending}),
+            (_pension, coalesce(end_date, {no_end}), coalesce(end_reason != 'open', false), _rank)))
+        from lines join members using (row_id) where not _negative group by _claim""",
+        values=joined(Sql(f"{_gathering(key)} as {name(key)}") for key in kept),
+        ending=joined(map(name, _ENDING)),
+        no_end=NO_END,
+    )
+    return compose(
+        """
+        select row_id, file, line, {columns}, false as _one_off, null::date as _regular_until
+        from (select * replace (_sick_rate as monthly_benefit), occurrence_date as maternity_since from lines)
+        anti join members using (row_id) where not _negative
+        union all
+        select row_id, file, line, {columns}, coalesce(_one_off, false), _regular_until
+        from (
+            select gathered.* replace (coalesce(_sick_benefit, _pension_benefit, monthly_benefit) as monthly_benefit,
+                coalesce(12 * _pension_benefit, _promised_pension, yearly_benefit) as yearly_benefit,
+                coalesce(_on_death, death_benefit) as death_benefit), _one_off, _regular_until
+            from gathered left join benefits using (_claim))
+        join (select row_id, file, line from known_lines) on row_id = _claim
+        """,
+        columns=joined(map(name, [*kept, *_ENDING])),
+    )
+
+
+def _gathering(key: str) -> str:
+    if key in _SPECIAL:
+        return _SPECIAL[key]
+    if key in _EARLIEST:
+        return f"min({name(key)})"
+    if key in CLAIM_TERMS:  # those of its latest contract, and none of a former one
+        return f"""if(arg_max(contract_id, _rank) filter ({key} is not null)
+            is not distinct from arg_max(contract_id, _rank), arg_max({key}, _rank), null)"""
+    if key in _FROM_LATEST:
+        return f"arg_max({name(key)}, _rank)"
+    return f"arg_min({name(key)}, _rank)"

@@ -1,0 +1,1 @@
+"""Any ordinary file, as a table of typed fields."""

@@ -1,0 +1,75 @@
+"""Columns of codes: sex, end reasons, and the categories that a study carries along."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bareme.core.errors import InputError, counted, listing
+from bareme.core.sql import Database
+from bareme.core.text import folded, quoted
+from bareme.data.reading.distinct import Value, distinct_values
+from bareme.data.reading.none import NONE
+from bareme.data.reading.text_table import TextTable
+from bareme.study.fields import Field
+
+SEXES = {
+    "M": ("m", "h", "1", "male", "man", "men", "homme", "hommes", "masculin", "masc", "mr", "m.", "monsieur"),
+    "F": ("f", "2", "female", "woman", "women", "w", "femme", "femmes", "feminin", "fem", "mme", "mlle", "madame",
+          "mademoiselle", "mrs", "ms", "miss"),
+    "U": ("u", "x", "i", "0", "9", "unknown", "unk", "inconnu", "inconnue", "indetermine", "autre", "other", "nc",
+          "nr", "nd", "non renseigne", "non precise", "not specified"),
+}  # fmt: skip
+MOST_CODES = 30  # beyond this a column is not one of codes, and may well hold people's names
+
+
+def code_key(text: str) -> str:
+    """A code without its case and accents. A spreadsheet turns 01 into 1, and a statistics package 1 into 1.0."""
+    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", folded(text))
+
+
+def read_codes(
+    db: Database, table: TextTable, key: str, field: Field, title: str, spellings: Mapping[str, tuple[str, ...]]
+) -> pd.DataFrame:
+    """The `code` of each `text` in a column. A code that is known to Bareme must be mapped; others stay as written."""
+    usual = SEXES if field.kind == "sex" else {code: (code,) for code in field.codes}
+    meanings: dict[str, str | None] = dict.fromkeys(NONE)
+    for vocabulary in (usual, spellings):
+        meanings |= {code_key(text): code for code, texts in vocabulary.items() for text in texts}
+    values = distinct_values(db, table, title)
+    keys = [code_key(value.text) for value in values]
+    if field.codes:
+        unknown = [value for value, found in zip(values, keys, strict=True) if found not in meanings]
+        # 0/1 may be either way round, and beside H, M may be Madame.
+        if field.kind == "sex" and not spellings and set(keys) - set(NONE) in ({"0", "1"}, {"0"}, {"h", "m"}):
+            unknown = [value for value, found in zip(values, keys, strict=True) if found not in NONE]
+        if unknown:
+            raise _unmapped(table, key, field, title, unknown, values)
+    # Spellings of one category that differ by case or accents are one segment, under the commonest.
+    for value, found in sorted(zip(values, keys, strict=True), key=lambda pair: (-pair[0].rows, pair[0].text)):
+        meanings.setdefault(found if not found.isdecimal() or found in meanings else value.text, _tidy(value.text))
+    texts = ["", *(value.text for value in values)]
+    codes = [meanings[""], *(meanings.get(found, value.text) for value, found in zip(values, keys, strict=True))]
+    return pd.DataFrame({"text": texts, "code": codes}, dtype="str")
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _unmapped(
+    table: TextTable, key: str, field: Field, title: str, unknown: list[Value], values: list[Value]
+) -> InputError:
+    place = f"{table.label}, line {unknown[0].line}"
+    if len(values) > MOST_CODES and len(unknown) > len(values) / 2:
+        return InputError(
+            f'{place}: "{title}" has {len(values):,} different values, too many for {key}. Check it under `columns`.'
+        )
+    lost = listing((f"{quoted(v.text)} ({counted(v.rows, 'row')}, line {v.line})" for v in unknown), most=MOST_CODES)
+    return InputError(
+        f'{place}: "{title}" holds values that are not mapped: {lost}. '
+        f"The values found are {listing((quoted(value.text) for value in values), most=MOST_CODES)}. "
+        f"List each under `values.{key}` as one of {listing(field.codes)}, as in "
+        f"{field.codes[0]} = [{quoted(unknown[0].text)}]."
+    )

@@ -1,0 +1,218 @@
+"""Columns of dates. The order of day and month is decided on all the values, and a doubt stops the reading."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from bareme.core.errors import InputError, counted
+from bareme.core.language import tr
+from bareme.core.sql import Database, Sql, compose
+from bareme.core.text import quoted
+from bareme.data.reading.bare_numbers import Respelling, has_six_digits, respelling
+from bareme.data.reading.date_forms import Readings, counts_as_excel, readings
+from bareme.data.reading.distinct import Value, distinct_values
+from bareme.data.reading.text_table import TextTable
+from bareme.study.fields import PRECISIONS, Field
+
+_Column = list[tuple[Value, Readings]]
+
+# What Access, LibreOffice and SQL Server write for a date that was never given. Only some dates may be lacking.
+_DAY_ZERO = ("1899-12-30", "1899-12-31", "1900-01-01")
+_MAY_NEVER_COME = (
+    *("end_date", "death_date", "term_date", "cover_end_date"),
+    *("invalidity_date", "report_date", "settlement_date", "payment_date"),
+)
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """How a column is read: `lookup` has `text`, `day` (ISO text), `short_year` and `unreadable`."""
+
+    key: Sql
+    lookup: pd.DataFrame
+    instants: bool  # the column gives moments, so a period ends on the day before
+
+
+def without_time(column: Sql) -> Sql:
+    """A value less its time of day. A time that names its zone stays, since the zone may move the date.
+
+    DB2 writes its times as in 1952-01-20-00.00.00.000000.
+    """
+    return compose(
+        r"""case when contains({c}, ':')
+            then regexp_replace({c}, '(?i)[ T:,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?$', '')
+            when length({c}) >= 19 then regexp_replace({c}, '-\d\d\.\d\d\.\d\d(\.\d+)?$', '')
+            else {c} end""",
+        c=column,
+    )
+
+
+def read_dates(db: Database, table: TextTable, columns: Mapping[str, tuple[str, Field]]) -> dict[str, DateColumn]:
+    """Decide how to read each of a file's date columns, given for each field's name with its title."""
+    keys = {key: without_time(table.column(title)) for key, (title, _) in columns.items()}
+    values = {key: distinct_values(db, table, title, keys[key]) for key, (title, _) in columns.items()}
+    six_digits = any(map(has_six_digits, values.values()))
+    spellings = {
+        key: respelling(values[key], table.options, is_birth=key.endswith("birth_date"), six_digits_nearby=six_digits)
+        for key in columns
+    }
+    read = {
+        key: _one_compact_form([(v, readings(spelling.texts.get(v.text, v.text), table.options)) for v in values[key]])
+        for key, spelling in spellings.items()
+    }
+    whole_file = sum(map(_evidence, read.values()), Counter[str]())
+    result = {}
+    for key, (title, field) in columns.items():
+        column = _as_the_field_allows(table, title, field, read[key])
+        _refuse_traps(table, title, column, spellings[key])
+        order = _order(table, title, column, whole_file)
+        serials = not counts_as_excel(table.options) or any((r.serial or 0) > 2100 for _, r in column)
+        days = [_choose(reading, order, serials=serials) for _, reading in column]
+        lookup = pd.DataFrame(
+            {
+                "text": pd.Series([value.text for value, _ in column], dtype="str"),
+                "day": pd.Series([day and day.isoformat() for day in days], dtype="str"),
+                "short_year": pd.Series([reading.short_year for _, reading in column], dtype=bool),
+                "unreadable": pd.Series(
+                    [not (d or r.none) for d, (_, r) in zip(days, column, strict=True)], dtype=bool
+                ),
+            }
+        )
+        if key in _MAY_NEVER_COME:
+            lookup["day"] = lookup["day"].mask(lookup["day"].isin(_DAY_ZERO))
+        result[key] = DateColumn(keys[key], lookup, spellings[key].instants)
+        if form := spellings[key].form:
+            table.notes.append(tr("{column:s} was read as {form:s}.", column=title, form=form))
+        if order and any(len(set(reading.by_order.values())) > 1 for _, reading in column):
+            table.notes.append(tr("{column:s} was read {order}.", column=title, order=order.replace("_", " ")))
+    return result
+
+
+def _as_the_field_allows(table: TextTable, title: str, field: Field, column: _Column) -> _Column:
+    """A month or a year alone will do for a birth, with a warning, and never for the start of a stoppage."""
+    dated_rows = sum(value.rows for value, reading in column if not reading.none)
+    for precision in ("month", "year"):
+        vague = [value for value, reading in column if reading.precision == precision]
+        rows = sum(value.rows for value in vague)
+        if not rows:
+            continue
+        if PRECISIONS.index(precision) <= PRECISIONS.index(field.coarsest):
+            table.doubts.append(
+                tr(
+                    "In {rows}, {column:s} gives no more than the {precision}. Its middle was taken, which is right "
+                    "on average.",
+                    rows=counted(rows, "row"),
+                    column=title,
+                    precision=precision,
+                )
+            )
+        elif 2 * rows > dated_rows:
+            raise InputError(
+                f'{table.label}, line {vague[0].line}: {quoted(vague[0].text)} in "{title}" looks like a {precision}, '
+                "and this field needs the day. Export whole dates, or map another column."
+            )
+        else:
+            column = [(value, Readings() if each.precision == precision else each) for value, each in column]
+    return column
+
+
+def _one_compact_form(column: _Column) -> _Column:
+    """Among dates like 19600229, 20121920 is a slip, not 20 December 1920; and the other way round."""
+    compact = [
+        (value.rows, bool(reading.by_order)) for value, reading in column if reading.compact and not reading.none
+    ]
+    year_last = 2 * sum(rows for rows, last in compact if last) > sum(rows for rows, _ in compact)
+    return [(v, Readings() if r.compact and not r.none and bool(r.by_order) != year_last else r) for v, r in column]
+
+
+def _evidence(column: _Column) -> Counter[str]:
+    """For each order, the rows that fit it."""
+    votes = Counter[str]()
+    for value, reading in column:
+        for order in reading.by_order:
+            votes[order] += value.rows
+    return votes
+
+
+def _leaders(votes: Counter[str], among: list[str]) -> list[str]:
+    return [order for order in among if votes[order] == max(votes[other] for other in among)]
+
+
+def _order(table: TextTable, title: str, column: _Column, whole_file: Counter[str]) -> str | None:
+    votes = _evidence(column)
+    if not votes:
+        return None
+    if stated := table.options.date_order:
+        return stated
+    orders = ["day_first", "month_first", "year_first"]
+    leaders = _leaders(whole_file, _leaders(votes, orders))
+    # Nobody writes 31/12/24 for a day of 2031, unless something in the file says so.
+    if len(leaders) > 1 and all("/" in v.text or "." in v.text for v, r in column if "year_first" in r.by_order):
+        leaders = [order for order in leaders if order != "year_first"]
+    order = leaders[0]
+
+    if len(leaders) > 1 and votes[order] < sum(v.rows for v, r in column if r.by_order):
+        # As many rows prove one order as the other: the first to speak sets it, and the others are rejected.
+        proofs = (r.by_order for _, r in column if len(set(r.by_order) & set(leaders)) == 1)
+        if (proof := next(proofs, None)) is not None:
+            return next(leader for leader in leaders if leader in proof)
+    rivals = leaders[1:]
+    # One mistyped 01/13/2020 must not turn a whole column of firsts of the month around.
+    usual = _leaders(whole_file - votes, orders)[0]
+    if usual != order and votes[order] - votes[usual] < 0.05 * votes[order]:
+        rivals.append(usual)
+    for value, reading in column:
+        if len({reading.by_order[o] for o in (order, *rivals) if o in reading.by_order}) > 1:
+            meanings = " or ".join(str(reading.by_order[o]) for o in (order, *rivals) if o in reading.by_order)
+            raise InputError(
+                f'{table.label}, line {value.line}: {quoted(value.text)} in "{title}" may be {meanings}, and the file '
+                f"does not settle it. Set date_order = {' or '.join(map(quoted, (order, *rivals)))}."
+            )
+    return order
+
+
+def _choose(reading: Readings, order: str | None, *, serials: bool) -> date | None:
+    if reading.serial is not None and not serials:
+        return None  # a stray 1960 among written dates is a year, not a day of 1905
+    return reading.by_order.get(order or "", reading.fixed)
+
+
+def _refuse_traps(table: TextTable, title: str, column: _Column, spelling: Respelling) -> None:
+    """Columns that would read without a fault, and wrongly."""
+
+    def refuse(value: Value, problem: str) -> InputError:
+        return InputError(f'{table.label}, line {value.line}: {quoted(value.text)} in "{title}" {problem}')
+
+    dated = [(value, reading) for value, reading in column if not reading.none]
+    if spelling.doubtful:
+        raise refuse(
+            spelling.doubtful,
+            "may be a year and a month, or a whole date. For whole dates, set date_order. For months, write them "
+            "as 2012-01.",
+        )
+    for value, reading in dated:
+        if reading.utc_evening:
+            raise refuse(value, 'may be midnight of the next day, written in UTC. Set time_zone = "Europe/Paris".')
+        if (reading.serial or 0) < -1 and table.options.date_origin is None:
+            sas, r = (date(year, 1, 1) + timedelta(reading.serial or 0) for year in (1960, 1970))
+            raise refuse(
+                value,
+                f"is a count of days that Excel cannot have made. If it is SAS's {sas}, set date_origin = 1960-01-01. "
+                f"If it is R's {r}, set date_origin = 1970-01-01.",
+            )
+    # A spreadsheet set to the other order converts 02/03/2020, wrongly, and leaves 13/03/2020 as text.
+    converted = [reading.fixed for _, reading in dated if reading.fixed]
+    left = [(value, reading) for value, reading in dated if reading.by_order]
+    if (
+        min(len(converted), len(left)) >= 8
+        and all(day.day <= 12 for day in converted)
+        and all(len(set(reading.by_order) - {"year_first"}) == 1 for _, reading in left)
+    ):
+        raise refuse(
+            left[0][0],
+            "is text, while every date up to the 12th of a month was converted: a spreadsheet has probably swapped "
+            "their days and months. Export the file again without opening it in a spreadsheet.",
+        )

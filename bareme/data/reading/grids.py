@@ -1,0 +1,118 @@
+"""Small files of numbers by age, such as reference tables."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile
+from bareme.core.sql import Database, Sql, joined
+from bareme.core.text import quoted
+from bareme.data.reading.furniture import TOTAL
+from bareme.data.reading.numbers import read_numbers
+from bareme.data.reading.text_table import cell, load_text
+from bareme.data.reading.units import announced_unit
+from bareme.study.files import TableFile
+
+_MOST_CELLS = 1_000_000
+PERIOD = re.compile(r"\D*?(\d{1,3})(?:[.,]0)?\D*")
+_AGE = re.compile(r"(\D*?)(\d{1,4})(?:[.,]0+)?(\D*)")  # such as "23 ans ou moins"
+
+
+@dataclass(frozen=True)
+class AgeGrid:
+    """`values` has a row for each age and a column for each chosen title; blanks are NaN."""
+
+    values: pd.DataFrame
+    lines: dict[int, int]
+    announced_unit: int | None  # what a title says that the values are out of, where they carry no sign of their own
+
+
+def read_age_grid(
+    file: InputFile,
+    options: TableFile,
+    looks_like_header: Callable[[list[str]], float],
+    choose: Callable[[list[str]], tuple[int, list[int]]],
+    noun: str = "age",
+    number_rows: Callable[[list[str]], list[int | None]] | None = None,
+) -> AgeGrid:
+    """Read a table. From its header, `choose` gives the place of the ages and those of the values.
+
+    For rows that are not ages, `number_rows` turns their labels into consecutive numbers.
+    """
+    db = Database()
+    try:
+        table = load_text(db, file.path, file.label, options, looks_like_header)
+        age_column, columns = choose(table.header)
+        if db.value("select count(*) from text_rows") * len(columns) > _MOST_CELLS:
+            raise InputError(f"{file.label}: over {_MOST_CELLS:,} cells is too many for a table. Check the path.")
+        db.run(
+            "create temp table grid as select line, {age} as age, unnest([{places}]) as place, unnest([{cells}]) "
+            "as text "
+            "from text_rows",
+            age=cell(age_column),
+            places=joined(map(Sql, columns)),
+            cells=joined(map(cell, columns)),
+        )
+        read_numbers(db, table, "the table", Sql("text"), "numbers", rows="grid")
+        cells = db.frame(
+            """select line, age, place, text, number as value, coalesce(unreadable, false) as unreadable
+            from grid left join numbers using (text) order by line, place"""
+        )
+    finally:
+        db.close()
+    # A note under the table, or a row of units above it, has neither an age nor a number.
+    cells = cells[cells.groupby("line")["value"].transform("count").gt(0) | cells["age"].str.fullmatch(r"\d{1,3}")]
+    cells = cells[~cells["age"].fillna("").map(lambda label: bool(re.search(TOTAL, label.lower()))).astype(bool)]
+    if cells["value"].isna().all():
+        raise InputError(f"{file.label}: there is no number under the header. Check the file, or set `separator`.")
+    for line, place, text in cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy():
+        raise InputError(
+            f"{file.label}, line {line}: {quoted(text)} under {quoted(table.header[place])} is not a number. "
+            f"Correct it."
+        )
+    lines: dict[int, int] = {}
+    labels = cells[["line", "age"]].drop_duplicates().fillna("")
+    numbers = (number_rows or _ages)(labels["age"].tolist())
+    for (line, text), number in zip(labels.to_numpy(), numbers, strict=True):
+        if number is None or number in lines:
+            problem = f"is not one {noun}" if number is None else "is there twice"
+            raise InputError(f"{file.label}, line {line}: {quoted(text)} {problem}. Give one row for each {noun}.")
+        lines[number] = line
+    if missing := set(range(min(lines), max(lines))) - set(lines):
+        which = f"the {noun} after line {lines[min(missing) - 1]}" if number_rows else f"{noun} {min(missing)}"
+        raise InputError(f"{file.label}: there is no row for {which}. Give one row for each {noun}.")
+    values = cells.pivot(index="line", columns="place", values="value")
+    values = values.set_axis(list(lines)).set_axis([table.header[int(place)] for place in values.columns], axis=1)
+    has_signs = cells["text"].str.contains("[%‰]").any()
+    unit = announced_unit(table.header[columns[0]]) or announced_unit(table.title)
+    return AgeGrid(values.sort_index(), lines, None if has_signs else unit)
+
+
+def _ages(labels: list[str]) -> list[int | None]:
+    return [int(match[2]) if (match := _AGE.fullmatch(label)) else None for label in labels]
+
+
+def refuse_announced_unit(file: InputFile, options: TableFile, grid: AgeGrid) -> None:
+    """For rates that are too high as they stand. Their title may explain it."""
+    if grid.announced_unit and "per" not in options.model_fields_set:
+        raise InputError(
+            f"{file.label}: a title says that the rates are out of "
+            f'{grid.announced_unit}. Write {{ file = "{options.file}", per = {grid.announced_unit} }}.'
+        )
+
+
+def numbered_runs(cells: list[str], first: int = 0) -> list[tuple[int, list[int]]]:
+    """For each table of a header: the place of its rows' labels, and those of its columns numbered 0, 1, 2…
+
+    >>> numbered_runs(["Âge", "Mois 0", "Mois 1", "Total", "Âge", "0"])
+    [(0, [1, 2]), (4, [5])]
+    """
+    numbers = [int(match[1]) if (match := PERIOD.fullmatch(cell.strip())) else None for cell in cells]
+    runs = []
+    for start in (place for place in range(1, len(cells)) if numbers[place] == first):
+        count = next(k for k, number in enumerate([*numbers[start:], None]) if number != first + k)
+        runs.append((start - 1, list(range(start, start + count))))
+    return runs

@@ -1,0 +1,148 @@
+"""Finding the header of a table under its title."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from difflib import get_close_matches
+from itertools import zip_longest
+
+from bareme.core import limits
+from bareme.core.errors import InputError, listing
+from bareme.core.sql import Sql
+from bareme.core.text import folded, quoted
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+# The columns that a header must hold; or, when their names are not known, a score of how much cells look like it.
+Wanted = Sequence[str] | Callable[[list[str]], float]
+
+_VALUE = re.compile(r"\d[\d\s.,/:-]+\d")  # a date or a number. A lone digit may name a life
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows under a header, as a query with the text columns c0, c1…"""
+
+    header: list[str]
+    rows: Sql
+    first_line: int | None = None  # when rows follow each other line by line; otherwise they have a column `line`
+    decimal_point: bool = False  # the file's form says that a lone point is a decimal mark
+    notes: list[str] = field(default_factory=list)  # what was decided
+    doubts: list[str] = field(default_factory=list)  # what may make the figures wrong
+    titles: Sequence[Row] = ()  # the lines above the rows, which a paged export repeats
+    date_origin: date | None = None  # day zero, where the format has its own
+    marks: Sequence[str] = ()  # what may stand in the cells for a value that is lost
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of the columns. `opening` has the file's lines that are not empty, down to the header's last."""
+
+    names: list[str]
+    score: float
+    opening: list[Row]
+
+    @property
+    def line(self) -> int:
+        return self.opening[-1][0] if self.opening else 0
+
+    @property
+    def titles(self) -> list[Row]:
+        """A header that stands alone is known again by its names."""
+        return self.opening if len(self.opening) > 1 else []
+
+
+def header_key(cell: str) -> str:
+    """A column's name without what varies between exports: case, accents, spaces and punctuation.
+
+    >>> header_key(" Date d’effet ") == header_key("DATE_D_EFFET")
+    True
+    """
+    return re.sub(r"[\s_.'\"-]+", "", folded(cell))
+
+
+def header_score(cells: list[str], wanted: Wanted) -> float:
+    limited = cells[: limits.COLUMNS + 1]
+    if callable(wanted):
+        return wanted(limited)
+    return len({header_key(cell) for cell in limited} & {header_key(column) for column in wanted})
+
+
+def best_header(rows: Iterable[Row], wanted: Wanted) -> Header:
+    """The first line, or pair of lines, that looks most like the header."""
+    filled = [(line, [cell.strip() for cell in cells]) for line, cells in rows if any(map(str.strip, cells))]
+    headers = []
+    for place, (_, cells) in enumerate(filled):
+        above = filled[place - 1][1] if place else []
+        names = _told_apart(above, cells)
+        score = max(header_score(cells, wanted), header_score(names, wanted))
+        headers.append(Header(names, score, filled[: place + 1]))
+        if above and not any(map(_VALUE.fullmatch, cells)):
+            for names in _on_two_lines(above, cells, wanted):
+                headers.append(Header(names, header_score(names, wanted), filled[: place + 1]))
+    return max(headers, key=lambda header: header.score, default=Header([], 0, []))
+
+
+def _full_names(above: list[str], cells: list[str]) -> list[str]:
+    """Each name after that of its group, which stands above the group's first column.
+
+    >>> _full_names(["Id", "Date", ""], ["", "in", "out"])
+    ['Id', 'Date in', 'Date out']
+    """
+    names, group = [], ""
+    for upper, lower in zip_longest(above, cells, fillvalue=""):
+        group = upper or group
+        names.append(f"{group} {lower}".strip() if lower and lower != group else lower or upper)
+    return names
+
+
+def _told_apart(above: list[str], cells: list[str]) -> list[str]:
+    """A name that comes twice takes its group's, as two columns "Lx" do under the names of two tables."""
+    full_names = _full_names(above, cells)
+    short_uses, full_uses = Counter(cells), Counter(full_names)
+    pairs = zip(cells, full_names, strict=False)
+    return [full if short and short_uses[short] > 1 and full_uses[full] == 1 else short for short, full in pairs]
+
+
+def _on_two_lines(above: list[str], cells: list[str], wanted: Wanted) -> list[list[str]]:
+    """The ways to read a header whose names are spread over two lines."""
+    full_names = _full_names(above, cells)
+    short_names = [lower or upper for upper, lower in zip_longest(above, _told_apart(above, cells), fillvalue="")]
+    if callable(wanted):
+        return [short_names, full_names]
+    keys = set(map(header_key, wanted))
+    return [[full if header_key(full) in keys else short for short, full in zip(short_names, full_names, strict=True)]]
+
+
+def checked_header(label: str, found: Header, wanted: Wanted) -> list[str]:
+    """The header's names, once it is sure that they hold every wanted column once."""
+    line, header = found.line, found.names
+    if not header:
+        raise InputError(f"{label}: the file is empty. Export it again.")
+    limits.check_width(label, line, len(header))
+    if callable(wanted):
+        return header
+    if not found.score:  # the line may be data, with people's names in it, so it is not quoted
+        raise InputError(
+            f"{label}: none of the first {limits.HEADER_LINES} lines holds any of the columns {listing(wanted)}. "
+            "Correct the names under `columns`, give the file a header, or set `separator` or `widths`."
+        )
+    for column in wanted:
+        if not (places := positions(header, column)):
+            near = get_close_matches(column, header, n=1)
+            raise InputError(
+                f'{label}, line {line}: there is no column "{column}". '
+                + (f"Did you mean {quoted(near[0])}? " if near else "")
+                + f"The columns are {listing(map(quoted, filter(None, header)), most=30)}. Correct it under `columns`."
+            )
+        if len(places) > 1:
+            raise InputError(f'{label}, line {line}: {len(places)} columns are named "{column}". Rename all but one.')
+    return header
+
+
+def positions(header: list[str], column: str) -> list[int]:
+    """Where a column stands. Its exact name is preferred to a near one."""
+    exact = [index for index, cell in enumerate(header) if cell == column.strip()]
+    return exact or [index for index, cell in enumerate(header) if header_key(cell) == header_key(column)]

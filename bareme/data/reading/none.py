@@ -1,0 +1,10 @@
+"""The ways of writing that there is no value."""
+
+from bareme.core.sql import Sql, compose, joined, literal
+
+# In lower case. "#N/A" is not among them: a failed look-up is not the same as no value.
+NONE = ("", "na", "n/a", "n.a.", "null", "(null)", "<null>", "<na>", "none", "nan", "nat", ".", "-", "?", "\\n")
+
+
+def is_none(column: Sql) -> Sql:
+    return compose("(coalesce(lower({c}), '') in ({none}))", c=column, none=joined(map(literal, NONE)))

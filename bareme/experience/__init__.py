@@ -1,0 +1,1 @@
+"""From cleaned rows to experience tables."""

@@ -1,0 +1,1 @@
+"""The tables of incapacity, transition and invalidity."""

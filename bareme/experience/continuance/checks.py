@@ -1,0 +1,108 @@
+"""Warnings on the tables of incapacity, transition and invalidity."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bareme.core.dates import Window
+from bareme.core.errors import counted, listing
+from bareme.core.language import figure, tr
+from bareme.core.sql import compose
+from bareme.experience.continuance.experience import rests_on_reference
+from bareme.experience.continuance.flows import incapacity_spells
+from bareme.experience.continuance.report import no_experience_text
+from bareme.experience.continuance.stages import reference_tables
+from bareme.experience.exposure.split import split_exposure
+from bareme.experience.graduation.fit_checks import convergence_check, fits_check, validation_check
+from bareme.experience.graduation.table_checks import level_check, year_check
+from bareme.experience.rates.window_ends import window_end_checks
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.study.model import Study
+
+
+def continuance_checks(study: Study) -> list[Check]:
+    if not study.continuance:
+        return []
+    segments = study.continuance.segments
+    checks = [
+        *window_end_checks(
+            "continuance", "continuance_crude_rates", "exits", "claims seem to last longer than they do", _exit_cells
+        ),
+        Check("continuance_experience", "continuance_table", "The claims give a table of their own.", _experience),
+        _if_experience(fits_check("continuance", segments, "the reference's table", "continuance_table")),
+        _if_experience(
+            fits_check("transition", segments, "the reference's passages, if there is one", "transition_table")
+        ),
+        validation_check("continuance", segments, "continuance_table"),
+        convergence_check("continuance", segments),
+        convergence_check("transition", segments),
+        convergence_check("invalidity", []),
+        _if_experience(year_check("continuance")),
+    ]
+    if study.continuance.reference:
+        checks.append(_if_experience(level_check("continuance", segments)))
+    if study.reserves.disability:
+        description = "The reference tables are used as they are printed."
+        checks.append(Check("disability_reference_reach", "disability_reserves", description, _reach))
+    return checks
+
+
+def _experience(inventory: Inventory) -> Verdict:
+    if not rests_on_reference(inventory.db):
+        return Verdict(True, "The claims give a table of their own.")
+    return Verdict(False, no_experience_text(inventory.db))
+
+
+def _if_experience(check: Check) -> Check:
+    """With no experience at all, `continuance_experience` is the one warning."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        if rests_on_reference(inventory.db):
+            return Verdict(True, "There is no experience to judge.")
+        return check.judge(inventory)
+
+    return replace(check, judge=judge)
+
+
+def _exit_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
+    spells = compose("from ({s}) where first_day <= last_day", s=incapacity_spells("cleaned_claims", [], window))
+    # Exits depend on the time on claim far more than on age, so its years stand in for bands of age.
+    years = split_exposure(inventory.db, spells, [])
+    return years.assign(age=10 * years["age"])
+
+
+def _reach(inventory: Inventory) -> Verdict:
+    settings, reference = inventory.study.reserves.disability, reference_tables(inventory)
+    assert settings is not None
+    remarks = []
+    reach = inventory.db.value("select max(entry_age + period) from continuance_reference where kind = 'invalidity'")
+    end_age = inventory.db.value("select max(pension_end_age) from disability_reserves") or settings.end_age
+    if reach < end_age:
+        remarks.append(
+            tr(
+                "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
+                "at its last rate of exit.",
+                reach=reach,
+                end_age=figure(end_age, "g"),
+            )
+        )
+    rising = reference.incapacity.ages[
+        (reference.incapacity.values[:, 1:] > reference.incapacity.values[:, :-1]).any(axis=1)
+    ]
+    if len(rising) and (
+        claims := inventory.db.value(
+            "select count(*) from disability_reserves where basis = 'reference' and status = 'incapacity' and "
+            "entry_age > $age",
+            age=int(rising[0]) - 1,
+        )
+    ):
+        remarks.append(
+            tr(
+                "Survivors rise slightly at entry ages {rising} of the incapacity table, as in the official 2010 "
+                "table. It is used as printed, for {claims}.",
+                rising=listing(rising),
+                claims=counted(claims, "claim"),
+            )
+        )
+    return warn_if(remarks, " ".join(remarks), "The reference tables cover the ages that are needed.")

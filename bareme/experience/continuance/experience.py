@@ -1,0 +1,137 @@
+"""The incapacity experience of a table of claims over a window. The inventory and the back-test both use it."""
+
+from collections.abc import Collection, Mapping
+
+import pandas as pd
+
+from bareme.core.dates import Window
+from bareme.core.errors import InputError
+from bareme.core.segments import Segment, by_segment, segment_columns, stacked
+from bareme.core.sql import Database, name
+from bareme.experience.continuance.crude import crude_curves
+from bareme.experience.continuance.estimation import Estimate, Estimator
+from bareme.experience.continuance.flows import (
+    as_flows,
+    count_flows,
+    count_outlasting,
+    incapacity_spells,
+    segment_flows,
+    with_outlasting,
+)
+from bareme.experience.continuance.graduation import SurfaceContest
+from bareme.experience.references.bcac import DisabilityTables
+from bareme.stats.smoothing.reliability import default_range
+from bareme.study.continuance import Continuance
+from bareme.study.smoothing import SurfaceSmoothing
+
+_WORKING_AGES = (20, 61)
+
+
+class IncapacityExperience:
+    def __init__(
+        self,
+        db: Database,
+        claims: str,
+        settings: Continuance,
+        window: Window,
+        reference: DisabilityTables | None = None,
+    ) -> None:
+        self.segments, self.bands = settings.segments, settings.age_bands
+        self.db, self.claims, self.settings, self.window = db, claims, settings, window
+        counts = self._counts(window)
+        outlasting = count_outlasting(db, claims, self.segments, window)
+        late = dict(by_segment(outlasting, self.segments))
+        self.flows = {
+            segment: with_outlasting(flows, late.get(segment, outlasting[:0]))
+            for segment, flows in segment_flows(counts, self.segments).items()
+        }
+        self._nobody = as_flows(counts[:0])
+        self._all_ages = settings.ages or _observed_ages(counts)
+        ages = self._all_ages if settings.is_relative or counts.empty else settings.ages or _reliable_ages(counts)
+        self.has_experience = any(flows.on(ages).holds_ended_claims for flows in self.flows.values())
+        if not self.has_experience:
+            if settings.reference is None:
+                raise InputError(_nothing_to_estimate(counts, ages, window))
+            self.flows = dict.fromkeys(self._every_segment(), self._nobody) | self.flows
+        self.estimator = Estimator(settings, ages, reference, self.flows)
+
+    def default_estimator(self, segments: Collection[Segment]) -> Estimator:
+        """That of the default method, whatever the study's. Some of the `segments` may have no experience."""
+        settings = self.settings.model_copy(update={"smoothing": SurfaceSmoothing()})
+        portfolio = dict.fromkeys(segments, self._nobody) | self.flows
+        return Estimator(settings, self._all_ages, self.estimator.reference, portfolio)
+
+    def crude_rates(self) -> pd.DataFrame:
+        return stacked({segment: crude_curves(flows) for segment, flows in self.flows.items()}, self.segments)
+
+    def band_rates(self) -> pd.DataFrame:
+        """As the crude rates, with each band's first age as `entry_age`."""
+        tables = {}
+        for segment, flows in self.flows.items():
+            banded, means = flows.on(self.estimator.ages).in_bands(self.bands)
+            curves = crude_curves(banded)
+            tables[segment] = curves.assign(
+                mean_age=curves["entry_age"].map(dict(zip(banded.ages, means, strict=True)))
+            )
+        return stacked(tables, self.segments)
+
+    def tables(self) -> dict[Segment, Estimate]:
+        """Each segment's table of incapacity, for a test of the experience. Raises InputError if there is none."""
+        if not self.has_experience:
+            raise InputError(f"There are no events: no claim ends from {self.window}.")
+        return {segment: contest.estimate for segment, contest in self.contests().items()}
+
+    def contests(self) -> dict[Segment, SurfaceContest]:
+        parts = self.window.by_year() if self.settings.smoothing.compares else {}
+        counts = {year: self._counts(part) for year, part in parts.items()}
+        years = {year: segment_flows(rows, self.segments) for year, rows in counts.items() if len(rows)}
+        return {
+            key: SurfaceContest(self.estimator, flows, {year: each[key] for year, each in years.items() if key in each})
+            for key, flows in self.flows.items()
+        }
+
+    def _counts(self, window: Window) -> pd.DataFrame:
+        spells = incapacity_spells(self.claims, self.segments, window)
+        return count_flows(self.db, spells, self.segments, censoring=self.settings.censoring)
+
+    def _every_segment(self) -> list[Segment]:
+        query = "select distinct {segments} 1 as _one from {claims}"
+        rows = self.db.frame(query, segments=segment_columns(self.segments), claims=name(self.claims))
+        return [segment for segment, _ in by_segment(rows, self.segments)] or [("unknown",) * len(self.segments)]
+
+
+def _observed_ages(counts: pd.DataFrame) -> tuple[int, int]:
+    if counts.empty:
+        return _WORKING_AGES
+    return int(counts["entry_age"].min()), int(counts["entry_age"].max())
+
+
+def _reliable_ages(counts: pd.DataFrame) -> tuple[int, int]:
+    return default_range(pd.DataFrame({"age": counts["entry_age"], "events": counts["_exits"]}))
+
+
+def _nothing_to_estimate(counts: pd.DataFrame, ages: tuple[int, int], window: Window) -> str:
+    cure = "To reserve on the regulatory tables alone, add [continuance.reference]."
+    if counts.empty:
+        return (
+            f"There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
+            f"continuance.window and claims.exclude. {cure}"
+        )
+    return (
+        f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends in recovery or death from {window}. "
+        f"Check the codes under claims.values.end_reason, or widen continuance.window or continuance.ages. {cure}"
+    )
+
+
+def accounts(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
+    """A row about each segment's estimate."""
+    return stacked({segment: pd.DataFrame([each.described()]) for segment, each in estimates.items()}, segments)
+
+
+def validations(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
+    return stacked({segment: pd.DataFrame([each.validated()]) for segment, each in estimates.items()}, segments)
+
+
+def rests_on_reference(db: Database) -> bool:
+    """Whether no segment of an inventory has a table of incapacity of its own."""
+    return bool(db.value("select bool_and(note != '') from continuance_fits"))

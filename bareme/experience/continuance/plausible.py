@@ -1,0 +1,125 @@
+"""Tables of incapacity, transition and invalidity that the claims could as well have come from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio, to_hazard
+from bareme.core.segments import Segment
+from bareme.experience.continuance.estimation import Estimator
+from bareme.experience.continuance.flows import Flows
+from bareme.experience.continuance.passages import endings
+from bareme.experience.continuance.relative import RelativeFit
+from bareme.experience.references.bcac import DisabilityTables
+from bareme.stats.smoothing.validation import COCHRAN
+
+_YEARS = 55
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Each array is by table, entry age from `first_age`, and month or year. Exits are hazards."""
+
+    first_age: int
+    exits: Floats
+    passage_shares: Floats
+    invalid_exits: Floats
+
+    @property
+    def in_use(self) -> "Rates":
+        return Rates(self.first_age, self.exits[:1], self.passage_shares[:1], self.invalid_exits[:1])
+
+    def on(self, ages: Integers, years: int) -> "Rates":
+        grids = (self.exits, self.passage_shares, _nearest(self.invalid_exits, np.arange(years), axis=-1))
+        return Rates(int(ages[0]), *(_nearest(grid, ages - self.first_age, axis=-2) for grid in grids))
+
+
+class PlausibleTables:
+    """The draws of the default graduation, which `estimator` is set to. They widen where nothing was observed.
+
+    The tables in use may be others: a named method, the reference, an adopted table. So every other draw is centred
+    on them, and the rest on the default's own estimate. Raises NoFit.
+    """
+
+    def __init__(self, estimator: Estimator, invalids: Flows, count: int, random: np.random.Generator) -> None:
+        self.estimator, self.invalids, self.count, self.random = estimator, invalids, count, random
+        self.ages = estimator.table_ages
+
+    def rates(self, segment: Segment, in_use: DisabilityTables) -> Rates:
+        """The tables in use, then those that are drawn."""
+        assert in_use.transition is not None
+        assert in_use.invalidity is not None
+        ended = endings(in_use.incapacity.on(self.ages).values)
+        shares = np.clip(ratio(in_use.transition.on(self.ages).values, ended, otherwise=0), 1e-6, 1 - 1e-6)
+        invalid_exits = _hazards(in_use.invalidity.on(self.ages).prolonged(_YEARS))
+        return Rates(
+            int(self.ages[0]),
+            self.exits(segment, in_use),
+            expit(self._around(logit(shares), *self._passages, segment, logit)),
+            np.exp(self._around(np.log(invalid_exits), *self._invalidity, (), np.log)),
+        )
+
+    def exits(self, segment: Segment, in_use: DisabilityTables) -> Floats:
+        hazards = _hazards(in_use.incapacity.on(self.ages).values)
+        return floats(np.exp(self._around(np.log(hazards), *self._exits, segment, np.log)))
+
+    def observed(self, segment: Segment) -> Rates:
+        """1 at the entry ages that were observed, in the periods in which five claims were at risk."""
+        exits = self._observed(self._exits[0], segment)
+        records_passages = self._passages[0].cells[segment][1].any()
+        invalidity = self._observed(self._invalidity[0], ())
+        return Rates(int(self.ages[0]), exits, exits * records_passages, invalidity)
+
+    def _observed(self, fit: RelativeFit, segment: Segment) -> Floats:
+        exposure = fit.cells[segment][1]
+        exposed_ages = fit.ages[exposure.any(axis=1)]
+        within = (self.ages >= exposed_ages.min(initial=200)) & (self.ages <= exposed_ages.max(initial=0) + 1)
+        periods = np.pad(exposure.sum(axis=0) >= COCHRAN, (0, _YEARS if fit.kind == "invalidity" else 0))
+        return floats(within[:, None] & periods)[None]
+
+    def _around(
+        self,
+        in_use: Floats,
+        fit: RelativeFit,
+        drawn: Callable[[Segment], Floats],
+        segment: Segment,
+        link: Callable[[Floats], Floats],
+    ) -> Floats:
+        """`in_use` and the result are on the scale of the `link`."""
+
+        def on_the_grid(rates: Floats) -> Floats:
+            by_age = _nearest(link(rates), self.ages - fit.ages[0], axis=-2)
+            return _nearest(by_age, np.arange(in_use.shape[-1]), axis=-1)
+
+        draws, estimate = on_the_grid(drawn(segment)), on_the_grid(fit.rates(segment))
+        # Without observations, the default has no estimate of its own to offer.
+        on_the_tables_in_use = slice(1, None, 2) if fit.cells[segment][1].any() else slice(None)
+        draws[on_the_tables_in_use] += in_use - estimate
+        return np.concatenate([in_use[None], draws])
+
+    @cached_property
+    def _exits(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
+        return self._with_draws(self.estimator.relative_exits)
+
+    @cached_property
+    def _passages(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
+        return self._with_draws(self.estimator.relative_passages)
+
+    @cached_property
+    def _invalidity(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
+        return self._with_draws(self.estimator.relative_invalidity(self.invalids))
+
+    def _with_draws(self, fit: RelativeFit) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
+        return fit, fit.drawn(self.count, self.random)
+
+
+def _hazards(survivors: Floats) -> Floats:
+    leaving = 1 - ratio(survivors[:, 1:], survivors[:, :-1], otherwise=0)
+    return to_hazard(np.clip(leaving, 1e-6, 1 - 1e-6))
+
+
+def _nearest(values: Floats, places: Integers, axis: int) -> Floats:
+    return floats(values.take(integers(places), axis=axis, mode="clip"))

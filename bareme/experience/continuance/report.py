@@ -1,0 +1,322 @@
+"""The report's section on continuance, transition and invalidity."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.clock import RADIX
+from bareme.core.dates import Window
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.segments import by_segment
+from bareme.core.sql import Database
+from bareme.experience.continuance.experience import rests_on_reference
+from bareme.experience.graduation.report import comparison_blocks
+from bareme.experience.graduation.validation_report import surface_validation_blocks, validation_table
+from bareme.render.charts import BLUE, GREY, ORANGE, Chart, heat_map, label_ticks, segment_chart
+from bareme.render.document import WHOLE, Block, Heading, Section, Text, number, p_value, significant, table
+from bareme.study.continuance import Continuance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_MONTHS = (1, 2, 3, 6, 12, 24, 35, 36)
+_CENSORING = {
+    "daily": "until its own day",
+    "exits_first": "to the end of its month",
+    "censored_first": "until the start of its month",
+}
+
+
+def _typical_ages(crude: pd.DataFrame) -> list[int]:
+    """A young and an old entry age, each with many claims."""
+    if crude.empty:
+        return []
+    weight = crude.groupby("entry_age")["exits"].sum().cumsum()
+    return sorted({int(weight.index[np.searchsorted(weight, share * weight.iloc[-1])]) for share in (0.2, 0.85)})
+
+
+def _reference(db: Database, kind: str) -> pd.DataFrame:
+    return db.frame("select entry_age, period, value from continuance_reference where kind = $kind", kind=kind)
+
+
+def _curves_chart(
+    caption: str, rows: pd.DataFrame, segments: Sequence[str], column: str, period: str, label: str
+) -> Chart:
+    """At two entry ages, whichever of these the rows hold: the crude `column`, the `table`, and the `reference`."""
+    ages = _typical_ages(rows.dropna(subset="exits"))
+
+    def draw(axes: "Axes", own: pd.DataFrame) -> None:
+        if f"{column}_lower" in own:
+            axes.fill_between(
+                own[period],
+                RADIX * own[f"{column}_lower"],
+                RADIX * own[f"{column}_upper"],
+                color=GREY,
+                alpha=0.25,
+                linewidth=0,
+                label="95% band",
+            )
+        axes.plot(own[period], RADIX * own[column], "o", color="#3d4852", markersize=2.8, label="Crude")
+        for curve, style, colour in (("table", "-", BLUE), ("reference", "--", ORANGE)):
+            if curve in own:
+                axes.plot(own[period], own[curve], style, color=colour, label=curve.capitalize())
+        if period == "month" and column == "survival":
+            axes.set(yscale="log")
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], 0.5))
+        axes.set(xlabel=f"{period.capitalize()}s since entry", ylabel=label)
+        label_ticks(axes.yaxis, "{x:,.10g}")
+
+    chosen = rows[rows["entry_age"].isin(ages)].rename(columns={"entry_age": "entry age"}).sort_values(period)
+    return segment_chart(caption, chosen, [*segments, "entry age"], draw, size="exits")
+
+
+def crude_chart(db: Database, segments: Sequence[str]) -> Chart:
+    return _curves_chart(
+        "Kaplan-Meier curves", db.read("continuance_crude_rates"), segments, "survival", "month", "Out of 10,000"
+    )
+
+
+def _with_tables(
+    db: Database, segments: Sequence[str], own: pd.DataFrame, reference: pd.DataFrame | None
+) -> pd.DataFrame:
+    rows = db.read("continuance_crude_rates").merge(own, "inner", [*segments, "entry_age", "month"])
+    if reference is None or reference.empty:
+        return rows
+    return rows.merge(reference.set_axis(["entry_age", "month", "reference"], axis=1), "left", ["entry_age", "month"])
+
+
+def transition_chart(db: Database, segments: Sequence[str], reference: pd.DataFrame | None = None) -> Chart:
+    def accumulated(frame: pd.DataFrame, keys: list[str], month: str, column: str) -> pd.DataFrame:
+        return frame.assign(**{month: frame[month] + 1, column: frame.groupby(keys)[column].cumsum()})
+
+    own = accumulated(db.read("transition_table"), [*segments, "entry_age"], "month", "best_estimate_passages")
+    known = None if reference is None else accumulated(reference, ["entry_age"], "period", "value")
+    rows = _with_tables(
+        db, segments, own.drop(columns="passages").rename(columns={"best_estimate_passages": "table"}), known
+    )
+    return _curves_chart("Passages to invalidity so far", rows, segments, "invalidity", "month", "Out of 10,000")
+
+
+def surface_chart(db: Database, segments: Sequence[str]) -> Chart:
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        grid = rows.pivot(index="entry_age", columns="month", values="survivors")
+        exits = (1 - grid.shift(-1, axis=1) / grid).iloc[:, :-1].clip(lower=0.005)
+        heat_map(axes, 100 * exits, "{x:g}%", norm="log", cmap="viridis", vmin=0.5, vmax=100)
+        axes.set(xlabel="Months since entry", ylabel="Entry age")
+
+    return segment_chart(
+        "The chance of leaving within the month", db.read("continuance_table"), segments, draw, "survivors"
+    )
+
+
+def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: str) -> Block:
+    columns = {
+        "events": (events, WHOLE),
+        "first_period": (tr("From {unit}", unit=unit), WHOLE),
+        "last_period": (tr("To {unit}", unit=unit), WHOLE),
+        "lambda_age": ("λ, age", significant),
+        "lambda_period": (tr("λ, {unit}", unit=unit), significant),
+        "degrees_of_freedom": ("Degrees of freedom", number(1)),
+    }
+    fits = db.read(f"{name}_fits")
+    method = {"candidate": "Method"} if "candidate" in fits else {}
+    return table(
+        "The fits", fits.assign(note=fits["note"] + fits["caveat"]), {**method, **columns, "note": "Note"}, segments
+    )
+
+
+def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int]) -> Block:
+    chosen = frame[(frame["entry_age"] % 10 == 0) & frame["month"].isin(months)]
+    grid = chosen.pivot(index=[*segments, "entry_age"], columns="month", values="survivors").rename(columns=str)
+    columns = {"entry_age": ("Entry age", WHOLE)} | {
+        month: (tr("Month {month}", month=month), WHOLE) for month in grid.columns
+    }
+    return table(caption, grid.reset_index(), columns, segments)
+
+
+def no_experience_text(db: Database) -> str:
+    return tr(
+        "The claims give no experience of incapacity ({reason}). The experience basis is the reference's: it takes "
+        "the reference's tables of incapacity and of transition. That is right for a list of claims in payment. "
+        "Otherwise check claims.values.end_reason, continuance.window and continuance.ages.",
+        reason=db.read("continuance_fits")["note"].iloc[0],
+    )
+
+
+def _margin_text(settings: Continuance) -> Text:
+    if not settings.margin:
+        return Text("The tables carry no margin of prudence.")
+    return Text(
+        tr(
+            "For prudence, that table, and the table of invalidity, lower the chance of any exit but a "
+            "passage to invalidity by {share:g}%. The curves and the tests are before this margin.",
+            share=100 * settings.margin.share,
+        )
+    )
+
+
+def _section_without_experience(db: Database, settings: Continuance) -> Section:
+    survivors = db.read("continuance_table")
+    blocks = [
+        Heading("Incapacity"),
+        Text(no_experience_text(db), "warning"),
+        surface_chart(db, settings.segments),
+        _extract("The table, out of 10,000", survivors, settings.segments, _SHOWN_MONTHS),
+        _margin_text(settings),
+        *_rebased_blocks(db, settings),
+        *_invalidity_blocks(db, _reference(db, "invalidity")),
+    ]
+    return Section("Continuance", blocks)
+
+
+def _rebased_blocks(db: Database, settings: Continuance) -> list[Block]:
+    if not settings.rebase_waiting_days:
+        return []
+    return [
+        _extract(
+            tr("Out of 10,000 who outlast a waiting period of {days} days", days=days),
+            rows,
+            settings.segments,
+            (1, 3, 6, 12, 24, 36),
+        )
+        for (days,), rows in by_segment(db.read("continuance_rebased"), ["rebased_to_days"])
+    ]
+
+
+def _method_text(settings: Continuance) -> str:
+    if settings.smoothing.method == "none":
+        return tr("The monthly exit rates are not smoothed. ")
+    if settings.is_relative:
+        return tr(
+            "The monthly exit rates leave the trend of the reference, if there is one, as far as the claims show, in "
+            "level and in shape. Segments share what they have in common. A row is for an exact entry age. "
+        )
+    return tr(
+        "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
+        "the first and the last month apart, over age alone. A row is for a completed entry age, and a claim reads it "
+        "at its exact age. That overstates the reserve by about 1%, which the method `relative` does not. "
+    )
+
+
+def continuance_section(db: Database, settings: Continuance, window: Window) -> Section:
+    if rests_on_reference(db):
+        return _section_without_experience(db, settings)
+    segments, survivors, fits = settings.segments, db.read("continuance_table"), db.read("continuance_fits")
+    known = {
+        kind: _reference(db, kind) if settings.reference else None
+        for kind in ("incapacity", "transition", "invalidity")
+    }
+    own = survivors.rename(columns={"best_estimate_survivors": "table"})
+    if settings.is_relative:  # the crude curves are by completed age, which is half a year more
+        older = own.groupby([*segments, "month"])["table"].shift(-1).fillna(own["table"])
+        own["table"] = (own["table"] * older) ** 0.5
+    curves = _with_tables(db, segments, own, known["incapacity"])
+    ages = (int(fits["first_age"].iloc[0]), int(fits["last_age"].iloc[0]))
+    smoothed = curves[curves["entry_age"].between(*ages)]
+    banded = smoothed[(smoothed["month"] > 0) & (smoothed["survival_se"] > 0)]
+    inside = (banded["table"] / RADIX).between(banded["survival_lower"], banded["survival_upper"]).mean()
+    beyond = "keep their ratio to the reference's trend" if settings.reference else "are held, there being no reference"
+    blocks: list[Block] = [
+        Heading("Incapacity"),
+        Text(
+            tr(
+                "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is at risk from its "
+                "first paid day and, if censored, {censoring}. ",
+                window=window,
+                exits=counted(int(smoothed["exits"].sum()), "exit"),
+                first=ages[0],
+                last=ages[1],
+                censoring=_CENSORING[settings.censoring],
+            )
+            + _method_text(settings)
+            + tr("Beyond the ages and months observed, they {beyond}.", beyond=beyond)
+            + (
+                tr(" {inside:.0%} of the table lies within the 95% band of the crude curves.", inside=inside)
+                if len(banded)
+                else ""
+            )
+        ),
+        _curves_chart("Claims still in incapacity", smoothed, segments, "survival", "month", "Out of 10,000"),
+        surface_chart(db, segments),
+        _fits(db, "continuance", segments, "Exits", "month"),
+        _extract("The table, out of 10,000", survivors, segments, _SHOWN_MONTHS),
+        _margin_text(settings),
+    ]
+    if settings.age_bands or settings.rebase_waiting_days:
+        blocks.append(Heading("Other views of the table"))
+    if settings.age_bands:
+        bands = db.read("continuance_band_rates").groupby([*segments, "entry_age"], as_index=False)
+        columns = {"entry_age": ("From age", WHOLE), "mean_age": ("Mean age", number(1)), "exits": ("Exits", WHOLE)}
+        caption = "Age bands: each stands at its mean age, and the ages between are interpolated"
+        blocks.append(
+            table(caption, bands.agg(mean_age=("mean_age", "first"), exits=("exits", "sum")), columns, segments)
+        )
+    blocks += [
+        *_rebased_blocks(db, settings),
+        Heading("Transition to invalidity"),
+        Text(
+            "Passages compete with recovery and death. They are smoothed as a share of the claims that end in each "
+            "month. The last month holds every later ending too, so nobody who reaches it vanishes from the reserve."
+        ),
+        transition_chart(db, segments, known["transition"]),
+        _fits(db, "transition", segments, "Passages", "month"),
+        *validation_table(db.read("transition_validation"), segments, folded=True),
+        *_invalidity_blocks(db, known["invalidity"]),
+    ]
+    return Section("Continuance", blocks)
+
+
+def continuance_validation(db: Database, settings: Continuance, by_method: Sequence[str]) -> Section:
+    if rests_on_reference(db) and not db.value("select sum(events) from continuance_fits"):
+        return Section("Validation of continuance", [Text("There is no experience to judge.")], "validation")
+    blocks = [
+        *surface_validation_blocks(db, settings, by_method),
+        Heading("Actual over expected"),
+        *comparison_blocks(db, "continuance", settings.segments, "entry_age"),
+        *(_pooling_blocks(db) if settings.compared else []),
+    ]
+    return Section("Validation of continuance", blocks, "validation")
+
+
+def _pooling_blocks(db: Database) -> list[Block]:
+    tests = db.read("continuance_pooling_tests")
+    columns = {
+        "groups": ("Groups", WHOLE),
+        "statistic": ("Statistic", number(1)),
+        "degrees_of_freedom": ("Degrees of freedom", WHOLE),
+        "p_value": ("p", p_value),
+    }
+    tests["verdict"] = tests["may_be_pooled"].map({True: "May be pooled", False: "Groups differ"})
+    return [
+        Heading("May groups be pooled?"),
+        Text(
+            "Both tests compare claims of equal entry age. On very many claims, even a gap of no financial weight is "
+            "significant."
+        ),
+        table("Tests at the 5% level", tests, {"factor": "Column", "test": "Test", **columns, "verdict": "Verdict"}),
+    ]
+
+
+def _invalidity_blocks(db: Database, reference: pd.DataFrame | None) -> list[Block]:
+    heading = Heading("Invalidity")
+    if note := db.value("select note from invalidity_fits"):
+        outcome = "The table is the reference's" if db.count("invalidity_table") else "There is no table"
+        return [heading, Text(tr("{outcome}: {note}.", outcome=outcome, note=note))]
+    rows = db.read("invalidity_crude_rates").merge(
+        db.read("invalidity_table").rename(columns={"best_estimate_survivors": "table"})
+    )
+    if reference is not None and len(reference):
+        rows = rows.merge(reference.set_axis(["entry_age", "year", "reference"], axis=1), "left", ["entry_age", "year"])
+    chart = (
+        [_curves_chart("Invalids still in payment", rows, [], "survival", "year", "Out of 10,000")] if len(rows) else []
+    )
+    return [
+        heading,
+        Text("One table serves all segments."),
+        *chart,
+        _fits(db, "invalidity", [], "Exits", "year"),
+        *validation_table(db.read("invalidity_validation"), [], folded=True),
+    ]

@@ -1,0 +1,41 @@
+"""Disability tables in which claimants leave more slowly, or faster: for a margin, and for a sensitivity."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bareme.core.arrays import Floats, ratio
+from bareme.experience.references.bcac import DisabilityTables, DurationTable
+
+
+def with_exits_scaled(tables: DisabilityTables, factor: float) -> DisabilityTables:
+    """Each period's chance of leaving is multiplied, but for that of passing to invalidity, which stays as it is.
+
+    >>> survivors, passages = DurationTable(40, np.array([[100.0, 50, 20]])), DurationTable(40, np.array([[10.0, 5]]))
+    >>> halved = with_exits_scaled(DisabilityTables(survivors, passages), 0.5)
+    >>> halved.incapacity.values.round(6).tolist(), halved.transition.values.round(6).tolist()
+    ([[100.0, 70.0, 45.5]], [[10.0, 7.0]])
+    """
+    if factor == 1:
+        return tables
+    table, passing = tables.incapacity, np.zeros(1)
+    if tables.transition:
+        passing = ratio(tables.transition.on(table.ages).values, table.values[:, :-1], otherwise=0)
+    incapacity = scaled_survivors(table, factor, passing)
+    return replace(
+        tables,
+        incapacity=incapacity,
+        transition=tables.transition and DurationTable(table.first_age, passing * incapacity.values[:, :-1]),
+        invalidity=tables.invalidity and scaled_survivors(tables.invalidity, factor),
+    )
+
+
+def scaled_survivors(table: DurationTable, factor: float, spared: Floats | float = 0) -> DurationTable:
+    """`spared` is the part of each period's chance of leaving that is not multiplied."""
+    if factor == 1 or not table.values.size:
+        return table
+    leaving = 1 - ratio(table.values[:, 1:], table.values[:, :-1], otherwise=0)
+    spared = np.minimum(spared, leaving)  # the last month's passages include those that come later
+    staying = np.cumprod(np.maximum(1 - spared - factor * (leaving - spared), 0), axis=1)
+    survivors = table.values[:, :1] * np.pad(staying, ((0, 0), (1, 0)), constant_values=1)
+    return DurationTable(table.first_age, np.where(np.isnan(table.values), np.nan, survivors))

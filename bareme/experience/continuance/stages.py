@@ -1,0 +1,252 @@
+"""From cleaned claims to the tables of incapacity, transition and invalidity."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.clock import YEARS
+from bareme.core.dates import Window
+from bareme.core.segments import Segment, stacked
+from bareme.experience.continuance import report as charts
+from bareme.experience.continuance.comparison import exits_against_tables
+from bareme.experience.continuance.crude import crude_curves
+from bareme.experience.continuance.experience import IncapacityExperience, accounts, validations
+from bareme.experience.continuance.flows import invalidity_flows
+from bareme.experience.continuance.plausible import PlausibleTables
+from bareme.experience.continuance.pooling import compare_groups
+from bareme.experience.continuance.rebasing import rebase
+from bareme.experience.continuance.shocks import scaled_survivors, with_exits_scaled
+from bareme.experience.lateness.stages import late_inputs
+from bareme.experience.references.bcac import DisabilityTables, DurationTable, load_tables, tables_by_segment
+from bareme.inventory.stage import Override, Stage, observation_settings
+from bareme.inventory.working import Inventory
+from bareme.study.continuance import Continuance
+from bareme.study.model import Study
+
+
+def continuance_stages(study: Study) -> list[Stage]:
+    if not (settings := study.continuance):
+        return []
+    segments = settings.segments
+    reference = ["continuance_reference"] if settings.reference else []
+    bands = {"continuance_band_rates": "The same curves for each band of entry ages."} if settings.age_bands else {}
+    found = [
+        Stage(
+            {"continuance_reference": "The reference tables, by entry age and month or year."},
+            group="raw",
+            build=_reference,
+            settings=["continuance.reference"],
+        ),
+        Stage(
+            {
+                "continuance_crude_rates": "Daily Kaplan-Meier and Aalen-Johansen curves by entry age, read "
+                "each month.",
+                **bands,
+            },
+            group="crude_rates",
+            build=_crude_rates,
+            inputs=["cleaned_claims", *late_inputs(study, "claims")],
+            settings=[
+                *observation_settings("continuance"),
+                "continuance.censoring",
+                "continuance.ages",
+                "continuance.age_bands",
+            ],
+            chart=lambda i: charts.crude_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "continuance_table": "Claims still in incapacity, out of 10,000: smoothed, and extended by the "
+                "reference.",
+                "continuance_fits": "The method, months, λ and degrees of freedom of each segment's graduation.",
+                "continuance_smoothed_rates": "Monthly exit rates, crude and smoothed, with band and residuals.",
+                "continuance_validation": "For each candidate method, its rank, and every measure and test of its fit.",
+                "continuance_candidate_tables": "The table that each candidate method gives, before any margin.",
+            },
+            group="tables",
+            build=_table,
+            inputs=["continuance_crude_rates", *reference],
+            settings=[
+                "continuance.smoothing",
+                "continuance.min_events",
+                "continuance.min_at_risk",
+                "continuance.margin",
+            ],
+            overrides={
+                "smoothing": Override(
+                    "continuance.smoothing.method", "The method, such as relative, whittaker or auto."
+                ),
+                "lambda": Override("continuance.smoothing.lambda", "λ for age and month, such as [1000, 1]."),
+            },
+            chart=lambda i: charts.surface_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "transition_table": "Passages to invalidity in each month, out of the same 10,000 claims.",
+                "transition_validation": "Every measure and test of that graduation.",
+                "transition_fits": "The months, λ and degrees of freedom of each segment's graduation.",
+            },
+            group="tables",
+            build=_transition,
+            inputs=["continuance_table"],
+            chart=lambda i: charts.transition_chart(i.db, segments),
+        ),
+        Stage(
+            {
+                "invalidity_table": "Invalids still in payment, out of 10,000: from experience, or else the reference.",
+                "invalidity_crude_rates": "Daily Kaplan-Meier curves in invalidity by entry age, read each year.",
+                "invalidity_validation": "Every measure and test of its graduation.",
+                "invalidity_fits": "Where the invalidity table comes from.",
+            },
+            group="tables",
+            build=_invalidity,
+            inputs=["continuance_table"],
+        ),
+        Stage(
+            {"continuance_actual_expected": "Actual over expected exits, by count and by benefit."},
+            group="tables",
+            build=_actual_expected,
+            inputs=["continuance_table"],
+            settings=["continuance.compare"],
+        ),
+        Stage(
+            {"continuance_pooling_tests": "Log-rank and χ² tests of whether groups may share a table."},
+            group="crude_rates",
+            build=lambda i: i.db.write("continuance_pooling_tests", compare_groups(i.db, *_settings(i))),
+            inputs=["continuance_crude_rates"],
+            settings=["continuance.compare"],
+        ),
+        Stage(
+            {"continuance_rebased": "The table out of 10,000 claims that outlast each waiting period."},
+            group="tables",
+            build=_rebased,
+            inputs=["continuance_table"],
+            settings=["continuance.rebase_waiting_days"],
+        ),
+    ]
+    unwanted = {
+        "continuance_reference": not settings.reference,
+        "continuance_pooling_tests": not settings.compared,
+        "continuance_rebased": not settings.rebase_waiting_days,
+    }
+    return [stage for stage in found if not unwanted.get(stage.name)]
+
+
+def _settings(inventory: Inventory) -> tuple[Continuance, Window]:
+    settings = inventory.study.continuance
+    assert settings is not None
+    return settings, settings.window_at(inventory.quarter)
+
+
+def reference_tables(inventory: Inventory) -> DisabilityTables:
+    return DisabilityTables.from_frame(inventory.db.read("continuance_reference"))
+
+
+def incapacity_experience(inventory: Inventory) -> IncapacityExperience:
+    settings, window = _settings(inventory)
+    reference = reference_tables(inventory) if settings.reference else None
+    return IncapacityExperience(inventory.db, "cleaned_claims", settings, window, reference)
+
+
+def plausible_tables(
+    inventory: Inventory, segments: Collection[Segment], count: int, random: np.random.Generator
+) -> PlausibleTables:
+    """So many tables that the claims of these segments could as well have come from."""
+    experience = incapacity_experience(inventory)
+    invalids = invalidity_flows(inventory.db, "cleaned_claims", experience.window)
+    return PlausibleTables(experience.default_estimator(segments), invalids, count, random)
+
+
+def _reference(inventory: Inventory) -> None:
+    reference = _settings(inventory)[0].reference
+    assert reference is not None
+    inventory.db.write("continuance_reference", load_tables(reference, inventory.locate).to_frame())
+
+
+def _crude_rates(inventory: Inventory) -> None:
+    experience = IncapacityExperience(inventory.db, "cleaned_claims", *_settings(inventory))
+    inventory.db.write("continuance_crude_rates", experience.crude_rates())
+    if experience.bands:
+        inventory.db.write("continuance_band_rates", experience.band_rates())
+
+
+def with_best(prudent: DurationTable, best: DurationTable, unit: str, column: str) -> pd.DataFrame:
+    return prudent.to_frame(unit, column).assign(**{f"best_estimate_{column}": best.to_frame(unit, column)[column]})
+
+
+def _table(inventory: Inventory) -> None:
+    experience, db = incapacity_experience(inventory), inventory.db
+    contests, segments, (first, last) = experience.contests(), experience.segments, experience.estimator.ages
+    tables: dict[Segment, pd.DataFrame] = {}
+    for segment, contest in contests.items():
+        prudent = best = contest.estimate.table
+        if experience.settings.margin:  # it spares the passages to invalidity, so it needs them
+            passages = experience.estimator.transition(experience.flows[segment], best).table
+            prudent = with_exits_scaled(DisabilityTables(best, passages), experience.settings.exit_factor).incapacity
+        tables[segment] = with_best(prudent, best, "month", "survivors")
+    db.write("continuance_table", stacked(tables, segments))
+    fits = accounts({segment: contest.estimate for segment, contest in contests.items()}, segments)
+    labels, reasons = zip(*((contest.label, contest.reason) for contest in contests.values()), strict=True)
+    db.write("continuance_fits", fits.assign(first_age=first, last_age=last, candidate=labels, reason=reasons))
+    evidence = {segment: contest.tables() for segment, contest in contests.items()}
+    for key in next(iter(evidence.values())):
+        db.write(f"continuance_{key}", stacked({segment: each[key] for segment, each in evidence.items()}, segments))
+
+
+def _transition(inventory: Inventory) -> None:
+    experience, db = incapacity_experience(inventory), inventory.db
+    segments, estimates, tables = experience.segments, {}, {}
+    for key, best in tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors").items():
+        estimates[key] = own = experience.estimator.transition(experience.flows[key], best)
+        prudent = with_exits_scaled(DisabilityTables(best, own.table), experience.settings.exit_factor).transition
+        tables[key] = with_best(prudent or own.table, own.table, "month", "passages")
+    db.write("transition_table", stacked(tables, segments))
+    db.write("transition_validation", validations(estimates, segments))
+    db.write("transition_fits", accounts(estimates, segments))
+
+
+def _actual_expected(inventory: Inventory) -> None:
+    (settings, window), db, claims = _settings(inventory), inventory.db, inventory.study.claims
+    tables = tables_by_segment(db.read("continuance_table"), settings.segments, "best_estimate_survivors")
+    if settings.is_relative:
+        tables = {segment: table.half_a_year_older() for segment, table in tables.items()}
+    comparison = exits_against_tables(
+        db,
+        settings,
+        window,
+        db.rows("select first_age, last_age from continuance_fits")[0],
+        tables,
+        reference_tables(inventory).incapacity if settings.reference else None,
+        amounts=bool(claims and any("monthly_benefit" in part.columns for part in claims.parts)),
+    )
+    db.write("continuance_actual_expected", comparison)
+
+
+def _invalidity(inventory: Inventory) -> None:
+    db = inventory.db
+    flows = invalidity_flows(db, "cleaned_claims", _settings(inventory)[1])
+    curves = crude_curves(flows).drop(columns=["invalidity", "passages"])
+    seen = curves.groupby("entry_age")["days"].transform(lambda days: days.shift(fill_value=1)[::-1].cummax()[::-1]) > 0
+    db.write("invalidity_crude_rates", curves[seen])
+    estimate = incapacity_experience(inventory).estimator.invalidity(flows)
+    prudent = scaled_survivors(estimate.table, _settings(inventory)[0].exit_factor)
+    db.write("invalidity_table", with_best(prudent, estimate.table, YEARS.unit, "survivors"))
+    db.write("invalidity_validation", validations({(): estimate}, ()))
+    db.write("invalidity_fits", accounts({(): estimate}, ()))
+
+
+def _rebased(inventory: Inventory) -> None:
+    experience, settings = incapacity_experience(inventory), _settings(inventory)[0]
+    reference, segments = experience.estimator.reference, settings.segments
+    tables = {
+        segment: pd.concat(
+            [
+                rebase(table, days, experience.flows[segment], reference.incapacity if reference else None)
+                for days in sorted(set(settings.rebase_waiting_days))
+            ],
+            ignore_index=True,
+        )[["rebased_to_days", "entry_age", "month", "survivors"]]
+        for segment, table in tables_by_segment(inventory.db.read("continuance_table"), segments, "survivors").items()
+    }
+    inventory.db.write("continuance_rebased", stacked(tables, segments))

@@ -1,0 +1,1 @@
+"""Days at risk and events."""

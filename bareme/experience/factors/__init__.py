@@ -1,0 +1,1 @@
+"""Risk factors: Cox's model, survival trees and rankings."""

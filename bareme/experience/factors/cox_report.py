@@ -1,0 +1,230 @@
+"""What the report says of Cox's model."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Z
+from bareme.core.errors import counted
+from bareme.core.language import figure, tr
+from bareme.core.sql import Database
+from bareme.experience.factors.design import Design, plain_text
+from bareme.experience.factors.profiles import MOST_PROFILES
+from bareme.experience.rates.charts import AXIS_TITLES
+from bareme.render.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.document import WHOLE, Block, Heading, Text, number, p_value, table
+from bareme.study.factor_coherence import DECREMENTS, cox_axis
+from bareme.study.risk_factors import Cox, Derived
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AXES = AXIS_TITLES | {"month": "Months on claim"}
+_TESTS = {
+    "likelihood_ratio": "Likelihood ratio",
+    "wald": "Wald",
+    "score": "Score",
+    "proportional_hazards": "Proportional hazards",
+}
+_DRAWN_PROFILES = 6
+
+
+def _fine(value: float) -> str:
+    """The coefficient of a sum in euros is tiny, and still matters."""
+    return figure(value, ".4f").replace("-", "−") if abs(value) >= 0.001 else figure(value, ".2e").replace("-", "−")
+
+
+def ratio_chart(terms: pd.DataFrame) -> Chart:
+    def draw(axes: "Axes") -> None:
+        shown = terms.head(40).iloc[::-1]
+        lower, ratio, upper = (shown[f"hazard_ratio{end}"].clip(1e-3, 1e3) for end in ("_lower", "", "_upper"))
+        axes.hlines(range(len(shown)), lower, upper, color=BLUE)
+        axes.plot(ratio, range(len(shown)), "o", color=BLUE, markersize=4)
+        axes.axvline(1, color=GREY, linewidth=1)
+        axes.set_yticks(range(len(shown)), [term[:32] for term in shown["term"]])
+        axes.set(xlim=(0, 1.1 * max(upper.max(), 1.2)), ylim=(-0.6, len(shown) - 0.4), xlabel="Hazard ratio")
+
+    return Chart("Hazard ratios, with 95% intervals", [("", draw)], 1.1 + 0.28 * min(len(terms), 40), margin=2.3)
+
+
+def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> Chart:
+    def draw(term: str, coefficient: float, axes: "Axes") -> None:
+        rows = residuals[residuals["term"] == term]
+        # Thin periods are pooled, so that each point rests on a fair share of the events.
+        pools, held = [0], 0
+        for events in rows["events"].iloc[:-1]:
+            held += events
+            full = held >= rows["events"].sum() / (40 if axis == "month" else 15)
+            pools, held = [*pools, pools[-1] + full], 0 if full else held
+        weighted = (
+            rows[[axis, "coefficient"]].mul(rows["events"], axis=0).assign(n=rows["events"], precision=rows["se"] ** -2)
+        )
+        sums = weighted.groupby(np.array(pools)).sum()
+        place, local, spread = sums[axis] / sums["n"], sums["coefficient"] / sums["n"], Z / np.sqrt(sums["precision"])
+        axes.vlines(place, local - spread, local + spread, color=GREY, linewidth=0.8)
+        axes.plot(place, local, "o", color=BLUE, markersize=3.5, label="In the period, 95% interval")
+        axes.axhline(coefficient, color=ORANGE, linestyle="--", label="The model's")
+        axes.set(xlabel=_AXES[axis], ylabel="Coefficient")
+        whole_ticks(axes.xaxis)
+
+    worst = terms.sort_values("ph_chi2", ascending=False).head(MOST_PANELS).sort_index()
+    caption = "Scaled Schoenfeld residuals: each effect along the axis"
+    caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS) * (len(terms) > MOST_PANELS)
+    panels = [
+        (term, partial(draw, term, value)) for term, value in zip(worst["term"], worst["coefficient"], strict=True)
+    ]
+    return Chart(caption, panels, height=2.5)
+
+
+def _profile_chart(profiles: pd.DataFrame, factors: list[str], axis: str, observed: pd.Series) -> Chart:
+    """Profiles that span the range of risk, over the periods that hold events."""
+    rows = profiles[profiles[axis].between(observed.min(), observed.max())]
+    ranked = rows.groupby("profile")["hazard"].sum().sort_values(ascending=False).index
+    drawn = ranked[np.unique(np.linspace(0, len(ranked) - 1, _DRAWN_PROFILES).round().astype(int))]
+
+    def draw(axes: "Axes") -> None:
+        lines, labels = [], []
+        for own in (rows[rows["profile"] == profile] for profile in drawn):
+            lines += axes.plot(own[axis], own["survivors"] if axis == "month" else 1000 * own["q"].where(own["q"] > 0))
+            labels.append(", ".join(f"{factor} {plain_text(own[factor].iloc[0])}" for factor in factors)[:90])
+        axes.set(
+            yscale="log", xlabel=_AXES[axis], ylabel="Out of 10,000" if axis == "month" else "Yearly rate, per thousand"
+        )
+        axes.legend(lines, labels, fontsize=8)
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    return Chart(
+        tr("The tables of {drawn} of the profiles, from the highest hazard to the lowest", drawn=len(drawn)),
+        [("", draw)],
+        3.8,
+    )
+
+
+def _meaning(covariate: str, made: Derived) -> str:
+    shape = made.of if made.cap is None else tr("{of}, up to {cap:g}", of=made.of, cap=made.cap)
+    if made.ramp:
+        shape = tr("0 up to {of} {start:g}, rising to 1 at {end:g}", of=made.of, start=made.ramp[0], end=made.ramp[1])
+    only = tr(" and ").join(
+        tr("{column} is {values}", column=column, values=tr(" or ").join(values))
+        for column, values in made.where.items()
+    )
+    shape += tr(", where {only}, and 0 elsewhere", only=only) * bool(only)
+    return tr(
+        " The covariate {covariate} is {bands}{shape}.",
+        covariate=covariate,
+        bands=tr("a band of ") * bool(made.bands),
+        shape=shape,
+    )
+
+
+def _ranges(design: Design) -> list[Block]:
+    ranges = [
+        tr("{factor:s} from {low:,.10g} to {high:,.10g}", factor=design.cox.made(covariate).of, low=low, high=high)
+        for covariate, (low, high) in design.ranges.items()
+    ]
+    if not ranges:
+        return []
+    return [
+        Text(tr("Each effect is held level outside the values that measure it: {ranges}.", ranges="; ".join(ranges)))
+    ]
+
+
+def _grossing_up(dispersion: float) -> list[Block]:
+    if dispersion <= 1:
+        return []
+    text = tr(
+        "Events are grossed up for late reporting, which multiplies each variance by {dispersion:.2f}.",
+        dispersion=dispersion,
+    )
+    return [Text(text)]
+
+
+def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
+    terms, tests, baseline, profiles = (
+        db.read(f"{decrement}_cox{part}") for part in ("", "_tests", "_baseline", "_profiles")
+    )
+    fit, axis = db.read(f"{decrement}_cox_fit").iloc[0], cox_axis(decrement, cox)
+    strata = tr(", within each {strata}", strata=tr(" and ").join(cox.strata)) * bool(cox.strata)
+    guide = "the reference" if decrement == "mortality" else "the study's own table"
+    source = (
+        tr("The baseline is {guide} times a smooth ratio", guide=guide)
+        if axis == DECREMENTS[decrement][1]
+        else "The baseline is smoothed"
+    )
+    source = (
+        "The baseline is the model's own"
+        if axis == "month"
+        else tr("{source}, fitted to every event at its relative risk", source=source)
+    )
+    count = int(profiles["profile"].max())
+    return [
+        Heading("Cox's model"),
+        Text(
+            tr(
+                "The model rests on {events} in {exposure:,.0f} years of exposure. Risk sets are formed day by "
+                "day along {axis}{strata}, with {ties}'s handling of ties. Its concordance is {concordance:.3f}, "
+                "where 0.5 is chance. {reading}A number's hazard ratio is for one unit more.{derived}",
+                events=counted(fit["events"], "event"),
+                exposure=fit["exposure"],
+                axis="age" if axis == "age" else "duration",
+                strata=strata,
+                ties=cox.ties.capitalize(),
+                concordance=fit["concordance"],
+                reading=tr("A ratio above 1 means shorter claims. ") * (axis == "month"),
+                derived="".join(_meaning(*made) for made in cox.derived.items()),
+            )
+        ),
+        ratio_chart(terms),
+        table(
+            "Coefficients",
+            terms,
+            {
+                "term": "Term",
+                "baseline": "Against",
+                "coefficient": ("Coefficient", _fine),
+                "se": ("Standard error", _fine),
+                "hazard_ratio": ("Hazard ratio", number(3)),
+                "hazard_ratio_lower": ("95%, from", number(3)),
+                "hazard_ratio_upper": ("to", number(3)),
+                "p_value": ("p, no effect", p_value),
+                "ph_p_value": ("p, proportional", p_value),
+            },
+        ),
+        *_ranges(Design(cox, terms)),
+        *_grossing_up(fit["dispersion"]),
+        Text(
+            "A small p-value rejects what is tested: that there is no effect or, for proportional hazards, that the "
+            "effect is the same all along the axis. With many events a slight drift is rejected too, so read its size "
+            "in the residuals."
+        ),
+        table(
+            "Tests",
+            tests.assign(
+                test=tests["test"].map(_TESTS), covariate=tests["covariate"].astype("str").fillna("whole model")
+            ),
+            {
+                "covariate": "Of",
+                "test": "Test",
+                "statistic": ("χ²", number(2)),
+                "degrees_of_freedom": ("Degrees of freedom", WHOLE),
+                "p_value": ("p", p_value),
+            },
+        ),
+        _residual_chart(terms, db.read(f"{decrement}_cox_residuals"), axis),
+        Text(
+            tr(
+                "{decrement}_cox_profiles, in tables.xlsx, holds the tables of {profiles}{most_profiles}. "
+                "{source}. They carry no margin.",
+                decrement=decrement,
+                profiles=counted(count, "profile"),
+                most_profiles=tr(", the most exposed") * (count == MOST_PROFILES),
+                source=source,
+            )
+        ),
+        _profile_chart(
+            profiles, [f for f in cox.factors if f != axis], axis, baseline.loc[baseline["events"] > 0, axis]
+        ),
+    ]

@@ -1,0 +1,239 @@
+"""From factors to the terms of a model, and from its coefficients back to any row's relative risk."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.core.arrays import Floats, floats
+from bareme.core.dates import DAYS_PER_YEAR
+from bareme.core.errors import InputError, suggestion
+from bareme.core.text import quoted
+from bareme.data.reading.codes import code_key
+from bareme.experience.factors.observation import UNBOUNDED, Range
+from bareme.study.factor_coherence import VARYING
+from bareme.study.risk_factors import Cox, Derived
+
+# At either end, the values of a number do not count as observed while they hold less than both of these.
+_TAIL_EVENTS, _TAIL_EXPOSURE = 5, 0.01
+
+
+def plain(number: float) -> str:
+    """A number as a label.
+
+    >>> plain(300000.0), plain(0.25)
+    ('300000', '0.25')
+    """
+    return f"{number:.12g}"
+
+
+def quantiles(values: ArrayLike, weights: ArrayLike, shares: ArrayLike) -> Floats:
+    """The distinct values that lie at some shares of the weight."""
+    return floats(
+        np.unique(np.quantile(floats(values), floats(shares), weights=floats(weights), method="inverted_cdf"))
+    )
+
+
+def category(wanted: object, found: Iterable[str], key: str) -> str:
+    """The category that a setting names, whatever its case and accents."""
+    text, known = str(wanted), list(found)
+    matches = [text] if text in known else [each for each in known if code_key(each) == code_key(text)]
+    if not matches:
+        raise InputError(f"{key}: nobody in the window has the value {quoted(text)}. {suggestion(text, known)}")
+    return matches[0]
+
+
+def varying_ranges(cox: Cox) -> dict[str, Range]:
+    """The factors that change with time, each with the range outside which it changes no covariate."""
+    ranges: dict[str, Range] = {}
+    for made in map(cox.made, cox.covariates):
+        if made.of in VARYING:
+            low, high = made.ramp or (UNBOUNDED[0], UNBOUNDED[1] if made.cap is None else made.cap)
+            if made.bands:
+                low, high = made.bands[0] - 1, made.bands[-1]
+            earlier = ranges.get(made.of, UNBOUNDED[::-1])
+            ranges[made.of] = (min(earlier[0], math.floor(low)), max(earlier[1], math.ceil(high)))
+    return ranges
+
+
+def covariate_values(cox: Cox, covariate: str, rows: pd.DataFrame) -> pd.Series:
+    if not (made := cox.derived.get(covariate)):
+        return rows[covariate]
+    values = rows[made.of].astype(float)
+    if made.bands:
+        edges = [plain(edge) for edge in made.bands]
+        labels = [
+            f"under {edges[0]}",
+            *(f"{low} to under {high}" for low, high in pairwise(edges)),
+            f"{edges[-1]} or more",
+        ]
+        return pd.cut(values, [-np.inf, *made.bands, np.inf], right=False, labels=labels)
+    if made.ramp:
+        values = ((values - made.ramp[0]) / (made.ramp[1] - made.ramp[0])).clip(0, 1)
+    return values.where(_concerned(made, rows), 0).clip(upper=made.cap)
+
+
+def _concerned(made: Derived, rows: pd.DataFrame) -> pd.Series:
+    """Whether each row meets the covariate's `where`."""
+    concerned = pd.Series(True, rows.index)
+    for column, wanted in made.where.items():
+        keys = set(map(code_key, wanted))
+        concerned &= rows[column].isin([v for v in rows[column].unique() if code_key(plain_text(v)) in keys])
+    return concerned
+
+
+def observed_range(made: Derived, intervals: pd.DataFrame) -> tuple[float, float]:
+    """The values of a covariate's number over which its effect is measured. Each band has its own effect."""
+    rows = intervals[_concerned(made, intervals)]
+    values = floats(rows[made.of])
+    if made.bands:
+        return float(values.min()), float(values.max())
+    days, events = rows["_count"] * (rows["_stop"] - rows["_start"]), rows["_count"] * rows["_event"]
+    ends = quantiles(values, days, [_TAIL_EXPOSURE, 1 - _TAIL_EXPOSURE])
+    if events.sum() >= 2 * _TAIL_EVENTS:
+        share = (_TAIL_EVENTS - 0.5) / events.sum()
+        ends = np.append(ends, quantiles(values, events, [share, 1 - share]))
+    if ends.min() == ends.max():  # the effect is that of the rare values, and of them alone
+        return float(values.min()), float(values.max())
+    return float(ends.min()), float(ends.max())
+
+
+@dataclass(frozen=True)
+class Held:
+    """A number that some rows take above, or below, the `edge` of what a model observed."""
+
+    factor: str
+    edge: float
+    above: bool
+
+
+def plain_text(value: object) -> str:
+    return plain(value) if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Design:
+    """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`.
+
+    Once it is `bounded`, each number is held between `observed_from` and `observed_to`. A model of loans up to four
+    years old then gives a loan of twenty years the risk of one of four. Along age, the entry age is the duration in
+    disguise: it is held within `observed_years` of the age reached.
+    """
+
+    cox: Cox
+    terms: pd.DataFrame
+
+    @classmethod
+    def of(cls, cox: Cox, intervals: pd.DataFrame, key: str) -> Self:
+        """The terms that some spells call for. `key` is the model's section, for messages."""
+        days, terms = intervals["_count"] * (intervals["_stop"] - intervals["_start"]), []
+        for covariate in cox.covariates:
+            made, chosen = cox.derived.get(covariate), cox.baseline.get(covariate)
+            for column, wanted in made.where.items() if made else ():
+                for value in wanted:
+                    category(value, map(plain_text, intervals[column].unique()), f"{key}.derived.{covariate}.where")
+            values = covariate_values(cox, covariate, intervals)
+            if values.nunique() == 1:
+                raise InputError(
+                    f"{key}.covariates: {covariate} is {quoted(plain_text(values.iloc[0]))} for everybody in the "
+                    "window, so its effect cannot be measured. Leave it out."
+                )
+            if pd.api.types.is_numeric_dtype(values):
+                if isinstance(chosen, str):
+                    raise InputError(f"{key}.baseline: {covariate} is a number. Write its baseline without quotes.")
+                usual = values.min() if made else quantiles(values, days, [0.5])[0]
+                terms.append((covariate, covariate, None, plain(usual if chosen is None else chosen)))
+                continue
+            exposure = days.groupby(values, observed=True).sum()
+            base = (
+                exposure.idxmax() if chosen is None else category(chosen, exposure.index, f"{key}.baseline.{covariate}")
+            )
+            if unmet := sorted(set(exposure.index) - set(values[intervals["_event"]].unique())):
+                raise InputError(
+                    f"{key}.covariates: No finite estimate for {covariate}={unmet[0]}, which has no event in the "
+                    "window. Group it with another value under `values`, `exclude` it, or widen the window."
+                )
+            terms += [
+                (f"{covariate}={level}", covariate, level, str(base)) for level in exposure.index if level != base
+            ]
+        frame = pd.DataFrame(terms, columns=["term", "covariate", "level", "baseline"], dtype="str")
+        if frame["term"].duplicated().any():
+            raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
+        return cls(cox, frame)
+
+    def bounded(self, intervals: pd.DataFrame, axis: str = "") -> Self:
+        ranges = {}
+        for covariate in self.cox.covariates:
+            made = self.cox.made(covariate)
+            is_number = pd.api.types.is_numeric_dtype(intervals[made.of])
+            ranges[covariate] = observed_range(made, intervals) if is_number else (np.nan, np.nan)
+        lows, highs = zip(*(ranges[covariate] for covariate in self.terms["covariate"]), strict=True)
+        terms = self.terms.assign(observed_from=lows, observed_to=highs, observed_years=np.nan)
+        if axis == "age" and "entry_age" in intervals:
+            last_ages = np.floor((intervals["_stop"] - 1) / DAYS_PER_YEAR)
+            stays = intervals.assign(_stay=last_ages - np.floor(intervals["entry_age"]))
+            of_entry_age = [self.cox.made(covariate).of == "entry_age" for covariate in terms["covariate"]]
+            terms.loc[of_entry_age, "observed_years"] = observed_range(Derived(of="_stay"), stays)[1]
+        return replace(self, terms=terms)
+
+    @property
+    def longest_stay(self) -> float:
+        """The most years that were observed between the entry age and the age, if the model rests on both."""
+        return float(self.terms.reindex(columns=["observed_years"])["observed_years"].fillna(np.inf).min())
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """By covariate, the range within which its number is held. A model of an earlier release has none."""
+        terms = self.terms.reindex(columns=["covariate", "observed_from", "observed_to"]).dropna()
+        return {covariate: (low, high) for covariate, low, high in terms.to_numpy()}
+
+    def values(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
+        if covariate in self.ranges:
+            factor = self.cox.made(covariate).of
+            numbers = rows[factor].astype(float)
+            if factor == "entry_age" and "age" in rows:
+                numbers = numbers.clip(lower=rows["age"] - self.longest_stay)
+            rows = rows.assign(**{factor: numbers.clip(*self.ranges[covariate])})
+        return covariate_values(self.cox, covariate, rows)
+
+    def is_held(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
+        """Whether holding its number changes the covariate of each row. It does not beyond a cap, for one."""
+        return self.values(covariate, rows) != covariate_values(self.cox, covariate, rows)
+
+    def held(self, rows: pd.DataFrame) -> list[Held]:
+        edges = []
+        for covariate, (low, high) in self.ranges.items():
+            factor = self.cox.made(covariate).of
+            beyond = rows.loc[self.is_held(covariate, rows), factor]
+            if (beyond < low).any():
+                edges.append(Held(factor, low, above=False))
+            if (beyond > high).any():
+                edges.append(Held(factor, high, above=True))
+        has_stays = {"age", "entry_age"} <= set(rows.columns)
+        if has_stays and (rows["age"] - rows["entry_age"] > self.longest_stay).any():
+            edges.append(Held("duration", self.longest_stay, above=True))
+        return list(dict.fromkeys(edges))
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Floats]:
+        """Each term's values, which are zero on the baseline, and NaN for a category that the model never met."""
+        columns = {}
+        for covariate, terms in self.terms.groupby("covariate", sort=False):
+            values, base = self.values(str(covariate), rows), terms["baseline"].iloc[0]
+            if terms["level"].isna().all():
+                columns[str(covariate)] = floats(values) - float(base)
+                continue
+            codes, found = pd.factorize(values)
+            places = pd.Index([base, *terms["level"]]).get_indexer(pd.Index(found).astype(str))[codes]
+            for place, term in enumerate(terms["term"], start=1):
+                columns[term] = np.where(places < 0, np.nan, places == place)
+        return columns
+
+    def score(self, rows: pd.DataFrame) -> Floats:
+        """xβ, from the `coefficient` of each term. Rows that are alike get the very same number."""
+        products = zip(self.columns(rows).values(), self.terms["coefficient"], strict=True)
+        return floats(sum(values * coefficient for values, coefficient in products))

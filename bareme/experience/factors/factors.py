@@ -1,0 +1,125 @@
+"""The factors of each row: numbers, or categories as text."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from bareme.core.errors import InputError, listing
+from bareme.core.segments import segment_columns
+from bareme.core.sql import Database, Sql, compose, joined, name
+from bareme.data.cleaning.refusals import refuse_rows
+from bareme.data.reading.numbers import read_numbers
+from bareme.data.reading.text_table import TextTable
+from bareme.experience.exposure.spells import HEAD
+from bareme.study.factor_coherence import VARYING
+from bareme.study.files import Reading
+from bareme.study.risk_factors import Cox
+
+MOST_CATEGORIES = 100
+_FEWEST_NUMBERS = 21  # a carried column of fewer different numbers is taken for codes
+TERM_MONTHS = Sql("round(12 * exact_years(_started, term_date + 1))::int")
+# For claims, contracts and model points, each known by a column. A head's rows count from the first of them.
+_STARTS = {
+    "occurrence_date": "select *, occurrence_date as _started from {table}",
+    "contract_id": """select *, coalesce(_opened, start_date) as _started from {table} left join (
+        select row_id, min(start_date) over (partition by {head}) as _opened from {table}
+        where contract_id in (select contract_id from {table} group by 1 having count(*) > 1)) using (row_id)""",
+    "start_date": "select *, start_date as _started from {table}",
+}
+_BUILT_IN = {"entry_age": "completed_years(birth_date, _started)", "term_years": f"{TERM_MONTHS} / 12"}
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The fixed factors of a table of contracts or claims. `reading` holds its decimal mark."""
+
+    db: Database
+    table: str
+    reading: Reading
+    names: Sequence[str]
+    numbers: Collection[str]
+
+    @classmethod
+    def of(
+        cls,
+        db: Database,
+        table: str,
+        reading: Reading,
+        names: Sequence[str],
+        numbers: Collection[str] = (),
+        categories: Collection[str] = (),
+    ) -> Self:
+        """Tell which are numbers, other than those that are said to be one or the other."""
+        types, fixed = db.columns(table), [factor for factor in names if factor not in VARYING]
+        open_to_doubt = (factor for factor in fixed if factor not in (*numbers, *categories))
+        found = [f for f in open_to_doubt if types.get(f) != "VARCHAR" or _holds_numbers(db, table, f)]
+        return cls(db, table, reading, fixed, {*found, *numbers}.intersection(fixed))
+
+    @classmethod
+    def of_model(cls, db: Database, table: str, reading: Reading, cox: Cox) -> Self:
+        quoted = [key for key, value in cox.baseline.items() if isinstance(value, str) and key not in cox.derived]
+        conditions = [key for made in cox.derived.values() for key in made.where]
+        numbers = [made.of for made in cox.derived.values()]
+        return cls.of(db, table, reading, cox.factors, numbers, [*quoted, *cox.strata, *conditions])
+
+    def on(self, table: str, reading: Reading) -> Self:
+        """The same factors, of the same kinds, in another table."""
+        return replace(self, table=table, reading=reading)
+
+    def rows(self) -> Sql:
+        """`row_id`, `file`, `line`, `_born`, `_started` and the factors. A number that cannot be read is NULL."""
+        types = self.db.columns(self.table)
+        values, lookups = [], []
+        for place, factor in enumerate(self.names):
+            value = compose("own.{factor}", factor=name(factor)) if factor in types else Sql(_BUILT_IN[factor])
+            if factor in self.numbers and types.get(factor) == "VARCHAR":
+                lookup = self._read(factor, f"factor_numbers_{place}")
+                lookups.append(compose("left join {lookup} on {lookup}.text = {text}", lookup=lookup, text=value))
+                value = compose("{lookup}.number", lookup=lookup)
+            values.append(compose("{value} as {factor}, ", value=value, factor=name(factor)))
+        typed = (
+            Sql(f"{name(f)}::double as {name(f)}, ") if f in self.numbers else segment_columns([f]) for f in self.names
+        )
+        started = next(query for key, query in _STARTS.items() if key in types)
+        return compose(
+            """select {typed} row_id, file, line, _born, _started from (
+                select {values} own.row_id, own.file, own.line, birth_date as _born, _started
+                from ({started}) own {lookups})""",
+            typed=joined(typed, ""),
+            values=joined(values, ""),
+            started=compose(started, table=name(self.table), head=HEAD),
+            lookups=joined(lookups, " "),
+        )
+
+    def refuse_unusable(self, rows: str) -> None:
+        """Stop if a table of `rows()` lacks a number, or has so many categories that they may be people."""
+        for factor in self.names:
+            if factor in self.numbers:
+                cure = "Correct it, give the field a value under `defaults`, or leave the factor out."
+                lacking = compose("{factor} is null", factor=name(factor))
+                refuse_rows(self.db, rows, lacking, f"{factor} is empty or is not a number", cure)
+                continue
+            count = self.db.value("select count(distinct {factor}) from {rows}", factor=name(factor), rows=name(rows))
+            if count > MOST_CATEGORIES:
+                raise InputError(
+                    f"{factor} has {count:,} categories, over the limit of {MOST_CATEGORIES}. Group them under "
+                    "`values`, or leave the factor out."
+                )
+
+    def _read(self, factor: str, lookup: str) -> Sql:
+        files = self.db.rows("select distinct file from {table} order by 1", table=name(self.table))
+        text = TextTable(listing(file for (file,) in files), [], self.reading, False, False, [])
+        read_numbers(self.db, text, factor, name(factor), lookup, rows=self.table)
+        return name(lookup)
+
+
+def _holds_numbers(db: Database, table: str, factor: str) -> bool:
+    """A stray word among numbers is a fault to report. A leading zero marks a code, such as a postcode."""
+    numbers, words, padded = db.rows(
+        r"""select count(*) filter (_numeric), count(*) filter (not _numeric), bool_or(regexp_matches(_text, '^0\d'))
+        from (select _text, regexp_full_match(_text, '[-+−]?[\d.,\pZ]+[%€]?') as _numeric
+            from (select distinct {factor} as _text from {table}))""",
+        factor=name(factor),
+        table=name(table),
+    )[0]
+    return bool(numbers >= _FEWEST_NUMBERS and numbers > 9 * words and not padded)

@@ -1,0 +1,101 @@
+"""A ranking of candidate factors by a random forest on events and exposure, in which censored spells count too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats, floats, ratio
+from bareme.core.errors import InputError
+from bareme.experience.factors.splits import Binned
+
+_TREES, _BINS, _SHUFFLES = 40, 16, 3
+_LEAF_EVENTS, _MOST_LEAVES = 30, 200
+_MOST_CELLS = 30_000
+
+
+def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.DataFrame:
+    """Each factor's `importance`: the rise in Poisson deviance when it is shuffled among those at risk in a period.
+
+    A forest learns actual over expected events on one `_half` of the rows and is judged on the other, then the reverse.
+    So a factor that only fits noise scores about zero, however many values it has.
+    """
+    from sklearn.ensemble import RandomForestRegressor
+
+    if (events := cells["_events"].sum()) < 4 * _LEAF_EVENTS:
+        raise InputError(
+            f"{key}: a forest needs {4 * _LEAF_EVENTS} events, and the window has {events:.0f}. Widen it, or remove "
+            "this section."
+        )
+    random = np.random.default_rng(0)
+    binned = [Binned.of(cells[factor], cells["_years"], _BINS) for factor in factors]
+    grouped = _grouped(cells, binned, random)
+    halves = [grouped[grouped["_half"] == half] for half in (0, 1)]
+    rises, variances = np.zeros(len(factors)), np.zeros(len(factors))
+    for learnt, judged in (halves, halves[::-1]):
+        if not (learnt["_events"].any() and len(judged)):
+            raise InputError(f"{key}: the events fall on too few rows to be shared in two halves. Remove this section.")
+        # Cells of very different weights cannot be drawn like rows, so the trees differ by the factors offered to them.
+        forest = RandomForestRegressor(
+            _TREES,
+            criterion="poisson",
+            bootstrap=False,
+            max_features=0.5,
+            max_leaf_nodes=_MOST_LEAVES,
+            min_weight_fraction_leaf=min(_LEAF_EVENTS / learnt["_expected"].sum(), 0.5),
+            random_state=0,
+        )
+        forest.fit(_features(learnt, learnt, binned), learnt["_events"] / learnt["_expected"], learnt["_expected"])
+        features, actual, expected = (
+            _features(judged, learnt, binned),
+            floats(judged["_events"]),
+            floats(judged["_expected"]),
+        )
+        whole = forest.predict(features)
+        for place in range(len(factors)):
+            shuffled, blind = features.copy(), []
+            for _ in range(_SHUFFLES):
+                shuffled[:, place] = features[_others(judged, random), place]
+                blind.append(forest.predict(shuffled))
+            lost = np.log(whole) - np.log(blind).mean(axis=0)
+            rises[place] += 2 * (actual @ lost - expected @ (whole - np.mean(blind, axis=0)))
+            variances[place] += 4 * actual @ lost**2
+    table = pd.DataFrame({"factor": factors, "importance": rises, "se": np.sqrt(variances)})
+    table = table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
+    positive = table["importance"].clip(lower=0)
+    return table.assign(share=ratio(positive, positive.sum(), 0), rank=table.index + 1)
+
+
+def _grouped(cells: pd.DataFrame, binned: Sequence[Binned], random: np.random.Generator) -> pd.DataFrame:
+    """Cells by period and bins. Of too many, a sample stands for all, with weights that keep the expected sums."""
+    pooled = cells.groupby("_period")[["_events", "_years"]].transform("sum")
+    rows = cells[["_period", "_half", "_events"]].assign(
+        _expected=cells["_years"] * pooled["_events"] / pooled["_years"]
+    )
+    rows = rows.assign(**{f"_{place}": factor.bins for place, factor in enumerate(binned)})[rows["_expected"] > 0]
+    rows = rows.groupby([key for key in rows.columns if key not in ("_events", "_expected")], as_index=False).sum()
+    if len(rows) <= _MOST_CELLS:
+        return rows
+    size = floats(rows["_events"] + rows["_expected"])
+    chance = np.minimum(size * _MOST_CELLS / size.sum(), 1)
+    rows[["_events", "_expected"]] /= chance[:, None]
+    return rows.iloc[np.flatnonzero(random.random(len(rows)) < chance)]
+
+
+def _features(rows: pd.DataFrame, learnt: pd.DataFrame, binned: Sequence[Binned]) -> Floats:
+    """A category stands as its actual over expected events in the half that is learnt. The period comes last."""
+    columns = []
+    for place, factor in enumerate(binned):
+        values = floats(range(len(factor.values)))
+        if isinstance(factor.values, list):
+            sums = (np.bincount(learnt[f"_{place}"], learnt[count], len(values)) for count in ("_events", "_expected"))
+            values = ratio(next(sums), next(sums), 1)
+        columns.append(values[rows[f"_{place}"].to_numpy()])
+    return np.column_stack([*columns, floats(rows["_period"])])
+
+
+def _others(rows: pd.DataFrame, random: np.random.Generator) -> np.ndarray:
+    """For each cell, one of the same period, drawn by exposure. The cells are in the order of their periods."""
+    running = np.append(0, np.cumsum(rows["_expected"]))
+    first, past = (np.searchsorted(rows["_period"], rows["_period"], side=side) for side in ("left", "right"))
+    return np.clip(np.searchsorted(running, random.uniform(running[first], running[past])) - 1, first, past - 1)

@@ -1,0 +1,152 @@
+"""A study's Cox model, as tables: coefficients, tests and residuals."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bareme.core.arrays import Integers, Z, integers
+from bareme.core.clock import MONTHS
+from bareme.core.dates import DAYS_PER_YEAR
+from bareme.core.errors import InputError
+from bareme.core.segments import labelled
+from bareme.experience.factors.design import Design, varying_ranges
+from bareme.experience.factors.observation import Observation
+from bareme.stats.smoothing.penalties import one_thread
+from bareme.stats.survival.concordance import concordance
+from bareme.stats.survival.cox import fit_cox
+from bareme.stats.survival.proportionality import Proportionality
+from bareme.stats.survival.risk_sets import Spells
+from bareme.study.risk_factors import Cox
+
+_MOST_VALUES = 300_000_000  # spells times terms: 2.4 GB, of which the fit holds three copies
+
+
+def _with_unreported(intervals: pd.DataFrame) -> pd.DataFrame:
+    """The spells and, for each event that is grossed up, those like it that are not reported yet, on its one day."""
+    late = intervals[intervals["_weight"] > 1]
+    unreported = late.assign(_start=late["_stop"] - 1, _count=late["_count"] * (late["_weight"] - 1))
+    return pd.concat([intervals, unreported], ignore_index=True) if len(late) else intervals
+
+
+class CoxModel:
+    """`key` is the model's section of the study, for messages.
+
+    An event that is grossed up to a weight w counts w times, and tells no more than one. So variances are multiplied,
+    and tests divided, by the `dispersion` Σw² / Σw.
+    """
+
+    def __init__(self, observation: Observation, cox: Cox, key: str) -> None:
+        self.axis, self.intervals = observation.axis, observation.intervals(varying_ranges(cox))
+        rows, design = _with_unreported(self.intervals), Design.of(cox, self.intervals, key)
+        events = self.intervals[self.intervals["_event"]]
+        self.dispersion = float(np.average(events["_weight"], weights=events["_count"] * events["_weight"]))
+        if len(rows) * len(design.terms) > _MOST_VALUES:
+            raise InputError(
+                f"{key}: {len(design.terms)} terms on {len(rows):,} spells would not fit in memory. Group categories "
+                "under `values`, or use fewer covariates that vary with time."
+            )
+        strata = rows.groupby(list(cox.strata)).ngroup() if cox.strata else pd.Series(0, rows.index)
+        self.strata = rows[list(cox.strata)].groupby(strata).first()
+        spells = Spells.of(rows["_start"], rows["_stop"], rows["_event"], rows["_count"], strata)
+        with one_thread():
+            try:
+                self.fit = fit_cox(spells, design.columns(rows), cox.ties)
+            except InputError as error:
+                raise InputError(f"{key}.covariates: {error}") from None
+            self.drift = Proportionality(self.fit)
+        fitted = Design(cox, design.terms.assign(coefficient=self.fit.coefficients))
+        self.concordance = concordance(self.fit.sets, fitted.score(rows))
+        self.design = fitted.bounded(self.intervals, self.axis)
+
+    def covariance(self) -> pd.DataFrame:
+        pairs = pd.MultiIndex.from_product([self.fit.terms] * 2, names=["term", "other_term"]).to_frame(index=False)
+        return pairs.assign(covariance=self.dispersion * self.fit.covariance.ravel())
+
+    def coefficients(self) -> pd.DataFrame:
+        coefficient, se = self.fit.coefficients, self.fit.se * np.sqrt(self.dispersion)
+        drift = [self.drift.statistic([place]) / self.dispersion for place in range(len(se))]
+        with np.errstate(over="ignore"):
+            return self.design.terms.assign(
+                se=se,
+                p_value=chdtrc(1, (coefficient / se) ** 2),
+                hazard_ratio=np.exp(coefficient),
+                hazard_ratio_lower=np.exp(coefficient - Z * se),
+                hazard_ratio_upper=np.exp(coefficient + Z * se),
+                ph_chi2=drift,
+                ph_p_value=chdtrc(1, drift),
+                event_mean=self.fit.centre,
+            )
+
+    def tests(self) -> pd.DataFrame:
+        """The tests of the whole model, where `covariate` is empty, and of each covariate's terms together."""
+        fit, every = self.fit, list(range(len(self.fit.terms)))
+        rows: list[tuple[str, str | None, float, int]] = [
+            (t, None, value, len(every)) for t, value in fit.tests.items()
+        ]
+        rows.append(("proportional_hazards", None, self.drift.statistic(every), len(every)))
+        for covariate in self.design.cox.covariates:
+            own = np.flatnonzero(self.design.terms["covariate"] == covariate).tolist()
+            wald = fit.coefficients[own] @ np.linalg.solve(fit.covariance[np.ix_(own, own)], fit.coefficients[own])
+            rows.append(("wald", covariate, float(wald), len(own)))
+            rows.append(("proportional_hazards", covariate, self.drift.statistic(own), len(own)))
+        table = pd.DataFrame(rows, columns=["test", "covariate", "statistic", "degrees_of_freedom"])
+        table["statistic"] /= self.dispersion
+        return table.assign(p_value=chdtrc(table["degrees_of_freedom"], table["statistic"]))
+
+    def summary(self) -> pd.DataFrame:
+        spells = self.intervals
+        figures = {
+            "axis": self.axis,
+            "events": round(self.fit.sets.events.sum()),
+            "exposure": spells["_count"] @ (spells["_stop"] - spells["_start"]) / DAYS_PER_YEAR,
+            "log_likelihood": self.fit.point.value,
+            "concordance": self.concordance,
+            "dispersion": self.dispersion,
+        }
+        return pd.DataFrame([figures])
+
+    def residuals(self) -> pd.DataFrame:
+        """Schoenfeld's residuals, summed over each period.
+
+        `coefficient` is β + n·Var(β)·(their mean), for n events in all: an estimate of the effect in that period.
+        """
+        fit = self.fit
+        periods, place = np.unique(self._periods(fit.sets.time), return_inverse=True)
+        events = np.bincount(place, fit.sets.events)
+        sums = np.array([np.bincount(place, residuals) for residuals in fit.schoenfeld])
+        local = fit.coefficients[:, None] + events.sum() * fit.covariance @ sums / events
+        return pd.DataFrame(
+            {
+                "term": np.repeat(fit.terms, len(periods)),
+                self.axis: np.tile(periods, len(sums)),
+                "events": np.tile(integers(events), len(sums)),
+                "residual": sums.ravel(),
+                "coefficient": local.ravel(),
+                "se": np.outer(fit.se, np.sqrt(self.dispersion * events.sum() / events)).ravel(),
+            }
+        )
+
+    def monthly_baseline(self) -> pd.DataFrame:
+        """The model's own cumulative hazard over each month of each stratum, as far as anybody is observed.
+
+        A stratum without an event takes the mean of the others, each weighing its events.
+        """
+        sets, tables = self.fit.sets, []
+        steps = self.fit.point.hazard * np.exp(-self.fit.coefficients @ self.fit.centre)
+        for stratum, labels in enumerate(self.strata.to_numpy()):
+            own, months = sets.stratum == stratum, self._periods(sets.time)
+            size = int(self._periods(sets.spells.stop[sets.spells.stratum == stratum]).max()) + 1
+            events, hazard = (np.bincount(months[own], values[own], size) for values in (sets.events, steps))
+            table = pd.DataFrame({"month": np.arange(size), "events": integers(events), "hazard": hazard})
+            tables.append(labelled(table, self.design.cox.strata, tuple(labels)))
+        baseline = pd.concat(tables, ignore_index=True)
+        weight = pd.Series(np.concatenate([np.full(len(table), table["events"].sum()) for table in tables]))
+        weights, hazards = (
+            each.groupby(baseline["month"]).transform("sum") for each in (weight, weight * baseline["hazard"])
+        )
+        return baseline.assign(hazard=baseline["hazard"].where(weight > 0, hazards / weights)).dropna()
+
+    def _periods(self, days: Integers) -> Integers:
+        if self.axis == "month":
+            return integers(np.searchsorted(MONTHS.ends, days) - 1)
+        return integers((days - 1) // DAYS_PER_YEAR)

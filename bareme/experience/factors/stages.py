@@ -1,0 +1,195 @@
+"""Cox's model, a survival tree and a ranking of factors, for each decrement that asks for them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bareme.core.arrays import to_hazard
+from bareme.core.sql import Sql
+from bareme.experience.factors import profiles
+from bareme.experience.factors.cox_report import ratio_chart
+from bareme.experience.factors.design import varying_ranges
+from bareme.experience.factors.factors import Factors
+from bareme.experience.factors.forest import rank_factors
+from bareme.experience.factors.leaves import log_rank_tests, with_rules, write_leaves
+from bareme.experience.factors.model import CoxModel
+from bareme.experience.factors.observation import Observation, decrement_spells
+from bareme.experience.factors.tree import SurvivalTree
+from bareme.experience.factors.tree_report import ranking_chart, tree_chart
+from bareme.experience.lateness.stages import grossing_up, late_inputs
+from bareme.experience.references.references import References
+from bareme.inventory.stage import Override, Stage, observation_settings
+from bareme.inventory.working import Inventory
+from bareme.study.factor_coherence import DECREMENTS, cox_axis, decrements
+from bareme.study.fields import LEAVES
+from bareme.study.model import Study
+from bareme.study.risk_factors import Explained
+
+GROUP = "risk_factors"
+_LATE_EVENTS = {"mortality": "deaths", "incidence": "claims"}  # those that may be grossed up
+
+
+def factor_stages(study: Study) -> list[Stage]:
+    found = []
+    for key, section in decrements(study):
+        own = _Decrement(key)
+        found += [own.cox_stage(study)] if section.cox else []
+        found += [own.ranking_stage()] if section.ranking else []
+    return found
+
+
+def with_trees(study: Study, others: Sequence[Stage]) -> list[Stage]:
+    """Trees follow the cleaning. Where their leaves are segments, whatever reads the cleaned rows waits for them."""
+    trees = [_Decrement(key).tree_stage() for key, section in decrements(study) if section.tree]
+    used = {column for _, section in decrements(study) for column in section.groupings}
+    awaited = {f"{key}_tree": f"cleaned_{DECREMENTS[key][0]}" for leaf, key in LEAVES.items() if leaf in used}
+    cleaned = 1 + max((place for place, stage in enumerate(others) if stage.name.startswith("cleaned_")), default=-1)
+    later = [
+        replace(stage, inputs=[*stage.inputs, *(tree for tree, rows in awaited.items() if rows in stage.inputs)])
+        for stage in others[cleaned:]
+    ]
+    return [*others[:cleaned], *trees, *later]
+
+
+@dataclass(frozen=True)
+class _Decrement:
+    key: str
+
+    @property
+    def table(self) -> str:
+        return f"cleaned_{DECREMENTS[self.key][0]}"
+
+    @property
+    def axis(self) -> str:
+        return DECREMENTS[self.key][1]
+
+    def _stage(self, assets: dict[str, str], build: Callable[[Inventory], dict[str, float] | None]) -> Stage:
+        recurrent = self.key == "incidence"
+        return Stage(
+            {f"{self.key}_{asset}": description for asset, description in assets.items()},
+            group=GROUP,
+            build=build,
+            inputs=[self.table, *["cleaned_claims"] * recurrent],
+            settings=[
+                f"{self.key}.{next(iter(assets))}",
+                *observation_settings(self.key),
+                f"{self.key}.{'durations' if self.key == 'lapse' else 'ages'}",
+                *["incidence.exclude_time_on_claim"] * recurrent,
+            ],
+        )
+
+    def cox_stage(self, study: Study) -> Stage:
+        assets = {
+            "cox": "Each term's coefficient, hazard ratio and test of proportional hazards.",
+            "cox_fit": "The events, likelihood and concordance of the model.",
+            "cox_tests": "Likelihood-ratio, Wald, score and proportional-hazards tests.",
+            "cox_covariance": "The covariance of each pair of coefficients.",
+            "cox_residuals": "Schoenfeld's residuals by term and period.",
+            "cox_baseline": "The hazard of the baseline profile.",
+            "cox_profiles": "A table for each profile.",
+        }
+        stage = self._stage(assets, self._cox)
+        late = late_inputs(study, _LATE_EVENTS[self.key]) if self.key in _LATE_EVENTS else []
+        return replace(
+            stage,
+            inputs=[*stage.inputs, *late, *self._guides(study)],
+            overrides={"ties": Override(f"{self.key}.cox.ties", "efron or breslow.")},
+            chart=lambda i: ratio_chart(i.db.read(f"{self.key}_cox")),
+        )
+
+    def tree_stage(self) -> Stage:
+        assets = {
+            "tree": "The nodes of the pruned survival tree, with their rules.",
+            "tree_pruning": "The best subtree for each complexity.",
+            "tree_tests": "Log-rank tests between the leaves.",
+        }
+        return replace(
+            self._stage(assets, self._tree),
+            overrides={"complexity": Override(f"{self.key}.tree.complexity", "The complexity to which it is pruned.")},
+            chart=lambda i: tree_chart(i.db.read(f"{self.key}_tree")),
+        )
+
+    def ranking_stage(self) -> Stage:
+        stage = self._stage({"ranking": "Candidate factors, by their importance in a random forest."}, self._ranking)
+        return replace(stage, chart=lambda i: ranking_chart(i.db.read(f"{self.key}_ranking")))
+
+    def _section(self, study: Study) -> Explained:
+        section: Explained = getattr(study, self.key)
+        return section
+
+    def _factors(self, inventory: Inventory, names: Sequence[str], categories: Sequence[str] = ()) -> Factors:
+        source = getattr(inventory.study, DECREMENTS[self.key][0])
+        return Factors.of(inventory.db, self.table, source, names, categories=categories)
+
+    def _spells(self, inventory: Inventory) -> Sql:
+        window = self._section(inventory.study).window_at(inventory.quarter)
+        return decrement_spells(inventory.db, inventory.study, self.key, window)
+
+    def _observe(self, inventory: Inventory, factors: Factors, axis: str) -> Observation:
+        return Observation(factors, self._spells(inventory), axis)
+
+    def _guides(self, study: Study) -> list[str]:
+        """The stages of the table on which the baseline is positioned, if one runs along the model's axis."""
+        cox = self._section(study).cox
+        if not cox or self.axis == "month" or cox_axis(self.key, cox) != self.axis:
+            return []
+        return [f"{self.key}_exposure", "mortality_reference" if self.key == "mortality" else f"{self.key}_table"]
+
+    def _guide(self, inventory: Inventory) -> pd.Series | None:
+        db, segments = inventory.db, list(self._section(inventory.study).segments)
+        if not self._guides(inventory.study):
+            return None
+        if self.key == "mortality":
+            q = References.from_frame(db.read("mortality_reference")).for_segment(db.read("mortality_exposure_by_sex"))
+            return pd.Series(to_hazard(q), q.index)
+        return profiles.pooled_hazard(
+            db.read(f"{self.key}_table"), db.read(f"{self.key}_exposure"), segments, self.axis
+        )
+
+    def _cox(self, inventory: Inventory) -> dict[str, float]:
+        db, cox, key = inventory.db, self._section(inventory.study).cox, f"{self.key}.cox"
+        assert cox is not None
+        axis, source = cox_axis(self.key, cox), getattr(inventory.study, DECREMENTS[self.key][0])
+        spells = self._spells(inventory)
+        if self.key in _LATE_EVENTS:
+            spells = grossing_up(inventory.study, _LATE_EVENTS[self.key])(spells)
+        observation = Observation(Factors.of_model(db, self.table, source, cox), spells, axis)
+        model = CoxModel(observation, cox, key)
+        if axis == "month":
+            baseline = model.monthly_baseline()
+        else:
+            cells = observation.cells(varying_ranges(cox))
+            baseline = profiles.positioned_baseline(cells, model.design, axis, self._guide(inventory), model.dispersion)
+        chosen = profiles.profiles(model.intervals, model.design, axis, key)
+        tables = {
+            "": model.coefficients(),
+            "_fit": model.summary(),
+            "_tests": model.tests(),
+            "_covariance": model.covariance(),
+            "_residuals": model.residuals(),
+            "_baseline": baseline,
+            "_profiles": profiles.profile_tables(chosen, model.design, baseline, axis),
+        }
+        for part, frame in tables.items():
+            db.write(f"{self.key}_cox{part}", frame)
+        return {"concordance": round(float(tables["_fit"]["concordance"].iloc[0]), 4)}
+
+    def _tree(self, inventory: Inventory) -> dict[str, float]:
+        db, settings, leaf = inventory.db, self._section(inventory.study).tree, f"{self.key}_leaf"
+        assert settings is not None
+        factors = self._factors(inventory, settings.factors)
+        tree = SurvivalTree(self._observe(inventory, factors, self.axis).cells({}), settings)
+        nodes = with_rules(tree.table())
+        write_leaves(factors, nodes, leaf)
+        by_leaf = self._observe(inventory, self._factors(inventory, [leaf], categories=[leaf]), self.axis)
+        db.write(f"{self.key}_tree", nodes)
+        db.write(f"{self.key}_tree_pruning", tree.pruning())
+        db.write(f"{self.key}_tree_tests", log_rank_tests(by_leaf.intervals({}), leaf))
+        return {"leaves": len(tree.kept) + 1}
+
+    def _ranking(self, inventory: Inventory) -> None:
+        settings = self._section(inventory.study).ranking
+        assert settings is not None
+        cells = self._observe(inventory, self._factors(inventory, settings.factors), self.axis).cells({}, halved=True)
+        inventory.db.write(f"{self.key}_ranking", rank_factors(cells, settings.factors, f"{self.key}.ranking"))

@@ -1,0 +1,142 @@
+"""What the report says of a survival tree, and of a forest's ranking."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.core.arrays import Z
+from bareme.core.errors import counted
+from bareme.core.language import figure, tr, word
+from bareme.core.sql import Database
+from bareme.experience.factors.leaves import conditions
+from bareme.render.charts import BLUE, GREY, Chart, label_ticks
+from bareme.render.document import WHOLE, Block, Heading, Text, number, p_value, percent, precise, table
+from bareme.study.risk_factors import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def tree_chart(tree: pd.DataFrame) -> Chart:
+    """The root is on the left and each leaf has a row, which leaves room for words."""
+    nodes = tree.assign(words=conditions(tree)).set_index("node")
+    leaves = list(nodes.index[nodes["leaf"].notna()])
+    levels = int(nodes.index.max()).bit_length()
+
+    def row(node: int) -> float:
+        return leaves.index(node) if node in leaves else (row(2 * node) + row(2 * node + 1)) / 2
+
+    def draw(axes: "Axes") -> None:
+        for node, words, leaf, events, ratio in nodes[["words", "leaf", "events", "ratio"]].itertuples():
+            level, is_leaf = int(node).bit_length(), node in leaves
+            if node > 1:
+                axes.plot(
+                    [level - 1, level - 0.5, level - 0.5, level], [row(node // 2)] * 2 + [row(node)] * 2, color=GREY
+                )
+            lines = textwrap.wrap(
+                "".join(filter(str.isprintable, word(words))), 110 // levels, max_lines=2, placeholder="…"
+            )
+            box = {
+                "boxstyle": "round,pad=0.45",
+                "fc": "#dcebf7" if is_leaf else "#f1f5f9",
+                "ec": BLUE if is_leaf else GREY,
+            }
+            figures = [
+                tr("{is_leaf}{ratio:.0%}", is_leaf=tr("Leaf {leaf}: ", leaf=leaf) * is_leaf, ratio=ratio),
+                figure(counted(events, "event")),
+            ]
+            axes.text(level, row(node), "\n".join([*lines, *figures]), ha="center", va="center", fontsize=8.5, bbox=box)
+        axes.set(xlim=(0.5, levels + 0.5), ylim=(len(leaves) - 0.5, -0.5))
+        axes.set_axis_off()
+
+    caption = "The pruned tree, with each node's events as a share of those expected at the whole portfolio's rates"
+    return Chart(caption, [("", draw)], height=1 + 0.78 * len(leaves), margin=0.1)
+
+
+def tree_blocks(db: Database, decrement: str, settings: Tree) -> list[Block]:
+    tree, pruning, tests = (db.read(f"{decrement}_tree{part}") for part in ("", "_pruning", "_tests"))
+    cut = "the splits that gain more than chance would"
+    cut = cut if settings.complexity is None else tr("a complexity of {complexity:g}", complexity=settings.complexity)
+    leaves = tree.dropna(subset="leaf")
+    blocks: list[Block] = [
+        Heading("Survival tree"),
+        Text(
+            tr(
+                "Each split is the one, among {factors}, that most raises the likelihood when each side has its "
+                "own rate in every period. Pruned to {cut}, the tree keeps {kept} of {grown} leaves. They are the "
+                "values of the column {decrement}_leaf.",
+                factors=", ".join(settings.factors),
+                cut=cut,
+                kept=len(leaves),
+                grown=pruning["leaves"].max(),
+                decrement=decrement,
+            )
+        ),
+        tree_chart(tree),
+        table(
+            "Leaves",
+            leaves,
+            {
+                "leaf": "Leaf",
+                "rule": "Rule",
+                "exposure": ("Exposure, years", WHOLE),
+                "events": ("Events", WHOLE),
+                "ratio": ("Actual over expected", percent(0)),
+            },
+        ),
+        table(
+            "The best subtree for each complexity",
+            pruning.assign(chosen=pruning["chosen"].map({True: "yes", False: ""})),
+            {
+                "leaves": ("Leaves", WHOLE),
+                "complexity": ("From a complexity of", precise),
+                "log_likelihood": ("Log-likelihood", number(1)),
+                "chosen": "Chosen",
+            },
+            folded=True,
+        ),
+    ]
+    if tests.empty:
+        return blocks
+    pairs = (tests["leaf"] + " against " + tests["other_leaf"]).fillna("all")
+    return [
+        *blocks,
+        Text("The leaves were chosen on these same events, so the p-values below are smaller than on new data."),
+        table(
+            "Log-rank tests between leaves",
+            tests.assign(pair=pairs).head(1 if len(leaves) == 2 else len(tests)),
+            {
+                "pair": "Leaves",
+                "statistic": ("χ²", number(1)),
+                "degrees_of_freedom": ("Degrees of freedom", WHOLE),
+                "p_value": ("p", p_value),
+            },
+            folded=len(tests) > 7,
+        ),
+    ]
+
+
+def ranking_chart(ranking: pd.DataFrame) -> Chart:
+    def draw(axes: "Axes") -> None:
+        places = range(len(ranking))
+        axes.barh(places, ranking["importance"], xerr=Z * ranking["se"], color=BLUE, ecolor=GREY, height=0.6)
+        axes.set_yticks(places, [factor[:24] for factor in ranking["factor"]])
+        axes.set(xlabel="Rise in deviance when the factor is shuffled, with its 95% interval")
+        axes.invert_yaxis()
+        axes.grid(axis="y", visible=False)
+        label_ticks(axes.xaxis, "{x:,.10g}")
+
+    return Chart("Importance of each factor", [("", draw)], height=1 + 0.3 * len(ranking), margin=1.7)
+
+
+def ranking_blocks(db: Database, decrement: str) -> list[Block]:
+    return [
+        Heading("Ranking of candidate factors"),
+        Text(
+            "A random forest learns events over exposure on half of the rows, censored ones included, and is judged on "
+            "the other half. A factor whose interval holds zero has shown no effect. Factors that go together share "
+            "their importance."
+        ),
+        ranking_chart(db.read(f"{decrement}_ranking")),
+    ]

@@ -1,0 +1,1 @@
+"""From crude rates to a table, for any yearly decrement."""

@@ -1,0 +1,87 @@
+"""Warnings that a segment has no table of its own, or one that the events contradict."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bareme.core.language import tr, word
+from bareme.core.segments import by_segment, segment_name
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.study.decrements import Decrement
+
+# Far below the usual 5%: a study runs many tests, and a large portfolio fails them on gaps that cost nothing.
+_LEVEL = 1e-4
+_TESTS = {"chi2_p": "χ²", "smr_p": "SMR", "runs_p": "runs", "ks_p": "Kolmogorov-Smirnov"}
+
+
+def fits_check(decrement: str, segments: Sequence[str], fallback: str, stage: str | None = None) -> Check:
+    description = "Every segment has a fit of its own."
+
+    def judge(inventory: Inventory) -> Verdict:
+        thin = _by_segment(inventory.db.read(f"{decrement}_fits"), segments, "note")
+        return warn_if(
+            thin,
+            tr(
+                "Some segments have no fit of their own, and take {fallback}: {thin}. Their table says little or "
+                "nothing of their experience. Use fewer segments, a longer window or another method.",
+                fallback=fallback,
+                thin=thin,
+            ),
+            description,
+        )
+
+    return Check(f"{decrement}_fits", stage or f"{decrement}_smoothed_rates", description, judge)
+
+
+def convergence_check(decrement: str, segments: Sequence[str]) -> Check:
+    description = "Every part of the surface is smoothed."
+
+    def judge(inventory: Inventory) -> Verdict:
+        faults = _by_segment(inventory.db.read(f"{decrement}_fits"), segments, "caveat")
+        warning = tr(
+            "A part of the {decrement} table could not be smoothed: {faults}. Use age bands, or another method.",
+            decrement=decrement,
+            faults=faults,
+        )
+        return warn_if(faults, warning, description)
+
+    return Check(f"{decrement}_convergence", f"{decrement}_table", description, judge)
+
+
+def validation_check(decrement: str, segments: Sequence[str], stage: str | None = None) -> Check:
+    description = "No test rejects a fit outright."
+
+    def judge(inventory: Inventory) -> Verdict:
+        fits = inventory.db.read(f"{decrement}_validation").query("chosen")
+        failed = [
+            ", ".join(word(test) for key, test in _TESTS.items() if row[key] < _LEVEL) for _, row in fits.iterrows()
+        ]
+        faults = _by_segment(fits.assign(_failed=failed), segments, "_failed") if len(fits) else ""
+        return warn_if(
+            faults,
+            tr(
+                "The {decrement} rates depart from the events by far more than chance, by these tests: {faults}. "
+                'Look at the residuals in the report, and try a more supple method or "auto". On a large '
+                "portfolio the gaps may still be of little weight.",
+                decrement=decrement,
+                faults=faults,
+            ),
+            description,
+        )
+
+    return Check(f"{decrement}_validation", stage or f"{decrement}_smoothed_rates", description, judge)
+
+
+def decrement_checks(name: str, settings: Decrement) -> list[Check]:
+    return [fits_check(name, settings.segments, "other rates"), validation_check(name, settings.segments)]
+
+
+def _by_segment(fits: pd.DataFrame, segments: Sequence[str], column: str) -> str:
+    """The first few segments that have some text in a column."""
+    found = [
+        f"{segment_name(segments, key)} ({text})"
+        for key, rows in by_segment(fits, segments)
+        if (text := rows[column].iloc[0])
+    ]
+    return "; ".join(found[:5]) + tr(" and {more} more", more=len(found) - 5) * (len(found) > 5)

@@ -1,0 +1,91 @@
+"""Tables of incidence and of lapse: yearly rates that are extended to a range, and never close."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import floats, to_hazard, to_probability
+from bareme.core.errors import InputError, listing
+from bareme.core.paths import InputFile
+from bareme.core.segments import Segment, map_segments
+from bareme.core.text import quoted
+from bareme.data.reading.grids import read_age_grid, refuse_announced_unit
+from bareme.data.reading.layout import header_key, positions
+from bareme.experience.graduation.evidence import held
+from bareme.experience.graduation.extension import along, steady, trend
+from bareme.experience.graduation.graduation import Graduation
+from bareme.stats.smoothing.selection import chosen_labels
+from bareme.study.decrements import Lapse
+from bareme.study.disability import Incidence
+from bareme.study.files import TableFile
+
+_AXES = {"age": re.compile(r"x|ages?"), "duration": re.compile(r"durations?|durees?|anciennetes?")}
+_HIGHEST_USUAL_RATE = 0.5
+_RATES = ("rate", "taux", "q")
+
+
+def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    labels = chosen_labels(fits, graduation.settings.segments)
+
+    def extend(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
+        return extended_rates(graduation, segment, rows.set_index(graduation.axis)["hazard"], labels[segment])
+
+    return map_segments(smoothed, graduation.settings.segments, extend)
+
+
+def extended_rates(graduation: Graduation, segment: Segment, hazard: pd.Series, label: str) -> pd.DataFrame:
+    """`rate` is the hazard, which counts repeat claims, and `q` the chance of at least one event in the year."""
+    settings, (first, last) = graduation.settings, graduation.span
+    assert isinstance(settings, Incidence | Lapse)
+    wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
+    points = np.arange(min(first, wanted[0]), max(last, wanted[1]) + 1)
+    guides: dict[str, Callable[[], pd.Series]] = {
+        "constant": lambda: pd.Series(1.0, points),
+        "trend": lambda: trend(hazard, points),
+        "fit": lambda: graduation.continued(
+            segment, graduation.observations(segment), graduation.methods.get(label), (points[0], points[-1])
+        ),
+        "reference": lambda: held(graduation.references[segment]["reference"], points),
+    }
+    if settings.extension == "steady":
+        guide = guides["reference" if settings.reference else "constant"]()
+        extended = steady(hazard, graduation.observations(segment).exposure, guide)
+    else:
+        extended = along(hazard, guides[settings.extension]())
+    best = np.minimum(floats(extended), settings.HIGHEST_HAZARD)
+    rate = best * (settings.margin.factor("up") if settings.margin else 1)
+    source = np.where((points >= first) & (points <= last), "smoothed", "extended")
+    columns = {"rate": rate, "q": to_probability(rate), "best_estimate_q": to_probability(best), "source": source}
+    return pd.DataFrame({graduation.axis: points, **columns})
+
+
+def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities: bool) -> pd.Series:
+    """The hazard at each age or duration of a reference file."""
+
+    def axes(cells: list[str]) -> list[int]:
+        return [place for place, cell in enumerate(cells) if _AXES[axis].fullmatch(header_key(cell))]
+
+    def choose(header: list[str]) -> tuple[int, list[int]]:
+        others = [place for place, cell in enumerate(header) if cell and place not in axes(header)]
+        named = [place for place in others if header_key(header[place]).startswith(_RATES)]
+        columns = positions(header, options.column) if options.column else named or others
+        if len(axes(header)) != 1 or len(columns) != 1:
+            raise InputError(
+                f"{file.label}: the table needs one column named {axis} and one of rates; this has "
+                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+            )
+        return axes(header)[0], columns
+
+    grid = read_age_grid(file, options, lambda cells: bool(axes(cells)) * min(len(cells), 2), choose, axis)
+    if (grid.values > _HIGHEST_USUAL_RATE).to_numpy().any():
+        refuse_announced_unit(file, options, grid)
+    rates = grid.values.iloc[:, 0] / options.per
+    for point in rates.index[~((rates > 0) & (rates < (1 if probabilities else 10)))]:
+        raise InputError(
+            f"{file.label}, line {grid.lines[point]}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."
+        )
+    if axis == "duration" and rates.index[0] != 0:
+        raise InputError(f"{file.label}: the first duration is {rates.index[0]}. Count completed years, from 0.")
+    return pd.Series(to_hazard(rates), rates.index) if probabilities else rates

@@ -1,0 +1,147 @@
+"""The stages that every yearly decrement has: its graduation with the evidence, and actual over expected."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.segments import by_segment
+from bareme.experience.graduation.graduation import Graduation
+from bareme.experience.graduation.rate_tables import rate_table, read_rates
+from bareme.experience.graduation.report import smoothed_rates, smoothing_chart, table_chart
+from bareme.experience.rates.charts import comparison_chart
+from bareme.experience.rates.comparison import actual_over_expected
+from bareme.inventory.stage import Override, Stage
+from bareme.inventory.working import Inventory
+from bareme.study.decrements import Decrement, Lapse
+from bareme.study.disability import Incidence
+
+# The events and exposure by some columns, age or duration, and year, weighted by the amount to a power.
+Cells = Callable[[Inventory, Sequence[str], int], pd.DataFrame]
+
+
+def smoothing_stage(
+    name: str, settings: Decrement, inputs: Sequence[str], graduation: Callable[[Inventory], Graduation]
+) -> Stage:
+    def build(inventory: Inventory) -> dict[str, str]:
+        tables = graduation(inventory).tables()
+        for key, frame in tables.items():
+            inventory.db.write(f"{name}_{key}", frame)
+        return {"method": ", ".join(tables["fits"]["method"].unique())}
+
+    axis = settings.AXIS
+    return Stage(
+        {
+            f"{name}_smoothed_rates": f"Graduated rates on the study's {axis}s, with their 95% band.",
+            f"{name}_fits": "The method of each segment's graduation, its degrees of freedom, and why it was chosen.",
+            f"{name}_validation": "For each candidate method, its rank, and every measure and test of its fit.",
+            f"{name}_candidate_rates": "For each candidate method, its rates, residuals and partial expectancies.",
+            f"{name}_parameters": "The parameters of each candidate method, with their standard errors.",
+            f"{name}_reliable_range": f"The {axis}s that the data can carry, by Cochran's rule and by interval width.",
+        },
+        group="smoothed_rates",
+        build=build,
+        inputs=[f"{name}_crude_rates", f"{name}_exposure", *inputs],
+        settings=[f"{name}.{key}" for key in (f"{axis}s", "smoothing", "min_events", "max_interval_width")],
+        overrides={
+            "smoothing": Override(f"{name}.smoothing.method", "The method, such as auto, whittaker or makeham."),
+            "lambda": Override(f"{name}.smoothing.lambda", "The λ of whittaker or spline, in place of REML's."),
+        },
+        chart=lambda i: smoothing_chart(smoothed_rates(i.db, name, settings), settings),
+    )
+
+
+def comparison_stage(
+    name: str,
+    settings: Decrement,
+    cells: Cells,
+    reference: Callable[[Inventory, pd.DataFrame], pd.Series | None],
+    *,
+    amounts: bool,
+) -> Stage:
+    """`reference` gives the reference's hazard of some cells, if there is one."""
+    segments, keys = settings.segments, [*settings.segments, settings.AXIS]
+
+    def build(inventory: Inventory) -> None:
+        smoothed = inventory.db.read(f"{name}_smoothed_rates")[[*keys, "hazard"]]
+
+        def hazards(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
+            own, other = rows[keys].merge(smoothed, "left")["hazard"].set_axis(rows.index), reference(inventory, rows)
+            bases = pd.DataFrame({"experience": own} | ({} if other is None else {"reference": other}))
+            return {str(basis): hazard for basis, hazard in bases[np.isfinite(bases).all(axis=1)].items()}
+
+        columns = list(dict.fromkeys([*segments, *settings.compare]))
+        table = actual_over_expected(
+            lambda power: cells(inventory, columns, power),
+            hazards,
+            segments,
+            [settings.AXIS, "year", *settings.compare],
+            amounts=amounts,
+        )
+        inventory.db.write(f"{name}_actual_expected", table)
+
+    return Stage(
+        {f"{name}_actual_expected": "Actual over expected, by count and by amount: overall, by year and by group."},
+        group="tables",
+        build=build,
+        inputs=[f"{name}_smoothed_rates"],
+        settings=[f"{name}.compare"],
+        chart=lambda i: comparison_chart(i.db.read(f"{name}_actual_expected"), segments, "year"),
+    )
+
+
+def _references(inventory: Inventory, name: str) -> dict[str, pd.Series]:
+    settings = getattr(inventory.study, name)
+    tables = by_segment(inventory.db.read(f"{name}_reference"), ["table"]) if settings.tables else ()
+    return {key: rows.set_index(settings.AXIS)["hazard"] for (key,), rows in tables}
+
+
+def rate_graduation(inventory: Inventory, name: str) -> Graduation:
+    """That of incidence or of lapse."""
+    settings, exposure = getattr(inventory.study, name), inventory.db.read(f"{name}_exposure")
+    segments = (segment for segment, _ in by_segment(exposure, settings.segments))
+    return Graduation(name, settings, exposure, dict.fromkeys(segments, _references(inventory, name)))
+
+
+def rate_stages(
+    name: str, settings: Incidence | Lapse, cells: Cells, description: str, *, amounts: bool
+) -> list[Stage]:
+    """From the crude rates of incidence or lapse to its table."""
+    axis, stored = settings.AXIS, f"{name}_reference"
+
+    def read(inventory: Inventory) -> None:
+        tables = []
+        for key in settings.tables:
+            options = getattr(settings, key)
+            hazard = read_rates(inventory.locate(options.file), options, axis, probabilities=name == "lapse")
+            tables.append(pd.DataFrame({"table": key, axis: hazard.index, "hazard": hazard.to_numpy()}))
+        inventory.db.write(stored, pd.concat(tables, ignore_index=True))
+
+    def table(inventory: Inventory) -> None:
+        rates, fits = (inventory.db.read(f"{name}_{key}") for key in ("smoothed_rates", "fits"))
+        inventory.db.write(f"{name}_table", rate_table(rate_graduation(inventory, name), rates, fits))
+
+    def reference(inventory: Inventory, rows: pd.DataFrame) -> pd.Series | None:
+        return rows[axis].map(_references(inventory, name)["reference"]) if settings.tables else None
+
+    reading = Stage(
+        {stored: f"The hazard of each reference table, by {axis}."},
+        group="raw",
+        build=read,
+        settings=[f"{name}.reference", f"{name}.second_reference"],
+    )
+    extent = "table_years" if isinstance(settings, Lapse) else "table_ages"
+    return [
+        *([reading] if settings.tables else []),
+        smoothing_stage(name, settings, [stored] if settings.tables else [], partial(rate_graduation, name=name)),
+        Stage(
+            {f"{name}_table": description},
+            group="tables",
+            build=table,
+            inputs=[f"{name}_smoothed_rates"],
+            settings=[f"{name}.{key}" for key in (extent, "extrapolation", "margin", "reference", "second_reference")],
+            chart=lambda i: table_chart(i.db, name, settings),
+        ),
+        comparison_stage(name, settings, cells, reference, amounts=amounts),
+    ]

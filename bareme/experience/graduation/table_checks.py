@@ -1,0 +1,173 @@
+"""Warnings on a table itself: its level, a calendar year that stands out, and the reach of its reference."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from bareme.core.arrays import floats, ratio
+from bareme.core.errors import listing
+from bareme.core.language import tr
+from bareme.core.segments import by_segment, segment_name
+from bareme.experience.graduation.evidence import Evidence, held, usable
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.study.decrements import Decrement
+from bareme.study.model import Study
+
+# As a multiple of the reference. Insured lives often die at a third of a national table's rates, and seldom above them.
+_USUAL_LEVELS = (0.25, 3.0)
+_USUAL_EXITS = (0.5, 2.0)  # from incapacity
+_USUAL_YEARS = (2 / 3, 1.5)  # as a multiple of the years around
+_NEIGHBOURS = 6
+_CHANCE = 1e-4
+_LEVEL = "The table is of the order of its reference."
+_YEARS = "No calendar year stands out from the others."
+_REACH = "The reference covers what is observed and what is reserved."
+
+EvidenceOf = Callable[[Inventory], Evidence]
+
+
+def table_checks(section: str, settings: Decrement, evidence: EvidenceOf) -> list[Check]:
+    checks = [year_check(section)]
+    if settings.tables:
+        checks.append(level_check(section, settings.segments, evidence))
+    if settings.tables and section != "mortality":
+        checks.append(Check(f"{section}_reference_reach", f"{section}_table", _REACH, partial(_reach, evidence)))
+    return checks
+
+
+def level_check(section: str, segments: Sequence[str], evidence: EvidenceOf | None = None) -> Check:
+    """With the `evidence` of a yearly decrement, the two joins are judged too."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        totals = inventory.db.read(f"{section}_actual_expected").query("breakdown == 'all'")
+        faults = _far_overall(totals, segments, _USUAL_LEVELS if evidence else _USUAL_EXITS)
+        if evidence and not faults:
+            faults = _far_at_joins(evidence(inventory), inventory.db.read(f"{section}_smoothed_rates"))
+        warning = tr(
+            "The {section} table is far from its reference ({faults}). If the portfolio is not so unusual, look for "
+            "events or exposure that the extract leaves out, for wrong codes or dates, or for a reference that is the "
+            "wrong one or is in per cent.",
+            section=section,
+            faults="; ".join(faults[:6]),
+        )
+        return warn_if(faults, warning, _LEVEL)
+
+    return Check(f"{section}_level", f"{section}_actual_expected", _LEVEL, judge)
+
+
+def year_check(section: str) -> Check:
+    def judge(inventory: Inventory) -> Verdict:
+        rows = inventory.db.read(f"{section}_actual_expected").query("breakdown == 'year' and basis == 'experience'")
+        odd = odd_years(rows.groupby(rows["level"].astype(int))[["actual", "expected"]].sum())
+        warning = tr(
+            "In the {section} table, actual over expected is far from that of the years around in {years}. The "
+            "extract may not follow everybody in those years, or they may be exceptional. If so, leave them out of "
+            "the window.",
+            section=section,
+            years=listing([tr("{year:d} ({multiple:.0%})", year=year, multiple=odd[year]) for year in odd], most=6),
+        )
+        return warn_if(odd, warning, _YEARS)
+
+    return Check(f"{section}_calendar_years", f"{section}_actual_expected", _YEARS, judge)
+
+
+def first_duration_checks(study: Study) -> list[Check]:
+    description = "The durations of the aggregates are completed years."
+
+    def judge(inventory: Inventory) -> Verdict:
+        return warn_if(
+            inventory.db.value("select min(duration) = 1 from cleaned_aggregates"),
+            "The durations start at 1. They are read as completed years, so if 1 is the first policy year, the law is "
+            "one year late. Number the first year 0.",
+            description,
+        )
+
+    return [Check("lapse_durations", "lapse_exposure", description, judge)] if study.aggregated_lapses else []
+
+
+def odd_years(years: pd.DataFrame) -> dict[int, float]:
+    """The years whose `actual` over `expected` is far from their neighbours', beyond chance, with that multiple.
+
+    The oddest is set aside first, so that it does not make its neighbours look odd too.
+
+    >>> odd_years(pd.DataFrame({"actual": [100, 100, 100, 400], "expected": 175.0}, index=range(2020, 2024)))
+    {2023: 4.0}
+    """
+    years, odd = years[years["expected"] > 0], {}
+    while len(years) > 1:
+        multiples, surprises = {}, {}
+        for year, (actual, expected) in zip(years.index, floats(years[["actual", "expected"]]), strict=True):
+            others = years.drop(year)
+            around = others.iloc[np.argsort(np.abs(others.index - year), kind="stable")[:_NEIGHBOURS]].sum()
+            multiples[year] = float(ratio(actual / expected, max(around["actual"], 0.5) / around["expected"]))
+            is_far = not _USUAL_YEARS[0] <= multiples[year] <= _USUAL_YEARS[1]
+            if is_far and _chance(actual, around["actual"], expected / (expected + around["expected"])) < _CHANCE:
+                surprises[year] = abs(np.log(max(multiples[year], 1e-9)))
+        if not surprises:
+            break
+        oddest = max(surprises, key=lambda year: surprises[year])
+        odd[int(oddest)] = round(multiples[oddest], 4)
+        years = years.drop(oddest)
+    return dict(sorted(odd.items()))
+
+
+def _chance(actual: float, elsewhere: float, share: float) -> float:
+    """That so few of all these events, or so many, fall in a year which expects this share of them."""
+    count = round(actual + elsewhere)
+    return float(min(bdtr(round(actual), count, share), bdtr(count - round(actual), count, 1 - share)))
+
+
+def _far_overall(totals: pd.DataFrame, segments: Sequence[str], usual: tuple[float, float]) -> list[str]:
+    """By the table itself, or by the events if they leave no doubt, since the table may be the reference."""
+    faults = []
+    for segment, rows in by_segment(totals, segments):
+        bases = rows.set_index("basis")
+        if "reference" not in bases.index:
+            continue
+        events = bases.to_dict("index")["reference"]
+        level = float(ratio(bases["expected"]["experience"], events["expected"], otherwise=1))
+        if events["ratio_upper"] < usual[0] or events["ratio_lower"] > usual[1]:
+            level = float(events["ratio"])
+        if not usual[0] <= level <= usual[1]:
+            faults.append(tr("{which}: {level:,.0%} of it overall", which=segment_name(segments, segment), level=level))
+    return faults
+
+
+def _far_at_joins(evidence: Evidence, smoothed: pd.DataFrame) -> list[str]:
+    faults, segments = [], evidence.settings.segments
+    for segment, rows in by_segment(smoothed, segments):
+        hazard = rows.set_index(evidence.axis)["hazard"]
+        joins = hazard.index[[0, -1]].unique().to_numpy()
+        for point, level in (hazard[joins] / held(evidence.references[segment]["reference"], joins)).items():
+            if not _USUAL_LEVELS[0] <= level <= _USUAL_LEVELS[1]:
+                faults.append(
+                    tr(
+                        "{which}: {level:,.0%} of it at {axis} {point}, where the smoothed rates end",
+                        which=segment_name(segments, segment),
+                        level=level,
+                        axis=evidence.axis,
+                        point=point,
+                    )
+                )
+    return faults
+
+
+def _reach(evidence_of: EvidenceOf, inventory: Inventory) -> Verdict:
+    evidence = evidence_of(inventory)
+    first, last = usable(next(iter(evidence.references.values()))["reference"])
+    points = inventory.db.read(f"{evidence.name}_table")[evidence.axis]
+    warning = tr(
+        "The reference of {section} has rates from {axis} {first} to {last}, and the table runs from {lowest} to "
+        "{highest}. Beyond its ends, its last rate stands in. Give a longer reference.",
+        section=evidence.name,
+        axis=evidence.axis,
+        first=first,
+        last=last,
+        lowest=points.min(),
+        highest=points.max(),
+    )
+    return warn_if(points.min() < first or points.max() > last, warning, _REACH)

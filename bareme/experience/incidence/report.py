@@ -1,0 +1,79 @@
+"""The report's section on entries into incapacity."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.core.dates import Window
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.experience.graduation.report import exposure_blocks, graduation_blocks, rate_table_blocks
+from bareme.render.charts import BLUE, Chart, segment_chart, whole_ticks
+from bareme.render.document import Heading, Section, Text, per_mille
+from bareme.study.fields import LEAVES
+from bareme.study.model import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BREAKDOWNS = {"year": "calendar year", "policy_year": "policy year", "month": "month of occurrence"}
+_COUNTING = {
+    "contract_id": "Claims are linked to their contracts, and each contract counts its own days and claims.",
+    "person_id": "Claims are linked to people: a day or a stoppage under several contracts counts once.",
+    None: "The extracts share no identifier, so the rates hold only if both describe the same portfolio.",
+}
+
+
+def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Chart:
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        axes.vlines(rows["level"], 1000 * rows["hoem_lower"], 1000 * rows["hoem_upper"], color=BLUE, linewidth=1)
+        axes.plot(rows["level"], 1000 * rows["hoem"], "o", color=BLUE, markersize=4)
+        axes.set(xlabel=_BREAKDOWNS[breakdown].capitalize(), ylabel="Claims per thousand years")
+        axes.set_ylim(0, 1500 * max(rows["hoem"].fillna(0).max(), 0.001))
+        whole_ticks(axes.xaxis)
+
+    rows = db.frame("from incidence_breakdown where breakdown = $breakdown", breakdown=breakdown)
+    return segment_chart(
+        tr("Rates by {breakdown}, all ages, with 95% intervals", breakdown=_BREAKDOWNS[breakdown]),
+        rows,
+        segments,
+        draw,
+        "events",
+    )
+
+
+def incidence_section(db: Database, study: Study, window: Window) -> Section:
+    assert study.incidence is not None
+    assert study.contracts is not None
+    segments = study.incidence.segments
+    time_on_claim = "left out of" if study.incidence.exclude_time_on_claim else "kept in"
+    sharing = [segment for segment in segments if segment not in (*study.contracts.given, *LEAVES)]
+    return Section(
+        "Incidence",
+        [
+            Text(
+                tr(
+                    "{link} Repeat claims count, and time on claim is {time_on_claim} the exposure.",
+                    link=_COUNTING[study.link],
+                    time_on_claim=time_on_claim,
+                )
+                + tr(
+                    " Each value of {sharing} is set against the whole exposure, so their rates add up.",
+                    sharing=tr(" and ").join(sharing),
+                )
+                * bool(sharing)
+            ),
+            *exposure_blocks(db, "incidence", "claim", segments, window, sharing),
+            *graduation_blocks(db, "incidence", study.incidence),
+            Heading("Rates over time"),
+            *(breakdown_chart(db, segments, view) for view in _BREAKDOWNS if study.link or view != "policy_year"),
+            *rate_table_blocks(
+                db,
+                "incidence",
+                study.incidence,
+                {"rate": ("Claims ‰", per_mille), "q": ("At least one ‰", per_mille)},
+                5,
+            ),
+        ],
+    )

@@ -1,0 +1,93 @@
+"""From cleaned contracts to a law of lapse."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bareme.core.dates import Window
+from bareme.core.errors import InputError
+from bareme.experience.exposure.aggregates import aggregate_cells
+from bareme.experience.exposure.amounts import weighted_cells
+from bareme.experience.exposure.spells import policies
+from bareme.experience.exposure.split import split_exposure
+from bareme.experience.graduation.stages import rate_stages
+from bareme.experience.rates.charts import exposure_chart, rates_chart
+from bareme.experience.rates.crude import crude_rates, rates_of_cells, with_persistency
+from bareme.inventory.stage import Stage, observation_settings
+from bareme.inventory.working import Inventory
+from bareme.study.decrements import Lapse
+from bareme.study.model import Study
+
+
+def lapse_stages(study: Study) -> list[Stage]:
+    if not (settings := study.lapse):
+        return []
+    source = "cleaned_aggregates" if study.aggregated_lapses else "cleaned_contracts"
+    amounts = bool(study.amount and not study.aggregated_lapses)
+    return [
+        Stage(
+            {"lapse_exposure": "Days in force and lapses by segment, completed policy year and calendar year."},
+            group="exposure",
+            build=_exposure,
+            inputs=[source],
+            settings=[*observation_settings("lapse"), "lapse.weights"],
+            chart=lambda i: exposure_chart(i.db.read("lapse_exposure"), settings.segments),
+        ),
+        Stage(
+            {"lapse_crude_rates": "Crude rates by policy year, and the Kaplan-Meier share still in force."},
+            group="crude_rates",
+            build=_crude_rates,
+            inputs=[source, "lapse_exposure"],
+            chart=lambda i: rates_chart("Crude rates", i.db.read("lapse_crude_rates"), settings.segments),
+        ),
+        *rate_stages("lapse", settings, _cells, "The law of lapse, by policy year.", amounts=amounts),
+    ]
+
+
+def _settings(inventory: Inventory) -> tuple[Lapse, Window]:
+    settings = inventory.study.lapse
+    assert settings is not None
+    return settings, settings.window_at(inventory.quarter)
+
+
+def lapse_cells(inventory: Inventory, columns: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
+    if inventory.study.aggregated_lapses:
+        return aggregate_cells(inventory.db, columns, window, "duration")
+    return split_exposure(inventory.db, policies(columns, window, inventory.study.amount), columns, "duration", power)
+
+
+def table_cells(inventory: Inventory, columns: Sequence[str], window: Window) -> pd.DataFrame:
+    """The cells that the law is built on: of contracts, or of amounts if the study asks."""
+    amount = inventory.study.amount
+    if _settings(inventory)[0].weights == "count" or not amount:
+        return lapse_cells(inventory, columns, window)
+    return weighted_cells(inventory.db, policies(columns, window, amount), columns, "duration", amount)
+
+
+def _cells(inventory: Inventory, columns: Sequence[str], power: int = 0) -> pd.DataFrame:
+    return lapse_cells(inventory, columns, _settings(inventory)[1], power)
+
+
+def _exposure(inventory: Inventory) -> dict[str, float]:
+    settings, window = _settings(inventory)
+    cells = table_cells(inventory, settings.segments, window)
+    if not cells["events"].any():
+        cure = (
+            "aggregates.columns" if inventory.study.aggregated_lapses else "the codes under contracts.values.end_reason"
+        )
+        raise InputError(
+            f"There are no events: no contract lapses from {window}. Check {cure}, widen lapse.window, or choose "
+            "another quarter."
+        )
+    inventory.db.write("lapse_exposure", cells)
+    return {"lapses": round(cells["events"].sum())}
+
+
+def _crude_rates(inventory: Inventory) -> None:
+    (settings, window), db = _settings(inventory), inventory.db
+    exposure = db.read("lapse_exposure")
+    if inventory.study.aggregated_lapses or settings.weights == "amount":
+        rates = rates_of_cells(exposure, [*settings.segments, "duration"])
+    else:
+        rates = crude_rates(db, policies(settings.segments, window), exposure, settings.segments, "duration")
+    db.write("lapse_crude_rates", with_persistency(rates, settings.segments))

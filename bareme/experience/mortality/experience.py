@@ -1,0 +1,109 @@
+"""A portfolio's mortality set against its references: the full table, its margin, and a unisex table."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.core.arrays import Floats, floats, ratio, to_hazard, to_probability
+from bareme.core.errors import InputError
+from bareme.core.segments import Segment, by_segment, map_segments, segment_name, stacked
+from bareme.experience.graduation.extension import extend
+from bareme.experience.graduation.graduation import Graduation
+from bareme.experience.references.life_table import LifeTable
+from bareme.experience.references.references import References
+from bareme.stats.smoothing.fit import Fit, Observations
+from bareme.stats.smoothing.selection import chosen_labels
+from bareme.study.decrements import Direction
+from bareme.study.mortality import Mortality
+from bareme.study.smoothing import Smoothing
+
+RADIX = 100_000
+
+
+class MortalityExperience(Graduation):
+    """`cells` is the exposure by segment, sex, age and calendar year. `prudent` is the way that a margin goes."""
+
+    settings: Mortality
+
+    def __init__(
+        self, settings: Mortality, cells: pd.DataFrame, references: Mapping[str, References], prudent: Direction = "up"
+    ) -> None:
+        self.factor = settings.margin.factor(prudent) if settings.margin else 1.0
+        self.mixed = {
+            segment: {key: tables.for_segment(rows) for key, tables in references.items()}
+            for segment, rows in by_segment(cells, settings.segments)
+        }
+        hazards = {
+            segment: {key: pd.Series(to_hazard(q), q.index) for key, q in tables.items()}
+            for segment, tables in self.mixed.items()
+        }
+        super().__init__("mortality", settings, cells, hazards)
+
+    def full_table(self, segment: Segment, smoothed: pd.Series, label: str) -> pd.DataFrame:
+        """The smoothed rates of a method, closed and with the margin."""
+        course = partial(self.continued, segment, self.observations(segment), self.methods.get(label))
+        table = extend(smoothed, self.mixed[segment]["reference"], self.settings.closure, course)
+        q = scaled(table["q"], self.factor)
+        return table.assign(best_estimate_q=table["q"], q=q, survivors=survivors(q))[
+            ["age", "q", "survivors", "best_estimate_q", "reference_q", "source"]
+        ]
+
+    def closed_rates(self, segment: Segment, sample: Observations, method: Smoothing, fit: Fit) -> pd.Series:
+        """The table's rates, had the events been those of a sample."""
+        smoothed, course = (
+            pd.Series(to_probability(fit.hazard), sample.ages),
+            partial(self.continued, segment, sample, method),
+        )
+        table = extend(smoothed, self.mixed[segment]["reference"], self.settings.closure, course)
+        return pd.Series(scaled(table["q"], self.factor), table["age"])
+
+    def table(self, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+        labels = chosen_labels(fits, self.settings.segments)
+        return map_segments(
+            smoothed,
+            self.settings.segments,
+            lambda segment, rows: self.full_table(segment, rows.set_index("age")["q"], labels[segment]),
+        )
+
+    def unisex(self, table: pd.DataFrame) -> pd.DataFrame:
+        """For each group of the other segments: l = men · l_M / l_M(at_age) + (1 − men) · l_F / l_F(at_age)."""
+        assert self.settings.unisex is not None
+        others, given = [key for key in self.settings.segments if key != "sex"], self.settings.unisex
+        exposure, found = dict(by_segment(self.cells[self.cells["sex"] != "U"], others)), {}
+        for group, rows in by_segment(table, others):
+            if lacking := {"M", "F"} - set(rows["sex"]):
+                raise InputError(
+                    f"mortality.unisex: nobody of sex {min(lacking)} is observed in the group "
+                    f"“{segment_name(others, group)}”. Use fewer segments, or remove `unisex`."
+                )
+            years = exposure[group]["exposure"]
+            men = years[exposure[group]["sex"] == "M"].sum() / years.sum() if given.men is None else given.men
+            pivot = round(np.average(exposure[group]["age"], weights=years)) if given.at_age is None else given.at_age
+            ages = np.arange(rows.groupby("sex")["age"].min().max(), rows["age"].max() + 1)
+            q, reference = (_mixed(rows, column, ages, men, pivot) for column in ("q", "reference_q"))
+            columns = {"age": ages, "q": q, "survivors": survivors(q), "reference_q": reference}
+            found[group] = pd.DataFrame(columns).assign(men=float(men), at_age=pivot)
+        return stacked(found, others)
+
+
+def scaled(q: ArrayLike, factor: ArrayLike) -> Floats:
+    """Rates whose hazard is multiplied, which keeps them within [0, 1]."""
+    return floats(q) if np.all(np.equal(factor, 1)) else to_probability(to_hazard(q) * floats(factor))
+
+
+def survivors(q: Floats) -> Floats:
+    return floats(RADIX * np.append(1, np.cumprod(1 - q[:-1])))
+
+
+def _mixed(rows: pd.DataFrame, column: str, ages: np.ndarray, men: float, pivot: int) -> Floats:
+    alive, dying = np.zeros(len(ages)), np.zeros(len(ages))
+    for sex, share in (("M", men), ("F", 1 - men)):
+        table = LifeTable.from_rates(sex, rows[rows["sex"] == sex].set_index("age")[[column]])
+        if not table.first_age <= pivot <= table.last_age:
+            raise InputError(f"mortality.unisex: the tables have nobody aged {pivot}. Choose another at_age.")
+        lives = share * table.survivors(ages) / table.survivors(pivot)
+        alive, dying = alive + lives, dying + lives * table.rates(ages)
+    return ratio(dying, alive, otherwise=1)

@@ -1,0 +1,185 @@
+"""A study's projection: each segment's models, and the closed tables that they give."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats, Integers, floats, to_hazard, to_probability
+from bareme.core.dates import Window
+from bareme.core.errors import InputError, counted
+from bareme.core.language import tr
+from bareme.core.segments import Segment, by_segment, with_sex
+from bareme.experience.graduation.evidence import Span
+from bareme.experience.mortality.experience import scaled
+from bareme.experience.projection.closing import Closing
+from bareme.experience.projection.generations import HIGHEST_RATE, generation_rates, mixed_hazard
+from bareme.experience.projection.grid import Grid, Projected
+from bareme.experience.projection.models import as_given, project
+from bareme.experience.projection.relative import relative
+from bareme.experience.references.references import References
+from bareme.stats.smoothing.fit import NoFit
+from bareme.stats.smoothing.penalties import one_thread
+from bareme.stats.smoothing.selection import Contest, Fold
+from bareme.stats.smoothing.validation import validate
+from bareme.study.mortality import Mortality
+from bareme.study.projection import Model, Projection
+
+Hazards = Mapping[Segment, Floats]
+_MOST_HELD_OUT = 5
+
+
+class Prospective:
+    """`cells` is the exposure by segment, sex, age and year; `tables` the references, the floor and the cap by key."""
+
+    def __init__(
+        self,
+        settings: Projection,
+        mortality: Mortality,
+        cells: pd.DataFrame,
+        tables: Mapping[str, References],
+        ages: tuple[int, int],
+        window: Window,
+        until: int,
+    ) -> None:
+        self.settings, self.mortality, self.segments, self.tables = settings, mortality, mortality.segments, tables
+        self.cells, self.methods = dict(by_segment(cells, self.segments)), settings.model.contenders(mortality.tables)
+        # Deaths have a season, so a part of a year would bend the index, and the projection starts from its last value.
+        seen = cells.loc[cells["age"].between(*ages), "year"]
+        whole = seen[seen.isin([year for year, part in window.by_year().items() if (part.end - part.start).days > 363])]
+        if settings.is_relative and not settings.model.compares:  # it has no index, and takes all the data
+            whole = seen
+        if seen.empty:
+            raise InputError(
+                f"There is no data: nobody is exposed from age {ages[0]} to {ages[1]}. Widen projection.ages."
+            )
+        self.observed = range(
+            int((seen if whole.empty else whole).min()), int((seen if whole.empty else whole).max()) + 1
+        )
+        if until < self.observed[-1]:
+            raise InputError(f"projection.until: {until} is before {self.observed[-1]}, which is observed. Raise it.")
+        self.years = np.arange(self.observed[0], until + 1)
+        alone = {segment: self._grid(segment, np.arange(ages[0], ages[1] + 1)) for segment in self.cells}
+        self.grids = {segment: self._with_other_sexes(segment, alone) for segment in alone}
+        used = [tables["reference"].of(str(sex)) for sex in cells["sex"].unique()]
+        closure = settings.closing
+        last = max(table.last_age for table in used) if closure.high == "reference" else closure.last_age
+        self.ages = np.arange(max(table.first_age for table in used), last + 1)
+
+    def rates(self, segment: Segment, key: str, ages: Integers, years: Integers) -> Floats:
+        """One of the `tables`, with the sexes mixed as in a segment."""
+        return to_probability(mixed_hazard(self.tables[key], self.cells[segment], ages, years))
+
+    def by_sex(self, segment: Segment, q: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """From a segment's final rates, those by generation of each sex that it can hold."""
+        segment_reference = self.rates(segment, "reference", self.ages[:, None], self.years)
+        return {
+            sex: generation_rates(q, segment_reference, reference)
+            for sex, reference in self.tables["reference"].tables.items()
+            if with_sex(self.segments, segment, sex) == segment
+        }
+
+    def fit(self, segment: Segment, label: str) -> Projected:
+        """A model by its label. Without one, the default stands in if it has deaths to go by, or else the reference."""
+        grid = self.grids[segment]
+        if label:
+            return project(grid, self.methods[label], self.settings.trend)
+        if not grid.events.any():  # they may be missing from the extract, so only the other sexes speak
+            grid = replace(grid, exposure=np.zeros_like(grid.exposure))
+        deaths = sum(each.events.sum() for each in (grid, *grid.other_sexes))
+        if deaths and not (self.mortality.events_required and grid.events.sum() < self.mortality.min_events):
+            with suppress(NoFit), one_thread():
+                return relative(grid, "reference")
+        return as_given(grid.references["reference"])
+
+    def contest(self, segment: Segment) -> Contest[Grid, Projected]:
+        grid, own, least = self.grids[segment], self.settings.model, self.mortality.min_events
+
+        def fitted(model: Model, data: Grid) -> Projected:
+            deaths = round(grid.events.sum())
+            needs_deaths = self.mortality.events_required if model.method == "relative" else model.method != "reference"
+            if deaths < least and needs_deaths:
+                raise NoFit(
+                    tr(
+                        "{events} at these ages, fewer than min_events = {least}",
+                        events=counted(deaths, "event"),
+                        least=least,
+                    )
+                )
+            return project(data, model, self.settings.trend)
+
+        count = own.holdout_years or min(max(grid.observed // 4, 1), _MOST_HELD_OUT)
+        last = list(self.observed[-count:])
+        return Contest(
+            {label: partial(fitted, model) for label, model in self.methods.items()},
+            grid,
+            [Fold(last, grid.before(last[0]), grid.since(last[0]))] if own.compares and count < grid.observed else [],
+            Grid.deviance,
+            lambda data, fit: validate(
+                data.events.T, data.exposure.T, fit.hazard[:, : data.observed].T, fit.degrees_of_freedom
+            ),
+        )
+
+    def closer(self, ages: Integers, years: Integers, *, margin: bool = True) -> Callable[[Hazards], Hazards]:
+        """What takes each segment's hazards, or a stack of them, to its final rates at these ages and years."""
+        settings, years = self.settings, np.clip(years, self.years[0], self.years[-1])
+        ages = np.clip(ages, self.ages[0], self.ages[-1])
+        factor = settings.margin.factor("down") if margin and settings.margin else 1
+        closings = {
+            segment: Closing(grid, settings.closing, partial(self.rates, segment, "reference"), ages, years)
+            for segment, grid in self.grids.items()
+        }
+        bounds = {(s, key): self.rates(s, key, ages, years) for s in self.grids for key in settings.bounds}
+
+        def close(hazards: Hazards) -> Hazards:
+            found = {segment: closings[segment].rates(hazard) for segment, hazard in hazards.items()}
+            for (segment, key), bound in bounds.items():  # fmax and fmin pass over ages that a bound does not cover
+                found[segment] = (np.fmax if key == "floor" else np.fmin)(found[segment], bound)
+            for segment, q in found.items():
+                men = with_sex(self.segments, segment, "M")
+                if settings.women_not_above_men and segment == with_sex(self.segments, segment, "F") and men in found:
+                    found[segment] = np.minimum(q, found[men])
+            return {
+                segment: np.where(ages == self.ages[-1], 1, np.minimum(scaled(q, factor), HIGHEST_RATE))
+                for segment, q in found.items()
+            }
+
+        return close
+
+    def final(self, hazards: Hazards, *, margin: bool = True) -> dict[Segment, pd.DataFrame]:
+        """Each segment's rates, with a row for each age and a column for each year."""
+        rates = self.closer(self.ages[:, None], self.years, margin=margin)(hazards)
+        return {segment: pd.DataFrame(q, self.ages, self.years) for segment, q in rates.items()}
+
+    def _with_other_sexes(self, segment: Segment, grids: Mapping[Segment, Grid]) -> Grid:
+        others = {with_sex(self.segments, segment, sex) for sex in "FMU"} - {segment}
+        with_deaths = [grids[other] for other in sorted(others) if other in grids and grids[other].events.any()]
+        return replace(grids[segment], other_sexes=with_deaths)
+
+    def _grid(self, segment: Segment, ages: Integers) -> Grid:
+        totals = self.cells[segment].groupby(["age", "year"])[["events", "exposure"]].sum()
+        cells = totals.reindex(pd.MultiIndex.from_product([ages, self.observed]), fill_value=0)
+        events, exposure = (floats(cells[key]).reshape(len(ages), -1) for key in ("events", "exposure"))
+        references = {
+            key: to_hazard(self.rates(segment, key, ages[:, None], self.years)) for key in self.mortality.tables
+        }
+        for key, hazard in references.items():
+            if len(lacking := ages[~(np.isfinite(hazard) & (hazard > 0)).all(axis=1)]):
+                raise InputError(
+                    f"The {key} has no rate at age {lacking[0]}. Narrow projection.ages, or choose another."
+                )
+        return Grid(ages, self.observed[0], int(self.years[-1]), events, exposure, references)
+
+
+def default_ages(settings: Projection, smoothed: Span, reliable: Span, reference: References) -> Span:
+    """The default model takes the `smoothed` ages at which its reference has rates. Others need `reliable` ones."""
+    if not settings.is_relative:
+        return reliable
+    firsts, lasts = zip(*(table.usable_ages for table in reference.tables.values()), strict=True)
+    first, last = max(firsts), min(lasts)
+    if first > smoothed[1] or last < smoothed[0]:
+        return smoothed
+    return max(smoothed[0], first), min(smoothed[1], last)

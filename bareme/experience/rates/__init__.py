@@ -1,0 +1,1 @@
+"""Crude rates, and actual over expected."""

@@ -1,0 +1,109 @@
+"""Charts of exposure and of yearly rates, for any decrement."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.language import tr
+from bareme.render.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+AXIS_TITLES = {"age": "Age", "duration": "Completed policy years", "entry_age": "Entry age", "year": "Year"}
+
+
+def axis_of(frame: pd.DataFrame) -> str:
+    return "duration" if "duration" in frame else "age"
+
+
+def exposure_chart(cells: pd.DataFrame, segments: Sequence[str]) -> Chart:
+    axis = axis_of(cells)
+
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        years = rows.groupby(axis)["exposure"].sum()
+        years = years.reindex(range(years.index.min(), years.index.max() + 1), fill_value=0)
+        axes.stairs(years, np.arange(years.index[0], years.index[-1] + 2), fill=True, color=BLUE)
+        axes.set(xlabel=AXIS_TITLES[axis], ylabel="Years")
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    return segment_chart(tr("Exposure by {axis}", axis=axis), cells, segments, draw, size="exposure")
+
+
+def rates_chart(
+    caption: str, rates: pd.DataFrame, segments: Sequence[str], estimator: str = "constant_hazard"
+) -> Chart:
+    """Whichever of these the frame holds: crude rates with intervals, `q` with its band, and `reference_q`."""
+    axis = axis_of(rates)
+
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        age, shown = rows[axis], []
+        if estimator in rows:
+            seen = rows[rows[estimator] > 0]
+            lower, upper = (1000 * seen[f"{estimator}_{side}"] for side in ("lower", "upper"))
+            axes.vlines(seen[axis], lower, upper, color=GREY, linewidth=0.7)
+            axes.plot(
+                seen[axis], 1000 * seen[estimator], "o", color="#3d4852", markersize=2.8, label="Crude, 95% interval"
+            )
+            none = rows[rows["events"] == 0]
+            if len(none):
+                axes.plot(
+                    none[axis],
+                    [0.015] * len(none),
+                    "x",
+                    color=GREY,
+                    markersize=4,
+                    label="No event",
+                    transform=axes.get_xaxis_transform(),
+                )
+            shown.append(seen[estimator])
+        if "q" in rows:
+            banded = "q_lower" in rows
+            axes.plot(age, 1000 * rows["q"], color=BLUE, label="Smoothed, 95% band" if banded else "Experience")
+            if banded:
+                axes.fill_between(
+                    age, 1000 * rows["q_lower"], 1000 * rows["q_upper"], color=BLUE, alpha=0.2, linewidth=0
+                )
+            shown.append(rows["q"])
+        if "reference_q" in rows and rows["reference_q"].notna().any():
+            axes.plot(age, 1000 * rows["reference_q"], "--", color=ORANGE, label="Reference")
+            shown.append(rows["reference_q"])
+        values = 1000 * pd.concat(shown)
+        if (values > 0).any():
+            axes.set(yscale="log", ylim=(values[values > 0].min() / 2, values.max() * 2))
+        axes.set(xlabel=AXIS_TITLES[axis], ylabel="Yearly rate, per thousand")
+        label_ticks(axes.yaxis, "{x:g}")
+        whole_ticks(axes.xaxis)
+
+    return segment_chart(caption, rates, segments, draw, size="exposure" if "exposure" in rates else "q")
+
+
+def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdown: str) -> Chart:
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        levels = list(dict.fromkeys(rows["level"]))
+        for basis, colour, shift in (("experience", BLUE, -0.08), ("reference", ORANGE, 0.08)):
+            if (own := rows[rows["basis"] == basis]).empty:
+                continue
+            places = own["level"].map(levels.index) + shift
+            axes.vlines(places, own["ratio_lower"], own["ratio_upper"], color=colour, linewidth=1)
+            axes.plot(
+                places, own["ratio"], "o", color=colour, markersize=4, label=tr("On the {basis} table", basis=basis)
+            )
+        axes.axhline(1, color=GREY, linewidth=1)
+        step = -(-len(levels) // 8)
+        axes.set_xticks(range(0, len(levels), step), levels[::step])
+        axes.set(xlabel=AXIS_TITLES[breakdown], ylim=(0, 1.3 * max(1.2, np.nan_to_num(rows["ratio"]).max())))
+        label_ticks(axes.yaxis, "{x:.0%}")
+
+    rows = comparison[comparison["breakdown"] == breakdown]
+    return segment_chart(
+        tr("Actual over expected by {breakdown}, with 95% intervals", breakdown=breakdown.replace("_", " ")),
+        rows,
+        segments,
+        draw,
+        "expected",
+    )

@@ -1,0 +1,1 @@
+"""Reference tables: of mortality, and in the BCAC layout."""

@@ -1,0 +1,205 @@
+"""Tables in the BCAC layout: a row for each entry age, and a column for each month or year since entry."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio
+from bareme.core.clock import MONTHS, RADIX
+from bareme.core.errors import InputError
+from bareme.core.paths import InputFile
+from bareme.core.segments import Segment, by_segment
+from bareme.core.text import quoted
+from bareme.data.reading.grids import PERIOD, numbered_runs, read_age_grid
+from bareme.study.continuance import DisabilityReference
+from bareme.study.files import TableFile
+
+# The official 2010 incapacity table was drawn out to ages 62-66 along straight lines, which rise in these cells
+# (age, month) by up to 24 in 10,000. It is the law, so it is read as it stands.
+_MONTHS_NEEDED = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
+_OFFICIAL_RISES = {(age, month) for first, month in ((62, 33), (63, 20), (65, 27)) for age in range(first, 67)}
+_OFFICIAL_RISE = 24 / RADIX
+
+
+@dataclass(frozen=True)
+class DurationTable:
+    """`values[i, k]` is for entry age `first_age + i` after k periods; NaN past the end of a row."""
+
+    first_age: int
+    values: Floats
+
+    @property
+    def ages(self) -> Integers:
+        return self.first_age + np.arange(len(self.values))
+
+    def on(self, ages: ArrayLike) -> "DurationTable":
+        """The table at these consecutive ages. One outside it reads its nearest row."""
+        wanted = integers(ages)
+        return DurationTable(int(wanted[0]), self.values[np.clip(wanted - self.first_age, 0, len(self.values) - 1)])
+
+    def half_a_year_older(self) -> "DurationTable":
+        """From rows by exact entry age, those of the claims of each completed age."""
+        return DurationTable(self.first_age, np.sqrt(self.values * self.on(self.ages + 1).values))
+
+    def never_rising(self) -> "DurationTable":
+        return DurationTable(self.first_age, np.minimum.accumulate(self.values, axis=1))
+
+    def prolonged(self, periods: int) -> Floats:
+        """Survivors up to that period. Past its end, a row keeps its last rate of exit."""
+        survivors = np.pad(
+            self.values, ((0, 0), (0, max(periods + 1 - self.values.shape[1], 0))), constant_values=np.nan
+        )
+        steps = pd.DataFrame(np.where(survivors[:, :-1] == 0, 0, ratio(survivors[:, 1:], survivors[:, :-1])))
+        carried = floats(steps.ffill(axis=1).ffill().fillna(1))[:, :periods]
+        return floats(survivors[:, :1] * np.pad(np.cumprod(carried, axis=1), ((0, 0), (1, 0)), constant_values=1))
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, unit: str, column: str) -> Self:
+        grid = frame.pivot(index="entry_age", columns=unit, values=column)
+        return cls(int(grid.index[0]), floats(grid))
+
+    def to_frame(self, unit: str, column: str) -> pd.DataFrame:
+        rows, periods = np.nonzero(~np.isnan(self.values))
+        return pd.DataFrame({"entry_age": self.ages[rows], unit: periods, column: self.values[rows, periods]})
+
+
+def tables_by_segment(frame: pd.DataFrame, segments: Sequence[str], column: str) -> dict[Segment, DurationTable]:
+    return {segment: DurationTable.from_frame(rows, "month", column) for segment, rows in by_segment(frame, segments)}
+
+
+@dataclass(frozen=True)
+class DisabilityTables:
+    """One basis for reserving."""
+
+    incapacity: DurationTable
+    transition: DurationTable | None = None
+    invalidity: DurationTable | None = None
+    death_in_incapacity: DurationTable | None = None
+    death_in_invalidity: DurationTable | None = None
+
+    @property
+    def passages(self) -> DurationTable:
+        """The transition table, for a use that cannot do without it."""
+        if self.transition is None:
+            raise InputError("continuance.reference: the reserves need the transition table too. Add it.")
+        return self.transition
+
+    @property
+    def invalids(self) -> DurationTable:
+        """The invalidity table, for a use that cannot do without it."""
+        if self.invalidity is None:
+            raise InputError("continuance.reference: the reserves need the invalidity table too. Add it.")
+        return self.invalidity
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        return cls(
+            **{str(kind): DurationTable.from_frame(rows, "period", "value") for kind, rows in frame.groupby("kind")}
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        tables = {kind.name: getattr(self, kind.name) for kind in fields(self)}
+        frames = [table.to_frame("period", "value").assign(kind=kind) for kind, table in tables.items() if table]
+        return pd.DataFrame(pd.concat(frames, ignore_index=True), columns=["kind", "entry_age", "period", "value"])
+
+
+def load_tables(reference: DisabilityReference, locate: Callable[[str], InputFile]) -> DisabilityTables:
+    tables = {kind: read_bcac(locate(entry.file), entry, kind) for kind, entry in reference if entry}
+    if passages := tables.get("transition"):
+        entering = tables["incapacity"].on(passages.ages).values[:, 0]
+        if (too_many := passages.values.sum(axis=1) > entering).any():
+            raise InputError(
+                f"The transition table has more passages at age {passages.ages[too_many][0]} than the incapacity table "
+                "has claims. Check that each file under continuance.reference is in its place."
+            )
+    return DisabilityTables(**tables)
+
+
+def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
+    """Read one table. Survivors that rise are refused, with their cell."""
+    grid = read_age_grid(file, options, partial(_likeness, kind), partial(_choose, file, kind))
+    values, first_age = floats(grid.values), int(grid.values.index[0])
+
+    def refuse(wrong: np.ndarray, problem: str) -> None:
+        for row, period in np.argwhere(wrong)[:1]:
+            age, unit = first_age + int(row), "year" if "invalidity" in kind else "month"
+            raise InputError(
+                f"{file.label}, line {grid.lines[age]}: {problem} at entry age {age}, {unit} {period} (column "
+                f"{quoted(str(grid.values.columns[period]))}). Correct that cell against the official table."
+            )
+
+    refuse(values < 0, "the value is negative")
+    filled = ~np.isnan(values)
+    refuse(
+        ~filled & np.logical_or.accumulate(values[:, ::-1] > 0, axis=1)[:, ::-1] & (kind != "transition"),
+        "a value is missing",
+    )
+    if kind in _MONTHS_NEEDED and values.shape[1] not in range(_MONTHS_NEEDED[kind], MONTHS.periods + 2):
+        raise InputError(
+            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {_MONTHS_NEEDED[kind] - 1}, and "
+            f"this one 0 to {values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
+        )
+    if kind == "transition":
+        return DurationTable(first_age, np.nan_to_num(values[:, : MONTHS.periods]))
+    refuse(~(values[:, :1] > 0), "the row starts with no survivor")
+    rise = np.pad(np.diff(values) / values[:, :1], ((0, 0), (1, 0)))
+    for age, month in _OFFICIAL_RISES if kind == "incapacity" else ():
+        if age in grid.lines and rise[age - first_age, month] <= _OFFICIAL_RISE:
+            rise[age - first_age, month] = 0
+    refuse(rise > 0, "survivors rise")
+    # In invalidity, zeros are the printer's blanks: the row has reached the age of retirement.
+    return DurationTable(
+        first_age, np.nan_to_num(values) if kind == "incapacity" else np.where(values > 0, values, np.nan)
+    )
+
+
+def _fit(kind: str, columns: list[int]) -> float:
+    """How well a number of columns suits a kind of table. It tells apart the tables of one workbook."""
+    if len(columns) < 2:
+        return 0
+    is_monthly = len(columns) in (MONTHS.periods, MONTHS.periods + 1)
+    if kind not in _MONTHS_NEEDED:
+        return 1 if is_monthly else 2
+    if not is_monthly or len(columns) < _MONTHS_NEEDED[kind]:
+        return 0.5
+    # A table of deaths in incapacity may have either width, so only `sheet` can tell it from the others.
+    return 2 if len(columns) == _MONTHS_NEEDED[kind] or kind == "death_in_incapacity" else 1
+
+
+def _likeness(kind: str, cells: list[str]) -> float:
+    """A row of values may hold 0, 1, 2 by chance, but not for long."""
+    return max((_fit(kind, columns) * min(len(columns), 10) for _, columns in numbered_runs(cells)), default=0)
+
+
+def _choose(file: InputFile, kind: str, header: list[str]) -> tuple[int, list[int]]:
+    runs = numbered_runs(header) or [(0, [])]
+    ages, columns = max(runs, key=lambda run: _fit(kind, run[1]))
+    if len(columns) > 1 and sum(_fit(kind, other) == _fit(kind, columns) for _, other in runs) > 1:
+        raise InputError(
+            f"{file.label}: several tables stand side by side, and each could be that of {kind.replace('_', ' ')}. "
+            "Put each on a sheet of its own."
+        )
+    if len(columns) < 2:
+        raise InputError(
+            f"{file.label}: no line is a header of the BCAC layout. Give a column of entry ages, then columns "
+            "numbered 0, 1, 2… for the months or years."
+        )
+    if len(header) > (after := columns[-1] + 1) and PERIOD.fullmatch(header[after]):
+        raise InputError(
+            f"{file.label}: the column after {quoted(header[after - 1])} is {quoted(header[after])}. Give every "
+            f"month or year, in order."
+        )
+    return ages, columns
+
+
+def bcac_layout(table: DurationTable, unit: str, first_period: int = 0) -> pd.DataFrame:
+    """The table as `read_bcac` reads it. A rebased one starts at a later period."""
+    grid = pd.DataFrame(
+        table.values, columns=[f"{unit} {first_period + period}" for period in range(table.values.shape[1])]
+    )
+    return pd.concat([pd.DataFrame({"entry age": table.ages}), grid], axis=1)

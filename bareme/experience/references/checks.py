@@ -1,0 +1,82 @@
+"""The warning that a life table stops before the ages or the years in use."""
+
+from functools import partial
+
+import pandas as pd
+
+from bareme.core.language import tr
+from bareme.experience.references.life_table import LifeTable
+from bareme.experience.references.references import References
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.study.model import Study
+
+_COVERED = "The reference covers the ages and the years in use."
+_GREAT_AGE = 100  # a table that closes before it has stopped, and not ended
+_TELLING_AGE = 80  # at which the years of a table are read
+
+
+def reach_checks(study: Study) -> list[Check]:
+    """Each has the query for the `sex`, `age` and `year` at which its reference is read."""
+    uses = []
+    if study.mortality:
+        observed = "select sex, age, year from mortality_exposure_by_sex"
+        uses.append(("mortality", "mortality_table", "mortality_reference", observed))
+    if study.reserves.death:
+        covered = f"""select sex, _last_age as age, $year + _last_age - floor(age)::int as year from (
+            select sex, age, least(ceil(age + remaining_years) - 1, {_GREAT_AGE})::int as _last_age
+            from death_reserves where remaining_years > 0)"""
+        uses.append(("death", "death_reserves", "mortality_reference", covered))
+    if study.reserves.annuity:
+        paid = f"""select sex, ages.age::int as age, $year + ages.age - floor(annuity_reserves.age)::int as year
+            from annuity_reserves, (values ({_TELLING_AGE}), ({_GREAT_AGE})) ages(age)
+            where reserve > 0 and years_to_term is null and annuity_reserves.age < ages.age"""
+        uses.append(("annuity", "annuity_reserves", study.annuity_reference, paid))
+    return [
+        Check(f"{name}_reference_reach", stage, _COVERED, partial(_judge, reference, cells))
+        for name, stage, reference, cells in uses
+    ]
+
+
+def _judge(reference: str, query: str, inventory: Inventory) -> Verdict:
+    year = {"year": inventory.quarter.year} if "$year" in query else {}
+    cells = inventory.db.frame(f"select distinct * from ({query})", **year)
+    references = References.from_frame(inventory.db.read(reference))
+    faults = [fault for sex, rows in cells.groupby("sex") for fault in _beyond(references.of(str(sex)), rows)]
+    warning = tr(
+        "{faults} Check that the file is whole, or choose a reference that goes further.",
+        faults=" ".join(dict.fromkeys(faults)),
+    )
+    return warn_if(faults, warning, _COVERED)
+
+
+def _beyond(table: LifeTable, cells: pd.DataFrame) -> list[str]:
+    faults = []
+    if table.last_age < min(cells["age"].max() + 1, _GREAT_AGE):
+        faults.append(tr("{table:s} stops at age {age}, where everybody dies.", table=table.name, age=table.last_age))
+    if cells["age"].min() < table.first_age:
+        faults.append(
+            tr("{table:s} starts at age {age}, and younger lives are left out.", table=table.name, age=table.first_age)
+        )
+    return faults + _beyond_its_years(table, cells[cells["age"] <= _TELLING_AGE])
+
+
+def _beyond_its_years(table: LifeTable, cells: pd.DataFrame) -> list[str]:
+    """A table by calendar year runs out of years, and one by year of birth runs out of generations."""
+    age = min(max(_TELLING_AGE, table.first_age + 1), table.last_age - 1)
+    born, born_younger = table.birth_years(age), table.birth_years(age - 1)
+    if not born or not born_younger or cells.empty:
+        return []
+    faults, name = [], table.name
+    if cells["year"].min() < born[0] + age:
+        faults.append(tr("{table:s} starts in {year:d}: earlier years take its rates.", table=name, year=born[0] + age))
+    if born_younger[1] > born[1]:
+        if cells["year"].max() > born[1] + age:
+            faults.append(
+                tr("{table:s} stops in {year:d}: later years keep its rates.", table=name, year=born[1] + age)
+            )
+    elif (cells["year"] - cells["age"]).max() > born[1] + 1:
+        faults.append(
+            tr("{table:s} stops at those born in {year:d}: the younger take their rates.", table=name, year=born[1])
+        )
+    return faults

@@ -1,0 +1,111 @@
+"""A user's own life table: survivors (lx) or rates (qx) by age, for one generation or for many."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.errors import InputError, listing
+from bareme.core.paths import InputFile
+from bareme.core.text import quoted
+from bareme.data.reading.grids import read_age_grid, refuse_announced_unit
+from bareme.data.reading.layout import header_key, positions
+from bareme.experience.references.catalogue import by_generation
+from bareme.experience.references.life_table import LifeTable
+from bareme.study.files import LifeTableFile
+
+_AGE = re.compile(r"x|ages?(x|\(.*\)|revolu|atteint)?")
+_SURVIVORS = re.compile(r"l|l\(?x\)?.*|.*surviv.*")
+_RATES = re.compile(r"q|q\(?x\)?.*|taux.*|rate.*|quotient.*|probab.*")
+_GENERATION = re.compile(r"(?:[lq]x?)?((?:18|19|20|21)\d\d)")
+_OLD_AGE = 95
+_HIGHEST_USUAL_RATE = 0.02  # in the middle of working life. National tables have a tenth of it
+_YEARLY = re.compile(r"\D*(?:18|19|20|21)\d\d")
+
+
+def read_life_table(file: InputFile, options: LifeTableFile) -> LifeTable:
+    """Read a table, and refuse one whose survivors rise or whose rates are not probabilities."""
+
+    grid = read_age_grid(file, options, partial(_likeness, options), partial(_choose, file, options))
+    values = grid.values
+    title = str(values.columns[0])
+    if values.shape[1] > 1:
+        years = [int(header_key(column)[-4:]) for column in values.columns]
+        values = values.set_axis(years, axis=1).sort_index(axis=1)
+        if (np.diff(values.columns) != 1).any():
+            raise InputError(f"{file.label}: the years are not consecutive. Give one column for each.")
+    starts_highest = (values.where(values > 0).bfill().iloc[0] >= np.maximum(values.max(), 1)).all()
+    survivors = _holding([title], _SURVIVORS) or (not _holding([title], _RATES) and starts_highest)
+    working_ages = values.loc[20:60]
+    if not survivors and (working_ages if len(working_ages) else values).median().median() > _HIGHEST_USUAL_RATE:
+        refuse_announced_unit(file, options, grid)
+    if values.shape[1] > 1 and not survivors and not options.years:
+        raise InputError(
+            f"{file.label}: the columns may be years of birth or calendar years. Say which, with "
+            '{ file = "…", years = "birth" } or years = "calendar".'
+        )
+    if values.shape[1] > 1:
+        _refuse_short_columns(file.label, values, 0 if survivors else options.per)
+    table = (
+        LifeTable.from_survivors(file.label, values)
+        if survivors
+        else LifeTable.from_rates(file.label, values / options.per)
+    )
+    if options.years == "calendar" and table.first_birth_year:
+        rates = pd.DataFrame(table.q, range(table.first_age, table.last_age + 1), values.columns)
+        return LifeTable.from_rates(file.label, by_generation(rates))
+    return table
+
+
+def _holding(header: list[str], pattern: re.Pattern[str]) -> list[int]:
+    """The columns with such a name. It may follow that of its table, as in "TH 00-02 Lx"."""
+    names = ((header_key(title), header_key(title.rpartition(" ")[2])) for title in header)
+    return [place for place, keys in enumerate(names) if any(map(pattern.fullmatch, keys))]
+
+
+def _under(header: list[str], table: str) -> list[int]:
+    """The column of this name, or else those that stand under this title."""
+    key = header_key(table)
+    return positions(header, table) or [p for p, title in enumerate(header) if header_key(title).startswith(key)]
+
+
+def _likeness(options: LifeTableFile, cells: list[str]) -> float:
+    """To a header. That of a table by generation may have anything in its corner."""
+    has_values = len(cells) > 1 and any(_holding(cells, pattern) for pattern in (_SURVIVORS, _RATES, _YEARLY))
+    years = [int(header_key(cells[place])[-4:]) for place in _holding(cells, _GENERATION)]
+    has_generations = len(years) > 2 and bool((np.abs(np.diff(years)) == 1).all())
+    if not (_holding(cells, _AGE) or has_generations):
+        return 0.5 * has_values
+    return 1 + 0.5 * has_values + 0.25 * has_generations + 0.25 * bool(options.column and _under(cells, options.column))
+
+
+def _choose(file: InputFile, options: LifeTableFile, header: list[str]) -> tuple[int, list[int]]:
+    ages, generations = _holding(header, _AGE), _holding(header, _GENERATION)
+    values = _holding(header, _SURVIVORS) or _holding(header, _RATES)
+    if options.column and options.years:
+        pattern = re.compile(re.escape(header_key(options.column)) + r"(?:18|19|20|21)\d\d")
+        columns = generations = _holding(header, pattern)
+    elif options.column:
+        columns = [place for place in _under(header, options.column) if place not in ages]
+        columns = [place for place in columns if place in values] if len(columns) > 1 else columns
+    else:
+        columns = generations if len(generations) > 1 else values
+    if columns and not ages and columns == generations and columns[0]:
+        ages = [columns[0] - 1]
+    if columns and len(ages) > 1:  # tables side by side have each their own ages
+        ages = [place for place in ages if place < columns[0]][-1:]
+    if len(ages) != 1 or not (len(columns) == 1 or (columns and columns == generations)):
+        raise InputError(
+            f"{file.label}: a life table needs one column named age or x, and one named lx or qx; this has "
+            f"{listing(map(quoted, filter(None, header)))}. Rename them, or choose with "
+            '{ file = "…", column = "…" }, and `years` if there is a column for each year.'
+        )
+    return ages[0], columns
+
+
+def _refuse_short_columns(label: str, values: pd.DataFrame, closing: float) -> None:
+    """Blanks at the foot of a column mean that nobody is left, which is believable only at a great age."""
+    age = min(values.index[-1], _OLD_AGE)
+    for year in values.columns[values.loc[age:].isna().all() & values.ffill().iloc[-1].ne(closing)]:
+        raise InputError(f"{label}: the year {year} has no value at age {age}. Fill its column in, or remove it.")

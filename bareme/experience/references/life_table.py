@@ -1,0 +1,183 @@
+"""A closed table of yearly death probabilities, by age or by age and year of birth."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio
+from bareme.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """`q[i, j]` is the rate at age `first_age + i` of those born in `first_birth_year + j`. Its last row is 1.
+
+    A period table has one column. Generations outside a generational table read its nearest.
+
+    >>> table = LifeTable.from_survivors("example", pd.DataFrame({0: [100, 80, 40]}, index=[60, 61, 62]))
+    >>> table.rates([60, 61, 62]).round(2).tolist(), float(table.survivors(61.5))
+    ([0.2, 0.5, 1.0], 0.6000000000000001)
+    """
+
+    name: str
+    first_age: int
+    q: Floats
+    first_birth_year: int | None = None
+
+    @classmethod
+    def from_rates(cls, name: str, rates: pd.DataFrame) -> Self:
+        """From rates by consecutive age, with a column for each consecutive year of birth, or a single column."""
+        if ((rates < 0) | (rates > 1)).any(axis=None):
+            age = rates.index[((rates < 0) | (rates > 1)).any(axis=1)][0]
+            raise InputError(f"{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.")
+        _refuse_holes(name, rates)
+        rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
+        # An early generation has no rates for the years before the table was made: the next one stands in.
+        ended = rates.eq(1).cummax() | (rates.bfill().isna())
+        q = floats(rates.mask(ended, 1.0).bfill(axis=1).ffill(axis=1))
+        q = np.vstack([q, np.ones(q.shape[1])])
+        last = int(np.argmax((q == 1).all(axis=1)))
+        return cls(name, int(rates.index[0]), q[: last + 1], int(rates.columns[0]) if rates.shape[1] > 1 else None)
+
+    @classmethod
+    def from_survivors(cls, name: str, survivors: pd.DataFrame) -> Self:
+        """From survivors, laid out as for `from_rates`. Zeros before a generation's first age are blanks."""
+        survivors = survivors.where(survivors.ne(0).where(survivors.notna(), False).cummax())
+        _refuse_holes(name, survivors)
+        if (wrong := (survivors.ffill().diff() > 0) | (survivors < 0)).any(axis=None):
+            row, place = np.argwhere(wrong.to_numpy())[0]
+            age, column = survivors.index[row], survivors.columns[place]
+            generation = f" for those born in {column}" if survivors.shape[1] > 1 else ""
+            raise InputError(
+                f"{name}: survivors rise or turn negative at age {age}{generation}, from "
+                f"{survivors.ffill().shift().loc[age, column]:.10g} to {survivors.loc[age, column]:.10g}. "
+                "Correct that value against the official table."
+            )
+        following = survivors.shift(-1).mask(survivors.bfill().shift(-1).isna(), 0)
+        rates = 1 - ratio(following, survivors, otherwise=0)
+        return cls.from_rates(name, pd.DataFrame(rates, index=survivors.index, columns=survivors.columns))
+
+    @classmethod
+    def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
+        """The reverse of `to_frame`. `birth_year` may be absent."""
+        years = frame["birth_year"].fillna(0) if "birth_year" in frame else 0
+        return cls.from_rates(name, frame.assign(birth_year=years).pivot(index="age", columns="birth_year", values="q"))
+
+    def to_frame(self) -> pd.DataFrame:
+        ages, generations = np.indices(self.q.shape).reshape(2, -1)
+        years = [None] * len(ages) if self.first_birth_year is None else generations + self.first_birth_year
+        return pd.DataFrame(
+            {"age": ages + self.first_age, "birth_year": pd.array(years, dtype="Int64"), "q": self.q.ravel()}
+        )
+
+    @property
+    def last_age(self) -> int:
+        return self.first_age + len(self.q) - 1
+
+    @property
+    def usable_ages(self) -> tuple[int, int]:
+        """The ages between which every generation has rates above 0 and below 1."""
+        closing = int(np.argmax((self.q == 1).any(axis=1)))
+        with_zeros = np.flatnonzero((self.q[:closing] == 0).any(axis=1))
+        return self.first_age + int(with_zeros.max(initial=-1)) + 1, self.first_age + closing - 1
+
+    def rates(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
+        """The rates at whole ages: NaN below the table, and 1 above it."""
+        rows = integers(ages) - self.first_age
+        return np.where(rows < 0, np.nan, self.q[np.clip(rows, 0, len(self.q) - 1), self._columns(birth_years)])
+
+    def survivors(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
+        """The share alive at exact ages, with deaths spread evenly over each year of age."""
+        place = np.clip(floats(ages) - self.first_age, 0, len(self.q))
+        rows, columns = np.minimum(integers(place), len(self.q) - 1), self._columns(birth_years)
+        return floats(self._alive[rows, columns] * (1 - (place - rows) * self.q[rows, columns]))
+
+    def survival(self, ages: ArrayLike, years: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
+        """The chance that a life of an exact age lives so many more years. It is 0 beyond the table."""
+        later = self.survivors(floats(ages) + floats(years), birth_years)
+        return ratio(later, self.survivors(ages, birth_years), otherwise=0)
+
+    def summed_by_year(
+        self, of: Literal["alive", "deaths"], ages: Floats, counts: Floats, birth_years: ArrayLike, weights: Floats
+    ) -> Floats:
+        """For k = 0, 1, 2…, Σ weight · c(age + k) over the lives whose count is above k. c is as in `discounted_sums`.
+
+        Each life's weight is shared between the two whole ages around its own, so the lives are read only once.
+
+        >>> table = LifeTable("example", 40, np.array([[0.1], [0.5], [1.0]]))
+        >>> table.summed_by_year("alive", floats([40, 40.5]), floats([3, 1]), 0, floats([100, 20])).round(6).tolist()
+        [119.0, 90.0, 45.0]
+        """
+        size, width = self.q.shape
+        place = np.clip(ages - self.first_age, 0, size)
+        rows = integers(place)
+        share = place - rows
+        shape = (size + 2, width, size + 1)  # by whole age, generation and count
+        nodes = np.zeros(math.prod(shape))
+        for row, weight in ((rows, weights * (1 - share)), (rows + 1, weights * share)):
+            node = np.ravel_multi_index((row, self._columns(birth_years), integers(np.minimum(counts, size))), shape)
+            nodes += np.bincount(node, weight, minlength=len(nodes))
+        by_count = nodes.reshape(shape)
+        lasting = np.cumsum(by_count[:, :, ::-1], axis=2)[:, :, ::-1]
+        values = self._alive * self.q if of == "deaths" else self._alive
+        return floats([(lasting[: size - k, :, k + 1] * values[k:]).sum() for k in range(size)])
+
+    def discounted_sums(
+        self, of: Literal["alive", "deaths"], rate: float, ages: Floats, counts: Floats, birth_years: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """Σ v^k c(age + k) and Σ k v^k c(age + k) for k below a count, where c is l(x), or else l(x) − l(x + 1).
+
+        Both are straight between whole ages, so commutation columns give them at exact ages, whatever the count.
+        """
+        size, width = self.q.shape
+        powers = (1 + rate) ** -np.arange(size + 2.0)[:, None]
+        terms = np.pad(self._alive * (self.q if of == "deaths" else 1), ((0, 2), (0, 0))) * powers
+        once = np.cumsum(terms[::-1], axis=0)[::-1]
+        twice = np.cumsum(once[::-1], axis=0)[::-1] - once
+        place = np.clip(ages - self.first_age, 0, size)
+        rows, columns = integers(place), self._columns(birth_years)
+        share, steps = place - rows, integers(np.minimum(counts, size - rows))
+
+        def read(column: Floats, at: Integers) -> Floats:
+            values, flat = (column / powers).ravel(), at * width + columns
+            return floats(values.take(flat) * (1 - share) + values.take(flat + width) * share)
+
+        past, later = rows + steps, powers.ravel().take(steps)
+        tail = read(once, past)
+        return read(once, rows) - later * tail, read(twice, rows) - later * (read(twice, past) + steps * tail)
+
+    def expectancy(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
+        """The curtate life expectancy at whole ages."""
+        lived = np.zeros((len(self.q) + 1, self.q.shape[1]))
+        for row in reversed(range(len(self.q))):
+            lived[row] = (1 - self.q[row]) * (1 + lived[row + 1])
+        return floats(lived[np.clip(integers(ages) - self.first_age, 0, len(self.q)), self._columns(birth_years)])
+
+    def birth_years(self, age: int) -> tuple[int, int] | None:
+        """The first and the last generation that have a rate of their own at an age. None if all have the same."""
+        changes = np.flatnonzero(np.diff(self.q[age - self.first_age]))
+        if self.first_birth_year is None or not len(changes):
+            return None
+        return self.first_birth_year + int(changes[0]), self.first_birth_year + int(changes[-1]) + 1
+
+    def closing_ages(self, birth_years: ArrayLike = 0) -> Integers:
+        """The age at which a generation's rate is 1."""
+        return integers(self.first_age + np.argmax(self.q == 1, axis=0)[self._columns(birth_years)])
+
+    @cached_property
+    def _alive(self) -> Floats:
+        return np.vstack([np.ones(self.q.shape[1]), np.cumprod(1 - self.q[:-1], axis=0)])
+
+    def _columns(self, birth_years: ArrayLike) -> Integers:
+        return integers(np.clip(integers(birth_years) - (self.first_birth_year or 0), 0, self.q.shape[1] - 1))
+
+
+def _refuse_holes(name: str, values: pd.DataFrame) -> None:
+    holes = (values.isna() & values.ffill().notna() & values.bfill().notna()).any(axis=1)
+    if holes.any() or values.isna().all(axis=None):
+        raise InputError(f"{name}: there is no value at age {values.index[int(holes.argmax())]}. Fill it in.")

@@ -1,0 +1,84 @@
+"""What a check is, and how the checks on a stage run."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from bareme.core.language import speaking, tr, word
+from bareme.core.sql import Sql
+from bareme.inventory.offending import remove_offending_rows, write_offending_rows
+from bareme.inventory.stage import as_launched, checks_step
+from bareme.inventory.working import Inventory
+
+
+@dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    message: str
+    offending: Sql | None = None  # a query for the rows at fault
+    waiver: str | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    stage: str
+    description: str
+    judge: Callable[[Inventory], Verdict]
+    gate: bool = False
+
+    def binds(self, verdict: Verdict) -> bool:
+        """Whether a failure would stop the run. A gate that is waived counts as a warning."""
+        return self.gate and not verdict.waiver
+
+    def blocks(self, verdict: Verdict) -> bool:
+        return self.binds(verdict) and not verdict.passed
+
+
+def warn_if(condition: object, warning: str, otherwise: str) -> Verdict:
+    return Verdict(False, warning) if condition else Verdict(True, otherwise)
+
+
+def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
+    """Judge one stage, and store the verdicts: a later run that starts further down must respect them too."""
+    started, stage = time.perf_counter(), checks[0].stage
+    inventory = as_launched(opened, [stage], {})
+    inventory.ledger.forget(checks_step(stage))
+    inventory.db.run("delete from check_results where asset = $stage", stage=stage)
+    with speaking(inventory.study.language):
+        verdicts = [_judge(inventory, check) for check in checks]
+    for check, verdict in zip(checks, verdicts, strict=True):
+        inventory.db.run(
+            "insert into check_results values ($name, $severity, $passed, $message, $stage, $waiver)",
+            name=check.name,
+            severity="error" if check.binds(verdict) else "warning",
+            passed=verdict.passed,
+            message=verdict.message,
+            stage=stage,
+            waiver=verdict.waiver,
+        )
+    inventory.ledger.record(checks_step(stage), [stage], ["checks", "control_totals"], time.perf_counter() - started)
+    return verdicts
+
+
+def _judge(inventory: Inventory, check: Check) -> Verdict:
+    path = inventory.folders.blocked / f"{check.name}.csv"
+    remove_offending_rows(path)
+    verdict = check.judge(inventory)
+    verdict = replace(verdict, message=word(verdict.message))
+    if verdict.passed or not check.gate:
+        return verdict
+    if waiver := inventory.study.checks.waivers.get(check.name):
+        return replace(verdict, waiver=waiver)
+    message = verdict.message
+    if verdict.offending:
+        path = write_offending_rows(inventory.db, verdict.offending, path)
+        message += tr(" The rows are in {path}.", path=path)
+    return replace(
+        verdict,
+        message=tr(
+            "{message} To go on regardless, give a reason for {name:s} under [checks.waivers].",
+            message=message,
+            name=check.name,
+        ),
+    )

@@ -1,0 +1,98 @@
+"""What a stage is, and how one runs."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from pydantic import ValidationError
+
+from bareme.core.errors import BaremeError, InputError
+from bareme.inventory.inputs import present_paths
+from bareme.inventory.manifest import overrides_of
+from bareme.inventory.working import Inventory
+from bareme.render.charts import Chart
+from bareme.study.base import Observed
+from bareme.study.loading import explain
+from bareme.study.model import Study
+
+# What the launchpad shows. A value copied from the study file would outlive a change to that file.
+UNCHANGED = "as in the study file"
+WARNING = "warning"  # among a stage's figures, a text that the run also logs and prints
+
+
+@dataclass(frozen=True)
+class Override:
+    """A setting that the launchpad may change for one run."""
+
+    path: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step. It is named after the first of its assets."""
+
+    assets: Mapping[str, str]  # each one's description
+    group: str
+    build: Callable[[Inventory], Mapping[str, str | float] | None]  # may return figures to show
+    inputs: Sequence[str] = ()  # stages
+    settings: Sequence[str] = ()  # the dotted paths of the study that it depends on
+    overrides: Mapping[str, Override] = field(default_factory=dict)
+    chart: Callable[[Inventory], Chart] | None = None
+    makes_tables: bool = True
+    judges_fit: bool = False  # it is about this quarter's own fit, so it does not read an adopted table
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.assets))
+
+
+def observation_settings(section: str) -> list[str]:
+    """The paths that say which days and segments a section observes."""
+    return [f"{section}.{key}" for key in Observed.model_fields]
+
+
+def checks_step(stage: str) -> str:
+    """The ledger's name for the checks on a stage."""
+    return f"checks on {stage}"
+
+
+def as_launched(inventory: Inventory, inputs: Sequence[str], changes: Mapping[str, object]) -> Inventory:
+    """The inventory as a step must see it: on inputs that are current, under every override made so far."""
+    earlier = overrides_of(inventory.ledger.require(inputs))
+    return replace(inventory, study=_changed(inventory.study, earlier | dict(changes)), files_read=[])
+
+
+def run_stage(
+    inventory: Inventory, stage: Stage, gated: Sequence[str], launched: Mapping[str, object]
+) -> tuple[Inventory, Mapping[str, str | float]]:
+    """Build a stage, unless what it reads is stale or has failed a gate. `gated` are the stages that have checks."""
+    started = time.perf_counter()
+    changes = {stage.overrides[key].path: value for key, value in launched.items() if value not in (None, UNCHANGED)}
+    checked = [step for step in inventory.ledger.require(stage.inputs) if step in gated]
+    inputs = [*stage.inputs, *map(checks_step, checked)]
+    current = as_launched(inventory, inputs, changes)
+    failed = inventory.db.rows(
+        "select name, message from check_results where severity = 'error' and not passed and list_contains($a, asset)",
+        a=checked,
+    )
+    if failed:
+        raise BaremeError(f"{stage.name} cannot be built: the gate {failed[0][0]} has failed. {failed[0][1]}")
+    inventory.ledger.forget(stage.name)
+    matched = present_paths(inventory.study, inventory.quarter, stage.settings)
+    figures = stage.build(current) or {}
+    for stamp in current.files_read:
+        if stamp.changed():
+            raise BaremeError(f"{stamp.file} changed while it was read. Run again once it is complete.")
+    inventory.ledger.record(
+        stage.name, inputs, stage.settings, time.perf_counter() - started, changes, current.files_read, matched
+    )
+    return current, figures
+
+
+def _changed(study: Study, changes: Mapping[str, object]) -> Study:
+    try:
+        return study.with_settings(changes) if changes else study
+    except ValidationError as error:
+        keys, problem = explain(error)
+        raise InputError(f"In the launchpad, {'.'.join(keys)}: {problem}") from None

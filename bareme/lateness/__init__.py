@@ -1,1 +1,0 @@
-"""Events that have happened but are not reported yet."""

@@ -1,0 +1,1 @@
+"""Borrower insurance: tariffs, increasing risks, profit and portability."""

@@ -1,0 +1,248 @@
+"""The rates that each loan reads in the study's tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats, Integers, floats, integers, to_hazard, to_probability
+from bareme.core.bases import Basis
+from bareme.core.segments import Segment, by_segment, segment_name
+from bareme.core.sql import Database
+from bareme.experience.candidates import StandIns
+from bareme.experience.continuance.shocks import scaled_survivors
+from bareme.experience.factors.design import Design, Held
+from bareme.experience.references.bcac import DisabilityTables, DurationTable
+from bareme.experience.references.references import References
+from bareme.inventory.working import Inventory
+from bareme.lines.borrower.incapacity import claim_costs, claim_payments, months_paid
+from bareme.lines.borrower.loans import by, refuse_loans
+from bareme.lines.borrower.projection import Rates
+from bareme.lines.borrower.schedule import Schedule, column
+from bareme.reserving.assumptions import Assumptions
+from bareme.study.borrower import Borrower
+from bareme.study.borrower_coherence import loan_segments, tables_read
+from bareme.study.model import Study
+from bareme.study.mortality import Mortality
+
+Outlook = Basis | Literal["best_estimate"]
+_Table = TypeVar("_Table")
+_UNOBSERVED = "Group it with another value under `values`, or widen the window."
+
+
+@dataclass(frozen=True)
+class LoanTables:
+    """The reference basis has the reference's deaths and continuance. Incidence and lapses have only experience.
+
+    The best estimate is the experience basis without its margins. A Cox model's calendar trend is held at `year`.
+    The two factors multiply the chances of dying, and of leaving incapacity.
+    """
+
+    db: Database
+    study: Study
+    year: int
+    mortality_factor: float = 1
+    recovery_factor: float = 1
+    stand_ins: StandIns = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, inventory: Inventory) -> Self:
+        last_year = inventory.study.section(Mortality).window_at(inventory.quarter).end.year
+        return cls(inventory.db, inventory.study, last_year)
+
+    def under(self, assumptions: Assumptions) -> Self:
+        """The same tables, with the shock and the stand-ins of some assumptions."""
+        return replace(
+            self,
+            mortality_factor=1 + assumptions.shock.mortality,
+            recovery_factor=1 + assumptions.shock.recovery,
+            stand_ins=assumptions.stand_ins,
+        )
+
+    def rates(self, schedule: Schedule, basis: Outlook, rate: float, male_share: float | None = None) -> Rates:
+        """`rate` discounts the instalments of a stoppage to its first day."""
+        if male_share is not None:
+            men, women = (
+                self.rates(replace(schedule, loans=schedule.loans.assign(**{"sex": sex, by("sex"): sex})), basis, rate)
+                for sex in "MF"
+            )
+            return men.mixed(women, male_share)
+        deaths = schedule.at_ages(self._deaths(schedule, basis))
+        refuse_loans(
+            schedule.loans,
+            (schedule.running & ~(deaths < 1)).any(axis=1),
+            f"the {'reference' if basis == 'reference' else 'experience'} table of mortality has no rate for this "
+            "profile, or at some of the ages covered",
+            "Check the birth date and the term, choose a reference with more ages, or widen mortality.window.",
+        )
+        return Rates(
+            np.where(schedule.running, np.minimum(deaths * self.mortality_factor, 1), 0),
+            self._lapses(schedule, basis),
+            self._incapacity(schedule, basis, rate),
+        )
+
+    def _deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
+        loans, ages = schedule.loans, schedule.ages
+        q = np.empty(ages.shape)
+        if basis == "reference":
+            for (sex,), rows in _groups(loans, ["sex"]):
+                q[rows] = self._references.of(sex).rates(ages[rows], integers(loans["_birth_year"])[rows, None, None])
+            return q
+        if "mortality" not in self._tables:
+            return self._cox_deaths(schedule, basis)
+        for table, rows in _matched(loans, self.study.segments_of("mortality"), self._tables["mortality"], "mortality"):
+            q[rows] = _at(table, "age", _column("q", basis), ages[rows])
+        return q
+
+    def cox_rows(self, loans: pd.DataFrame, places: Integers, ages: Integers, years: Integers) -> pd.DataFrame:
+        """What Cox's model reads of the loans at some places, each at an age and in a year of its schedule."""
+        fixed = loans[[factor for factor in self.cox_design.cox.factors if factor in loans]]
+        fixed = fixed.astype(dict.fromkeys(fixed.select_dtypes(exclude="number").columns, "category"))
+        duration = floats(loans["_head_years"])[places] + years
+        return fixed.iloc[places].reset_index(drop=True).assign(age=ages, duration=duration, year=self.year)
+
+    def held(self, loans: pd.DataFrame) -> list[Held]:
+        """The numbers that some of these loans take beyond what Cox's model observed, from now to their term."""
+        places = np.tile(np.arange(len(loans)), 2)
+        months = integers(np.append(loans["_elapsed"].clip(0, loans["_months"] - 1), loans["_months"] - 1))
+        ages = (integers(loans["_age"])[places] + months) // 12
+        return self.cox_design.held(self.cox_rows(loans, places, ages, months // 12))
+
+    @property
+    def cox_design(self) -> Design:
+        return self._cox[0]
+
+    def _cox_deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
+        design, baselines = self._cox
+        loans, ages, strata = schedule.loans, schedule.ages, design.cox.strata
+        loan, year, _ = np.indices(ages.shape).reshape(3, -1)
+        rows = self.cox_rows(loans, loan, ages.ravel(), year)
+        hazard = np.exp(design.score(rows)).reshape(ages.shape)
+        keyed = loans.assign(**{by(stratum): loans[stratum] for stratum in strata})
+        for table, own in _matched(keyed, strata, baselines, "Cox baseline"):
+            hazard[own] *= _at(table, "age", "hazard", ages[own])
+        margin = self.study.mortality and self.study.mortality.margin
+        return to_probability(hazard * (margin.factor("up") if margin and basis == "experience" else 1))
+
+    def _lapses(self, schedule: Schedule, basis: Outlook) -> Floats:
+        assert self.study.borrower is not None
+        q = np.full((len(schedule.loans), schedule.years), self.study.borrower.lapse_rate or 0.0)
+        if "lapse" in self._tables:
+            durations = column(schedule.loans, "_contract_years") + np.arange(schedule.years)
+            for table, rows in _matched(
+                schedule.loans, self.study.segments_of("lapse"), self._tables["lapse"], "lapse"
+            ):
+                q[rows] = np.interp(durations[rows], table["duration"], table[_column("q", basis)])
+        return q
+
+    def _incapacity(self, schedule: Schedule, basis: Outlook, rate: float) -> Floats:
+        loans = schedule.loans
+        costs = np.zeros(schedule.running.shape)
+        for alike, yearly_months in self._stoppages(loans, basis):
+            costs[alike] += claim_costs(schedule.instalment[alike], integers(loans["_age"])[alike], yearly_months, rate)
+        refuse_loans(loans, np.isnan(costs).any(axis=1), "the continuance table stops short", "Lower max_months.")
+        return costs
+
+    def incapacity_payments(self, schedule: Schedule, basis: Outlook, rate: float, present: Floats) -> Floats:
+        """`present` times the `incapacity` of `rates`, moved from the months when stoppages start to those they pay."""
+        ages = integers(schedule.loans["_age"])
+        payments = np.zeros(schedule.running.shape)
+        for alike, yearly_months in self._stoppages(schedule.loans, basis):
+            payments[alike] += claim_payments(
+                schedule.instalment[alike], ages[alike], yearly_months, rate, present[alike]
+            )
+        return payments
+
+    def _stoppages(self, loans: pd.DataFrame, basis: Outlook) -> Iterator[tuple[Integers, Floats]]:
+        """The places of loans that share their tables and their waiting period, with their `yearly_months`."""
+        cover = self.study.section(Borrower).incapacity
+        if not cover:
+            return
+        ages = np.arange(cover.end_age)
+        waiting = floats(loans["_waiting"])
+        for incidence, continuance, rows in self._claim_tables(loans, basis):
+            in_use = self._regulatory if basis == "reference" and self._regulatory else continuance
+            survivors = scaled_survivors(in_use, self.recovery_factor).on(ages).values
+            frequency = np.interp(ages, incidence["age"], to_hazard(incidence[_column("q", basis)]))[:, None]
+            for days in np.unique(waiting[rows]):
+                yield rows[waiting[rows] == days], frequency * months_paid(survivors, days, cover.max_months)
+
+    def _claim_tables(
+        self, loans: pd.DataFrame, basis: Outlook
+    ) -> Iterator[tuple[pd.DataFrame, DurationTable, Integers]]:
+        """Each pair of tables, with the places of its loans. A loan reads a pair for every cause of claim."""
+        segments, own = self.study.segments_of("incidence"), loan_segments(self.study)
+        of_claims = [place for place, segment in enumerate(segments) if segment not in own]
+        for cause in sorted({tuple(key[place] for place in of_claims) for key in self._tables["incidence"]}):
+            keyed = loans.assign(**{by(segments[place]): value for place, value in zip(of_claims, cause, strict=True)})
+            for incidence, rows in _matched(keyed, segments, self._tables["incidence"], "incidence"):
+                tables = _matched(
+                    keyed.iloc[rows],
+                    self.study.segments_of("continuance"),
+                    self._continuance[_column("survivors", basis)],
+                    "continuance",
+                )
+                yield from ((incidence, lasting, rows[within]) for lasting, within in tables)
+
+    def _by_segment(self, section: str) -> dict[Segment, pd.DataFrame]:
+        stored = by_segment(self.db.read(f"{section}_table"), self.study.segments_of(section))
+        return {**dict(stored), **self.stand_ins.get(f"{section}_table", {})}
+
+    @cached_property
+    def _tables(self) -> dict[str, dict[Segment, pd.DataFrame]]:
+        yearly = (section for section in tables_read(self.study) if section != "continuance")
+        return {key: self._by_segment(key) for key in yearly}
+
+    @cached_property
+    def _references(self) -> References:
+        return References.from_frame(self.db.read("mortality_reference"))
+
+    @cached_property
+    def _continuance(self) -> dict[str, dict[Segment, DurationTable]]:
+        tables = self._by_segment("continuance")
+        return {
+            column: {segment: DurationTable.from_frame(rows, "month", column) for segment, rows in tables.items()}
+            for column in ("survivors", "best_estimate_survivors")
+        }
+
+    @cached_property
+    def _regulatory(self) -> DurationTable | None:
+        if not (self.study.continuance and self.study.continuance.reference):
+            return None
+        return DisabilityTables.from_frame(self.db.read("continuance_reference")).incapacity
+
+    @cached_property
+    def _cox(self) -> tuple[Design, dict[Segment, pd.DataFrame]]:
+        assert self.study.mortality is not None
+        cox = self.study.mortality.cox
+        assert cox is not None
+        baselines = by_segment(self.db.read("mortality_cox_baseline"), cox.strata)
+        return Design(cox, self.db.read("mortality_cox")), dict(baselines)
+
+
+def _column(rates: str, basis: Outlook) -> str:
+    return f"best_estimate_{rates}" if basis == "best_estimate" else rates
+
+
+def _at(table: pd.DataFrame, axis: str, values: str, places: Integers) -> Floats:
+    return floats(np.interp(places, table[axis], table[values], left=np.nan, right=np.nan))
+
+
+def _groups(loans: pd.DataFrame, segments: Sequence[str]) -> Iterator[tuple[Segment, Integers]]:
+    columns = [by(segment) for segment in segments]
+    for key, rows in by_segment(loans[columns].reset_index(drop=True), columns):
+        yield key, integers(rows.index)
+
+
+def _matched(
+    loans: pd.DataFrame, segments: Sequence[str], tables: Mapping[Segment, _Table], noun: str
+) -> Iterator[tuple[_Table, Integers]]:
+    """Each segment's table, with the places of its loans."""
+    for key, rows in _groups(loans, segments):
+        if key not in tables:
+            problem = f"there is no {noun} table for {segment_name(segments, key)}, which is not observed"
+            refuse_loans(loans.iloc[rows], np.ones(len(rows)), problem, _UNOBSERVED)
+        yield tables[key], rows

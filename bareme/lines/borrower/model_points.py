@@ -1,0 +1,67 @@
+"""Model points, made to look like contracts that start on the day after the inventory."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from bareme.core.errors import listing
+from bareme.core.segments import segment_columns
+from bareme.core.sql import Database, Sql, compose, joined, literal, name
+from bareme.core.text import quoted
+from bareme.data.cleaning.refusals import refuse_rows
+from bareme.experience.factors.factors import Factors
+from bareme.experience.factors.leaves import write_leaves
+from bareme.study.borrower_coherence import loan_segments
+from bareme.study.fields import LEAVES
+from bareme.study.model import Study
+from bareme.study.sources import Source
+
+RAW, POINTS = "raw_model_points", "model_points"
+
+
+def write_points(db: Database, study: Study, source: Source, inventory_date: date) -> None:
+    """From `raw_model_points`, write `model_points`. No point is set aside: a fault stops the run."""
+    assert study.contracts is not None
+    assert study.borrower is not None
+    assert study.mortality is not None
+    for field in (key for key, known in source.FIELDS.items() if known.kind == "number" and key in source.given):
+        column = name(field)
+        refuse_rows(db, RAW, Sql(f"unreadable = {literal(field)}"), f"{field} is not a number", "Correct it.")
+        refuse_rows(db, RAW, Sql(f"{column} < 0"), f"{field} is negative", "Correct it.")
+        if field in ("count", "entry_age", "term_years"):
+            refuse_rows(db, RAW, Sql(f"{column} is null"), f"there is no {field}", "Fill it in.")
+    refuse_rows(db, RAW, Sql("entry_age > 110"), "entry_age is over 110", "Give an age, not a year of birth.")
+    refuse_rows(db, RAW, Sql("term_years > 50"), "term_years is over 50", "Give the term in years, not in months.")
+    db.run(
+        """create or replace table {points} as
+        select * exclude (entry_age, term_years, "count"), coalesce("count", 1) as _count, $day::date + 1 as start_date,
+            (start_date - to_months(round(12 * entry_age)::int))::date as birth_date,
+            (start_date + to_months(round(12 * term_years)::int))::date - 1 as term_date
+        from {raw}""",
+        points=name(POINTS),
+        raw=name(RAW),
+        day=inventory_date,
+    )
+    if study.borrower.mortality == "cox" and study.mortality.cox:
+        _refuse_strangers(Factors.of_model(db, "cleaned_contracts", study.contracts, study.mortality.cox), source)
+    for leaf in (segment for segment in loan_segments(study) if segment in LEAVES):
+        names: Sequence[str] = getattr(study, LEAVES[leaf]).tree.factors
+        factors = Factors.of(db, "cleaned_contracts", study.contracts, names)
+        _refuse_strangers(factors, source)
+        write_leaves(factors.on(POINTS, source), db.read(f"{LEAVES[leaf]}_tree"), leaf)
+
+
+def _refuse_strangers(factors: Factors, source: Source) -> None:
+    """A misspelt category would pass for the larger side of a split, or for a non-smoker."""
+    db, own = factors.db, factors.on(POINTS, source)
+    db.run("create or replace temp table point_factors as {rows}", rows=own.rows())
+    own.refuse_unusable("point_factors")
+    for factor in (factor for factor in factors.names if factor not in factors.numbers):
+        found = db.rows("select distinct {column} from cleaned_contracts order by 1", column=segment_columns([factor]))
+        known = [value for (value,) in found]
+        refuse_rows(
+            db,
+            "point_factors",
+            compose("{factor} not in ({values})", factor=name(factor), values=joined(map(literal, known))),
+            f"no contract has this {factor}",
+            f"Write it as one of {listing(map(quoted, known))}, or map it under borrower.model_points.values.",
+        )

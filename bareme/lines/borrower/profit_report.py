@@ -1,0 +1,195 @@
+"""The report's section on a cohort's profit, and on the best deformation of its tariff."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.render.charts import BLUE, GREEN, GREY, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.document import WHOLE, Block, Heading, KeyFigures, Section, Text, percent, table
+from bareme.study.borrower import Borrower, Optimisation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINES = {
+    "premiums": "Premiums",
+    "commissions": "Commissions",
+    "expenses": "Expenses",
+    "claims": "Claims",
+    "reserve_movement": "Reserve movement",
+    "investment_income": "Investment income",
+    "tax": "Tax",
+    "net_profit": "Net profit",
+    "cost_of_capital": "Cost of capital",
+    "distributable": "Free cash",
+}
+_LIMITS = {
+    "min_margin": "The floor on the margin holds it there.",
+    "max_total_change": "The cap on the total change holds it there.",
+    "max_deformation": "The cap on each year's deformation holds it there.",
+}
+
+
+def _share(value: float) -> str:
+    return "none" if pd.isna(value) else percent(1)(value).replace("-", "−")
+
+
+def value_figures(db: Database) -> KeyFigures:
+    value = db.read("borrower_value").iloc[0]
+    years = value["payback_years"]
+    payback = (
+        "never paid back"
+        if pd.isna(years)
+        else tr("paid back in year {years:.0f}", years=years)
+        if years
+        else "no strain to pay back"
+    )
+    return KeyFigures(
+        [
+            ("New business value (NBV)", WHOLE(value["nbv"]), tr("of the cohort, at ρ = {rho:g}", rho=value["rho"])),
+            (
+                "NBV over value of premiums",
+                _share(value["nbv_over_pvnbp"]),
+                tr("{nbv_over_ape} of a year's premiums (APE)", nbv_over_ape=_share(value["nbv_over_ape"])),
+            ),
+            ("Internal rate of return", _share(value["irr"]), payback),
+        ]
+    )
+
+
+def profit_chart(db: Database) -> Chart:
+    years = db.read("borrower_profit")
+
+    def draw(axes: "Axes") -> None:
+        axes.bar(years["year"], years["net_profit"] / 1e3, color=BLUE, label="Net profit")
+        axes.plot(years["year"], years["net_profit"].cumsum() / 1e3, color=ORANGE, label="Net profit to date")
+        axes.plot(years["year"], years["reserve"] / 1e3, "--", color=GREEN, label="Reserve")
+        axes.set(xlabel="Policy year", ylabel="Thousands")
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    return Chart("Profit and reserve by policy year", [("", draw)])
+
+
+def optimisation_chart(db: Database) -> Chart:
+    curve = db.read("borrower_optimisation")
+
+    def panel(values: pd.Series, form: str) -> Callable[["Axes"], None]:
+        def draw(axes: "Axes") -> None:
+            if not curve["allowed"].all():
+                axes.plot(curve["rho"], values, ":", color=GREY, label="Outside the constraints")
+            axes.plot(curve["rho"], values.where(curve["allowed"]), color=BLUE, label="Allowed")
+            axes.plot(curve["rho"], values.where(curve["optimal"]), "o", color=ORANGE, label="Optimum")
+            axes.set(xlabel="ρ")
+            label_ticks(axes.yaxis, form)
+
+        return draw
+
+    panels = [
+        ("NBV, in thousands", panel(curve["nbv"] / 1e3, "{x:,.10g}")),
+        ("NBV over value of premiums", panel(curve["nbv_over_pvnbp"], "{x:.1%}")),
+    ]
+    return Chart("Value along the deformation ρ", panels)
+
+
+def profit_section(db: Database, borrower: Borrower) -> Section:
+    profit, dynamic = borrower.profit, borrower.dynamic_lapse
+    assert profit is not None
+    years, value = db.read("borrower_profit"), db.read("borrower_value").iloc[0]
+    lapses = (
+        tr("the lapse table")
+        if borrower.lapse_rate is None
+        else tr("{lapse_rate:.1%} a year", lapse_rate=borrower.lapse_rate)
+    )
+    if dynamic:
+        lapses += tr(
+            ", plus up to {max_rate:.0%} at each anniversary where the premiums still to pay are more than "
+            "{gaps} above the market's",
+            max_rate=dynamic.max_rate,
+            gaps=WHOLE(dynamic.gaps[2]),
+        )
+    amounts = years.assign(claims=years["death_claims"] + years["incapacity_claims"])[list(_LINES)]
+    power = max(int(np.log10(max(amounts.abs().to_numpy().max(), 1))) // 3 - 1, 0)  # so that ten columns fit the page
+    unit = tr(", in units of {power:,}", power=1000**power) if power > 1 else tr(", in thousands") * power
+    blocks: list[Block] = [
+        value_figures(db),
+        Text(
+            tr(
+                "Claims follow the experience tables without any margin. The accounts carry the reserve on the "
+                "{reserve_basis} basis. Lapses follow {lapses}. Assets earn {investment_yield:.2%}, tax is "
+                "{tax_rate:.1%}, and results are discounted from each year's end at {discount_rate:.2%}. The NBV "
+                "is future profits of {pvfp}, less {cost_of_capital} for the cost of capital. The premiums are "
+                "worth {pvnbp} (PVNBP), and the first year's come to {ape} (APE).",
+                reserve_basis=profit.reserve_basis,
+                lapses=lapses,
+                investment_yield=profit.investment_yield,
+                tax_rate=profit.tax_rate,
+                discount_rate=profit.discount_rate,
+                pvfp=WHOLE(value["pvfp"]),
+                cost_of_capital=WHOLE(value["cost_of_capital"]),
+                pvnbp=WHOLE(value["pvnbp"]),
+                ape=WHOLE(value["ape"]),
+            )
+            + tr(" No single rate turns the flows from a gain to a loss, so there is no internal rate of return.")
+            * pd.isna(value["irr"])
+        ),
+        profit_chart(db),
+        table(
+            tr(
+                "Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
+                unit=unit,
+            ),
+            (amounts / 1000**power).assign(year=years["year"]),
+            {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
+        ),
+    ]
+    if borrower.optimisation:
+        blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(dynamic))
+    return Section("Profitability", blocks, "pricing")
+
+
+def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool) -> list[Block]:
+    curve = db.read("borrower_optimisation")
+    total = (
+        ""
+        if settings.max_total_change is None
+        else tr(", nor their total by more than {max_total_change:.0%}", max_total_change=settings.max_total_change)
+    )
+    verdict = Text("No ρ meets these constraints, so there is no optimum.", "warning")
+    for best in curve[curve["optimal"]].to_dict("records"):
+        verdict = Text(
+            tr(
+                "The best ρ is {rho:.3f}: an NBV of {nbv}, against {undeformed} at ρ = 1, and a margin of "
+                "{nbv_over_pvnbp}. It changes the premiums over the whole term by {total_change}. {binding}",
+                rho=best["rho"],
+                nbv=WHOLE(best["nbv"]),
+                undeformed=WHOLE(curve.loc[curve["rho"] == 1, "nbv"].iloc[0]),
+                nbv_over_pvnbp=_share(best["nbv_over_pvnbp"]),
+                total_change=_share(best["total_change"]),
+                binding=_LIMITS.get(best["limit"], "No constraint holds it there."),
+            ),
+            "good",
+        )
+    return [
+        Heading("The best deformation"),
+        Text(
+            tr(
+                "ρ multiplies the first year's premium and 1/ρ² the last's, through 1 at half the term. The "
+                "margin must be at least {min_margin}. No year's premium may change by more than "
+                "{max_deformation:.0%}{total}. The number of loans written is taken not to depend on the "
+                "price{dynamic_lapse}.",
+                min_margin=_share(settings.min_margin),
+                max_deformation=settings.max_deformation,
+                total=total,
+                dynamic_lapse=""
+                if dynamic
+                else ", and neither do lapses, since the study has no [borrower.dynamic_lapse]",
+            )
+        ),
+        verdict,
+        optimisation_chart(db),
+    ]

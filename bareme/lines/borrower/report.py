@@ -1,0 +1,141 @@
+"""The report's section on the tariff of loans."""
+
+from typing import TYPE_CHECKING
+
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.lines.borrower.portability_report import portability_section
+from bareme.lines.borrower.profit_report import profit_section
+from bareme.lines.borrower.tariff import PREMIUM_BASES, tariff_grid
+from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.document import WHOLE, Columns, Section, Text, percent, table
+from bareme.study.borrower import Borrower
+from bareme.study.model import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TARIFFS = dict(
+    zip(PREMIUM_BASES, ("Initial capital", "Outstanding capital", "Outstanding, attained age"), strict=True)
+)
+
+
+def borrower_sections(db: Database, study: Study) -> list[Section]:
+    """Those on the tariff, the profit and portability."""
+    borrower = study.borrower
+    if not borrower:
+        return []
+    sections = [_tariff_section(db, study, borrower)]
+    if borrower.profit:
+        sections.append(profit_section(db, borrower))
+    if borrower.portability:
+        sections.append(portability_section(db, borrower.portability))
+    return sections
+
+
+def schedule_chart(db: Database) -> Chart:
+    years = db.read("borrower_schedule")
+
+    def labels(axes: "Axes") -> None:
+        axes.set(xlabel="Policy year", ylim=(0, None))
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    def capital(axes: "Axes") -> None:
+        axes.bar(years["policy_year"], years["outstanding"] / 1e6, color=BLUE)
+        labels(axes)
+
+    def premiums(axes: "Axes") -> None:
+        for (kind, label), colour in zip(_TARIFFS.items(), (BLUE, ORANGE, GREEN), strict=True):
+            axes.plot(years["policy_year"], years[f"premiums_{kind}"] / 1e3, ".-", color=colour, label=label)
+        labels(axes)
+
+    panels = [("Insured capital outstanding, in millions", capital), ("Premiums, in thousands", premiums)]
+    return Chart("The cohort, if every loan runs to its term", panels)
+
+
+def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
+    tariff, quotes = borrower.tariff, db.read("borrower_premiums")
+    quotes = quotes.assign(tariff=quotes["premium_basis"].map(_TARIFFS), decade=quotes["entry_age"] // 10 * 10)
+    totals, ages = tariff_grid(quotes, ["tariff"]), tariff_grid(quotes, ["decade", "tariff"])
+    origin = (
+        "model points"
+        if borrower.model_points
+        else tr("contracts of the last {months}", months=counted(borrower.cohort_months, "month"))
+    )
+    cover = "The cover pays the outstanding capital on death"
+    if incapacity := borrower.incapacity:
+        cover += tr(
+            ", and the instalments during incapacity, up to month {max_months} and age {end_age}",
+            max_months=incapacity.max_months,
+            end_age=incapacity.end_age,
+        )
+        if not (study.continuance and study.continuance.reference):
+            cover += tr(". Incapacity has no reference, so it is the same on both bases")
+    sexes = (
+        "by sex"
+        if tariff.male_share is None
+        else tr("for both sexes alike, as {male_share:.0%} men", male_share=tariff.male_share)
+    )
+    deaths = "each borrower's profile in Cox's model" if borrower.mortality == "cox" else "the mortality table"
+    curves = tr(
+        " The cohort's premiums are then deformed by the study's curves{rebalance}.",
+        rebalance=tr(", and rebalanced") * tariff.rebalance,
+    )
+    rates: Columns = {
+        "tariff": "Tariff",
+        "pure_rate": ("Pure rate", percent(3)),
+        "rate": ("Commercial rate", percent(3)),
+    }
+    costs: Columns = {"eight_year_cost": ("Cost over 8 years", WHOLE), "total_cost": ("Total cost", WHOLE)}
+    return Section(
+        "Borrower tariff",
+        [
+            Text(
+                tr(
+                    "The cohort is the {origin}: {count:,.0f} loans, which insure {capital:,.0f}. {cover}. The "
+                    "experience basis of deaths is {deaths}.",
+                    origin=origin,
+                    count=totals["count"].iloc[0],
+                    capital=totals["capital"].iloc[0],
+                    cover=cover,
+                    deaths=deaths,
+                )
+            ),
+            Text(
+                tr(
+                    "Pure premiums balance the claims on the {basis} basis at {rate:.2%}, {sexes}, {lapses} lapses. "
+                    "Loadings are {capital_loading:.3%} of the capital a year, and {loading:.1%} of the "
+                    "premium.{deformation} A loan with no premium_basis of its own is sold on the tariff "
+                    "“{premium_basis}”. The rates below are yearly, and those of the first year.",
+                    basis=tariff.basis,
+                    rate=tariff.rate,
+                    sexes=sexes,
+                    lapses="with" if tariff.lapses else "without",
+                    capital_loading=tariff.capital_loading,
+                    loading=tariff.loading,
+                    deformation=curves * bool(tariff.deformation),
+                    premium_basis=_TARIFFS[tariff.premium_basis],
+                )
+            ),
+            table(
+                "The whole cohort under each tariff",
+                totals,
+                {
+                    **rates,
+                    **costs,
+                    "cover_value": ("Value of cover", WHOLE),
+                    "pure_premium_value": ("Value of pure premiums", WHOLE),
+                },
+            ),
+            schedule_chart(db),
+            table(
+                "By entry age",
+                ages,
+                {"decade": ("Entry age", lambda age: f"{age}–{age + 9}"), **rates, "count": ("Loans", WHOLE), **costs},
+                folded=True,
+            ),
+        ],
+        "pricing",
+    )

@@ -1,0 +1,36 @@
+"""Warnings on death reserves."""
+
+from bareme.core.language import tr
+from bareme.inventory.check import Check, Verdict
+from bareme.inventory.working import Inventory
+from bareme.reserving.checks import own_table_check, repeated_check
+from bareme.study.model import Study
+
+_SAME_MIX = "The cover that is reserved has the mix of sexes on which its table was built."
+_MIX_GAP = 0.1
+
+
+def death_checks(study: Study) -> list[Check]:
+    checks = [own_table_check("death_reserves", "contract", "in force"), repeated_check("death_reserves")]
+    if "sex" not in study.segments_of("mortality"):
+        checks.append(Check("death_mix_of_sexes", "death_reserves", _SAME_MIX, _mix_of_sexes))
+    return checks
+
+
+def _mix_of_sexes(inventory: Inventory) -> Verdict:
+    """One table for both sexes gives the right total only for the mix on which it was built."""
+    observed, covered = inventory.db.rows(
+        """select
+            (select fsum(exposure * (sex = 'M')::int) / fsum(exposure) from mortality_exposure_by_sex where sex != 'U'),
+            (select fsum(cover_value * (sex = 'M')::int) / nullif(fsum(cover_value), 0) from death_reserves
+                where sex != 'U' and basis = 'experience')"""
+    )[0]
+    if observed is None or covered is None or abs(observed - covered) < _MIX_GAP:
+        return Verdict(True, _SAME_MIX)
+    warning = tr(
+        "One table serves both sexes. Men are {observed:.0%} of the exposure that it was built on, and hold "
+        '{covered:.0%} of the cover that is reserved, so the total is off. Add "sex" to mortality.segments.',
+        observed=observed,
+        covered=covered,
+    )
+    return Verdict(False, warning)

@@ -1,0 +1,107 @@
+"""The report's section on tariffs."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.core.arrays import ratio
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.render.charts import BLUE, ORANGE, Chart, segment_chart, whole_ticks
+from bareme.render.document import WHOLE, Block, Columns, Section, Text, number, percent, precise, table
+from bareme.study.mortality import Pricing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _central(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """The rows at the middle value of each column."""
+    for column in columns:
+        values = sorted(frame[column].unique())
+        frame = frame[frame[column] == values[len(values) // 2]]
+    return frame
+
+
+def premium_chart(db: Database, segments: Sequence[str]) -> Chart:
+    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
+        for basis, style, colour in (("experience", "o-", BLUE), ("reference", "o--", ORANGE)):
+            own = rows[rows["basis"] == basis]
+            axes.plot(own["age"], own["level_premium"], style, color=colour, markersize=3, label=basis.capitalize())
+        axes.set(xlabel="Age at issue", ylim=(0, None))
+        whole_ticks(axes.xaxis)
+
+    rows = _central(db.read("pricing_premiums"), "rate", "years")
+    caption = tr(
+        "Level premium for {years} years at {rate:.2%}", years=rows["years"].iloc[0], rate=rows["rate"].iloc[0]
+    )
+    return segment_chart(caption, rows, segments, draw, "level_premium")
+
+
+def _grid(
+    caption: str, rows: pd.DataFrame, value: str, keys: Columns, segments: Sequence[str], *, folded: bool
+) -> Block:
+    """A column for each age; a row for each basis, and one for their ratio."""
+    index = [*segments, *keys]
+    own, other = (
+        rows[rows["basis"] == basis].pivot(index=index, columns="age", values=value)
+        for basis in ("experience", "reference")
+    )
+    other = other.reindex_like(own)
+    shares = pd.DataFrame(ratio(own, other), own.index, own.columns).map(percent(0), na_action="ignore")
+    show = number(3 if rows[value].max() < 1000 else 0)
+    parts = {
+        "experience": own.map(show, na_action="ignore"),
+        "reference": other.map(show, na_action="ignore"),
+        "ratio": shares,
+    }
+    grid = pd.concat(parts, names=["basis"]).rename(columns=str).reset_index().sort_values(index, kind="stable")
+    columns = {**keys, "basis": "Basis", **{str(age): (tr("Age {age}", age=age), str) for age in own.columns}}
+    return table(caption, grid, columns, segments, folded=folded)
+
+
+def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) -> Section:
+    premiums, reserves = db.read("pricing_premiums"), _central(db.read("pricing_reserves"), "rate", "years")
+    columns = _central(db.read("pricing_commutations"), "rate").query("age % 10 == 0 and basis == 'experience'")
+    terms: Columns = {"years": ("Years", WHOLE), "rate": ("Rate", percent(2))}
+    falling = tr(", less {yearly_decrease:,.10g} at each anniversary", yearly_decrease=settings.yearly_decrease) * bool(
+        settings.yearly_decrease
+    )
+    central = tr("{years} years at {rate:.2%}", years=reserves["years"].iloc[0], rate=reserves["rate"].iloc[0])
+    return Section(
+        "Pricing",
+        [
+            Text(
+                tr(
+                    "Pure premiums for a sum of {sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, and "
+                    "level premiums are paid yearly in advance. The experience basis includes any margin. The "
+                    "workbook holds every grid, and the commutation columns at every age and rate.",
+                    sum_insured=settings.sum_insured,
+                    falling=falling,
+                )
+            ),
+            premium_chart(db, segments),
+            _grid("Single premiums", premiums, "single_premium", terms, segments, folded=False),
+            _grid("Level premiums", premiums, "level_premium", terms, segments, folded=True),
+            *(
+                _grid(
+                    tr("Reserves on a {kind}, for {central}", kind=f"{kind} premium", central=central),
+                    reserves.query("year in (1, 2, 3) or (year % 5 == 0 and 0 < year < years)"),
+                    f"{kind}_reserve",
+                    {"year": ("After year", WHOLE)},
+                    segments,
+                    folded=True,
+                )
+                for kind in ("single", "level")
+            ),
+            table(
+                tr("Commutation columns of the experience table at {rate:.2%}", rate=columns["rate"].iloc[0]),
+                columns,
+                {"age": ("Age", WHOLE), **{key: (key, precise) for key in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}},
+                segments,
+                folded=True,
+            ),
+        ],
+        "pricing",
+    )

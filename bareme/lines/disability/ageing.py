@@ -1,0 +1,39 @@
+"""What a basis expects of its claims some time later, for the analysis of change."""
+
+import pandas as pd
+
+from bareme.core.arrays import Floats, ratio
+from bareme.core.bases import BASES
+from bareme.core.segments import by_segment
+from bareme.core.sql import Database, leading
+from bareme.experience.references.bcac import DurationTable
+from bareme.lines.disability.scales import Scale
+from bareme.lines.disability.tables import ClaimTables
+from bareme.reserving.assumptions import Assumptions
+
+
+def write_claims_staying(db: Database, tables: ClaimTables, years: float) -> None:
+    """Write `staying`: the `share` of each row of `at_opening` that is still in its present state.
+
+    A maternity leave runs its course.
+    """
+    claims = db.frame(
+        """select {segments} basis, row_id, status, maternity, entry_age, seniority, 1.0::double as share
+        from at_opening""",
+        segments=leading(tables.segments),
+    )
+    for basis in BASES:
+        may_leave = claims[(claims["basis"] == basis) & ~claims["maternity"]]
+        for (*segment, status), rows in by_segment(may_leave, [*tables.segments, "status"]):
+            in_use = tables.of(tuple(segment), Assumptions(basis))
+            if status == "invalidity":
+                claims.loc[rows.index, "share"] = _staying(in_use.invalids, rows, years)
+            else:
+                claims.loc[rows.index, "share"] = _staying(in_use.incapacity, rows, 12 * years)
+    db.write("staying", claims[["basis", "row_id", "share"]], temporary=True)
+
+
+def _staying(table: DurationTable, claims: pd.DataFrame, periods: float) -> Floats:
+    survivors = Scale(table.first_age, table.prolonged(table.values.shape[1] - 1)[:, :, None])
+    later = survivors.read(claims["entry_age"], claims["seniority"] + periods)
+    return ratio(later, survivors.read(claims["entry_age"], claims["seniority"]), otherwise=0)

@@ -1,0 +1,79 @@
+"""The report's section on the back-test."""
+
+from typing import TYPE_CHECKING
+
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
+from bareme.render.document import WHOLE, Block, Section, Text, percent, table
+from bareme.study.disability import Backtest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def backtest_chart(db: Database, tolerance: float) -> Chart:
+    results = db.read("disability_backtest")
+
+    def draw(axes: "Axes") -> None:
+        axes.axhspan(1 - tolerance, 1 + tolerance, color=GREEN, alpha=0.12, linewidth=0, label="Tolerance")
+        for basis, colour in (("experience", BLUE), ("reference", ORANGE)):
+            own = results[results["basis"] == basis]
+            axes.plot(
+                own["valuation_date"].dt.strftime("%Y-%m-%d"), own["ratio"], "o", color=colour, label=basis.capitalize()
+            )
+        axes.margins(x=0.2, y=0.25)
+        axes.set(xlabel="Valuation date")
+        label_ticks(axes.yaxis, "{x:.0%}")
+
+    return Chart("Predicted over paid", [("", draw)] if len(results) else [], height=2.6)
+
+
+def backtest_conclusion(db: Database) -> list[Block]:
+    spans = db.rows(
+        "select basis, min(ratio), max(ratio) from disability_backtest where ratio is not null group by 1 order by 1"
+    )
+    said = tr(", and ").join(
+        tr(
+            "the {basis} table predicted {span}",
+            basis=basis,
+            span=tr(" to ").join(dict.fromkeys(map(percent(0), (low, high)))),
+        )
+        for basis, low, high in spans
+    )
+    return [Text(tr("Back-test: against the incapacity benefits then paid, {said}.", said=said))] if spans else []
+
+
+def backtest_section(db: Database, settings: Backtest) -> Section:
+    results = db.frame("select * replace (valuation_date::varchar as valuation_date) from disability_backtest")
+    columns = {
+        "claims": ("Claims", WHOLE),
+        "predicted": ("Predicted", WHOLE),
+        "paid": ("Paid", WHOLE),
+        "due": ("of which still due", WHOLE),
+        "ratio": ("Ratio", percent()),
+    }
+    blocks: list[Block] = [
+        Text(
+            tr(
+                "At each date the claims are cleaned and the table is rebuilt from what was known then. Its "
+                "undiscounted incapacity benefits over {horizon_months} months are set against those that the "
+                "same claims drew. Invalidity is not tested.",
+                horizon_months=settings.horizon_months,
+            )
+        ),
+        *(
+            Text(tr("Not tested, {reason}.", reason=reason))
+            for (reason,) in db.rows("from disability_backtest_skipped")
+        ),
+    ]
+    if len(results):
+        blocks += [
+            backtest_chart(db, settings.tolerance),
+            table(
+                "Benefits predicted and paid",
+                results,
+                {"valuation_date": "Valuation date", "basis": "Table", **columns},
+            ),
+        ]
+    return Section("Back-test", blocks, "validation")

@@ -1,0 +1,144 @@
+"""The report's section on disability reserves."""
+
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.experience.continuance.experience import rests_on_reference
+from bareme.render.document import WHOLE, Block, Columns, KeyFigures, Text, number, percent, table
+from bareme.reserving.report.totals import basis_figures, basis_totals, discounting
+from bareme.study.continuance import Continuance
+from bareme.study.disability import DisabilityReserves
+from bareme.study.model import Study
+
+_EVIDENCE = {
+    "no_end": "No end date",
+    "paid_later": "Paid for days after the inventory date",
+    "paid_recently": "Marked open, and paid recently",
+    "reported_later": "Reported after the inventory date",
+    "stale": "Marked open, but not paid lately: left out",
+}
+_AMOUNTS = {
+    "claims": "Claims",
+    "incapacity": "Incapacity",
+    "pending_invalidity": "Pending invalidity",
+    "invalidity": "Invalidity",
+    "death_cover": "Death cover",
+    "reserve": "Reserve",
+}
+
+
+def on_reference_alone(db: Database) -> bool:
+    """Whether the claims held no experience, so that the two bases are one."""
+    totals = basis_totals(db, "disability")["reserve"]
+    return rests_on_reference(db) and totals.max() - totals.min() < 0.5
+
+
+def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
+    totals = basis_totals(db, "disability")
+    if totals.empty:
+        return [Text("No claim is in payment at the inventory date, so there is no disability reserve.", "warning")]
+    remark = tr(
+        "{claims} in payment, {discounting}",
+        claims=counted(int(totals["claims"].max()), "claim"),
+        discounting=discounting(db, "disability"),
+    )
+    if on_reference_alone(db):
+        return [KeyFigures([("Disability reserves, on the reference tables", WHOLE(totals["reserve"].max()), remark)])]
+    untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
+    return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
+
+
+def disability_blocks(db: Database, study: Study) -> list[Block]:
+    settings = study.section(DisabilityReserves)
+    continuance = study.section(Continuance)
+    hindsight = study.hindsight_months
+    segments = continuance.segments
+    totals = db.read("disability_reserve_totals")
+    amounts = {column: (heading, WHOLE) for column, heading in _AMOUNTS.items()}
+    files = ", ".join(entry.file for _, entry in continuance.reference or () if entry)
+    leaves = int(totals.loc[totals["basis"] == "reference", "maternity_leaves"].sum())
+    scales = db.frame(
+        """from disability_scales where kind in ('incapacity', 'pending_invalidity') and entry_age in (30, 45, 55)
+        and seniority in (0, 3, 12, 24, 35)"""
+    ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
+    months = {str(month): (tr("Month {month}", month=month), number(3)) for month in scales.columns}
+    blocks: list[Block] = [
+        Text(
+            tr(
+                "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+                "{discounting} and revalued at {revaluation:.2%} a year; pensions stop at {end_age}, or when "
+                "cover ends. ",
+                discounting=discounting(db, "disability"),
+                revaluation=settings.revaluation,
+                end_age=settings.end_age,
+            )
+            + tr(
+                "{leaves} run for {maternity_days} days. ",
+                leaves=counted(leaves, "maternity leave"),
+                maternity_days=settings.maternity_days,
+            )
+            * bool(leaves)
+            + tr(
+                "The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout.",
+                files=files,
+            )
+        ),
+        *_own_terms(db, settings),
+        table(
+            "Reserves by segment and basis",
+            totals.groupby([*segments, "basis"], as_index=False).sum(),
+            {"basis": "Basis", **amounts},
+            segments,
+        ),
+        table(
+            tr("Which claims are taken as in payment")
+            + tr(", with {hindsight} months of hindsight", hindsight=hindsight) * bool(hindsight),
+            db.read("disability_open_claims").replace({"evidence": _EVIDENCE}),
+            {
+                "evidence": "Evidence",
+                "claims": ("Claims", WHOLE),
+                "experience": ("Experience basis", WHOLE),
+                "reference": ("Reference basis", WHOLE),
+            },
+        ),
+        table(
+            "Reserves by year of occurrence",
+            totals.groupby(["year", "basis"], as_index=False)[list(amounts)].sum(),
+            {"year": "Year", "basis": "Basis", **amounts},
+            folded=True,
+        ),
+        table(
+            "Scales: incapacity for 1 a month, pending invalidity for 1 a year",
+            scales.rename(columns=str).reset_index(),
+            {"kind": "Reserve", "entry_age": ("Entry age", WHOLE), "basis": "Basis", **months},
+            segments,
+            folded=True,
+        ),
+    ]
+    return blocks
+
+
+def _own_terms(db: Database, settings: DisabilityReserves) -> list[Block]:
+    """The reserves by set of terms, if some claims have other terms than the section's."""
+    terms = db.frame(
+        """select technical_rate, revaluation_rate, pension_end_age, count(distinct row_id) as claims,
+            fsum(reserve) filter (basis = 'experience') as experience,
+            fsum(reserve) filter (basis = 'reference') as reference
+        from disability_reserves group by all order by all"""
+    )
+    usual = [settings.revaluation, settings.end_age]
+    own = terms["technical_rate"].notna() | (terms[["revaluation_rate", "pension_end_age"]] != usual).any(axis=1)
+    if not own.any():
+        return []
+    columns: Columns = {
+        "technical_rate": ("Rate", percent(2)),
+        "revaluation_rate": ("Revaluation", percent(2)),
+        "pension_end_age": ("End age", number(2)),
+        "claims": ("Claims", WHOLE),
+        "experience": ("Experience basis", WHOLE),
+        "reference": ("Reference basis", WHOLE),
+    }
+    return [
+        Text("Some claims have terms of their own, which prevail. Where no rate is shown, it is the one above."),
+        table("Reserves by terms", terms, columns),
+    ]

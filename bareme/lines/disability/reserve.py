@@ -1,0 +1,182 @@
+"""Reserves for claims in payment."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats
+from bareme.core.bases import Basis
+from bareme.core.dates import Quarter
+from bareme.core.sql import Sql
+from bareme.experience.continuance.flows import invalidity_flows
+from bareme.experience.continuance.stages import incapacity_experience, plausible_tables
+from bareme.inventory.check import Check
+from bareme.lines.disability.ageing import write_claims_staying
+from bareme.lines.disability.book import DisabilityBook
+from bareme.lines.disability.checks import disability_checks
+from bareme.lines.disability.draws import disability_draws
+from bareme.lines.disability.explanation import cells_read, factors_read
+from bareme.lines.disability.in_payment import open_claims
+from bareme.lines.disability.precision import disability_precision
+from bareme.lines.disability.report import disability_blocks, disability_conclusion
+from bareme.lines.disability.tables import ClaimTables
+from bareme.lines.disability.valuation import usual_scales, write_disability_reserves
+from bareme.render.document import Block
+from bareme.reserving.assumptions import Assumptions
+from bareme.reserving.cash_flows import CashFlows
+from bareme.reserving.discount import spot_rates, spot_table
+from bareme.reserving.precision import Precision
+from bareme.reserving.reserve import Reserve, Shown
+from bareme.stats.smoothing.selection import chosen_labels
+from bareme.study.continuance import Continuance
+from bareme.study.disability import DisabilityReserves
+from bareme.study.model import Study
+from bareme.study.uncertainty import EstimationRisk
+
+_MEAN_MATURITY = 5  # years: the spot rate that stands for a whole curve
+
+
+class DisabilityReserve(Reserve[DisabilityReserves]):
+    kind = "disability"
+    key = "disability"
+    title = "Disability reserves"
+    settings_class = DisabilityReserves
+    source = "claims"
+    rests_on = "continuance"
+    draws = 400
+    measures = Sql(
+        """count(*) as claims, count_if(status = 'invalidity')::bigint as invalids,
+        count_if(maternity)::bigint as maternity_leaves,
+        fsum(columns(['incapacity', 'pending_invalidity', 'invalidity', 'death_cover']))"""
+    )
+    changed_state = Sql("opening.status != renewed.status")
+
+    @classmethod
+    def inputs(cls, study: Study) -> list[str]:
+        return ["cleaned_claims", "continuance_table", "transition_table", "invalidity_table", "continuance_reference"]
+
+    @classmethod
+    def tables(cls, study: Study) -> dict[str, str]:
+        return {
+            "disability_reserves": "The reserves of each claim in payment, on the experience and the reference basis.",
+            "disability_reserve_totals": "Disability reserves by segment, basis and year of occurrence.",
+            "disability_open_claims": "The claims in payment, by the evidence that they are.",
+            "disability_scales": "The reserve for one unit of benefit, by entry age and seniority.",
+            "disability_discount_rates": "The spot rate of each maturity, held beyond the last.",
+        }
+
+    @classmethod
+    def checks(cls, study: Study) -> list[Check]:
+        return disability_checks()
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        return self.study.segments_of("continuance")
+
+    @property
+    def grouped_by(self) -> list[str]:
+        return [*self.segments, "basis", "year"]
+
+    @cached_property
+    def claim_tables(self) -> ClaimTables:
+        return ClaimTables(self.inventory)
+
+    @cached_property
+    def book(self) -> DisabilityBook:
+        """At the rates that `write_rows` has stored."""
+        spots = tuple(self.db.read("disability_discount_rates")["rate"])
+        reference = self.claim_tables.reference
+        return DisabilityBook(self.db, self.settings, spots, self.inventory.day, self.segments, reference)
+
+    def write_rows(self) -> None:
+        db = self.db
+        db.write("disability_discount_rates", spot_table(spot_rates(self.settings, self.inventory.locate)))
+        write_disability_reserves(db, self.book, self.claim_tables)
+        db.write("disability_scales", usual_scales(self.book, self.claim_tables))
+        db.write("disability_open_claims", open_claims(db, self.inventory.day))
+
+    def value(self, assumptions: Assumptions) -> float:
+        return float(self.by_claim(assumptions).sum())
+
+    def by_claim(self, assumptions: Assumptions) -> "pd.Series[float]":
+        """The reserve of each `row_id` that the assumptions cover."""
+        reserves = [
+            self.book.reserves(segment, self.claim_tables.of(segment, assumptions), assumptions.shock.rate).sum(axis=1)
+            for segment in self.book.groups
+            if assumptions.covers(self.segments, segment)
+        ]
+        return pd.concat(reserves) if reserves else pd.Series(dtype=float)
+
+    def cash_flows(self, basis: Basis, counts: "pd.Series[float] | None" = None) -> CashFlows:
+        """With `counts`, each `row_id` stands for so many claims, and the others for none."""
+        flows = CashFlows()
+        for segment in self.book.groups:
+            flows += self.book.cash_flows(segment, self.claim_tables.of(segment, Assumptions(basis)), counts)
+        return flows
+
+    @property
+    def risks(self) -> list[str]:
+        has_death_cover = self.claim_tables.reference.death_in_incapacity
+        return ["mortality", "recovery"] if has_death_cover else ["recovery"]
+
+    def on_plausible_tables(self, count: int, random: np.random.Generator) -> Precision:
+        reserves = self.db.frame(
+            """select row_id, incapacity, reserve - incapacity as pension from disability_reserves
+            where basis = 'experience'"""
+        )
+        if not reserves[["incapacity", "pension"]].to_numpy().any():
+            return Precision(np.zeros(count), unobserved_share=0)
+        claims = {segment: rows.merge(reserves, on="row_id") for segment, rows in self.book.groups.items()}
+        net_rate = self.db.value(
+            """select fsum(reserve * (coalesce(technical_rate, $spot) - revaluation_rate)) / fsum(reserve)
+            from disability_reserves where basis = 'experience'""",
+            spot=self.book.spots[:_MEAN_MATURITY][-1],
+        )
+        in_use = ClaimTables(self.inventory, "best_estimate_")
+        plausible = plausible_tables(self.inventory, claims, count, random)
+        return disability_precision(
+            claims,
+            lambda segment: plausible.rates(segment, in_use.of(segment, Assumptions())),
+            plausible.observed,
+            net_rate,
+        )
+
+    def estimation_changes(self, settings: EstimationRisk) -> Floats:
+        """A method that the study names is refitted on exits drawn again."""
+        if self.study.section(Continuance).is_relative:
+            return super().estimation_changes(settings)
+        observed = incapacity_experience(self.inventory)
+        return disability_draws(
+            observed.estimator,
+            observed.flows,
+            chosen_labels(self.db.read("continuance_fits"), self.segments),
+            invalidity_flows(self.db, "cleaned_claims", observed.window),
+            self.book.total,
+            settings,
+        )
+
+    def write_staying(self, closing: Quarter) -> None:
+        write_claims_staying(self.db, self.claim_tables, (closing - self.inventory.quarter) / 4)
+
+    def had_none_left(self, rows: Sql, closing: Quarter) -> Sql:
+        """A claim's status was settled when it was cleaned, so its end date has no say."""
+        return rows
+
+    def at_rates_of(self, former: DisabilityReserves, latest: DisabilityReserves) -> DisabilityReserves:
+        by_year = {
+            "by_occurrence_year": former.by_occurrence_year.model_copy(update={"rate": latest.by_occurrence_year.rate}),
+            "by_birth_year": former.by_birth_year.model_copy(update={"rate": latest.by_birth_year.rate}),
+        }
+        return super().at_rates_of(former, latest).model_copy(update=by_year)
+
+    def conclusion(self) -> list[Block]:
+        return disability_conclusion(self.db, tested=bool(self.study.backtest))
+
+    def report(self) -> list[Block]:
+        return disability_blocks(self.db, self.study)
+
+    def explain(self, reserves: pd.DataFrame) -> Iterator[Shown]:
+        yield "Factors, per unit of benefit", factors_read(self.db, reserves)
+        yield "Cells of the scales between which they are read", cells_read(self.db, reserves, self.segments)

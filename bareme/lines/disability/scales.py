@@ -1,0 +1,149 @@
+"""Reserve scales: the value of one unit of benefit, by entry age, seniority and the time that cover has left."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
+
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio
+from bareme.core.clock import MONTHS
+from bareme.experience.references.bcac import DisabilityTables, DurationTable
+from bareme.reserving.discount import Discount
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`values[i, t, j]`: entry age `first_age + i`, t periods on claim, cover for j more steps of `step_months`.
+
+    The last j stands for cover without end.
+    """
+
+    first_age: int
+    values: Floats
+    step_months: int = 1
+
+    @property
+    def table(self) -> DurationTable:
+        return DurationTable(self.first_age, self.values[:, :, -1])
+
+    def read(self, age: ArrayLike, seniority: ArrayLike, months_left: ArrayLike = np.inf) -> Floats:
+        """Linear in each of the three, which are held within the scale."""
+        return floats(map_coordinates(self.values, self._places(age, seniority, months_left), order=1, mode="nearest"))
+
+    def by_year(self, age: ArrayLike, seniority: ArrayLike, months_left: ArrayLike, weights: Floats) -> Floats:
+        """`weights @ read(…)`, split by year to come.
+
+        One more step of cover adds what is paid in that step. So each claim's weight is shared among the nodes
+        between which it reads, and a step is paid to the nodes whose cover outlasts it.
+
+        >>> scale = Scale(40, np.array([[[0.0, 10, 15]], [[0, 20, 30]]]), step_months=12)
+        >>> scale.by_year([40.5, 40], 0, [np.inf, 6], floats([1, 2])).tolist()
+        [25.0, 7.5]
+        """
+        nodes = np.zeros(self.values.shape)
+        neighbours = [_neighbours(place) for place in self._places(age, seniority, months_left)]
+        for corner in product(*neighbours):
+            indices, shares = zip(*corner, strict=True)
+            np.add.at(nodes, indices, weights * np.prod(shares, axis=0))
+        outlasting = np.cumsum(nodes[:, :, ::-1], axis=2)[:, :, ::-1][:, :, 1:]
+        by_step = np.sum(outlasting * np.diff(self.values, axis=2), axis=(0, 1), where=outlasting != 0)
+        return floats(np.bincount(np.arange(len(by_step)) * self.step_months // 12, by_step))
+
+    def _places(self, age: ArrayLike, seniority: ArrayLike, months_left: ArrayLike) -> list[Floats]:
+        steps = floats(months_left) / self.step_months
+        places = np.broadcast_arrays(floats(age) - self.first_age, floats(seniority), steps)
+        return [
+            np.clip(np.atleast_1d(place), 0, size - 1) for place, size in zip(places, self.values.shape, strict=True)
+        ]
+
+
+def _neighbours(place: Floats) -> list[tuple[Integers, Floats]]:
+    """The whole places below and above, each with its share."""
+    below = np.floor(place)
+    return [(integers(below), 1 - (place - below)), (integers(np.ceil(place)), place - below)]
+
+
+def _accumulated(
+    survivors: Floats, start: int, discount: Discount, step: float, deaths: Floats | None, delay: float = 0
+) -> Floats:
+    """For each age, the value of the first 0, 1, 2… periods after `start`, each `step` years long and `delay` away.
+
+    A period's benefit is (L[k] v_k + L[k+1] v_k+1) / 2 L[start]; with `deaths`, its cost is L[k] q[k] v_k+½ / L[start].
+    """
+    alive = ratio(survivors[:, start:], survivors[:, start, None], 0)
+    times = delay + step * np.arange(alive.shape[1])
+    if deaths is None:
+        present = alive * discount(times)
+        periods = (present[:, :-1] + present[:, 1:]) / 2
+    else:
+        periods = alive[:, :-1] * deaths[:, start:] * discount(times[:-1] + step / 2)
+    return np.pad(np.cumsum(periods, axis=1), ((0, 0), (1, 0)))
+
+
+def _death_rates(table: DurationTable | None, ages: np.ndarray, periods: int) -> Floats | None:
+    if table is None:
+        return None
+    alive = table.on(ages).prolonged(periods)
+    return 1 - ratio(alive[:, 1:], alive[:, :-1], 0)
+
+
+def incapacity_scale(table: DurationTable, discount: Discount, mortality: DurationTable | None = None) -> Scale:
+    """Per unit of monthly benefit, or with `mortality` per unit of death benefit. Steps of cover are months."""
+    deaths = _death_rates(mortality, table.ages, MONTHS.periods)
+    starts = range(MONTHS.periods + 1)
+    values = [np.pad(_accumulated(table.values, t, discount, 1 / 12, deaths), ((0, 0), (0, t)), "edge") for t in starts]
+    return Scale(table.first_age, np.stack(values, axis=1))
+
+
+class Invalidity:
+    """Pensions in invalidity up to an end age, or with `mortality` the death cover that goes with them."""
+
+    def __init__(
+        self, table: DurationTable, discount: Discount, end_age: int, mortality: DurationTable | None = None
+    ) -> None:
+        self.ages = np.arange(min(table.first_age, end_age - 1), end_age + 1)
+        self.years = int(end_age - self.ages[0])
+        self.discount = discount
+        self.survivors = table.on(self.ages).prolonged(self.years)
+        self.deaths = _death_rates(mortality, self.ages, self.years)
+
+    def values(self, seniority: int, delay: float = 0) -> Floats:
+        """By entry age and years of cover left, for a pension that starts `delay` years from now."""
+        running = _accumulated(self.survivors, seniority, self.discount, 1, self.deaths, delay)
+        years_left = np.maximum(self.ages[-1] - self.ages - seniority, 0)
+        return np.take_along_axis(running, np.minimum(np.arange(self.years + 1), years_left[:, None]), axis=1)
+
+    def scale(self) -> Scale:
+        """Per unit of yearly benefit. Seniority and steps of cover are years."""
+        return Scale(
+            int(self.ages[0]), np.stack([self.values(t) for t in range(self.years + 1)], axis=1), step_months=12
+        )
+
+
+def pending_scale(tables: DisabilityTables, invalidity: Invalidity, step_months: int | None = None) -> Scale:
+    """Σ_k T[x,k] / L[x,t] · a(x + (k + ½) / 12, 0), discounted to month t; at month 36, a(x + 3, 0).
+
+    Without `step_months`, it is computed for cover without end alone, which is far quicker.
+    """
+    ages = tables.incapacity.ages
+    months = MONTHS.periods
+    survivors = tables.incapacity.values
+    passages = tables.passages.on(ages).values
+    horizons = floats(range(0, 12 * invalidity.years + months + 1, step_months) if step_months else [np.inf])
+
+    def pension(after: Floats, delay: float) -> Floats:
+        """By entry age in incapacity, month of passage `after` and horizon, for a passage `delay` months from now."""
+        grid = Scale(int(invalidity.ages[0]), invalidity.values(0, delay / 12)[:, None, :], step_months=12)
+        by_age = grid.read(invalidity.ages[:, None], 0, horizons - delay)
+        place = np.clip(ages[:, None] + after / 12 - grid.first_age, 0, len(by_age) - 1)
+        below = np.minimum(integers(place), len(by_age) - 2)
+        return floats(by_age[below] + (place - below)[:, :, None] * np.diff(by_age, axis=0)[below])
+
+    values = np.zeros((len(ages), months + 1, len(horizons)))
+    for wait in range(months):
+        chance = ratio(passages[:, wait:], survivors[:, : months - wait], 0)
+        values[:, : months - wait] += chance[:, :, None] * pension(floats(range(wait, months)) + 0.5, wait + 0.5)
+    values[:, months:] = pension(floats([months]), 0)
+    return Scale(int(ages[0]), values, step_months or 1)

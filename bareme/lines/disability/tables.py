@@ -1,0 +1,56 @@
+"""The tables on which each claim is valued."""
+
+from dataclasses import replace
+
+from bareme.core.segments import Segment
+from bareme.experience.continuance.shocks import scaled_survivors, with_exits_scaled
+from bareme.experience.continuance.stages import reference_tables
+from bareme.experience.references.bcac import DisabilityTables, DurationTable, tables_by_segment
+from bareme.inventory.working import Inventory
+from bareme.reserving.assumptions import Assumptions
+from bareme.study.uncertainty import Shock
+
+
+class ClaimTables:
+    """An inventory's tables of incapacity, transition and invalidity.
+
+    The experience is as it is reserved on or, with the `prefix` "best_estimate_", before the margin.
+    """
+
+    def __init__(self, inventory: Inventory, prefix: str = "") -> None:
+        db = inventory.db
+        self.segments = inventory.study.segments_of("continuance")
+        self.reference = reference_tables(inventory)
+        survivors = tables_by_segment(db.read("continuance_table"), self.segments, f"{prefix}survivors")
+        passages = tables_by_segment(db.read("transition_table"), self.segments, f"{prefix}passages")
+        invalidity = DurationTable.from_frame(db.read("invalidity_table"), "year", f"{prefix}survivors")
+        self.experience = {
+            segment: replace(self.reference, incapacity=table, transition=passages[segment], invalidity=invalidity)
+            for segment, table in survivors.items()
+        }
+
+    def of(self, segment: Segment, assumptions: Assumptions) -> DisabilityTables:
+        """A segment that has no experience takes the reference."""
+        tables = self.reference
+        if assumptions.basis == "experience":
+            tables = self.experience.get(segment, self.reference)
+        survivors = assumptions.stand_in("continuance_table", segment)
+        if survivors is not None:
+            tables = replace(tables, incapacity=DurationTable.from_frame(survivors, "month", "survivors"))
+        passages = assumptions.stand_in("transition_table", segment)
+        if passages is not None:
+            tables = replace(tables, transition=DurationTable.from_frame(passages, "month", "passages"))
+        return _shocked(tables, assumptions.shock)
+
+
+def _shocked(tables: DisabilityTables, shock: Shock) -> DisabilityTables:
+    """Mortality bears on the death cover alone, since exits are not split by their cause."""
+
+    def dying(table: DurationTable | None) -> DurationTable | None:
+        return table and scaled_survivors(table, 1 + shock.mortality)
+
+    return replace(
+        with_exits_scaled(tables, 1 + shock.recovery),
+        death_in_incapacity=dying(tables.death_in_incapacity),
+        death_in_invalidity=dying(tables.death_in_invalidity),
+    )

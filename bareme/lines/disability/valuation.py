@@ -1,0 +1,50 @@
+"""Disability reserves, claim by claim."""
+
+from itertools import product
+
+import pandas as pd
+
+from bareme.core.bases import BASES
+from bareme.core.segments import labelled
+from bareme.core.sql import Database, leading
+from bareme.lines.disability.book import DisabilityBook
+from bareme.lines.disability.factors import scale_rows, scales_of
+from bareme.lines.disability.tables import ClaimTables
+from bareme.reserving.assumptions import Assumptions
+from bareme.reserving.discount import Discount
+
+
+def write_disability_reserves(db: Database, book: DisabilityBook, tables: ClaimTables) -> None:
+    """Write `disability_reserves`."""
+    segments = tables.segments
+    valued = []
+    for segment, basis in product(dict.fromkeys([*tables.experience, *book.groups]), BASES):
+        parts = book.reserves(segment, tables.of(segment, Assumptions(basis))).add_prefix("_").reset_index()
+        valued.append(parts.assign(basis=basis, _observed=segment in tables.experience))
+    with db.viewing(pd.concat(valued)) as view:
+        db.run(
+            """
+            create or replace table disability_reserves as
+            select {segments} basis::varchar as basis, row_id, file, line, claim_id, person_id, contract_id, status,
+                maternity, year(occurrence_date) as year, _age as entry_age, seniority,
+                _observed as has_experience_table,
+                _rate as technical_rate, _revaluation as revaluation_rate, _end_age as pension_end_age,
+                _incapacity as incapacity, _pending_invalidity as pending_invalidity, _invalidity as invalidity,
+                _death_cover as death_cover,
+                incapacity + pending_invalidity + invalidity + death_cover as reserve
+            from paying join {valued} using (row_id) order by basis, row_id
+            """,
+            segments=leading(segments),
+            valued=view,
+        )
+
+
+def usual_scales(book: DisabilityBook, tables: ClaimTables) -> pd.DataFrame:
+    """The scales of each segment and basis, on the terms of the study's section."""
+    settings = book.settings
+    discount = Discount(book.spots, settings.revaluation)
+    rows = []
+    for segment, basis in product(dict.fromkeys([*tables.experience, *book.groups]), BASES):
+        scales = scales_of(tables.of(segment, Assumptions(basis)), discount, settings.end_age)
+        rows.append(labelled(scale_rows(scales, settings.end_age).assign(basis=basis), tables.segments, segment))
+    return pd.concat(rows, ignore_index=True)[[*tables.segments, "basis", "kind", "entry_age", "seniority", "factor"]]

@@ -1,0 +1,1 @@
+"""A study's stages and checks in order, and what it publishes."""

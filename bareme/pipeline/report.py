@@ -1,0 +1,165 @@
+"""The whole report: the conclusion first, then what it rests on."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.sql import Database
+from bareme.data.report import aggregate_section, checks_section, data_section, table_warnings, verdict
+from bareme.experience.continuance.report import continuance_section, continuance_validation
+from bareme.experience.factors.report import risk_factor_sections
+from bareme.experience.graduation.report import validation_section
+from bareme.experience.incidence.report import incidence_section
+from bareme.experience.lapse.report import lapse_section
+from bareme.experience.mortality.report import mortality_section
+from bareme.experience.projection.report import projection_section, projection_validation
+from bareme.inventory.working import Inventory
+from bareme.lines.borrower.profit_report import value_figures
+from bareme.lines.borrower.report import borrower_sections
+from bareme.lines.death.pricing_report import pricing_section
+from bareme.lines.disability.backtest_report import backtest_conclusion, backtest_section
+from bareme.pipeline.reserves import provisions_of, reserves_of
+from bareme.provisions.late_change_report import late_change_sections
+from bareme.provisions.late_report import late_figures, late_report
+from bareme.provisions.report import provision_sections, run_off_blocks
+from bareme.render.document import Block, Heading, Section, Text, render, table
+from bareme.reserving.adoption.report import adoption_conclusion, adoption_sections
+from bareme.reserving.change.report import change_conclusion, change_sections
+from bareme.reserving.report.cash_flows import cash_flow_sections
+from bareme.reserving.report.section import reserve_section
+from bareme.reserving.report.summary import summary_blocks
+from bareme.reserving.reserve import Reserve
+from bareme.study.model import Study
+
+
+def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
+    study = inventory.study
+    reserves = [reserve(inventory) for reserve in reserves_of(study)]
+    sections = [
+        Section("Conclusion", _conclusion(inventory, reserves, manifest["overrides"]), "conclusion"),
+        *_data(inventory),
+        *_tables(inventory),
+        *risk_factor_sections(inventory.db, study),
+        *map(reserve_section, reserves),
+        *_beside_reserves(inventory.db, study),
+        checks_section(inventory.db),
+        _provenance(manifest),
+    ]
+    title = tr("{name}: inventory at {day}", name=study.name, day=inventory.day)
+    release = tr(
+        "Quarter {quarter}. Computed by Bareme {version}.",
+        quarter=inventory.quarter,
+        version=manifest["versions"]["bareme"],
+    )
+    return render(title, [study.description, release], sections)
+
+
+def _conclusion(inventory: Inventory, reserves: Sequence[Reserve[Any]], overrides: Mapping[str, object]) -> list[Block]:
+    db = inventory.db
+    study = inventory.study
+    blocks = [*summary_blocks(db, provisions_of(study)), *table_warnings(db)]
+    details = [block for reserve in reserves for block in reserve.conclusion()]
+    details += late_figures(db, study)
+    if study.backtest:
+        details += backtest_conclusion(db)
+    if study.borrower and study.borrower.profit:
+        details.append(value_figures(db))
+    if details:
+        blocks += [Heading("Figures in detail"), *details]
+    blocks += adoption_conclusion(db, study)
+    blocks += change_conclusion(db, reserves_of(study))
+    if overrides:
+        changed = "; ".join(f"{path} = {value}" for path, value in overrides.items())
+        warning = tr("Set at launch, in place of the study file's values: {changed}.", changed=changed)
+        blocks.append(Text(warning, "warning"))
+    return [*blocks, Heading("Verdict of the checks"), *verdict(db)]
+
+
+def _data(inventory: Inventory) -> Iterator[Section]:
+    db = inventory.db
+    study = inventory.study
+    if study.contracts:
+        yield data_section(db, "contract")
+    if study.claims:
+        yield data_section(db, "claim")
+    if study.aggregates:
+        yield aggregate_section(db, study.aggregates)
+    yield from late_report(db, study)
+
+
+def _tables(inventory: Inventory) -> Iterator[Section]:
+    """How each table is made, and its validation."""
+    db = inventory.db
+    study = inventory.study
+    quarter = inventory.quarter
+
+    def by_method(section: str) -> list[str]:
+        compared = (reserve.by_method(study) for reserve in reserves_of(study))
+        return [tables[section] for tables in compared if section in tables]
+
+    if study.mortality:
+        yield mortality_section(db, study, study.mortality.window_at(quarter))
+        yield validation_section(db, "mortality", study.mortality, "Validation of mortality", by_method("mortality"))
+    if study.projection:
+        segments = study.segments_of("projection")
+        yield projection_section(db, study.projection, segments, quarter.year)
+        yield projection_validation(db, study.projection, segments, by_method("projection"))
+    if study.lapse:
+        yield lapse_section(db, study, study.lapse, study.lapse.window_at(quarter))
+        yield validation_section(db, "lapse", study.lapse, "Validation of lapses", by_method("lapse"))
+    if study.incidence:
+        yield incidence_section(db, study, study.incidence.window_at(quarter))
+        yield validation_section(db, "incidence", study.incidence, "Validation of incidence", by_method("incidence"))
+    if study.continuance:
+        yield continuance_section(db, study.continuance, study.continuance.window_at(quarter))
+        yield continuance_validation(db, study.continuance, by_method("continuance"))
+
+
+def _beside_reserves(db: Database, study: Study) -> Iterator[Section]:
+    """The back-test, the tariffs, the changes, the other provisions and the cash flows."""
+    if study.backtest:
+        yield backtest_section(db, study.backtest)
+    if study.pricing:
+        yield pricing_section(db, study.pricing, study.segments_of("mortality"))
+    yield from borrower_sections(db, study)
+    yield from adoption_sections(db, study)
+    yield from change_sections(db, reserves_of(study), run_off_blocks(db) if study.reserves.disability else [])
+    yield from late_change_sections(db, study)
+    yield from provision_sections(db, study)
+    yield from cash_flow_sections(db, provisions_of(study))
+
+
+def _provenance(manifest: Mapping[str, Any]) -> Section:
+    settings = pd.DataFrame(_flattened(manifest["settings"]), columns=["key", "value"])
+    versions = ", ".join(f"{package} {version}" for package, version in manifest["versions"].items())
+    return Section(
+        "Inputs and settings",
+        [
+            table("Input files", pd.DataFrame(manifest["inputs"]), {"file": "File", "sha256": "SHA-256"}),
+            table("Every setting, defaults included", settings, {"key": "Key", "value": "Value"}, folded=True),
+            Text(
+                tr(
+                    "Versions: {versions}. The file manifest.json holds the same, with the hash of each published "
+                    "file.",
+                    versions=versions,
+                )
+            ),
+        ],
+        "annex",
+    )
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif prefix.endswith(".exclude."):  # its values may be people's names or numbers
+            yield prefix + key, tr("{values}, listed in manifest.json", values=counted(len(value), "value"))
+        elif isinstance(value, list) and value and isinstance(value[0], dict) and key != "files":
+            yield prefix + key, tr("{count}, listed in manifest.json", count=len(value))
+        elif value not in ([], ""):
+            yield prefix + key, json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,28 @@
+"""The reserves that a study may ask for."""
+
+from bareme.lines.annuity.reserve import AnnuityReserve
+from bareme.lines.borrower.reserve import IncreasingRiskReserve
+from bareme.lines.death.reserve import DeathReserve
+from bareme.lines.disability.reserve import DisabilityReserve
+from bareme.provisions.kinds import claim_provisions
+from bareme.reserving.provision import Provision
+from bareme.reserving.reserve import ReserveClass
+from bareme.study.model import Study
+from bareme.study.reserves import Reserves
+
+RESERVES: list[ReserveClass] = [DeathReserve, AnnuityReserve, DisabilityReserve, IncreasingRiskReserve]
+
+
+def register(reserve: ReserveClass) -> None:
+    """Let a study file ask for another reserve, under [reserves] and the reserve's `key`."""
+    RESERVES.append(reserve)
+    Reserves.REGISTERED[reserve.key] = reserve.settings_class
+
+
+def reserves_of(study: Study) -> list[ReserveClass]:
+    return [reserve for reserve in RESERVES if reserve.is_in(study)]
+
+
+def provisions_of(study: Study) -> list[type[Provision]]:
+    """All that a study holds: its reserves, then what else is held for its claims."""
+    return [*reserves_of(study), *claim_provisions(study)]

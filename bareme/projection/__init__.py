@@ -1,1 +1,0 @@
-"""Mortality by age and calendar year, carried into the future."""

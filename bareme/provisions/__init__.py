@@ -1,0 +1,1 @@
+"""What is held beside the lines' reserves for events that have occurred: late, due, and their expenses."""

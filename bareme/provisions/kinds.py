@@ -1,0 +1,132 @@
+"""What is held for claims and deaths beside the reserves of a line: late events, what is due, and expenses."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.bases import Basis
+from bareme.core.sql import compose, joined, literal, name
+from bareme.lines.disability.reserve import DisabilityReserve
+from bareme.provisions.held import PAYABLE, has_provisions
+from bareme.provisions.late_reserves import ClaimCosts, has_cost, reads_claims
+from bareme.reserving.assumptions import Assumptions
+from bareme.reserving.cash_flows import CashFlows
+from bareme.reserving.precision import Precision
+from bareme.reserving.provision import Provision, Totals, stored_totals
+from bareme.study.late_claims import LateSection, late_sections
+from bareme.study.model import Study
+
+
+class _LateEvents(Provision):
+    """Events that have occurred and are not reported yet. Unless it is known better, their cost is owed at once."""
+
+    events: ClassVar[str]
+
+    @classmethod
+    def sections(cls, study: Study) -> list[LateSection]:
+        """The one that measures these events, if it puts an amount on them."""
+        return [late for late in late_sections(study) if late.events == cls.events and has_cost(study, late)]
+
+    @classmethod
+    def is_in(cls, study: Study) -> bool:
+        return bool(cls.sections(study))
+
+    @classmethod
+    def stages_read(cls, study: Study) -> list[str]:
+        return [late.table("reserves") for late in cls.sections(study)]
+
+    @property
+    def late(self) -> LateSection:
+        return self.sections(self.study)[0]
+
+    def totals(self) -> Totals:
+        return stored_totals(self.db, compose("from {reserves}", reserves=name(self.late.table("reserves"))))
+
+    def precision(self) -> Precision:
+        """Mack's error, that of the number of events. Each segment's triangle has its own."""
+        segments = self.db.read(self.late.table("reserves")).query("basis == 'experience'")
+        return Precision.from_error(segments["reserve"].sum(), float(np.linalg.norm(segments["mack_se"])))
+
+
+class LateDeathProvision(_LateEvents):
+    kind = "late_deaths"
+    title = "Deaths not yet reported"
+    events = "deaths"
+
+
+class LateClaimProvision(_LateEvents):
+    """Without an `average_cost`, a late claim costs what the known ones do: their past benefits, and their reserves."""
+
+    kind = "late_claims"
+    title = "Claims not yet reported"
+    events = "claims"
+
+    @cached_property
+    def known(self) -> DisabilityReserve:
+        return DisabilityReserve(self.inventory)
+
+    @property
+    def risks(self) -> list[str]:
+        return self.known.risks
+
+    def values(self, cases: Sequence[Assumptions]) -> list[float]:
+        """Their number stays. Their cost moves with the reserves of the claims that are known."""
+        costs = ClaimCosts(self.db, self.late)
+        to_come = self._to_come()
+        return [float((to_come * costs.average(self.known.by_claim(case))).sum()) for case in cases]
+
+    def cash_flows(self, basis: Basis) -> CashFlows:
+        """The past benefits are owed at once. The rest is paid as the known claims of the same segment are."""
+        if not reads_claims(self.study, self.late):
+            return super().cash_flows(basis)
+        costs = ClaimCosts(self.db, self.late)
+        late_per_known = (self._to_come() / costs.past["stoppages"]).fillna(0)
+        arrears = CashFlows.at_once(float((late_per_known * costs.past["benefits"]).sum()))
+        return arrears + self.known.cash_flows(basis, counts=costs.places.map(late_per_known))
+
+    def _to_come(self) -> "pd.Series[float]":
+        return self.db.read(self.late.table("total"))["to_come"]
+
+
+class _HeldParts(Provision):
+    """Some parts of the table `claim_provisions`, before reinsurance."""
+
+    parts: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def stages_read(cls, study: Study) -> list[str]:
+        return ["claim_provisions"]
+
+    def totals(self) -> Totals:
+        rows = "select basis, gross as reserve from claim_provisions where part in ({parts})"
+        return stored_totals(self.db, compose(rows, parts=joined(map(literal, self.parts))))
+
+
+class PayableProvision(_HeldParts):
+    kind = "claims_payable"
+    title = "Claims due, not yet paid"
+    parts = PAYABLE
+
+    @classmethod
+    def is_in(cls, study: Study) -> bool:
+        return has_provisions(study)
+
+
+class ExpenseProvision(_HeldParts):
+    kind = "claims_expenses"
+    title = "Claims expenses"
+    parts = ("expenses",)
+    expenses_of = ("disability", "late_claims", "late_deaths", "claims_payable")
+
+    @classmethod
+    def is_in(cls, study: Study) -> bool:
+        return bool(study.claim_rules.expense_loading)
+
+
+def claim_provisions(study: Study) -> list[type[Provision]]:
+    """Those that a study holds."""
+    kinds: list[type[Provision]] = [LateClaimProvision, LateDeathProvision, PayableProvision, ExpenseProvision]
+    return [kind for kind in kinds if kind.is_in(study)]

@@ -1,0 +1,124 @@
+"""The report's sections on all that is held for claims, and on its change."""
+
+import pandas as pd
+
+from bareme.core.language import tr, word
+from bareme.core.sql import Database
+from bareme.provisions.held import ALL_PARTS, has_provisions, settles_deaths
+from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, signed, table
+from bareme.study.model import Study
+
+_PARTS = {
+    "incapacity": "Incapacity",
+    "pending_invalidity": "Pending invalidity",
+    "invalidity": "Invalidity",
+    "death_cover": "Death cover",
+    "benefits_due": "Benefits due, not yet paid",
+    "deaths_due": "Deaths not yet settled",
+    "late_claims": "Claims not yet reported",
+    "late_deaths": "Deaths not yet reported",
+    "expenses": "Claims expenses",
+}
+_HELD: Columns = {
+    "gross": ("Gross", WHOLE),
+    "ceded": ("Ceded", WHOLE),
+    "net": ("Net", WHOLE),
+    "reference_gross": ("Gross, reference basis", WHOLE),
+    "reference_net": ("Net, reference basis", WHOLE),
+}
+_CHANGED: Columns = {
+    "opening_gross": ("Opening, gross", WHOLE),
+    "closing_gross": ("Closing, gross", WHOLE),
+    "gross": ("Change, gross", signed),
+    "ceded": ("Change, ceded", signed),
+    "net": ("Change, net", signed),
+    "reference_gross": ("Change, gross, reference basis", signed),
+}
+
+
+def provision_sections(db: Database, study: Study) -> list[Section]:
+    if not has_provisions(study):
+        return []
+    blocks = [*_method(study), *_tables(db.read("claim_provision_totals"), _HELD)]
+    sections = [Section("Provisions for claims, gross and net", blocks, "reserves")]
+    if study.reserves.sections and db.count("claim_provisions_change"):
+        change = db.read("claim_provisions_change")
+        for amount in ("gross", "ceded", "net"):
+            change[amount] = change[f"closing_{amount}"] - change[f"opening_{amount}"]
+        sections.append(Section("Change in the provisions for claims", _tables(change, _CHANGED), "change"))
+    return sections
+
+
+def _method(study: Study) -> list[Block]:
+    blocks: list[Block] = [
+        Text(
+            "Benefits are due for the days between a claim's last paid day and the inventory date, and for lines "
+            "paid after that date. Events not yet reported are ceded in the same share as the known ones."
+        )
+    ]
+    if study.claim_rules.expense_loading:
+        loading = study.claim_rules.expense_loading
+        blocks.append(Text(tr("Claims expenses are {loading:.2%} of the rest, and are not ceded.", loading=loading)))
+    if not (settles_deaths(study, "claims") or settles_deaths(study, "contracts")):
+        blocks.append(Text("No extract has a settlement_date, so deaths not yet settled are not counted."))
+    reference = study.continuance.reference if study.continuance else None
+    if study.claims and "death_benefit" in study.claims.given and reference and not reference.death_in_incapacity:
+        blocks.append(
+            Text("The reference has no tables of deaths, so the claimants' death cover is not reserved.", "warning")
+        )
+    return blocks
+
+
+def _tables(totals: pd.DataFrame, columns: Columns) -> list[Block]:
+    """A table by part, then one for each column of `totals_by`, its largest group first."""
+    whole = _both_bases(totals[totals["grouped_by"].isna()], "part")
+    whole = whole.loc[[part for part in ALL_PARTS if part in whole.index]].rename(index=_PARTS)
+    blocks: list[Block] = [
+        table("By part, experience basis first", _with_total(whole, columns), {"label": "Part", **columns})
+    ]
+    for column, rows in totals.groupby("grouped_by"):
+        groups = _both_bases(rows.fillna({"value": word("Not known")}), "value")
+        groups = groups.sort_values("gross", key=abs, ascending=False, kind="stable")
+        caption = tr("By {column:s}, experience basis first", column=column)
+        shown = _with_total(groups, columns, total_first=True).rename(columns={"label": f"{column} "})
+        blocks.append(table(caption, shown, columns, [f"{column} "]))
+    return blocks
+
+
+def _both_bases(totals: pd.DataFrame, key: str) -> pd.DataFrame:
+    experience = totals[totals["basis"] == "experience"].groupby(key).sum(numeric_only=True)
+    reference = totals[totals["basis"] == "reference"].groupby(key).sum(numeric_only=True)
+    return experience.join(reference.add_prefix("reference_"), how="outer").fillna(0)
+
+
+def _with_total(rows: pd.DataFrame, columns: Columns, *, total_first: bool = False) -> pd.DataFrame:
+    """A long table is cut short, so its total comes first."""
+    rows = rows[list(columns)]
+    total = rows.sum().to_frame(word("Total")).T
+    return pd.concat([total, rows] if total_first else [rows, total]).reset_index(names="label")
+
+
+def run_off_blocks(db: Database) -> list[Block]:
+    if (years := db.read("disability_run_off")).empty:
+        return []
+    totals = years.groupby("basis", as_index=False).sum().assign(year="all")
+    rows = pd.concat([years.astype({"year": "str"}), totals]).sort_values("basis", kind="stable")
+    columns: Columns = {
+        "basis": "Basis",
+        "year": "Year",
+        "opening": ("Opening reserves", WHOLE),
+        "interest": ("Interest", WHOLE),
+        "paid": ("Paid", WHOLE),
+        "closing": ("Closing reserves", WHOLE),
+        "gain": ("Gain or loss", signed),
+    }
+    rows = rows.assign(**{key: rows[key] + rows[f"{key}_late"] + rows[f"{key}_due"] for key in ("opening", "closing")})
+    return [
+        Heading("Run-off gains and losses"),
+        Text(
+            "For the claims that had occurred by the opening date, known or not. The reserves include the benefits "
+            "that are due and any reserve for late claims. A gain (boni) means that the opening reserve was more than "
+            "enough. Payments are read from the claims' periods, not from the accounts."
+        ),
+        table("By year of occurrence", rows, columns),
+    ]

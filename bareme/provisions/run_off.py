@@ -1,0 +1,129 @@
+"""Run-off gains and losses (boni and mali): what the opening reserves of past claims have proved to be worth."""
+
+from datetime import date
+
+import pandas as pd
+
+from bareme.core.dates import Quarter
+from bareme.core.sql import Database, Sql, compose, joined, name
+from bareme.data.claims.stored import stored_periods, with_technical_rate
+from bareme.provisions.occurrence import late_by_year
+from bareme.study.model import Study
+
+# Each amount, and its sign in the gain.
+_AMOUNTS = {
+    "opening": 1,
+    "opening_late": 1,
+    "opening_due": 1,
+    "interest": 1,
+    "paid": -1,
+    "closing": -1,
+    "closing_late": -1,
+    "closing_due": -1,
+}
+
+# A claim was paid the days that follow the last one paid at the opening; one that was not known then, all its days.
+# In a ledger, the earlier days may also have been paid more or less since. One row for a claim cannot show that,
+# since its benefit is the latest for all its days.
+_PAID = """
+    create or replace temp table paid_since as
+    with closing as (from claim_periods semi join past_claims using (row_id)),
+    opening as (
+        select matches.row_id, period.* exclude (row_id) from ({opening_periods}) period
+        join matches on earlier_id = period.row_id where lines > 0 or due = 0),
+    paid_to as (select row_id, max(last_day) as _paid_to from opening group by row_id),
+    paid_now as (
+        select row_id, min(first_day) as _first, fsum(amount - due) as _all,
+            fsum((amount - due) / days * _earlier_days) as _earlier, sum(lines * _earlier_days) as _line_days
+        from (select *, if(first_day <= _paid_to, least(last_day, _paid_to) - first_day + 1, 0) as _earlier_days
+            from closing left join paid_to using (row_id))
+        group by row_id),
+    paid_then as (
+        select row_id, fsum(amount - due) as _earlier, sum(lines * days) as _line_days, fsum(abs(due)) > 0 as _owed
+        from opening join paid_now using (row_id) where last_day >= _first group by row_id)
+    select row_id, _all - paid_now._earlier + coalesce(if(
+            $ledger and ($sums_given or _owed or paid_now._line_days != paid_then._line_days),
+            paid_now._earlier - paid_then._earlier, 0), 0) as paid
+    from paid_now left join paid_then using (row_id)
+    union all
+    select claim.row_id, claim.death_benefit from past_claims claim
+    left join {earlier}.cleaned_claims known on known.row_id = earlier_id
+    where claim.end_reason = 'death' and claim.end_date <= $day
+        and not coalesce(known.end_reason = 'death' and known.end_date <= $opened, false)
+"""
+
+_RUN_OFF = """
+    with bases as (select unnest(['experience', 'reference']) as basis),
+    -- A claim whose date was corrected keeps its opening figures, under its present year.
+    opening_years as (
+        select known.row_id, coalesce(year, year(known.occurrence_date)) as year
+        from {earlier}.cleaned_claims known left join past_claims on earlier_id = known.row_id),
+    years as (select row_id, year from past_claims),
+    amounts as (
+        select basis, year, reserve as opening,
+            reserve * coalesce((1 + technical_rate) ** $years - 1, $interest) as interest
+        from (select * exclude (year) from ({opening_reserves})) join opening_years using (row_id)
+        union all by name
+        select basis, year, due as opening_due from ({opening_periods}) join opening_years using (row_id), bases
+        where due != 0
+        union all by name
+        select basis, year, paid from paid_since join years using (row_id), bases where paid != 0
+        union all by name
+        select basis, year, reserve as closing from disability_reserves semi join years using (row_id)
+        union all by name
+        select basis, year, due as closing_due from claim_periods join years using (row_id), bases where due != 0
+        union all by name
+        select basis, year, late as opening_late, late * $interest as interest from ({late_then})
+        union all by name
+        select basis, year, late as closing_late from ({late_now}))
+    select basis, year::int as year, {amounts} from amounts group by basis, year order by all
+"""
+
+
+def run_off(
+    db: Database, earlier: Sql, studies: tuple[Study, Study], opened: Quarter, day: date, interest: float
+) -> pd.DataFrame:
+    """By basis and year of occurrence, for the claims that had occurred by the opening date. It reads `matches`.
+
+    gain = opening reserves (known, late and due) + interest − paid − closing reserves (known, late and due)
+
+    A death benefit counts as paid in the quarter in which the death is learnt.
+    """
+    claims = studies[1].claims
+    opening_periods = stored_periods(db, earlier, opened.end)
+    db.run(
+        """create or replace temp table past_claims as
+        select row_id, earlier_id, year(occurrence_date) as year, end_reason, end_date, death_benefit
+        from cleaned_claims left join matches using (row_id)
+        where occurrence_date <= $opened or earlier_id is not null""",
+        opened=opened.end,
+    )
+    db.run(
+        _PAID,
+        earlier=earlier,
+        opening_periods=opening_periods,
+        ledger=bool(claims and (claims.rows == "periods" or "paid_amount" in claims.given)),
+        sums_given=bool(claims and "paid_amount" in claims.given),
+        opened=opened.end,
+        day=day,
+    )
+    table = db.frame(
+        _RUN_OFF,
+        earlier=earlier,
+        opening_periods=opening_periods,
+        opening_reserves=with_technical_rate(compose("from {earlier}.disability_reserves", earlier=earlier)),
+        late_then=late_by_year(db, studies[0], earlier, opened.end),
+        late_now=late_by_year(db, studies[1], db.catalogue, opened.end),
+        amounts=joined(compose("coalesce(fsum({c}), 0) as {c}", c=name(column)) for column in _AMOUNTS),
+        years=(Quarter.of(day) - opened) / 4,
+        interest=interest,
+    )
+    db.drop("past_claims", "paid_since")
+    amounts = table[list(_AMOUNTS)]
+    table["gain"] = amounts @ list(_AMOUNTS.values())
+    return table[amounts.abs().sum(axis=1) > 0.005].reset_index(drop=True)
+
+
+def no_run_off() -> pd.DataFrame:
+    types = {"basis": "str", "year": "int32", **dict.fromkeys([*_AMOUNTS, "gain"], "float64")}
+    return pd.DataFrame(columns=list(types)).astype(types)

@@ -1,1 +1,0 @@
-"""Crude rates, with their intervals."""

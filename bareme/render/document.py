@@ -1,0 +1,126 @@
+"""The parts of a report, and their rendering as one page that needs nothing else."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bareme.core.language import figure, language, tr, word
+from bareme.render.charts import Chart
+
+Format = Callable[[Any], str]
+Columns = Mapping[str, str | tuple[str, Format]]
+Tone = Literal["good", "warning", "plain"]
+Part = Literal["conclusion", "data", "method", "validation", "reserves", "pricing", "change", "annex"]
+MOST_ROWS = 150
+
+
+def number(digits: int = 0) -> Format:
+    return lambda value: figure(round(value, digits) + 0, f",.{digits}f").replace("-", "−")
+
+
+def percent(digits: int = 1) -> Format:
+    return lambda value: figure(value, f".{digits}%")
+
+
+def per_mille(value: float) -> str:
+    return figure(1000 * value, ",.3f")
+
+
+def significant(value: float) -> str:
+    if value >= 1e9:  # a λ that large gives a straight line
+        return tr("over 10⁹")
+    return figure(value, ".3g") if value < 999 else figure(value, ",.0f")
+
+
+def precise(value: float) -> str:
+    return figure(value, ".6g").replace("-", "−")
+
+
+def p_value(value: float) -> str:
+    return "< " + figure(0.001) if value < 0.001 else figure(value, ".3f")
+
+
+def change(digits: int = 1) -> Format:
+    return lambda value: figure(round(value, digits + 2) + 0, f"+.{digits}%").replace("-", "−")
+
+
+def signed(value: float) -> str:
+    return "+" * bool(round(value) > 0) + WHOLE(value)
+
+
+WHOLE = number()
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """Each figure is a label, a value and a remark."""
+
+    figures: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    left_out: int = 0
+    folded: bool = False
+
+
+def table(
+    caption: str,
+    frame: pd.DataFrame,
+    columns: Columns,
+    segments: Sequence[str] = (),
+    *,
+    folded: bool = False,
+) -> Table:
+    """Some columns of a frame, after its segments: text under a heading, or numbers under a heading and a format."""
+    specs = {segment: segment[:1].upper() + segment[1:].replace("_", " ") for segment in segments} | dict(columns)
+    texts = {key: str if key in segments else figure for key in specs}  # a segment's values are the user's own words
+    formats = [texts[key] if isinstance(spec, str) else spec[1] for key, spec in specs.items()]
+    rows = [
+        ["–" if pd.isna(value) else show(value) for show, value in zip(formats, row, strict=True)]
+        for row in frame[list(specs)].head(MOST_ROWS).itertuples(index=False)
+    ]
+    headings = [spec if isinstance(spec, str) else spec[0] for spec in specs.values()]
+    numeric = [not isinstance(spec, str) for spec in specs.values()]
+    return Table(caption, headings, numeric, rows, len(frame) - len(rows), folded)
+
+
+Block = Text | Heading | KeyFigures | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    part: Part = "method"
+
+
+def render(title: str, subtitles: Sequence[str], sections: Sequence[Section]) -> str:
+    """The page, its sections in the order of their parts. All text is escaped; charts are inline SVG."""
+    environment = Environment(
+        loader=PackageLoader("bareme.render"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters["word"] = word
+    environment.filters["kind"] = lambda block: type(block).__name__
+    ordered = sorted(sections, key=lambda section: get_args(Part).index(section.part))
+    return environment.get_template("report.html").render(
+        title=title, subtitles=subtitles, sections=ordered, language=language(), tr=tr
+    )

@@ -1,1 +1,0 @@
-"""The report and the workbook, made from the tables of an inventory."""

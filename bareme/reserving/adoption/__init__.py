@@ -1,0 +1,1 @@
+"""Published tables on which later quarters reserve."""

@@ -1,0 +1,57 @@
+"""Finding the version of a table that a study adopts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from bareme.core.dates import Quarter
+from bareme.core.errors import InputError, listing
+from bareme.core.sql import Database, name
+from bareme.core.trial import tables_of
+from bareme.inventory.folders import Folders
+from bareme.inventory.published import Published, settled_versions
+from bareme.study.adoption import Adoption
+from bareme.study.model import Study
+
+
+def adopted_tables(
+    db: Database, study: Study, folders: Folders, section: str, adoption: Adoption, tables: Sequence[str]
+) -> tuple[Published, dict[str, pd.DataFrame]]:
+    """The tables as they were published. One that was published again with other rates must be told by its version."""
+    place = f"adopted.{section}"
+    earlier = replace(folders, quarter=Quarter.parse(adoption.quarter))
+    versions = [each for each in settled_versions(earlier) if adoption.version in (None, each.version)]
+    if not versions:
+        which = f"version {adoption.version} of " if adoption.version else ""
+        raise InputError(
+            f"{place}: {which}{adoption.quarter} is not published in {earlier.published.parent}. Publish it there, "
+            "or correct `quarter` and `version`."
+        )
+    first, *others = (_read(db, each, tables) for each in versions)
+    if not all(_same(first, other) for other in others):
+        dates = listing(f"{each.version} ({each.manifest['created'][:10]})" for each in versions)
+        raise InputError(
+            f"{place}: {adoption.quarter} was published with different tables, in versions {dates}. Say which is "
+            "adopted with `version`."
+        )
+    if lacking := set(tables) - set(first):
+        raise InputError(
+            f"{place}: the inventory of {adoption.quarter} has no {min(lacking)}. Adopt another quarter's."
+        )
+    segments = versions[0].study.segments_of(section)
+    if segments != study.segments_of(section):
+        raise InputError(
+            f"{place}: that table's segments are {list(segments)}. Give the study the same, or adopt another."
+        )
+    return versions[0], first
+
+
+def _read(db: Database, published: Published, tables: Sequence[str]) -> dict[str, pd.DataFrame]:
+    with published.attached(db) as earlier:
+        there = tables_of(db, earlier)
+        return {key: db.frame("from {d}.{t}", d=earlier, t=name(key)) for key in tables if key in there}
+
+
+def _same(first: dict[str, pd.DataFrame], second: dict[str, pd.DataFrame]) -> bool:
+    return first.keys() == second.keys() and all(frame.equals(second[key]) for key, frame in first.items())

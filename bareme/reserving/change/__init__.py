@@ -1,0 +1,1 @@
+"""From the previous inventory's reserves to this one's."""

@@ -1,0 +1,94 @@
+"""A reserve valued again and again, as its inputs go one by one from an earlier inventory's to this one's."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bareme.core.dates import Quarter
+from bareme.core.errors import BaremeError
+from bareme.core.sql import compose, name
+from bareme.core.trial import show_as, tables_of
+from bareme.reserving.change.matching import write_matches
+from bareme.reserving.change.side import Side
+from bareme.reserving.change.steps import basis_steps, portfolio_steps
+from bareme.reserving.provision import Totals
+from bareme.reserving.reserve import Reserve, ReserveClass
+from bareme.study.discounting import ReserveSettings
+from bareme.study.fields import LEAVES
+from bareme.study.model import Study
+
+
+class Revaluation:
+    """It writes the reserve's own tables each time, so it must run within a `trial`."""
+
+    def __init__(self, reserve: ReserveClass, opening: Side, closing: Side) -> None:
+        self.reserve = reserve
+        self.opening = opening
+        self.closing = closing
+        self.db = closing.inventory.db
+        self.rows = f"cleaned_{reserve.source}"
+        self.quarter = closing.inventory.quarter
+        self.former = opening.settings(reserve)
+        self.latest = closing.settings(reserve)
+
+    def steps(self) -> pd.DataFrame:
+        """The `amount` of each `step` on each `basis`, in their order, and the `rows` that it concerns."""
+        self._refuse_other_trees()
+        write_matches(self.db, self.reserve.source, self.opening, self.closing)
+        totals = {"data": self._move_portfolio()}
+        portfolio = portfolio_steps(self.reserve, self.opening, self.quarter)
+        totals |= self._move_basis()
+        return pd.concat([portfolio, basis_steps(totals)], ignore_index=True)
+
+    def _move_portfolio(self) -> Totals:
+        """On the opening basis, write `at_opening`, `staying`, `aged` and `renewed`. Gives the last one's total."""
+        opening_rows = self.opening.table(self.rows)
+        show_as(self.db, {**self.opening.basis_tables(), self.rows: opening_rows})
+        at_opening = self._valued(self.opening.study, self.former, self.opening.inventory.quarter)
+        self._keep_rows_as("at_opening")
+        at_opening.write_staying(self.quarter)
+
+        reserved = compose("from ({rows}) semi join at_opening using (row_id)", rows=opening_rows)
+        show_as(self.db, {self.rows: at_opening.had_none_left(reserved, self.quarter)})
+        self._valued(self.opening.study, self.former, self.quarter)
+        self._keep_rows_as("aged")
+
+        show_as(self.db, {self.rows: self.closing.table(self.rows)})
+        renewed = self._valued(self.opening.study, self.former, self.quarter)
+        self._keep_rows_as("renewed")
+        return renewed.totals()
+
+    def _move_basis(self) -> dict[str, Totals]:
+        """The closing rows' total once the tables, then the rate, then the other settings are the closing ones."""
+        show_as(self.db, self.closing.basis_tables())
+        valued = self._valued(self.closing.study, self.former, self.quarter)
+        totals = {"table": valued.totals()}
+        for step, settings in (("rate", valued.at_rates_of(self.former, self.latest)), ("settings", self.latest)):
+            if settings != valued.settings:
+                valued = self._valued(self.closing.study, settings, self.quarter)
+            totals[step] = valued.totals()
+        return totals
+
+    def _valued(self, study: Study, settings: ReserveSettings, quarter: Quarter) -> Reserve[Any]:
+        inventory = replace(
+            self.closing.inventory, study=study.with_reserve(self.reserve.key, settings), quarter=quarter
+        )
+        valued = self.reserve(inventory)
+        valued.write()
+        return valued
+
+    def _keep_rows_as(self, table: str) -> None:
+        self.db.run("alter table {rows} rename to {kept}", rows=name(f"{self.reserve.kind}_reserves"), kept=name(table))
+
+    def _refuse_other_trees(self) -> None:
+        """A segment that is a tree's leaf means the same at both ends only if the tree is the same."""
+        segments = {segment for section in self.opening.study.observed for segment in section.segments}
+        for leaf in LEAVES.keys() & segments:
+            tree = f"{LEAVES[leaf]}_tree"
+            has_tree = tree in tables_of(self.db, self.closing.catalogue)
+            if not (has_tree and self._nodes(self.opening, tree).equals(self._nodes(self.closing, tree))):
+                raise BaremeError(f"{leaf} stands for other groups than it did")
+
+    def _nodes(self, side: Side, tree: str) -> pd.DataFrame:
+        return self.db.frame(side.table(tree))[["node", "factor", "value"]]

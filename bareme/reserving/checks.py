@@ -1,0 +1,117 @@
+"""Warnings that serve for any reserve."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from bareme.core.errors import counted
+from bareme.core.language import tr
+from bareme.core.sql import name
+from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.working import Inventory
+from bareme.reserving.provision import Provision
+from bareme.reserving.reserve import ReserveClass
+from bareme.study.model import Study
+
+_MEASURED = "Each reserve has an interval, and lies within it."
+_MOST_FAILED = 0.01
+
+
+def interval_check(provisions: Sequence[type[Provision]]) -> Check:
+    titles = {provision.kind: provision.title for provision in provisions}
+    return Check("reserve_intervals", "reserve_summary", _MEASURED, partial(_intervals, titles))
+
+
+def reserve_checks(study: Study, reserve: ReserveClass) -> list[Check]:
+    """The line's own, and that on the draws of the estimation risk."""
+    checks = reserve.checks(study)
+    if study.estimation_risk:
+        kind = reserve.kind
+        fitted = "Nearly every draw has a fit."
+        checks.append(Check(f"{kind}_estimation_draws", f"{kind}_estimation_risk", fitted, partial(_draws, kind)))
+    return checks
+
+
+def _intervals(titles: Mapping[str, str], inventory: Inventory) -> Verdict:
+    faults = []
+    for kind, reserve, lower, upper, note in inventory.db.rows(
+        "select kind, reserve, reserve_lower, reserve_upper, note from reserve_summary where basis = 'experience'"
+    ):
+        if note:
+            faults.append(tr("{title}: the interval could not be measured ({note}).", title=titles[kind], note=note))
+        elif lower is not None and not lower - 1 <= reserve <= upper + 1:
+            faults.append(
+                tr(
+                    "{title}: the events point to {lower:,.0f} to {upper:,.0f}, and the tables in use give "
+                    "{reserve:,.0f}. Review the method, or the table that is adopted.",
+                    title=titles[kind],
+                    lower=lower,
+                    upper=upper,
+                    reserve=reserve,
+                )
+            )
+    return warn_if(faults, " ".join(faults), _MEASURED)
+
+
+def own_table_check(reserves: str, noun: str, state: str) -> Check:
+    """Warn of the rows of a table of reserves that were valued on the reference, for want of experience."""
+
+    def description() -> str:
+        return tr("Every {noun} {state} has an experience table.", noun=noun, state=state)
+
+    def judge(inventory: Inventory) -> Verdict:
+        total, without = inventory.db.rows(
+            "select count(*), count(*) filter (not has_experience_table) from {reserves} where basis = 'experience'",
+            reserves=name(reserves),
+        )[0]
+        if not total:
+            return Verdict(
+                False,
+                tr(
+                    "No {noun} is {state} after the inventory date, so these reserves are zero.", noun=noun, state=state
+                ),
+            )
+        warning = tr(
+            "The segment of {count} is not observed in the window: both bases use the reference.",
+            count=counted(without, noun),
+        )
+        return warn_if(without, warning, description())
+
+    return Check(f"{reserves}_tables", reserves, description(), judge)
+
+
+def repeated_check(reserves: str) -> Check:
+    """Warn of a contract that is on several rows of a table of reserves."""
+
+    def judge(inventory: Inventory) -> Verdict:
+        repeats = inventory.db.value(
+            """select count(*) - count(distinct (contract_id, person_id)) from {reserves}
+            where basis = 'reference' and contract_id is not null""",
+            reserves=name(reserves),
+        )
+        return warn_if(
+            repeats,
+            tr(
+                "{rows} in force repeat another's contract_id with other values, and each is reserved. That is "
+                "right for several covers of one contract, and counts twice for versions of it.",
+                rows=counted(repeats, "row"),
+            ),
+            "No contract_id is in force on several rows.",
+        )
+
+    return Check(f"{reserves}_repeated_contracts", reserves, "No contract is reserved twice.", judge)
+
+
+def _draws(kind: str, inventory: Inventory) -> Verdict:
+    failed, draws = inventory.db.rows("select failed_draws, draws from query_table($t)", t=f"{kind}_estimation_risk")[0]
+    return warn_if(
+        _MOST_FAILED * draws < failed < draws,  # with no draw at all, the report says that it is not measured
+        tr(
+            "{failed:,} of {draws:,} draws for the {kind} reserves have no fit. They are left out, and they "
+            "are likely the extreme ones, so the estimation risk is too low. Choose a method with fewer "
+            "parameters.",
+            failed=failed,
+            draws=draws,
+            kind=kind,
+        ),
+        "Nearly every draw has a fit.",
+    )

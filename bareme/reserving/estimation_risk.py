@@ -1,0 +1,73 @@
+"""Estimation risk: events are drawn again from each fitted table, the table is refitted, and the book revalued.
+
+The method and how much it smooths stay as they were chosen. A draw that has no fit gives NaN.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats, Z
+from bareme.inventory.stage import Stage
+from bareme.inventory.working import Inventory
+from bareme.reserving.report.uncertainty import draws_chart
+from bareme.reserving.reserve import ReserveClass
+from bareme.study.uncertainty import EstimationRisk
+
+_BINS = 40
+
+
+def estimation_risk_stage(reserve: ReserveClass) -> Stage:
+    kind = reserve.kind
+
+    def build(inventory: Inventory) -> None:
+        valued = reserve(inventory)
+        settings = inventory.study.section(EstimationRisk)
+        central = valued.totals()["experience"]
+        draws = central + valued.estimation_changes(settings)
+        inventory.db.write(f"{kind}_estimation_risk", summary(central, draws, settings, valued.events()))
+        inventory.db.write(f"{kind}_estimation_draws", histogram(draws))
+
+    return Stage(
+        {
+            f"{kind}_estimation_risk": "The bias, spread and quantiles of these reserves over resampled events.",
+            f"{kind}_estimation_draws": "The number of draws in each range of the reserve.",
+        },
+        group="reserves",
+        build=build,
+        inputs=[f"{kind}_reserves"],
+        settings=["estimation_risk"],
+        chart=lambda inventory: draws_chart(inventory.db, kind),
+        judges_fit=True,
+    )
+
+
+def summary(reserve: float, draws: Floats, settings: EstimationRisk, events: float) -> pd.DataFrame:
+    """One row. The error falls as one over the square root of the size, which gives that for a wanted precision."""
+    kept = draws[np.isfinite(draws)]
+    if len(kept) < 2:
+        kept = np.full(2, np.nan)
+    deviation = float(kept.std(ddof=1))
+    relative = Z * deviation / abs(reserve) if reserve else np.nan
+    multiple = (relative / settings.precision) ** 2
+    # NumPy's default method gives too narrow an interval on few draws.
+    lower, upper, extreme = np.quantile(kept, [0.025, 0.975, 0.995], method="weibull")
+    row = {
+        "reserve": reserve,
+        "draws": len(draws),
+        "failed_draws": int(np.sum(~np.isfinite(draws))),
+        "bias": kept.mean() - reserve,
+        "standard_deviation": deviation,
+        "reserve_lower": lower,
+        "reserve_upper": upper,
+        "quantile_995": extreme,
+        "relative_error": relative,
+        "precision": settings.precision,
+        "size_multiple": multiple,
+        "events_needed": multiple * events,
+    }
+    return pd.DataFrame([row])
+
+
+def histogram(draws: Floats) -> pd.DataFrame:
+    counts, edges = np.histogram(draws[np.isfinite(draws)].round(2), _BINS)
+    return pd.DataFrame({"reserve_from": edges[:-1], "reserve_to": edges[1:], "draws": counts})

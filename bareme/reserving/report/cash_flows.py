@@ -1,0 +1,76 @@
+"""The report's section on the cash flows behind the reserves."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bareme.core.sql import Database
+from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.document import WHOLE, Block, Columns, Section, Text, number, table
+from bareme.reserving.cash_flows import duration
+from bareme.reserving.provision import Provision
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_SHOWN_SHARE = 0.999  # the chart stops once this share of the flows is past
+_AMOUNTS: Columns = {
+    "benefits": ("Benefits", WHOLE),
+    "expenses": ("Expenses", WHOLE),
+    "premiums": ("Premiums", WHOLE),
+    "present_value": ("Present value", WHOLE),
+}
+
+
+def cash_flow_sections(db: Database, provisions: Sequence[type[Provision]]) -> list[Section]:
+    flows = db.read("cash_flows")
+    if flows.empty:
+        return []
+    titles = {provision.kind: provision.title for provision in provisions}
+    totals = [
+        {"title": titles[str(kind)], "basis": basis, **years[list(_AMOUNTS)].sum(), "duration": duration(years)}
+        for (kind, basis), years in flows.groupby(["kind", "basis"], sort=False)
+    ]
+    columns: Columns = {"title": "Reserve", "basis": "Basis", **_AMOUNTS, "duration": ("Duration, in years", number(1))}
+    by_year = flows.query("basis == 'experience'").groupby("year", as_index=False)[list(_AMOUNTS)].sum()
+    blocks: list[Block] = [
+        Text(
+            "These are the payments and the premiums that each reserve expects, on its own tables. They are not "
+            "discounted. Their present value is the reserve, so a contract whose reserve is held at zero is left out. "
+            "The duration is the mean time to the net flows, weighted by their present values, with each year's "
+            "taken at its middle."
+        ),
+        table("Over all the years to come", pd.DataFrame(totals), columns),
+        cash_flow_chart(db, provisions),
+        table("All reserves by year, experience basis", by_year, {"year": ("Year", WHOLE), **_AMOUNTS}, folded=True),
+    ]
+    return [Section("Cash flows", blocks, "reserves")]
+
+
+def cash_flow_chart(db: Database, provisions: Sequence[type[Provision]]) -> Chart:
+    """A panel for each provision that lasts more than a year."""
+    flows = db.read("cash_flows")
+    panels = []
+    for provision in provisions:
+        years = flows[flows["kind"] == provision.kind]
+        if years["year"].max() > 1:
+            panels.append((provision.title, partial(_draw, years)))
+    return Chart("Expected cash flows by year, not discounted", panels, margin=1.1)
+
+
+def _draw(flows: pd.DataFrame, axes: "Axes") -> None:
+    flows = flows.assign(outgo=flows["benefits"] + flows["expenses"])
+    so_far = flows.groupby("year")["outgo"].sum().cumsum()
+    shown = flows[flows["year"] <= (so_far >= _SHOWN_SHARE * so_far.iloc[-1]).idxmax()]
+    experience = shown[shown["basis"] == "experience"]
+    reference = shown[shown["basis"] == "reference"]
+    axes.bar(experience["year"], experience["outgo"], color=BLUE, label="Benefits and expenses")
+    if experience["premiums"].any():
+        axes.plot(experience["year"], experience["premiums"], ".-", color=GREEN, label="Premiums")
+    axes.plot(reference["year"], reference["outgo"], "--", color=ORANGE, label="Benefits and expenses, reference basis")
+    axes.set(xlabel="Year to come")
+    whole_ticks(axes.xaxis)
+    label_ticks(axes.yaxis, "{x:,.10g}")

@@ -1,0 +1,1 @@
+"""Smoothers of rates, the tests of their fit, and the choice among them."""

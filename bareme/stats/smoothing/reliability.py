@@ -1,0 +1,48 @@
+"""The range of ages over which the data can carry a table."""
+
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import ratio
+from bareme.stats.poisson import poisson_interval
+from bareme.stats.smoothing.validation import COCHRAN
+
+USUAL_WIDTH = 1.0
+_SHARE = 0.8  # Cochran lets a fifth of the cells fall short
+_SHORTEST = 10
+
+
+def reliable_range(cells: pd.DataFrame, axis: str = "age", width: float | None = None) -> tuple[int, int] | None:
+    """The longest range whose two ends pass, as do four points in five.
+
+    A point passes with five events, five years of exposure if that is known, and, given a `width`, a 95% interval no
+    wider than that many times its rate.
+
+    >>> reliable_range(pd.DataFrame({"age": range(30, 40), "events": [6, 0, 1, 2, 5, 9, 4, 7, 8, 3]}))
+    (34, 38)
+    """
+    totals = cells.groupby(axis)[[key for key in ("events", "exposure") if key in cells]].sum()
+    lower, upper = poisson_interval(totals["events"])
+    passing = (totals >= COCHRAN).all(axis=1) & (ratio(upper - lower, totals["events"], np.inf) <= (width or np.inf))
+    points = totals.index[passing].to_numpy()
+    if not len(points):
+        return None
+    lengths, counts = points - points[:, None] + 1, np.arange(len(points)) - np.arange(len(points))[:, None] + 1
+    first, last = np.unravel_index(np.argmax(lengths * (counts >= _SHARE * lengths - 1e-9)), lengths.shape)
+    return int(points[first]), int(points[last])
+
+
+def default_range(cells: pd.DataFrame, axis: str = "age", width: float | None = None) -> tuple[int, int]:
+    """The reliable range; on data too thin for one of some length, every point that is exposed."""
+    whole, found = (int(cells[axis].min()), int(cells[axis].max())), reliable_range(cells, axis, width)
+    return found if found and found[1] - found[0] + 1 >= min(_SHORTEST, (whole[1] - whole[0] + 1) / 2) else whole
+
+
+def proposed_ranges(cells: pd.DataFrame, axis: str, width: float | None) -> pd.DataFrame:
+    """The range that each rule accepts, with the share of the events that lie in it."""
+    rows = []
+    for rule, limit in (("cochran", None), ("interval_width", width or USUAL_WIDTH)):
+        first, last = reliable_range(cells, axis, limit) or (np.nan, np.nan)
+        share = ratio(cells.loc[cells[axis].between(first, last), "events"].sum(), cells["events"].sum())
+        rows.append({"rule": rule, "first": first, "last": last, "share_of_events": float(share)})
+    return pd.DataFrame(rows).astype({"first": "Int64", "last": "Int64"})

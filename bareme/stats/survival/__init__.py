@@ -1,0 +1,1 @@
+"""Kaplan-Meier's curve and Cox's model."""

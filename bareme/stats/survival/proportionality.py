@@ -1,0 +1,34 @@
+"""Grambsch and Therneau's test of proportional hazards."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bareme.stats.survival.cox import CoxFit
+from bareme.stats.survival.kaplan_meier import from_flows
+
+
+class Proportionality:
+    """Score tests that effects do not drift along g(t), one less the Kaplan-Meier curve of all strata just before t.
+
+    They use the exact information, as `cox.zph` has done since version 3 of R's survival.
+    """
+
+    def __init__(self, fit: CoxFit) -> None:
+        sets, spells, point = fit.sets, fit.sets.spells, fit.point
+        days = int(spells.stop.max()) + 1
+        flows = ((spells.start + 1, spells.count), (spells.stop, spells.count), (sets.time, sets.events))
+        curve = from_flows(*(np.bincount(day, count, days).astype(float) for day, count in flows))
+        drift = 1 - curve.survival[sets.time - 1]
+        drift -= np.average(drift, weights=sets.events)
+        plain, cross, self.whole = point.information(), point.information(drift), point.information(drift**2)
+        self.score = point.residuals @ drift
+        self.information = self.whole - cross @ np.linalg.solve(plain, cross)
+
+    def statistic(self, terms: Sequence[int]) -> float:
+        """The χ² for the terms at these places, or NaN if their events fall at too few times to show a drift."""
+        block = np.ix_(terms, terms)
+        if np.linalg.eigvalsh(self.information[block]).min() <= 1e-10 * max(self.whole[block].max(), 1e-6):
+            return np.nan
+        score = self.score[list(terms)]
+        return float(score @ np.linalg.solve(self.information[block], score))

@@ -1,0 +1,66 @@
+"""Who is at risk at each time of an event. A sum over every risk set costs one pass over the spells."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bareme.core.arrays import Floats, Integers, floats, integers
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Intervals (start, stop] of whole days. Each row stands for `count` alike, and an event falls on `stop`."""
+
+    start: Integers
+    stop: Integers
+    event: NDArray[np.bool_]
+    count: Floats
+    stratum: Integers
+
+    @classmethod
+    def of(
+        cls, start: ArrayLike, stop: ArrayLike, event: ArrayLike, count: ArrayLike = 1, stratum: ArrayLike = 0
+    ) -> Self:
+        start, stop, event, count, stratum = np.broadcast_arrays(start, stop, event, count, stratum)
+        if (start < 0).any() or (stop <= start).any():
+            raise ValueError("every spell needs 0 ≤ start < stop")
+        return cls(integers(start), integers(stop), np.asarray(event, dtype=bool), floats(count), integers(stratum))
+
+
+class RiskSets:
+    """One set for each stratum and time of an event, in that order. Spell i is in the sets `first[i]` to `past[i] − 1`.
+
+    >>> sets = RiskSets(Spells.of(start=[0, 0, 1], stop=[1, 2, 2], event=[True, False, True]))
+    >>> sets.time.tolist(), sets.at_risk(sets.spells.count).tolist()
+    ([1, 2], [2.0, 2.0])
+    """
+
+    def __init__(self, spells: Spells) -> None:
+        self.spells = spells
+        span = int(spells.stop.max()) + 1
+        offset = spells.stratum * span
+        self.ending = np.flatnonzero(spells.event)
+        keys = np.unique((offset + spells.stop)[self.ending])
+        self.stratum, self.time = np.divmod(keys, span)
+        self.size = len(keys)
+        self.first = np.searchsorted(keys, offset + spells.start, side="right")
+        self.past = np.searchsorted(keys, offset + spells.stop, side="right")
+        self.own = self.past[self.ending] - 1  # the set in which each event falls
+        self.events = self.on_events(spells.count)
+
+    def at_risk(self, values: Floats) -> Floats:
+        """For each set, the sum of a value of the spells over its members."""
+        leaving, entering = (np.bincount(end, values, self.size + 1)[1:] for end in (self.past, self.first))
+        # From the end, so that the thin last sets are not a difference of large sums.
+        return floats(np.cumsum((leaving - entering)[::-1])[::-1])
+
+    def on_events(self, values: Floats) -> Floats:
+        """The same over its events alone."""
+        return floats(np.bincount(self.own, values[self.ending], self.size))
+
+    def while_at_risk(self, values: Floats) -> Floats:
+        """For each spell, the sum of a value of the sets over those that it is in."""
+        running = np.append(0, np.cumsum(values))
+        return floats(running[self.past] - running[self.first])

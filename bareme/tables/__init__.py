@@ -1,1 +1,0 @@
-"""Reference tables, and experience tables completed from them."""
