@@ -1,4 +1,4 @@
-"""Names for the arrays that the numerical code passes around."""
+"""The arrays that the numerical code passes around, and the small operations that it shares."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +8,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 CONFIDENCE = 0.95
-Z = float(ndtri((1 + CONFIDENCE) / 2))
+Z = float(ndtri((1 + CONFIDENCE) / 2))  # 1.96
 
 
 def floats(values: ArrayLike) -> Floats:

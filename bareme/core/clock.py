@@ -18,6 +18,7 @@ class Clock:
 
     @property
     def ends(self) -> Integers:
+        """Day 0, then the last day of each period: 0, 30, 61, 91… for months."""
         return integers(np.floor(self.days_per_period * np.arange(self.periods + 1) + 0.5))
 
     @property
@@ -31,4 +32,4 @@ class Clock:
 
 MONTHS = Clock("month", DAYS_PER_MONTH, 36)
 YEARS = Clock("year", DAYS_PER_YEAR, 55)
-RADIX = 10_000
+RADIX = 10_000  # the claims with which a table of survivors starts

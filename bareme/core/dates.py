@@ -1,4 +1,4 @@
-"""Quarters, and the lengths of a year and a month."""
+"""Quarters, windows of observation, and counting in months."""
 
 import calendar
 import re
@@ -22,27 +22,33 @@ def add_months(day: date, months: int) -> date:
     >>> add_months(date(2023, 11, 30), 3), add_months(date(2024, 6, 30), -6)
     (datetime.date(2024, 2, 29), datetime.date(2023, 12, 31))
     """
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    last = calendar.monthrange(year, month + 1)[1]
-    return date(year, month + 1, last if (day + ONE_DAY).day == 1 else min(day.day, last))
+    year, months_since_january = divmod(day.year * 12 + day.month - 1 + months, 12)
+    month = months_since_january + 1
+    last_day = calendar.monthrange(year, month)[1]
+    ends_its_month = (day + ONE_DAY).day == 1
+    return date(year, month, last_day if ends_its_month else min(day.day, last_day))
 
 
 def months_between(first: date, second: date) -> int:
+    """Calendar months, whatever the days: 1 from 31 January to 1 February."""
     return 12 * (second.year - first.year) + second.month - first.month
 
 
 def missing_snapshots(dates: Sequence[date]) -> list[date]:
-    """The dates that a series lacks. It may have quickened, from yearly to quarterly for one, but not slowed.
+    """The dates that a series of snapshots lacks.
+
+    Snapshots may become more frequent, say yearly and then quarterly. A longer step than usual is a gap.
 
     >>> list(map(str, missing_snapshots([date(year, 12, 31) for year in (2019, 2020, 2022)])))
     ['2021-12-31']
     """
     steps = [max(months_between(*pair), 1) for pair in pairwise(dates)]
+    starts_yearly = len(steps) < 3 or steps[0] == 12  # a very short series is taken to be yearly
+    usual = 12 if starts_yearly else min(median_high(steps), 12)
     missing = []
-    usual = 12 if len(steps) < 3 or steps[0] == 12 else min(median_high(steps), 12)
     for last_seen, step in zip(dates, steps, strict=False):
         missing += [add_months(last_seen, months) for months in range(usual, step, usual)]
-        if steps.count(step) > 1:
+        if steps.count(step) > 1:  # a step that is seen only once sets no new rhythm
             usual = min(usual, step)
     return missing
 
@@ -60,7 +66,8 @@ class Quarter:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        if not (match := re.fullmatch(r"((?:1[7-9]|2\d)\d\d)-?[QT]([1-4])", text.strip().upper())):
+        match = re.fullmatch(r"((?:1[7-9]|2\d)\d\d)-?[QT]([1-4])", text.strip().upper())
+        if not match:
             raise InputError(f'"{text}" is not a quarter. Write the year, Q and a number from 1 to 4, as in 2008Q4.')
         return cls(int(match[1]), int(match[2]))
 
@@ -96,15 +103,17 @@ class Window:
     excluded_years: tuple[int, ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.start} to {self.end}" + (f", without {listing(self.gaps)}" if self.gaps else "")
+        if self.gaps:
+            return f"{self.start} to {self.end}, without {listing(self.gaps)}"
+        return f"{self.start} to {self.end}"
 
     @property
     def gaps(self) -> list[int]:
-        """The excluded years that it would otherwise hold."""
+        """The excluded years that fall between its start and its end."""
         return sorted({year for year in self.excluded_years if self.start.year <= year <= self.end.year})
 
     def between(self, start: date, end: date) -> "Window":
-        """Other days, without the same years."""
+        """A window between other dates, which excludes the same years."""
         return replace(self, start=start, end=end)
 
     def by_year(self) -> dict[int, "Window"]:

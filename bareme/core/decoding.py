@@ -9,13 +9,14 @@ from pathlib import Path
 from bareme.core import limits
 from bareme.core.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 UNDECODED = "\ufffd"  # stands for a byte that cp1252 does not have
+# Under "surrogateescape", a byte that is not UTF-8 is kept as the character 0xDC00 + that byte.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -23,20 +24,19 @@ class Decoder:
     """Reads a text file in blocks of whole lines, each ended by a line feed."""
 
     def __init__(self, path: Path, label: str, encoding: str | None = None) -> None:
-        self.path, self.label = path, label
+        self.path = path
+        self.label = label
         with path.open("rb") as file:
             head = file.read(4096)
-        marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        self.encoding = marked or (None if head.startswith(codecs.BOM_UTF8) else encoding or _unmarked_utf16(head))
+        self.encoding = _encoding_of(head, encoding)
         self.guessed_cp1252 = False
         self.first_undecoded_line: int | None = None
         self.lines = 0
 
     def __iter__(self) -> Iterator[str]:
-        decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")(
-            "strict" if self.encoding else "surrogateescape"
-        )
-        pending = ""
+        on_bad_bytes = "strict" if self.encoding else "surrogateescape"
+        decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")(on_bad_bytes)
+        pending = ""  # the unfinished last line of the block before
         with self.path.open("rb") as file:
             while True:
                 data = file.read(limits.LINE_CHARACTERS)
@@ -50,7 +50,8 @@ class Decoder:
                 if not data and text:
                     text += "\n"
                 block, end, pending = text.rpartition("\n")
-                if max(block.find("\n") if "\n" in block else len(block), len(pending)) > limits.LINE_CHARACTERS:
+                first_line_length = block.find("\n") if "\n" in block else len(block)
+                if max(first_line_length, len(pending)) > limits.LINE_CHARACTERS:
                     raise InputError(
                         f"{self.label}, line {self.lines + 1}: the line is over the limit of "
                         f"{limits.LINE_CHARACTERS:,} characters. Export the table as text with one row on each line."
@@ -63,6 +64,7 @@ class Decoder:
                     return
 
     def _tidy(self, block: str) -> str:
+        """Mend stray bytes, join accents to their letters, and drop the control characters that exports leave."""
         if not block.isascii():
             if _STRAY_BYTE.search(block):
                 self.guessed_cp1252 = True
@@ -74,7 +76,7 @@ class Decoder:
         """A line that is not UTF-8 was written in cp1252, wholly or in part."""
         if not _STRAY_BYTE.search(line):
             return line
-        if re.search("[\u00c0-\u00ff]", line):  # real UTF-8 letters too: a pasted line
+        if re.search("[\u00c0-\u00ff]", line):  # it has real UTF-8 letters too, so only the stray bytes are cp1252
             mended = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), line)
         else:
             mended = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
@@ -90,10 +92,22 @@ def undecodable(label: str, line: int, encoding: str | None = None) -> InputErro
     )
 
 
+def _encoding_of(head: bytes, named: str | None) -> str | None:
+    """From a file's first bytes, or else as the study names it. None means UTF-8, with cp1252 where that fails."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith(codecs.BOM_UTF8):
+        return None
+    return named or _unmarked_utf16(head)
+
+
 def _unmarked_utf16(head: bytes) -> str | None:
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    """In UTF-16, every other byte of Latin text is zero."""
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 3 and min(even_zeros, odd_zeros) < len(head) / 20:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
 
 

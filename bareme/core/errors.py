@@ -7,7 +7,7 @@ from difflib import get_close_matches
 class BaremeError(Exception):
     """A run cannot go on, for a reason that the message explains."""
 
-    status = 1
+    status = 1  # with which the command exits
 
 
 class InputError(BaremeError):
@@ -49,9 +49,14 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     '0, 1, 2 and 2 more'
     """
     every = list(items)
+    shown = every[:most]
     more = max(len(every) - most, 0)
-    text = Listing(", ".join(map(str, every[:most])) + f" and {more:,} more" * bool(more))
-    text.items, text.more = every[:most], more
+    english = ", ".join(map(str, shown))
+    if more:
+        english += f" and {more:,} more"
+    text = Listing(english)
+    text.items = shown
+    text.more = more
     return text
 
 
@@ -62,5 +67,6 @@ def counted(number: int, noun: str) -> str:
     ('1 row', '1,200 rows')
     """
     text = Counted(f"{number:,} {noun}{'' if number == 1 else 's'}")
-    text.number, text.noun = number, noun
+    text.number = number
+    text.noun = noun
     return text

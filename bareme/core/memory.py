@@ -5,17 +5,23 @@ import re
 
 from bareme.core.errors import InputError
 
-VARIABLE, DEFAULT = "BAREME_MEMORY_LIMIT", "4GB"
+VARIABLE = "BAREME_MEMORY_LIMIT"
+DEFAULT = "4GB"
+_MEGABYTES = {"M": 1, "G": 1000}
 _MEGABYTES_PER_THREAD = 500  # each holds its own buffers, which cannot spill
 
 
 def megabytes(limit: str) -> int:
-    """
+    """A limit as a user writes it, in English or French units.
+
     >>> megabytes("1,5 Go"), megabytes("800MB")
     (1500, 800)
     """
-    found = re.fullmatch(r"(\d+(?:[.,]\d+)?) *([MG])[BO]?", limit.strip().upper())
-    size = round(float(found[1].replace(",", ".")) * (1000 if found[2] == "G" else 1)) if found else 0
+    match = re.fullmatch(r"(\d+(?:[.,]\d+)?) *([MG])[BO]?", limit.strip().upper())
+    size = 0
+    if match:
+        number, unit = match.groups()
+        size = round(float(number.replace(",", ".")) * _MEGABYTES[unit])
     if size < _MEGABYTES_PER_THREAD:
         raise InputError(
             f'"{limit}" is not a usable memory limit. Set --memory-limit or {VARIABLE} to a size such as {DEFAULT}, '
@@ -25,6 +31,7 @@ def megabytes(limit: str) -> int:
 
 
 def duckdb_limits() -> dict[str, str | int]:
+    """DuckDB's settings: the memory limit, and as many threads as that memory and the cores allow."""
     size = megabytes(os.environ.get(VARIABLE) or DEFAULT)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return {"memory_limit": f"{size}MB", "threads": min(cores, size // _MEGABYTES_PER_THREAD)}

@@ -20,7 +20,7 @@ _PLACES = {"{year}": r"(\d{4})", "{date}": r"(\d{4})-?(\d\d)-?(\d\d)"}
 class InputFile:
     path: Path
     label: str  # as the study file spells it
-    as_of: date | None = None
+    as_of: date | None = None  # the date of a snapshot
 
     def status(self) -> os.stat_result:
         try:
@@ -46,27 +46,49 @@ def find_files(folder: Path, pattern: str, quarter: Quarter) -> list[InputFile]:
     wildcards = re.sub(r"\{year\}|\{date\}", "*", pattern.replace("[", "[[]"))
     names = [Path(name).as_posix() for name in glob.glob(wildcards, root_dir=folder, recursive=True)]  # noqa: PTH207
     files = []
-    for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)):
+    for name in sorted(names, key=_natural_order):
         if not (folder / name).is_file() or Path(name).name.startswith("~$"):  # Excel's mark of an open workbook
             continue
         as_of = _snapshot_date(pattern, name)
         if as_of or not any(place in pattern for place in _PLACES):
             files.append(InputFile(folder / name, name, as_of))
     if not files:
-        parent = (folder / pattern).parent
-        beside = sorted(path.name for path in parent.iterdir() if path.is_file()) if parent.is_dir() else []
-        raise InputError(
-            f"{folder / pattern}: there is no such file for {quarter}. Put it there, or correct the path in the study "
-            "file, where paths start from the study file's folder."
-            + (f" That folder holds {listing(beside)}." if beside else "")
-        )
+        raise _no_such_file(folder / pattern, quarter)
     return files
 
 
+def _natural_order(name: str) -> str:
+    """A key by which part2.csv comes before part10.csv."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def _no_such_file(path: Path, quarter: Quarter) -> InputError:
+    message = (
+        f"{path}: there is no such file for {quarter}. Put it there, or correct the path in the study "
+        "file, where paths start from the study file's folder."
+    )
+    if path.parent.is_dir():
+        neighbours = sorted(other.name for other in path.parent.iterdir() if other.is_file())
+        if neighbours:
+            message += f" That folder holds {listing(neighbours)}."
+    return InputError(message)
+
+
+def _as_regex(part: str) -> str:
+    """What matches one part of a path: a place for a date, a wildcard, or plain text."""
+    if part in _PLACES:
+        return _PLACES[part]
+    if part.startswith("*"):
+        return ".*?"
+    if part == "?":
+        return "."
+    return re.escape(part)
+
+
 def _snapshot_date(pattern: str, name: str) -> date | None:
+    """The date in a file's name. A year alone means its 31 December."""
     parts = re.split(r"(\{year\}|\{date\}|\*+|\?)", Path(pattern).as_posix())
-    form = "".join(_PLACES.get(p) or (".*?" if p[:1] == "*" else "." if p == "?" else re.escape(p)) for p in parts)
-    match = re.fullmatch(form, name, flags=re.IGNORECASE)
+    match = re.fullmatch("".join(map(_as_regex, parts)), name, flags=re.IGNORECASE)
     if not match or not match.groups():
         return None
     numbers = [int(number) for number in match.groups()]

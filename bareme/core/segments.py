@@ -13,10 +13,15 @@ MOST_SEGMENTS = 1_000
 
 
 def segment_columns(segments: Sequence[str]) -> Sql:
-    """The opening of a select list: each segment as text that is never NULL, with its comma."""
-    template = r"coalesce(regexp_replace({column}::varchar, '^(\d+)\.0$', '\1'), 'unknown') as {column}, "
-    plain = ("sex", "row_id")  # never NULL; and a row's own number stays one, to join on
-    return Sql("".join(f"{c}, " if c in plain else compose(template, column=name(c)) for c in segments))
+    """The opening of a select list: each segment as text, with its comma. NULL becomes "unknown", and 30.0 "30"."""
+    as_text = r"coalesce(regexp_replace({column}::varchar, '^(\d+)\.0$', '\1'), 'unknown') as {column}, "
+    columns = []
+    for segment in segments:
+        if segment in ("sex", "row_id"):  # neither is ever NULL, and row_id must stay a number to be joined on
+            columns.append(f"{segment}, ")
+        else:
+            columns.append(compose(as_text, column=name(segment)))
+    return Sql("".join(columns))
 
 
 def by_segment(frame: pd.DataFrame, segments: Sequence[str]) -> Iterator[tuple[Segment, pd.DataFrame]]:
@@ -48,6 +53,7 @@ def map_segments(
 
 
 def stacked(tables: Mapping[Segment, pd.DataFrame], segments: Sequence[str]) -> pd.DataFrame:
+    """One table from those of the segments, with the segments' columns first."""
     return pd.concat([labelled(table, segments, segment) for segment, table in tables.items()], ignore_index=True)
 
 
@@ -57,7 +63,7 @@ def with_sex_column(segments: Sequence[str]) -> list[str]:
 
 
 def with_sex(segments: Sequence[str], segment: Segment, sex: str) -> Segment:
-    """The segment of those who differ from this one's by their sex at most."""
+    """The same segment for a given sex: ("F", "manager") becomes ("M", "manager")."""
     return tuple(sex if column == "sex" else value for column, value in zip(segments, segment, strict=True))
 
 

@@ -15,7 +15,7 @@ from bareme.core.memory import duckdb_limits
 
 BATCH_ROWS = 8 * 122_880  # whole row groups of DuckDB's
 
-# Progress is tracked, to be asked for, and never printed.
+# DuckDB tracks a query's progress, so that we can ask for it, but prints no bar.
 _SETTINGS = "set enable_progress_bar = true; set enable_progress_bar_print = false; set TimeZone = 'UTC';"
 
 # Temporary, so that a published file depends on none of them.
@@ -106,7 +106,9 @@ class Database:
     def run(self, query: str, /, **arguments: object) -> duckdb.DuckDBPyConnection:
         parts = {key: value for key, value in arguments.items() if isinstance(value, Sql)}
         statement = query if isinstance(query, Sql) else compose(query, **parts)
-        used = set(re.findall(r"\$([a-z_]+)", re.sub(r"""'[^']*'|"[^"]*"|--.*""", "", statement)))
+        # DuckDB refuses a value that has no place. A $ within quotes or in a comment is not one.
+        unquoted = re.sub(r"""'[^']*'|"[^"]*"|--.*""", "", statement)
+        used = set(re.findall(r"\$([a-z_]+)", unquoted))
         values = {key: value for key, value in arguments.items() if key in used and key not in parts}
         return self.connection.execute(statement, values)
 

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-_LONG_NUMBER = re.compile(r"\d(?:[ .-]?[\dAB]){12,}")
+_LONG_NUMBER = re.compile(r"\d(?:[ .-]?[\dAB]){12,}")  # 13 digits or more; Corsica's departments are 2A and 2B
+_ACCENTS_AND_INVISIBLES = ("Mn", "Cf")  # Unicode's categories
 
 
 def folded(text: str) -> str:
@@ -12,7 +13,7 @@ def folded(text: str) -> str:
     >>> folded("  Décès   accidentel ")
     'deces accidentel'
     """
-    letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in _ACCENTS_AND_INVISIBLES)
     return " ".join("".join(letters).replace("’", "'").casefold().split())
 
 

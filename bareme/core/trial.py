@@ -1,4 +1,4 @@
-"""A place apart in which a stage can run on other rows or other tables, and leave the inventory as it is."""
+"""A scratch database, in which a stage can run on other rows or other tables without changing the inventory."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,10 @@ from bareme.core.sql import Database, Sql, literal, name
 
 @contextmanager
 def trial(db: Database, file: Path | None = None, *, keep: bool = False) -> Iterator[Sql]:
-    """Until it ends, plain names are those of an empty database. Gives the name of the usual one."""
+    """Within it, queries read and write a scratch database, in memory or in `file`.
+
+    It gives the name of the usual database, whose tables can still be read as `{home}.table`.
+    """
     home = db.catalogue
     db.run("attach {path} as trial; use trial", path=literal(str(file or ":memory:")))
     try:
@@ -28,9 +31,6 @@ def show_as(db: Database, queries: Mapping[str, Sql], *, temporary: bool = False
 
 
 def tables_of(db: Database, catalogue: Sql) -> set[str]:
-    return {
-        table
-        for (table,) in db.rows(
-            "select table_name from duckdb_tables() where database_name = $c", c=catalogue.strip('"')
-        )
-    }
+    """The tables of one database, such as the one whose name `trial` gives."""
+    query = "select table_name from duckdb_tables() where database_name = $database"
+    return {table for (table,) in db.rows(query, database=catalogue.strip('"'))}

@@ -9,7 +9,7 @@ __version__ = "0.2.0"
 
 @cache
 def source_digest() -> str:
-    """Of the library's code. An installation from a clone changes with each pull, though its number may not."""
+    """A hash of the library's code, which may change with a `git pull` while the release number does not."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

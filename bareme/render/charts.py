@@ -1,6 +1,7 @@
 """Charts, drawn once for the report (SVG) and for Dagster's UI (PNG)."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,9 +15,12 @@ from bareme.core.segments import by_segment, segment_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BLUE, ORANGE, GREY, GREEN = "#1f5c8b", "#c77700", "#7b8794", "#2e7d52"
+BLUE = "#1f5c8b"
+ORANGE = "#c77700"
+GREY = "#7b8794"
+GREEN = "#2e7d52"
 MOST_PANELS = 8
-_WIDTH = 9.4
+_WIDTH = 9.4  # inches
 
 _STYLE: Any = {
     "font.size": 9,
@@ -43,7 +47,8 @@ class Chart:
     margin: float = 0.8  # for the labels on the left
 
     def svg(self) -> str:
-        drawn = self._draw("svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))).decode()
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        drawn = self._draw("svg", metadata=no_metadata).decode()
         return drawn[drawn.index("<svg") :].replace("'DejaVu Sans'", "'Segoe UI', 'DejaVu Sans'")
 
     def png(self) -> bytes:
@@ -54,7 +59,7 @@ class Chart:
         from matplotlib.figure import Figure
 
         columns = min(len(self.panels), 2)
-        rows = -(-len(self.panels) // columns)
+        rows = math.ceil(len(self.panels) / columns)
         with rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
             # Margins are set by hand, since an automatic layout draws everything twice.
@@ -68,13 +73,14 @@ class Chart:
                 wspace=0.22,
                 hspace=0.76 / (self.height - 0.85),
             )
-            entries: dict[str, Any] = {}
+            entries: dict[str, Any] = {}  # of the one legend that the panels share
             for place, (title, draw) in enumerate(self.panels, start=1):
                 axes = figure.add_subplot(rows, columns, place)
                 axes.set_title("".join(filter(str.isprintable, word(title)))[:60], loc="left", y=1)
                 draw(axes)
                 _translate(axes)
-                entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+                handles, labels = axes.get_legend_handles_labels()
+                entries |= dict(zip(labels, handles, strict=True))
             if entries:
                 figure.legend(
                     entries.values(),
@@ -90,6 +96,7 @@ class Chart:
 
 
 def _translate(axes: "Axes") -> None:
+    """Put the axes' labels and numbers in the language of the report."""
     from matplotlib.ticker import ScalarFormatter
 
     for axis in (axes.xaxis, axes.yaxis):
@@ -117,7 +124,8 @@ def heat_map(axes: "Axes", grid: pd.DataFrame, form: str, **colours: Any) -> Non
     """A grid on whole rows and columns, with a scale whose numbers have the given format."""
     from matplotlib.ticker import FuncFormatter
 
-    rows, columns = (range(int(labels.min()), int(labels.max()) + 1) for labels in (grid.index, grid.columns))
+    rows = range(int(grid.index.min()), int(grid.index.max()) + 1)
+    columns = range(int(grid.columns.min()), int(grid.columns.max()) + 1)
     extent = (columns.start, columns.stop, rows.start, rows.stop)
     values = grid.reindex(index=rows, columns=columns).to_numpy(dtype=float)
     image = axes.imshow(values, extent=extent, origin="lower", aspect="auto", interpolation="nearest", **colours)
@@ -139,5 +147,6 @@ def label_ticks(axis: Any, form: str) -> None:
 
 
 def whole_ticks(axis: Any) -> None:
+    """Mark an axis at whole numbers only, as for ages and years."""
     axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axis.set_major_formatter("{x:.0f}")

@@ -18,6 +18,7 @@ MOST_ROWS = 150
 
 
 def number(digits: int = 0) -> Format:
+    # Adding 0 turns a rounded −0.0 into 0.0.
     return lambda value: figure(round(value, digits) + 0, f",.{digits}f").replace("-", "−")
 
 
@@ -30,12 +31,14 @@ def per_mille(value: float) -> str:
 
 
 def significant(value: float) -> str:
+    """Three significant digits, or a whole number from 999."""
     if value >= 1e9:  # a λ that large gives a straight line
         return tr("over 10⁹")
     return figure(value, ".3g") if value < 999 else figure(value, ",.0f")
 
 
 def precise(value: float) -> str:
+    """Six significant digits."""
     return figure(value, ".6g").replace("-", "−")
 
 
@@ -44,11 +47,13 @@ def p_value(value: float) -> str:
 
 
 def change(digits: int = 1) -> Format:
+    """A percentage with its sign: +1.5%."""
     return lambda value: figure(round(value, digits + 2) + 0, f"+.{digits}%").replace("-", "−")
 
 
 def signed(value: float) -> str:
-    return "+" * bool(round(value) > 0) + WHOLE(value)
+    """A whole number with its sign, unless it is zero."""
+    return "+" + WHOLE(value) if round(value) > 0 else WHOLE(value)
 
 
 WHOLE = number()
@@ -92,13 +97,20 @@ def table(
 ) -> Table:
     """Some columns of a frame, after its segments: text under a heading, or numbers under a heading and a format."""
     specs = {segment: segment[:1].upper() + segment[1:].replace("_", " ") for segment in segments} | dict(columns)
-    texts = {key: str if key in segments else figure for key in specs}  # a segment's values are the user's own words
-    formats = [texts[key] if isinstance(spec, str) else spec[1] for key, spec in specs.items()]
+    headings: list[str] = []
+    formats: list[Format] = []
+    for key, spec in specs.items():
+        if isinstance(spec, str):
+            headings.append(spec)
+            formats.append(str if key in segments else figure)  # a segment's values are the user's: never translated
+        else:
+            heading, number_format = spec
+            headings.append(heading)
+            formats.append(number_format)
     rows = [
         ["–" if pd.isna(value) else show(value) for show, value in zip(formats, row, strict=True)]
         for row in frame[list(specs)].head(MOST_ROWS).itertuples(index=False)
     ]
-    headings = [spec if isinstance(spec, str) else spec[0] for spec in specs.values()]
     numeric = [not isinstance(spec, str) for spec in specs.values()]
     return Table(caption, headings, numeric, rows, len(frame) - len(rows), folded)
 

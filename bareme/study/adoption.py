@@ -30,6 +30,7 @@ class Adoption(Section):
     """A warning is raised when actual over expected since then is further than this from 100%, beyond chance."""
 
     def holds_in(self, quarter: Quarter) -> bool:
+        """A table is adopted from the quarter after the one that published it."""
         return quarter > Quarter.parse(self.quarter)
 
 
@@ -49,4 +50,5 @@ class Adopted(Section):
 
     @property
     def sections(self) -> dict[str, Adoption]:
+        """The adoptions that the study has, by the key of their section."""
         return {key: adoption for key, adoption in self if adoption}

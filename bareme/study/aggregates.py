@@ -31,6 +31,7 @@ class Aggregates(Source):
 
     @property
     def axis(self) -> str:
+        """ "age" for a file of deaths, "duration" for one of lapses."""
         return "duration" if "duration" in self.given and "age" not in self.given else "age"
 
     @property
@@ -38,8 +39,10 @@ class Aggregates(Source):
         return [key for key in super().carried if key != self.axis]
 
     def field(self, key: str) -> Field:
-        """Beside an age, a duration is merely carried along."""
-        return _DURATION if key == self.axis == "duration" else super().field(key)
+        """A duration is a number where it is the axis. In a file that has ages too, it is carried along as text."""
+        if key == "duration" and self.axis == "duration":
+            return _DURATION
+        return super().field(key)
 
     @model_validator(mode="after")
     def _has_exposure(self) -> Self:

@@ -52,6 +52,7 @@ class PointsScheme(Section):
 
 
 def _by_age(given: Any) -> Any:
+    """TOML's keys are text: turn "60" into the age 60."""
     if isinstance(given, dict):
         return {int(age) if str(age).isdecimal() else age: factor for age, factor in given.items()}
     return given
@@ -117,9 +118,7 @@ class AnnuityReserves(Discounting):
     def _two_rates(self) -> Self:
         if self.later_rate is not None and self.rate is None:
             raise KeyProblem("later_rate", "give the `rate` of the first years too.")
-        if (
-            self.later_rate is None
-            and self.later_rate_after != AnnuityReserves.model_fields["later_rate_after"].default
-        ):
+        default_years = AnnuityReserves.model_fields["later_rate_after"].default
+        if self.later_rate is None and self.later_rate_after != default_years:
             raise KeyProblem("later_rate_after", "give a `later_rate` too.")
         return self

@@ -10,7 +10,7 @@ from bareme.core.errors import InputError, suggestion
 
 
 class KeyProblem(ValueError):
-    """A mistake that lies at a key below the section that finds it."""
+    """A mistake at one key. The key is written from the section that finds it: "margin.direction"."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -82,6 +82,7 @@ Age = Annotated[Whole, Field(ge=0, le=130)]
 AgeRange = Annotated[tuple[Age, Age], AfterValidator(_ordered)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Rate = Annotated[Number, AfterValidator(_rate)]
+Penalty = Annotated[Number, Field(gt=0, le=1e12)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
@@ -101,15 +102,17 @@ class Observed(Section):
 
     @model_validator(mode="after")
     def _one_kind_of_window(self) -> Self:
-        if self.window and (rolling := {"window_years", "window_lag_months"} & self.model_fields_set):
-            raise KeyProblem(min(rolling), "this is for a rolling window. Remove it, or remove `window`.")
+        rolling_keys = {"window_years", "window_lag_months"} & self.model_fields_set
+        if self.window and rolling_keys:
+            raise KeyProblem(min(rolling_keys), "this is for a rolling window. Remove it, or remove `window`.")
         if len(set(self.segments)) < len(self.segments):
             raise KeyProblem("segments", "a column is listed twice.")
         return self
 
     def window_at(self, quarter: Quarter) -> Window:
         """The days observed by the inventory of a quarter."""
-        if self.window and quarter.end < (start := self.window[0]):
+        if self.window and quarter.end < self.window[0]:
+            start = self.window[0]
             raise InputError(
                 f"There is no data for {quarter}: the study's window opens on {start}. "
                 f"Choose {Quarter.of(start)} or later, or move `window`."
@@ -125,6 +128,3 @@ class Observed(Section):
             end = add_months(day, -self.window_lag_months)
             return Window(add_months(end, -12 * self.window_years) + ONE_DAY, end, self.excluded_years)
         return Window(self.window[0], min(self.window[1], day), self.excluded_years)
-
-
-Penalty = Annotated[Number, Field(gt=0, le=1e12)]

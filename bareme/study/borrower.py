@@ -26,11 +26,12 @@ class ModelPoints(Mapped):
 
     @property
     def source(self) -> Source:
+        """The same settings as a source, to be read like any extract."""
         return _PointSource.model_construct(**dict(self))
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
-        self.source._coherent()  # type: ignore[operator]
+        self.source.check_mapping()
         return self
 
 
@@ -173,8 +174,13 @@ class Borrower(Section):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        for key in ("dynamic_lapse", "optimisation", "portability"):
-            if getattr(self, key) and not self.profit:
+        on_profit: dict[str, Section | None] = {
+            "dynamic_lapse": self.dynamic_lapse,
+            "optimisation": self.optimisation,
+            "portability": self.portability,
+        }
+        for key, section in on_profit.items():
+            if section and not self.profit:
                 raise KeyProblem(key, "this section cannot stand alone. Add a [borrower.profit] section.")
         if self.model_points and "cohort_months" in self.model_fields_set:
             raise KeyProblem("cohort_months", "the model points are the cohort. Remove it, or remove them.")

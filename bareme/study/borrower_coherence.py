@@ -3,8 +3,11 @@
 from typing import TYPE_CHECKING
 
 from bareme.study.base import KeyProblem
+from bareme.study.borrower import Borrower, ModelPoints
 from bareme.study.factor_coherence import VARYING, cox_axis
 from bareme.study.fields import LEAVES
+from bareme.study.mortality import Mortality
+from bareme.study.sources import Contracts
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
@@ -12,49 +15,73 @@ if TYPE_CHECKING:
 
 def tables_read(study: "Study") -> list[str]:
     """The sections whose experience tables the loans read."""
-    assert study.borrower is not None
-    read = ["mortality"] * (study.borrower.mortality == "table")
-    read += ["lapse"] * bool(study.lapse and study.borrower.lapse_rate is None)
-    return read + ["incidence", "continuance"] * bool(study.borrower.incapacity)
+    borrower = study.section(Borrower)
+    sections = []
+    if borrower.mortality == "table":
+        sections.append("mortality")
+    if study.lapse and borrower.lapse_rate is None:
+        sections.append("lapse")
+    if borrower.incapacity:
+        sections += ["incidence", "continuance"]
+    return sections
 
 
 def loan_segments(study: "Study") -> list[str]:
     """The columns by which a loan finds its tables. One that only claims have, such as `cause`, is summed over."""
-    assert study.contracts is not None
-    segments = (segment for key in tables_read(study) for segment in getattr(study, key).segments)
-    return [s for s in dict.fromkeys(["sex", *segments]) if s in ("sex", *study.contracts.given, *LEAVES)]
+    loan_columns = {*study.section(Contracts).given, *LEAVES}
+    segments = ["sex"]
+    for section in tables_read(study):
+        for segment in study.segments_of(section):
+            if segment in loan_columns and segment not in segments:
+                segments.append(segment)
+    return segments
 
 
 def check_borrower(study: "Study") -> None:
-    borrower, reserves = study.borrower, study.reserves.increasing_risks
+    """Refuse a study whose loans lack a column or a table. `check_sections` has seen to contracts and mortality."""
+    borrower = study.borrower
+    reserves = study.reserves.increasing_risks
     if not borrower:
         if reserves:
             raise KeyProblem("reserves.increasing_risks", "this section cannot stand alone. Add a [borrower] section.")
         return
-    assert study.contracts is not None
-    assert study.mortality is not None
-    if study.mortality.margin:
-        study.mortality.margin.require("up", "mortality.margin")
+    mortality = study.section(Mortality)
+    if mortality.margin:
+        mortality.margin.require("up", "mortality.margin")
     if reserves or not borrower.model_points:
         for field in ("loan_amount", "loan_rate", "term_date"):
-            study.contracts.require("contracts", "[borrower]", field)
-    cox = study.mortality.cox
-    if borrower.mortality == "cox" and not (cox and cox_axis("mortality", cox) == "age"):
+            study.section(Contracts).require("contracts", "[borrower]", field)
+    has_cox_by_age = mortality.cox and cox_axis("mortality", mortality.cox) == "age"
+    if borrower.mortality == "cox" and not has_cox_by_age:
         raise KeyProblem("borrower.mortality", "add a [mortality.cox] section, on the axis of age.")
     needs_lapses = borrower.profit or borrower.tariff.lapses or (reserves and reserves.lapses)
     if needs_lapses and borrower.lapse_rate is None and "lapse" not in tables_read(study):
         raise KeyProblem("borrower", "say how contracts lapse: add a [lapse] section, or set lapse_rate.")
     if borrower.incapacity:
         _check_incapacity(study)
-    trees = [getattr(study, LEAVES[leaf]).tree for leaf in loan_segments(study) if leaf in LEAVES]
-    sorting = [factor for tree in trees for factor in tree.factors]
-    if borrower.tariff.male_share is not None and "sex" in sorting:
+    tree_factors = _tree_factors(study)
+    if borrower.tariff.male_share is not None and "sex" in tree_factors:
         raise KeyProblem("borrower.tariff.male_share", "a tree sorts these loans by sex. Make sex a segment instead.")
-    if points := borrower.model_points:
-        needed = [*loan_segments(study), *sorting, *(cox.factors if cox and borrower.mortality == "cox" else ())]
-        for column in (*needed, *["waiting_days"] * bool(borrower.incapacity)):
-            if column in study.contracts.given and column not in VARYING:
-                points.source.require("borrower.model_points", "finding the tables of a model point", column)
+    if borrower.model_points:
+        needed = [*loan_segments(study), *tree_factors]
+        if mortality.cox and borrower.mortality == "cox":
+            needed += mortality.cox.factors
+        if borrower.incapacity:
+            needed.append("waiting_days")
+        _check_model_points(borrower.model_points, study.section(Contracts), needed)
+
+
+def _tree_factors(study: "Study") -> list[str]:
+    """The factors of the trees whose leaves are segments of the loans' tables."""
+    trees = [study.decrements[LEAVES[segment]].tree for segment in loan_segments(study) if segment in LEAVES]
+    return [factor for tree in trees if tree for factor in tree.factors]
+
+
+def _check_model_points(points: ModelPoints, contracts: Contracts, needed: list[str]) -> None:
+    """Model points must give each needed column that comes from the contracts."""
+    for column in needed:
+        if column in contracts.given and column not in VARYING:
+            points.source.require("borrower.model_points", "finding the tables of a model point", column)
 
 
 def _check_incapacity(study: "Study") -> None:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from bareme.core.errors import suggestion
-from bareme.study.base import KeyProblem
+from bareme.study.base import KeyProblem, Section
+from bareme.study.continuance import DisabilityReference
 from bareme.study.decrements import Decrement, Weighable
-from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, RESULT_COLUMNS
+from bareme.study.disability import Incidence
+from bareme.study.fields import BENEFITS, CLAIM_TERMS, LEAVES, OUTCOMES, RESULT_COLUMNS, UNGROUPABLE_KINDS
 from bareme.study.late_claims import late_section, late_sections
-from bareme.study.sources import Contracts, Source
+from bareme.study.sources import Claims, Contracts, Source
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
@@ -17,6 +19,7 @@ _Section = TypeVar("_Section")
 
 
 def check_sections(study: "Study") -> None:
+    """Refuse a study in which a section lacks another section, or a column, that it needs."""
     if study.reads_no_extract and not any(late.settings.triangle for late in late_sections(study)):
         raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
     _check_mortality(study)
@@ -36,16 +39,17 @@ def _check_lateness(study: "Study") -> None:
     for late in late_sections(study):
         if late.settings.triangle and study.reads_no_extract:
             continue
-        source: Source = _needed(study.claims if late.events == "claims" else study.contracts, late.extract, late.key)
+        source = _needed(study.extracts.get(late.extract), late.extract, late.key)
         late.require_delays(source)
         inherited = study.inherited if late.events == "claims" else []
         _check_segments(f"{late.key}.segments", late.settings.segments, [*source.given, *inherited], source)
 
 
 def _check_mortality(study: "Study") -> None:
-    for user in ("pricing", "projection"):
-        if getattr(study, user):
-            _needed(study.mortality, "mortality", user)
+    if study.pricing:
+        _needed(study.mortality, "mortality", "pricing")
+    if study.projection:
+        _needed(study.mortality, "mortality", "projection")
     if aggregates := study.aggregated_deaths:
         _check_aggregated("mortality", _needed(study.mortality, "mortality", "aggregates"), aggregates)
         if late := late_section(study, "deaths"):
@@ -55,7 +59,7 @@ def _check_mortality(study: "Study") -> None:
         contracts.require("contracts", "[mortality]", "birth_date")
         # Annuities that are reserved on the reference as it is need no deaths.
         on_reference = study.projection is not None and study.projection.model.method == "reference"
-        if not (study.reserves.annuity and on_reference and not study.reserves.death):
+        if study.reserves.death or not (study.reserves.annuity and on_reference):
             contracts.require("contracts", "[mortality]", "end_date", "death_date")
             contracts.require("contracts", "[mortality]", "end_reason", "death_date")
         _check_columns("mortality", study.mortality, contracts.given, contracts)
@@ -72,11 +76,13 @@ def _check_mortality(study: "Study") -> None:
 
 
 def _check_annuities(study: "Study") -> None:
-    if (projection := study.projection) and study.mortality:
+    projection = study.projection
+    if projection and study.mortality:
         projection.model.require(study.mortality.tables, "projection.model")
         if projection.women_not_above_men and "sex" not in study.mortality.segments:
             raise KeyProblem("projection.women_not_above_men", 'add "sex" to mortality.segments.')
-    if not (annuity := study.reserves.annuity):
+    annuity = study.reserves.annuity
+    if not annuity:
         return
     contracts = _needed(study.contracts, "contracts", "reserves.annuity")
     contracts.require("contracts", "[reserves.annuity]", "birth_date")
@@ -89,7 +95,8 @@ def _check_annuities(study: "Study") -> None:
         )
     if annuity.kinds:
         contracts.require("contracts", "[reserves.annuity.kinds]", "annuity_kind")
-    contracts.require("contracts", "[reserves.annuity]", *(["points", "annuity"] if annuity.points else ["annuity"]))
+    amounts = ["points", "annuity"] if annuity.points else ["annuity"]
+    contracts.require("contracts", "[reserves.annuity]", *amounts)
     if "points" in contracts.given and not annuity.points:
         raise KeyProblem(
             "reserves.annuity", "the contracts have points. Add [reserves.annuity.points] with their value."
@@ -104,7 +111,8 @@ def _check_annuities(study: "Study") -> None:
 
 def _valued_contracts(study: "Study", user: str) -> Contracts:
     """The contracts of a reserve, each of which must find its mortality table."""
-    mortality, contracts = _needed(study.mortality, "mortality", user), _needed(study.contracts, "contracts", user)
+    mortality = _needed(study.mortality, "mortality", user)
+    contracts = _needed(study.contracts, "contracts", user)
     contracts.require("contracts", f"[{user}]", "birth_date")
     _check_segments("mortality.segments", mortality.segments, contracts.given, contracts)
     return contracts
@@ -112,9 +120,9 @@ def _valued_contracts(study: "Study", user: str) -> Contracts:
 
 def _check_adoptions(study: "Study") -> None:
     for key in study.adopted.sections:
-        _needed(getattr(study, key), key, f"adopted.{key}")
-        segments = getattr(study, "mortality" if key == "projection" else key).segments
-        if leaves := LEAVES.keys() & set(segments):
+        section: Section | None = study.projection if key == "projection" else study.decrements.get(key)
+        _needed(section, key, f"adopted.{key}")
+        if leaves := LEAVES.keys() & set(study.segments_of(key)):
             raise KeyProblem(
                 f"adopted.{key}", f"{min(leaves)} changes with each tree. Segment on mapped columns instead."
             )
@@ -154,43 +162,52 @@ def _check_disability(study: "Study") -> None:
     if study.claims and "birth_date" not in study.inherited:
         study.claims.require("claims", "a claim's age", "birth_date")
     if study.incidence:
-        claims, contracts = (
-            _needed(study.claims, "claims", "incidence"),
-            _needed(study.contracts, "contracts", "incidence"),
-        )
-        contracts.require("contracts", "[incidence]", "birth_date")
-        contracts.require("contracts", "[incidence]", "end_date", "term_date")
-        _check_columns("incidence", study.incidence, [*claims.given, *study.inherited], claims)
-        for column in set(study.incidence.compare).difference(LEAVES):
-            contracts.require("contracts", f"exposure by {column}", column)
-        for segment in {"sex", "waiting_days"}.intersection(study.incidence.segments):
-            contracts.require("contracts", f"exposure by {segment}", segment)
+        _check_incidence(study, study.incidence)
     if continuance := study.continuance:
         claims = _needed(study.claims, "claims", "continuance")
-        _check_segments("continuance.segments", continuance.segments, [*claims.given, *study.inherited], claims)
-        _check_segments("continuance.compare", continuance.compare or (), [*claims.given, *study.inherited], claims)
-    for name, section in (("reserves.disability", study.reserves.disability), ("backtest", study.backtest)):
-        if section:
-            reference = _needed(
-                _needed(study.continuance, "continuance", name).reference, "continuance.reference", name
-            )
-            claims = _needed(study.claims, "claims", name)
-            claims.require("claims", f"[{name}]", *BENEFITS)
-            if name == "reserves.disability":
-                if not (reference.transition and reference.invalidity):
-                    raise KeyProblem(
-                        "continuance.reference", "the reserves need the transition and invalidity tables too."
-                    )
-                if reference.death_in_incapacity:
-                    claims.require("claims", "the death cover of claimants", "death_benefit")
-                elif "death_benefit" in claims.given and "settlement_date" not in claims.given:
-                    raise KeyProblem(
-                        "continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity."
-                    )
+        given = [*claims.given, *study.inherited]
+        _check_segments("continuance.segments", continuance.segments, given, claims)
+        _check_segments("continuance.compare", continuance.compare or (), given, claims)
+    if study.reserves.disability:
+        _check_claim_reserves(study)
+    if study.backtest:
+        _valued_claims(study, "backtest")
+
+
+def _check_incidence(study: "Study", incidence: Incidence) -> None:
+    claims = _needed(study.claims, "claims", "incidence")
+    contracts = _needed(study.contracts, "contracts", "incidence")
+    contracts.require("contracts", "[incidence]", "birth_date")
+    contracts.require("contracts", "[incidence]", "end_date", "term_date")
+    _check_columns("incidence", incidence, [*claims.given, *study.inherited], claims)
+    for column in set(incidence.compare).difference(LEAVES):
+        contracts.require("contracts", f"exposure by {column}", column)
+    for segment in {"sex", "waiting_days"}.intersection(incidence.segments):
+        contracts.require("contracts", f"exposure by {segment}", segment)
+
+
+def _valued_claims(study: "Study", user: str) -> tuple[Claims, DisabilityReference]:
+    """The claims of a reserve or of a back-test, which need a benefit, and the reference that they are valued on."""
+    continuance = _needed(study.continuance, "continuance", user)
+    reference = _needed(continuance.reference, "continuance.reference", user)
+    claims = _needed(study.claims, "claims", user)
+    claims.require("claims", f"[{user}]", *BENEFITS)
+    return claims, reference
+
+
+def _check_claim_reserves(study: "Study") -> None:
+    claims, reference = _valued_claims(study, "reserves.disability")
+    if not (reference.transition and reference.invalidity):
+        raise KeyProblem("continuance.reference", "the reserves need the transition and invalidity tables too.")
+    if reference.death_in_incapacity:
+        claims.require("claims", "the death cover of claimants", "death_benefit")
+    elif "death_benefit" in claims.given and "settlement_date" not in claims.given:
+        raise KeyProblem("continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity.")
 
 
 def _check_claim_totals(study: "Study") -> None:
-    settings, claims = study.reserves.disability, study.claims
+    settings = study.reserves.disability
+    claims = study.claims
     if not (settings and claims):
         return
     given = [*claims.given, *study.inherited]
@@ -206,24 +223,24 @@ def _check_claim_totals(study: "Study") -> None:
 
 
 def _needed(section: _Section | None, name: str, user: str) -> _Section:
+    """The section [name], which the section [user] cannot do without."""
     if section is None:
         raise KeyProblem(user, f"this section cannot stand alone. Add a [{name}] section.")
     return section
 
 
 def _check_columns(name: str, section: Decrement, given: Sequence[str], source: Source) -> None:
-    for key in ("segments", "compare"):
-        _check_segments(f"{name}.{key}", getattr(section, key), given, source)
+    _check_segments(f"{name}.segments", section.segments, given, source)
+    _check_segments(f"{name}.compare", section.compare, given, source)
 
 
 def _check_segments(key: str, segments: Sequence[str], given: Sequence[str], source: Source) -> None:
-    for segment in (segment for segment in segments if segment not in LEAVES):
+    for segment in segments:
+        if segment in LEAVES:  # `check_risk_factors` sees to those
+            continue
         if segment not in given:
             raise KeyProblem(key, f'"{segment}" is not mapped. {suggestion(segment, given)}')
-        if source.field(segment).kind in ("identifier", "social_security_number", "date") or segment in (
-            "end_reason",
-            "state",
-        ):
+        if source.field(segment).kind in UNGROUPABLE_KINDS or segment in OUTCOMES:
             raise KeyProblem(key, f"{segment} cannot be a segment. Use a column of categories.")
         if segment.casefold() in RESULT_COLUMNS:
             raise KeyProblem(

@@ -5,15 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.study.base import (
-    Age,
-    AgeRange,
-    KeyProblem,
-    Section,
-    Texts,
-    Whole,
-    as_list,
-)
+from bareme.study.base import Age, AgeRange, KeyProblem, Section, Texts, Whole, as_list
 from bareme.study.decrements import Margin
 from bareme.study.files import TableFile
 from bareme.study.risk_factors import Explained
@@ -79,15 +71,22 @@ class Continuance(Explained):
 
     @property
     def exit_factor(self) -> float:
+        """What the margin multiplies the exits by: 0.9 for a margin of 10%."""
         return self.margin.factor("down") if self.margin else 1.0
 
     @property
     def compared(self) -> tuple[str, ...]:
+        """The columns whose groups are compared: `compare`, or else the segments."""
         return self.segments if self.compare is None else self.compare
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        return self.segments + (self.compare or ())
 
     @model_validator(mode="before")
     @classmethod
     def _whittaker_by_its_bands(cls, given: Any) -> Any:
+        """With `age_bands` and no `smoothing`, the method is whittaker."""
         if isinstance(given, dict) and given.get("age_bands") and "smoothing" not in given:
             return given | {"smoothing": "whittaker"}
         return given
@@ -96,7 +95,7 @@ class Continuance(Explained):
     def _coherent(self) -> Self:
         if any(first >= second for first, second in pairwise(self.age_bands)):
             raise KeyProblem("age_bands", "give the first age of each band, in rising order, as in [20, 30, 40].")
-        self.smoothing.require(["reference"] * bool(self.reference), "smoothing")
+        self.smoothing.require(["reference"] if self.reference else [], "smoothing")
         if self.margin:
             self.margin.require("down", "margin")
         return self

@@ -27,9 +27,11 @@ class Margin(Section):
         return given if isinstance(given, dict | Margin) else {"share": given}
 
     def factor(self, prudent: Direction) -> float:
+        """What the hazard is multiplied by: 1.1 for 10% up. `prudent` is the direction if the study gives none."""
         return 1 + self.share if (self.direction or prudent) == "up" else 1 - self.share
 
     def require(self, prudent: Direction, key: str) -> None:
+        """Refuse a margin that goes against the prudent direction."""
         if self.direction not in (None, prudent):
             raise KeyProblem(f"{key}.direction", f'this would lower the reserves. Remove it, or write "{prudent}".')
 
@@ -39,7 +41,7 @@ class Decrement(Explained):
 
     AXIS: ClassVar[str] = "age"
     EVENT: ClassVar[str]
-    HIGHEST_HAZARD: ClassVar[float] = 4.6  # q = 99%: no table holds a certain event, but a life table at its last age
+    HIGHEST_HAZARD: ClassVar[float] = 4.6  # q = 99%. Only the last age of a life table has q = 100%
 
     smoothing: Smoothing = Smoothing()
     """The graduation."""
@@ -65,19 +67,24 @@ class Decrement(Explained):
     @property
     def span(self) -> tuple[int, int] | None:
         """The ages or durations to smooth, if the study gives them."""
-        span: tuple[int, int] | None = getattr(self, f"{self.AXIS}s")
-        return span
+        raise NotImplementedError
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        return self.segments + self.compare
 
     @property
     def tables(self) -> list[str]:
         """The keys of the references that the section has."""
-        return [key for key in ("reference", "second_reference") if getattr(self, key)]
+        settings = dict(self)  # each kind of decrement declares these keys itself
+        return [key for key in ("reference", "second_reference") if settings[key]]
 
     @model_validator(mode="after")
     def _has_its_references(self) -> Self:
         if self.tables == ["second_reference"]:
             raise KeyProblem("second_reference", "give a `reference` first.")
-        if getattr(self, "extrapolation", None) == "reference" and not self.tables:
+        extrapolation = dict(self).get("extrapolation")  # [mortality] has a closure instead
+        if extrapolation == "reference" and not self.tables:
             raise KeyProblem("extrapolation", "give a `reference`, or choose another way.")
         self.smoothing.require(self.tables, "smoothing")
         return self
@@ -113,7 +120,12 @@ class Lapse(Weighable):
     """Another, for the methods that take two."""
 
     @property
+    def span(self) -> tuple[int, int] | None:
+        return self.durations
+
+    @property
     def extension(self) -> Extrapolation:
+        """`extrapolation`, or its default."""
         return self.extrapolation or ("steady" if self.is_relative else "constant")
 
     @model_validator(mode="after")

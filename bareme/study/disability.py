@@ -4,18 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bareme.study.base import (
-    Age,
-    AgeRange,
-    Day,
-    Number,
-    Rate,
-    Section,
-    Share,
-    Texts,
-    Whole,
-    as_list,
-)
+from bareme.study.base import Age, AgeRange, Day, Number, Rate, Section, Share, Texts, Whole, as_list
 from bareme.study.decrements import Decrement, Extrapolation
 from bareme.study.discounting import Discounting
 from bareme.study.files import TableFile
@@ -42,7 +31,12 @@ class Incidence(Decrement):
     """Leave out of the exposure the days on which a person is already on claim."""
 
     @property
+    def span(self) -> tuple[int, int] | None:
+        return self.ages
+
+    @property
     def extension(self) -> Extrapolation:
+        """`extrapolation`, or its default."""
         return self.extrapolation or ("steady" if self.is_relative else "trend")
 
     @model_validator(mode="after")

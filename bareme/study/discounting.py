@@ -36,6 +36,7 @@ class Discounting(ReserveSettings):
 
     @model_validator(mode="after")
     def _one_discount(self) -> Self:
-        if (self.rate is not None) + bool(self.curve) + bool(self.curve_file) > 1:
+        given = [self.rate is not None, bool(self.curve), bool(self.curve_file)]
+        if given.count(True) > 1:
             raise ValueError("give only one of rate, curve and curve_file.")
         return self

@@ -1,25 +1,29 @@
 """What Cox's model, a tree and a ranking need from the rest of a study."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem
-from bareme.study.fields import LEAVES, RESULT_COLUMNS
+from bareme.study.fields import LEAVES, OUTCOMES, RESULT_COLUMNS, UNGROUPABLE_KINDS
 from bareme.study.risk_factors import Cox, Explained
-from bareme.study.sources import Source
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
 
-# For each decrement, the extract that holds those at risk, and the periods of its table.
+
+class AtRisk(NamedTuple):
+    extract: str  # that holds those at risk of a decrement
+    axis: str  # along which its table runs
+
+
 DECREMENTS = {
-    "mortality": ("contracts", "age"),
-    "lapse": ("contracts", "duration"),
-    "incidence": ("contracts", "age"),
-    "continuance": ("claims", "month"),
+    "mortality": AtRisk("contracts", "age"),
+    "lapse": AtRisk("contracts", "duration"),
+    "incidence": AtRisk("contracts", "age"),
+    "continuance": AtRisk("claims", "month"),
 }
-VARYING = ("age", "duration", "year", "month")
+VARYING = ("age", "duration", "year", "month")  # the factors that change with time
 _PROFILE_COLUMNS = ("profile", "relative_risk", "weighted_exposure")
 # Each built-in factor, with the field that it needs.
 _BUILT_IN = {
@@ -35,76 +39,96 @@ _BUILT_IN = {
 
 
 def decrements(study: "Study") -> Iterator[tuple[str, Explained]]:
-    return ((key, section) for key, section in study if isinstance(section, Explained))
+    yield from study.decrements.items()
 
 
 def cox_axis(decrement: str, cox: Cox) -> str:
-    """The periods along which a model runs."""
-    own = DECREMENTS[decrement][1]
-    return own if own == "month" else cox.axis or own
+    """The periods along which a model runs: those of the table, unless it names others. Claims always run by month."""
+    table_axis = DECREMENTS[decrement].axis
+    if table_axis == "month":
+        return table_axis
+    return cox.axis or table_axis
 
 
 def check_risk_factors(study: "Study") -> None:
-    for key, section in decrements(study):
-        extract = DECREMENTS[key][0]
+    """Refuse a model, a tree, a ranking or a leaf that the extracts cannot support."""
+    for key, section in study.decrements.items():
+        extract = DECREMENTS[key].extract
         _check_leaves(study, f"{key}.segments", extract, section.groupings)
         explained = section.cox or section.tree or section.ranking
         if study.is_aggregated(key) and (explained or LEAVES.keys() & section.groupings):
             raise KeyProblem(key, "risk factors and leaves need a row for each contract, which aggregates do not have.")
         if key == "incidence" and not study.link and explained:
             raise KeyProblem(key, "risk factors need each claim's contract. Map contract_id or person_id in both.")
-        for part, settings in (("tree", section.tree), ("ranking", section.ranking)):
-            if settings:
-                if len(set(settings.factors)) < len(settings.factors):
-                    raise KeyProblem(f"{key}.{part}.factors", "a factor is listed twice.")
-                _check_factors(study, f"{key}.{part}.factors", extract, settings.factors, fixed=True)
+        if section.tree:
+            _check_splitting_factors(study, f"{key}.tree.factors", extract, section.tree.factors)
+        if section.ranking:
+            _check_splitting_factors(study, f"{key}.ranking.factors", extract, section.ranking.factors)
         if section.cox:
             _check_cox(study, key, section.cox)
 
 
+def _check_splitting_factors(study: "Study", key: str, extract: str, factors: tuple[str, ...]) -> None:
+    if len(set(factors)) < len(factors):
+        raise KeyProblem(key, "a factor is listed twice.")
+    _check_factors(study, key, extract, factors, fixed=True)
+
+
 def _check_leaves(study: "Study", key: str, extract: str, segments: Iterable[str]) -> None:
-    for leaf in (segment for segment in segments if segment in LEAVES):
+    leaves = [segment for segment in segments if segment in LEAVES]
+    for leaf in leaves:
         owner = LEAVES[leaf]
-        if not ((section := getattr(study, owner)) and section.tree):
+        section = study.decrements.get(owner)
+        if not (section and section.tree):
             raise KeyProblem(key, f"{leaf} comes from a tree. Add a [{owner}.tree] section.")
-        if DECREMENTS[owner][0] != extract:
-            raise KeyProblem(key, f"{leaf} sorts the {DECREMENTS[owner][0]}, not the {extract}. Remove it.")
+        if DECREMENTS[owner].extract != extract:
+            raise KeyProblem(key, f"{leaf} sorts the {DECREMENTS[owner].extract}, not the {extract}. Remove it.")
 
 
 def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
-    key, extract, axis = f"{decrement}.cox", DECREMENTS[decrement][0], cox_axis(decrement, cox)
+    key = f"{decrement}.cox"
+    extract = DECREMENTS[decrement].extract
+    axis = cox_axis(decrement, cox)
     if cox.axis == "age" and extract == "claims":
         raise KeyProblem(f"{key}.axis", "a claim's risk sets run along its duration. Make entry_age a covariate.")
     if axis == "age":
-        getattr(study, extract).require(extract, f"[{key}] on the axis of age", "birth_date")
+        study.extracts[extract].require(extract, f"[{key}] on the axis of age", "birth_date")
     _check_factors(study, f"{key}.strata", extract, cox.strata, fixed=True)
     for covariate in cox.covariates:
-        made = cox.derived.get(covariate)
-        place = f"{key}.derived.{covariate}" if made else f"{key}.covariates"
-        if made and covariate in (*_mapped(study, extract), *_BUILT_IN[extract]):
-            raise KeyProblem(place, "a factor already has this name. Choose another.")
-        if made and made.of in (*cox.strata, *made.where):
-            raise KeyProblem(place, f"{made.of} cannot be both a number and a category. Map it twice, under two names.")
-        _check_factors(study, place, extract, [made.of if made else covariate], fixed=False)
-        _check_factors(study, place, extract, made.where if made else (), fixed=True)
-        if (made.of if made else covariate) == axis and not (made and made.where):
+        made = cox.made(covariate)
+        place = f"{key}.covariates"
+        if covariate in cox.derived:
+            place = f"{key}.derived.{covariate}"
+            if covariate in (*_mapped(study, extract), *_BUILT_IN[extract]):
+                raise KeyProblem(place, "a factor already has this name. Choose another.")
+            if made.of in (*cox.strata, *made.where):
+                raise KeyProblem(
+                    place, f"{made.of} cannot be both a number and a category. Map it twice, under two names."
+                )
+        _check_factors(study, place, extract, [made.of], fixed=False)
+        _check_factors(study, place, extract, made.where, fixed=True)
+        if made.of == axis and not made.where:
             raise KeyProblem(place, f"{axis} is the model's axis, whose effect is in the baseline. Leave it out.")
     if axis in cox.profiles:
         raise KeyProblem(f"{key}.profiles.{axis}", f"every profile's table runs along {axis}. Remove it.")
 
 
 def _mapped(study: "Study", extract: str) -> list[str]:
-    return [*getattr(study, extract).given, *(study.inherited if extract == "claims" else ())]
+    """The fields of an extract, with those that a claim takes from its contract."""
+    given = study.extracts[extract].given
+    return given + study.inherited if extract == "claims" else given
 
 
 def _check_factors(study: "Study", key: str, extract: str, factors: Iterable[str], *, fixed: bool) -> None:
-    source: Source = getattr(study, extract)
-    mapped, built_in = _mapped(study, extract), _BUILT_IN[extract]
+    """Each factor must be mapped or built in; if `fixed`, it may not change with time."""
+    source = study.extracts[extract]
+    mapped = _mapped(study, extract)
+    built_in = _BUILT_IN[extract]
     for factor in factors:
         if factor in mapped:
-            if source.field(factor).kind in ("identifier", "social_security_number", "date"):
+            if source.field(factor).kind in UNGROUPABLE_KINDS:
                 raise KeyProblem(key, f"{factor} cannot be a factor. Use a column of categories or of numbers.")
-            if factor in ("end_reason", "state"):
+            if factor in OUTCOMES:
                 raise KeyProblem(key, f"{factor} tells the outcome, so it cannot be a factor. Leave it out.")
             if factor.casefold() in (*RESULT_COLUMNS, *_PROFILE_COLUMNS, *built_in):
                 raise KeyProblem(

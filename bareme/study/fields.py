@@ -173,7 +173,12 @@ CLAIM_FIELDS = {
 # The fields that give a claim's benefit.
 BENEFITS = ("monthly_benefit", "daily_benefit", "yearly_benefit", "paid_amount")
 
-# A carried column whose name is close to one of these draws a warning, not a refusal: studies may already have one.
+# Neither a segment nor a risk factor may be of these kinds, or be a field that tells how the observation ended.
+UNGROUPABLE_KINDS = ("identifier", "social_security_number", "date")
+OUTCOMES = ("end_reason", "state")
+
+# Fields that came in a later release. A carried column with a name close to one draws a warning, not a refusal, so
+# that older study files still load.
 RECENT = frozenset({*CLAIM_TERMS, *_PAYMENT, *_TEMPORARY_ANNUITY, "settlement_date"})
 
 # Names that a user may well give a field, and the fields that they would mean.

@@ -95,6 +95,7 @@ class LateSection:
 
 
 def late_sections(study: "Study") -> list[LateSection]:
+    """[late_claims] and [late_deaths], where the study has them."""
     sections = []
     if study.late_claims and study.late_events:
         sections.append(LateSection("late_claims", study.late_events, study.late_claims))

@@ -12,6 +12,8 @@ from bareme.core.errors import InputError, suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.model import Study
 
+_BACKSLASHES = "Write a Windows path with forward slashes, or in single quotes: 'C:\\data\\contracts.csv'."
+
 
 def load_study(path: str | Path) -> Study:
     """Read and validate a study file. Raises InputError."""
@@ -26,19 +28,25 @@ def load_study(path: str | Path) -> Study:
         raise InputError(f"{path}: this is not valid TOML: {error}. {_syntax_cure(text, str(error))}") from None
     # In double quotes, "data\new.csv" holds a line break, and nobody means that.
     if escape := re.search(r'(?m)^[^#\n]*\bfile\s*=\s*\[?\s*"[^"\\\n]*\\[btnfr]', text):
-        raise InputError(f"{path}, line {text.count(chr(10), 0, escape.end()) + 1}: {_BACKSLASHES}")
+        line = text.count("\n", 0, escape.end()) + 1
+        raise InputError(f"{path}, line {line}: {_BACKSLASHES}")
     try:
         study = Study.model_validate({"name": path.stem} | content)
     except ValidationError as error:
         keys, problem = explain(error)
-        line = _line_of(text, keys)
-        place = f"{path}{f', line {line}' if line else ''}{': ' if keys else ''}{'.'.join(keys)}"
-        raise InputError(f"{place}: {problem}") from None
+        raise InputError(f"{_place(path, text, keys)}: {problem}") from None
     study._path = path
     return study
 
 
-_BACKSLASHES = "Write a Windows path with forward slashes, or in single quotes: 'C:\\data\\contracts.csv'."
+def _place(path: Path, text: str, keys: list[str]) -> str:
+    """Where a mistake is, as in "study.toml, line 12: mortality.ages"."""
+    place = str(path)
+    if line := _line_of(text, keys):
+        place += f", line {line}"
+    if keys:
+        place += ": " + ".".join(keys)
+    return place
 
 
 def _syntax_cure(text: str, error: str) -> str:
@@ -56,11 +64,15 @@ def explain(error: ValidationError) -> tuple[list[str], str]:
     first = error.errors()[0]
     keys = [key for key in first["loc"] if isinstance(key, str) and key != "[key]"]
     context: dict[str, Any] = first.get("ctx", {})
-    if isinstance(cause := context.get("error"), ValueError):
-        return keys + (cause.key.split(".") if isinstance(cause, KeyProblem) else []), str(cause)
+    cause = context.get("error")
+    if isinstance(cause, KeyProblem):
+        return keys + cause.key.split("."), str(cause)
+    if isinstance(cause, ValueError):
+        return keys, str(cause)
     if first["type"] == "missing":
-        lacking = "two values are needed, as in [first, last]." if isinstance(first["loc"][-1], int) else None
-        return keys, lacking or "this key is required. Add it."
+        if isinstance(first["loc"][-1], int):  # a place in a pair
+            return keys, "two values are needed, as in [first, last]."
+        return keys, "this key is required. Add it."
     if first["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
         return keys, f'"{first["input"]}" is not known. {suggestion(str(first["input"]), choices)}'
@@ -70,19 +82,26 @@ def explain(error: ValidationError) -> tuple[list[str], str]:
 
 def _line_of(text: str, keys: list[str]) -> int | None:
     """The line that holds the longest part of a dotted key."""
-    best, depth = None, 0
+    best_line = None
+    most_shared = 0
     section: list[str] = []
     for number, line in enumerate(text.split("\n"), start=1):
         if heading := re.match(r"\s*\[+([\w. \"-]+)\]+\s*(#|$)", line):
-            path = section = [part.strip(' "') for part in heading[1].split(".")]
+            section = _key_parts(heading[1])
+            path = section
         elif assignment := re.match(r"\s*([\w. \"-]+)=", line):
-            path = section + [part.strip(' "') for part in assignment[1].split(".")]
+            path = section + _key_parts(assignment[1])
         else:
             continue
         shared = min(len(path), len(keys))
-        if path[:shared] == keys[:shared] and shared > depth:
-            best, depth = number, shared
-    return best
+        if path[:shared] == keys[:shared] and shared > most_shared:
+            best_line = number
+            most_shared = shared
+    return best_line
+
+
+def _key_parts(dotted: str) -> list[str]:
+    return [part.strip(' "') for part in dotted.split(".")]
 
 
 def study_files(folder: Path) -> list[Path]:

@@ -15,7 +15,7 @@ class Method(Section):
     """A choice of method, which its name alone may stand for."""
 
     APPLIES: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # for a key, the methods that read it
-    EXCLUSIVE: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    EXCLUSIVE: ClassVar[tuple[tuple[str, ...], ...]] = ()  # groups of keys of which only one may be given
 
     method: str
     candidates: tuple[Any, ...] = ()
@@ -24,31 +24,38 @@ class Method(Section):
 
     @property
     def compares(self) -> bool:
+        """Whether several methods are fitted and ranked."""
         return self.method == "auto" or bool(self.candidates)
 
     @property
     def label(self) -> str:
         """The method with the settings that are not its defaults, as in "whittaker (order 3)"."""
         settings = [
-            f"{self._key(name)} {_shown(getattr(self, name))}".removesuffix(" True") for name in self._changed()
+            f"{self._key(name)} {_shown(value)}".removesuffix(" True") for name, value in self._changed().items()
         ]
-        return self.method + f" ({', '.join(settings)})" * bool(settings)
+        if not settings:
+            return self.method
+        return f"{self.method} ({', '.join(settings)})"
 
     def needs(self) -> set[str]:
         """The keys of the tables that the method stands on."""
         raise NotImplementedError
 
     def usual_candidates(self) -> Collection[str]:
+        """The names of the methods that `auto` tries when the study lists none."""
         raise NotImplementedError
 
     def contenders(self, tables: Collection[str]) -> dict[str, Self]:
         """Every method to fit, by its label, the study's own first. A comparison includes the reference as it is."""
-        usual = [type(self).model_validate(name) for name in self.usual_candidates()] if self.compares else []
-        usual = [each for each in usual if each.needs() <= set(tables)]
-        others = (
-            [*self.candidates, *(each for each in usual if each.method == "reference")] if self.candidates else usual
-        )
-        return {each.label: each for each in (self, *others) if each.method != "auto"}
+        methods = [self, *self.candidates]
+        if self.compares:
+            usual = [type(self).model_validate(name) for name in self.usual_candidates()]
+            possible = [each for each in usual if each.needs() <= set(tables)]
+            if self.candidates:
+                methods += [each for each in possible if each.method == "reference"]
+            else:
+                methods += possible
+        return {each.label: each for each in methods if each.method != "auto"}
 
     def require(self, tables: Collection[str], key: str) -> None:
         """Refuse a method that stands on a table which its section does not give."""
@@ -56,13 +63,17 @@ class Method(Section):
             if lacking := each.needs() - set(tables):
                 raise KeyProblem(key, f"{each.label} needs a `{min(lacking)}`. Give one, or choose another method.")
 
-    def _changed(self) -> list[str]:
-        fields = type(self).model_fields.items()
-        return [
-            name for name, field in fields if name not in _OF_THE_COMPARISON and getattr(self, name) != field.default
-        ]
+    def _changed(self) -> dict[str, object]:
+        """The method's own settings that are not at their defaults, with their values."""
+        values = dict(self)
+        return {
+            name: values[name]
+            for name, field in type(self).model_fields.items()
+            if name not in _OF_THE_COMPARISON and values[name] != field.default
+        }
 
     def _key(self, name: str) -> str:
+        """A setting as the study file writes it: `lambda` for `penalty`."""
         return type(self).model_fields[name].alias or name
 
     @model_validator(mode="before")
@@ -74,10 +85,12 @@ class Method(Section):
     def _settings_apply(self) -> Self:
         changed = self._changed()
         for name in changed:
-            if self.method not in (methods := self.APPLIES.get(name, (self.method,))):
+            methods = self.APPLIES.get(name)
+            if methods is not None and self.method not in methods:
                 raise KeyProblem(self._key(name), f"{self.method} has no such setting. It is for {listing(methods)}.")
         for group in self.EXCLUSIVE:
-            if len(keys := [self._key(name) for name in group if name in changed]) > 1:
+            keys = [self._key(name) for name in group if name in changed]
+            if len(keys) > 1:
                 raise KeyProblem(keys[1], f"give only one of {' and '.join(keys)}.")
         if any(each.compares or each.holdout_years for each in self.candidates):
             raise KeyProblem("candidates", "a candidate is one method: it cannot be auto, or compare others.")
@@ -87,4 +100,8 @@ class Method(Section):
 def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_shown, value))}]"
-    return value.label if isinstance(value, Method) else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, Method):
+        return value.label
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return str(value)

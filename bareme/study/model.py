@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from datetime import date
-from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -105,6 +104,7 @@ class Study(Section):
 
     @property
     def observed(self) -> list[Observed]:
+        """The sections that have a window."""
         return [section for _, section in self if isinstance(section, Observed)]
 
     @property
@@ -116,6 +116,7 @@ class Study(Section):
         return self.aggregates if self.aggregates and self.aggregates.axis == "duration" else None
 
     def is_aggregated(self, section: str) -> bool:
+        """Whether a section, "mortality" or "lapse", takes its events from [aggregates] rather than from contracts."""
         return bool({"mortality": self.aggregated_deaths, "lapse": self.aggregated_lapses}.get(section))
 
     def section(self, kind: type[_Section]) -> _Section:
@@ -161,7 +162,8 @@ class Study(Section):
         """Refuse a quarter that can have no data."""
         for section in self.observed:
             section.window_at(quarter)
-        if quarter > (current := Quarter.of(date.today())):
+        current = Quarter.of(date.today())
+        if quarter > current:
             raise InputError(f"There is no data for {quarter}. Choose {current} or an earlier quarter.")
 
     def setting(self, path: str) -> Any:
@@ -182,7 +184,10 @@ class Study(Section):
         content = self.model_dump(by_alias=True, exclude_unset=True)
         for path, value in changes.items():
             *sections, key = path.split(".")
-            reduce(lambda table, section: table.setdefault(section, {}), sections, content)[key] = value
+            table = content
+            for section in sections:
+                table = table.setdefault(section, {})
+            table[key] = value
         changed = Study.model_validate(content)
         changed._path = self._path
         return changed
@@ -192,10 +197,10 @@ class Study(Section):
         """The identifier that leads from a claim to its contract, if the two extracts share one."""
         if not (self.contracts and self.claims):
             return None
-        return next(
-            (key for key in ("contract_id", "person_id") if key in self.contracts.given and key in self.claims.given),
-            None,
-        )
+        for key in ("contract_id", "person_id"):
+            if key in self.contracts.given and key in self.claims.given:
+                return key
+        return None
 
     @property
     def inherited(self) -> list[str]:
@@ -209,13 +214,19 @@ class Study(Section):
     @property
     def amount(self) -> str | None:
         """The field that weighs a contract when events are counted by amount, if the extract has a column for it."""
-        mapped = {key for part in self.contracts.parts for key in part.columns} if self.contracts else set()
-        fields: tuple[str, ...] = (
-            ("annuity", "points") if self.reserves.annuity and not self.reserves.death else ("sum_insured",)
-        )
-        if any(section and section.weights == "amount" for section in (self.mortality, self.lapse)):
-            fields += ("annuity", "points", "loan_amount")
+        if not self.contracts:
+            return None
+        annuities_alone = self.reserves.annuity and not self.reserves.death
+        fields = ["annuity", "points"] if annuities_alone else ["sum_insured"]
+        if self.weighs_by_amount:
+            fields += ["annuity", "points", "loan_amount"]
+        mapped = self.contracts.mapped
         return next((key for key in fields if key in mapped), None)
+
+    @property
+    def weighs_by_amount(self) -> bool:
+        """Whether the table of deaths, or that of lapses, weighs each contract by its amount."""
+        return any(section and section.weights == "amount" for section in (self.mortality, self.lapse))
 
     @property
     def annuity_reference(self) -> str:
@@ -244,13 +255,17 @@ class Study(Section):
 
     @property
     def claim_rules(self) -> DisabilityReserves:
-        """What says how claims stand: `[reserves.disability]`, or its defaults where the study has none."""
+        """The settings that tell whether a claim is in payment: `[reserves.disability]`, or else its defaults."""
         return self.reserves.disability or DisabilityReserves()
 
     @model_validator(mode="before")
     @classmethod
     def _reference_for_annuities(cls, given: Any) -> Any:
-        reserves, mortality = (given.get(key) if isinstance(given, dict) else None for key in ("reserves", "mortality"))
+        """A study that reserves annuities and no death cover has TGH05 and TGF05 as its default reference."""
+        if not isinstance(given, dict):
+            return given
+        reserves = given.get("reserves")
+        mortality = given.get("mortality")
         if not (isinstance(reserves, dict) and isinstance(mortality, dict)):
             return given
         if reserves.get("annuity") is not None and reserves.get("death") is None:

@@ -11,6 +11,7 @@ from bareme.study.files import LifeTableFile
 
 
 def _by_sex(given: Any) -> Any:
+    """Let one table stand for both sexes."""
     if not isinstance(given, dict) or "file" in given:
         return {"M": given, "F": given}
     if wrong := set(given) - {"M", "F", "U"}:
@@ -63,7 +64,10 @@ class Unisex(Section):
 
 
 def _switch(given: Any) -> Any:
-    return ({} if given else None) if isinstance(given, bool) else given
+    """Let `true` stand for a section with its defaults, and `false` for no section."""
+    if isinstance(given, bool):
+        return {} if given else None
+    return given
 
 
 class Mortality(Weighable):
@@ -82,6 +86,10 @@ class Mortality(Weighable):
     """The ages beyond those smoothed."""
     unisex: Annotated[Unisex | None, BeforeValidator(_switch)] = None
     """Also derive a unisex table. `true` will do."""
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        return self.ages
 
     @model_validator(mode="after")
     def _unisex_has_sexes(self) -> Self:

@@ -36,8 +36,9 @@ class Portability(Section):
     @model_validator(mode="after")
     def _has_a_market(self) -> Self:
         renegotiated = self.renegotiations * self.renegotiation_lapses
-        exits, entries = self.early_repayments + self.home_sales, self.first_purchases + self.later_purchases
-        if not (exits + renegotiated and entries + renegotiated):
+        exits = self.early_repayments + self.home_sales + renegotiated
+        entries = self.first_purchases + self.later_purchases + renegotiated
+        if exits == 0 or entries == 0:
             raise ValueError("the market has no early exit, or no new loan. Give its flows, as positive amounts.")
         if self.convergence_years > self.horizon_years:
             raise ValueError("the market must converge within the horizon. Raise horizon_years.")

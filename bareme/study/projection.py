@@ -53,14 +53,18 @@ class Model(Method):
 
     @property
     def parts(self) -> tuple["Model", ...]:
-        usual = (Model(method="brass"), Model(method="brass", on="second_reference")) if self.method == "blend" else ()
-        return self.of or usual
+        """The two models that a blend is made of. Any other model has none."""
+        if self.of:
+            return self.of
+        if self.method == "blend":
+            return (Model(method="brass"), Model(method="brass", on="second_reference"))
+        return ()
 
     def needs(self) -> set[str]:
         if self.method == "brass_two_references":
             return {"reference", "second_reference"}
-        own: set[str] = {self.on} if self.method in _ON_A_REFERENCE else set()
-        return own.union(*(part.needs() for part in self.parts))
+        tables: set[str] = {self.on} if self.method in _ON_A_REFERENCE else set()
+        return tables.union(*(part.needs() for part in self.parts))
 
     def usual_candidates(self) -> Collection[str]:
         return [name for name in get_args(ModelName) if name not in ("relative", "auto")]
@@ -68,6 +72,7 @@ class Model(Method):
     @model_validator(mode="before")
     @classmethod
     def _lee_carter_by_its_settings(cls, given: Any) -> Any:
+        """With no method, a setting of Lee and Carter's model means that model."""
         if isinstance(given, dict) and given.keys() & {"estimation", "smooth_beta"}:
             return {"method": "lee_carter"} | given
         return given
@@ -116,6 +121,7 @@ class Projection(Section):
 
     @property
     def closing(self) -> ProjectedClosure:
+        """`closure`, or its default."""
         follows_reference = self.model.method in ("relative", "reference")
         return self.closure or ProjectedClosure(high="reference" if follows_reference else "denuit_goderniaux")
 
@@ -129,7 +135,9 @@ class Projection(Section):
 
     @property
     def bounds(self) -> list[str]:
-        return [key for key in ("floor", "cap") if getattr(self, key)]
+        """Which of "floor" and "cap" the study gives."""
+        tables = {"floor": self.floor, "cap": self.cap}
+        return [key for key, table in tables.items() if table]
 
     @model_validator(mode="after")
     def _parts_are_single(self) -> Self:

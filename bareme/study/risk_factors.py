@@ -1,5 +1,6 @@
 """The sections that look for the risk factors of a decrement."""
 
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -28,7 +29,8 @@ class Derived(Section):
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        if (self.cap is not None) + bool(self.ramp) + bool(self.bands) > 1:
+        given = [self.cap is not None, bool(self.ramp), bool(self.bands)]
+        if given.count(True) > 1:
             raise ValueError("give only one of cap, ramp and bands.")
         if any(first >= second for first, second in pairwise(self.ramp or self.bands)):
             raise KeyProblem("ramp" if self.ramp else "bands", "give the values in rising order, as in [40, 60].")
@@ -62,18 +64,27 @@ class Cox(Section):
     @property
     def factors(self) -> list[str]:
         """What the model reads of each row."""
-        made = map(self.made, self.covariates)
-        return list(dict.fromkeys([*self.strata, *(factor for each in made for factor in (each.of, *each.where))]))
+        factors = list(self.strata)
+        for covariate in self.covariates:
+            made = self.made(covariate)
+            factors += [made.of, *made.where]
+        return list(dict.fromkeys(factors))  # each once, in order
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         listed = [*self.covariates, *self.strata]
         if twice := [factor for factor in listed if listed.count(factor) > 1]:
             raise KeyProblem("covariates", f"{twice[0]} is listed twice among the covariates and the strata.")
-        for key, known in (("derived", self.covariates), ("baseline", self.covariates), ("profiles", self.factors)):
-            for given in (given for given in getattr(self, key) if given not in known):
-                raise KeyProblem(f"{key}.{given}", f"the model does not use it. {suggestion(given, known)}")
+        _refuse_unused("derived", self.derived, self.covariates)
+        _refuse_unused("baseline", self.baseline, self.covariates)
+        _refuse_unused("profiles", self.profiles, self.factors)
         return self
+
+
+def _refuse_unused(key: str, names: Iterable[str], used: Sequence[str]) -> None:
+    for name in names:
+        if name not in used:
+            raise KeyProblem(f"{key}.{name}", f"the model does not use it. {suggestion(name, used)}")
 
 
 class Tree(Section):
@@ -108,5 +119,5 @@ class Explained(Observed):
 
     @property
     def groupings(self) -> tuple[str, ...]:
-        """The columns by which the section's own tables sort the rows."""
-        return (*self.segments, *(getattr(self, "compare", None) or ()))
+        """The columns by which the section's own tables sort the rows: its `segments` and its `compare`."""
+        raise NotImplementedError

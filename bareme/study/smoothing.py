@@ -43,6 +43,7 @@ class _Penalised(Method):
     @model_validator(mode="before")
     @classmethod
     def _whittaker_by_its_settings(cls, given: Any) -> Any:
+        """With no method, a setting of Whittaker's smoothing means that method."""
         if isinstance(given, dict) and given.keys() & {"lambda", "order", "criterion", "estimation"}:
             return {"method": "whittaker"} | given
         return given
@@ -105,9 +106,12 @@ class Smoothing(_Penalised):
 
     @property
     def parts(self) -> tuple["Smoothing", ...]:
+        """The methods that a blend, or credibility, is made of. Any other method has none."""
         if self.method == "blend":
             return self.of or (Smoothing(method="brass"), Smoothing(method="brass", on="second_reference"))
-        return (self.of or (Smoothing(method="smr", on=self.on),)) if self.method == "credibility" else ()
+        if self.method == "credibility":
+            return self.of or (Smoothing(method="smr", on=self.on),)
+        return ()
 
     def needs(self) -> set[str]:
         if self.method == "brass_two_references":
@@ -120,7 +124,8 @@ class Smoothing(_Penalised):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if self.of and len(self.of) != (count := 2 if self.method == "blend" else 1):
+        count = 2 if self.method == "blend" else 1
+        if self.of and len(self.of) != count:
             raise KeyProblem("of", f"{self.method} takes {'two methods' if count == 2 else 'one method'}.")
         if any(part.compares for part in self.of):
             raise KeyProblem("of", "a part is one method: it cannot be auto, or have candidates.")

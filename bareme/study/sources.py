@@ -31,6 +31,7 @@ class Elapsed(Section):
 
     @property
     def unit(self) -> str:
+        """The one key that is given: "age", "days", "months" or "years"."""
         return next(unit for unit, title in self if title)
 
     @property
@@ -104,17 +105,19 @@ class Source(Mapped):
     @property
     def parts(self) -> list[SourceFile]:
         """Each entry for a file, completed with what the source says for all."""
-        shared = {key: getattr(self, key) for key in Mapped.model_fields}
+        shared = {key: value for key, value in self if key in Mapped.model_fields}
         parts = [SourceFile.model_construct(**shared)] if self.file else []
         for entry in self.files:
-            own = {key: getattr(entry, key) for key in entry.model_fields_set}
-            merged = {key: shared[key] | own.get(key, {}) for key in ("columns", "values", "defaults", "per")}
-            parts.append(SourceFile.model_construct(**shared | own | merged))
+            written = {key: value for key, value in entry if key in entry.model_fields_set}
+            settings = shared | written
+            for key in ("columns", "values", "defaults", "per"):  # these add to the source's, field by field
+                settings[key] = shared[key] | written.get(key, {})
+            parts.append(SourceFile.model_construct(**settings))
         return parts
 
     @property
     def gives_ages(self) -> bool:
-        """In place of birth dates."""
+        """Whether some file gives ages in place of birth dates."""
         return any(isinstance(part.columns.get("birth_date"), Elapsed) for part in self.parts)
 
     @property
@@ -124,7 +127,7 @@ class Source(Mapped):
 
     @property
     def has_several_files(self) -> bool:
-        """Or may have, by a wildcard."""
+        """Whether it names several files, or a pattern that may match several."""
         paths = [file for part in self.parts for file in part.file]
         return len(paths) > 1 or self.has_snapshots or any(mark in paths[0] for mark in "*?")
 
@@ -182,15 +185,21 @@ class Source(Mapped):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
+        self.check_mapping()
+        return self
+
+    def check_mapping(self) -> None:
+        """Refuse files, columns, codes and defaults that are missing or that do not fit their fields."""
         if not self.parts or not all(part.file for part in self.parts):
             raise KeyProblem("file", 'this key is required. Add file = "the path of the extract".')
         self._check_names()
         for key in self.REQUIRED:
             self.require("", "every file", key)
-        for part in (life for entry in self.parts for life in self.lives(entry)):
-            self._check_codes(part)
-            self._check_defaults(part)
-            self._check_units(part)
+        for part in self.parts:
+            for life in self.lives(part):
+                self._check_codes(life)
+                self._check_defaults(life)
+                self._check_units(life)
         for key in self.exclude:
             if key not in self.given:
                 raise KeyProblem(f"exclude.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
@@ -198,7 +207,6 @@ class Source(Mapped):
                 raise KeyProblem(f"exclude.{key}", "rows are excluded on a code or a number, not on this field.")
         if self.repair_from_social_security and "social_security_number" not in self.given:
             raise KeyProblem("repair_from_social_security", "map social_security_number first.")
-        return self
 
     def meant_field(self, key: str) -> str | None:
         """The unused field that a carried column's name may be a slip for."""
@@ -230,8 +238,9 @@ class Source(Mapped):
                 if field.codes and code not in field.codes:
                     raise KeyProblem(f"values.{key}.{code}", f"there is no such code. {suggestion(code, field.codes)}")
                 for text in texts:
-                    if (other := meaning.setdefault(folded(text), code)) != code:
-                        raise KeyProblem(f"values.{key}.{code}", f'"{text}" already means {other}. Keep one.')
+                    first_code = meaning.setdefault(folded(text), code)
+                    if first_code != code:
+                        raise KeyProblem(f"values.{key}.{code}", f'"{text}" already means {first_code}. Keep one.')
 
     def _check_units(self, part: SourceFile) -> None:
         for key in part.per:
@@ -250,7 +259,8 @@ class Source(Mapped):
 
     def _check_defaults(self, part: SourceFile) -> None:
         for key, value in part.defaults.items():
-            field, place = self.field(key), f"defaults.{key}"
+            field = self.field(key)
+            place = f"defaults.{key}"
             if field.kind in ("identifier", "social_security_number"):
                 raise KeyProblem(place, "an identifier has no default: it would make one person of many.")
             if field.kind == "number" and (not isinstance(value, int | float) or value < 0):
@@ -289,20 +299,23 @@ class Contracts(Source):
     """For rows that hold two lives."""
 
     def lives(self, part: SourceFile) -> list[SourceFile]:
-        if not (own := self.second_life):
+        second = self.second_life
+        if not second:
             return [part]
-        not_shared = {*_PERSONAL, *own.columns, *own.defaults}
+        not_shared = {*_PERSONAL, *second.columns, *second.defaults}
         columns = {key: column for key, column in part.columns.items() if key not in not_shared}
         defaults = {key: value for key, value in part.defaults.items() if key not in _PERSONAL}
-        return [part, part.model_copy(update={"columns": columns | own.columns, "defaults": defaults | own.defaults})]
+        changes = {"columns": columns | second.columns, "defaults": defaults | second.defaults}
+        return [part, part.model_copy(update=changes)]
 
     @model_validator(mode="after")
     def _second_life_is_like_the_first(self) -> Self:
-        if not (own := self.second_life):
+        second = self.second_life
+        if not second:
             return self
-        if "birth_date" not in own.columns:
+        if "birth_date" not in second.columns:
             raise KeyProblem("second_life.columns", 'a life needs its birth. Add birth_date = "the column\'s name".')
-        for key in (*own.columns, *own.defaults):
+        for key in (*second.columns, *second.defaults):
             if key not in self.given:
                 raise KeyProblem("second_life", f"the first life has no {key}. {suggestion(key, self.given)}")
         return self
@@ -335,9 +348,10 @@ class Claims(Source):
 
     @property
     def named_values(self) -> list[tuple[str, str, tuple[str, ...]]]:
-        return super().named_values + [("maternity_causes", "cause", self.maternity_causes)] * bool(
-            self.maternity_causes
-        )
+        named = super().named_values
+        if self.maternity_causes:
+            named.append(("maternity_causes", "cause", self.maternity_causes))
+        return named
 
     @model_validator(mode="after")
     def _identified(self) -> Self:

@@ -33,9 +33,16 @@ class Shock(Section):
         return _PRESETS[given] if isinstance(given, str) else given
 
     @property
+    def changes(self) -> dict[str, float]:
+        """What it changes, among "mortality", "recovery" and "rate", and by how much."""
+        sizes = {"mortality": self.mortality, "recovery": self.recovery, "rate": self.rate}
+        return {key: size for key, size in sizes.items() if size}
+
+    @property
     def label(self) -> str:
+        """Its name, or else what it changes: "mortality +15%, rate −1 pt"."""
         words = {"mortality": "mortality {:+g}%", "recovery": "recovery {:+g}%", "rate": "rate {:+g} pt"}
-        changes = [text.format(100 * value) for key, text in words.items() if (value := getattr(self, key))]
+        changes = [words[key].format(100 * size) for key, size in self.changes.items()]
         return self.name or ", ".join(changes).replace("-", "−")
 
 
@@ -50,7 +57,7 @@ class Sensitivities(Section):
     def scenarios(self, *tables: str) -> list[Shock]:
         """Each shock to the rate or to one of these kinds of table."""
         every = [*(Shock(rate=shift) for shift in self.rates), *self.shocks]
-        return [each for each in every if any(getattr(each, key) for key in (*tables, "rate"))]
+        return [shock for shock in every if any(key in shock.changes for key in (*tables, "rate"))]
 
 
 class EstimationRisk(Section):

@@ -11,14 +11,14 @@ _SOURCES = {"contracts", "claims", "aggregates", "name", "description"}
 
 
 def unused_fields(study: Study, source: Source) -> set[str]:
-    """Those that no section of the study needs, and that none names as a segment, a factor or a total."""
+    """The mapped fields that no section needs, and that none names as a segment, a factor or a total."""
     if not isinstance(source, Contracts | Claims):
         return set()
     reserves = study.reserves
-    weighted = any(section and section.weights == "amount" for section in (study.mortality, study.lapse))
+    weighted = study.weighs_by_amount
     late = study.late_claims or study.late_deaths
+    # On each line, the sections that use some fields, and those fields.
     used_if: list[tuple[object, tuple[str, ...]]] = [
-        (False, tuple(source.carried)),
         (reserves.death, _DEATH_COVER),
         (reserves.death or late or weighted or study.control_totals, ("sum_insured",)),
         (reserves.death or reserves.disability, ("settlement_date",)),
@@ -28,7 +28,11 @@ def unused_fields(study: Study, source: Source) -> set[str]:
         (study.claims or study.borrower, ("waiting_days",)),
         (reserves.disability, ("death_benefit",)),
     ]
-    unused = {key for is_used, keys in used_if if not is_used for key in keys}
+    unused = set(source.carried)
+    for is_used, keys in used_if:
+        if not is_used:
+            unused.update(keys)
+    # A field is also used if any setting names it. An unusual name may be escaped in JSON, so it counts as named.
     settings = study.model_dump_json(exclude=_SOURCES, exclude_defaults=True)
     named = {key for key in unused if re.search(rf'(?<!\w){re.escape(key)}"', settings) or not key.isidentifier()}
     return unused.intersection(source.mapped) - named - set(source.exclude)

@@ -23,6 +23,7 @@ _FRENCH_NUMBERS = str.maketrans({",": "\u00a0", ".": ",", "%": "\u00a0%"})
 
 @contextmanager
 def speaking(language: str) -> Iterator[None]:
+    """Within it, `word`, `figure` and `tr` write in this language."""
     token = _LANGUAGE.set(language)
     try:
         yield
@@ -36,7 +37,7 @@ def language() -> str:
 
 @cache
 def french() -> dict[str, str]:
-    """With the no-break spaces that French punctuation takes."""
+    """The French of each English text, with the no-break spaces that French punctuation takes."""
     texts: dict[str, str] = {}
     for file in sorted(resources.files(__name__).joinpath("fr").iterdir(), key=lambda file: file.name):
         texts |= tomllib.loads(file.read_text("utf-8"))
@@ -61,10 +62,13 @@ def figure(value: object, form: str = "") -> str:
         return format(value, form)
     match value:
         case Counted():
-            noun = word(value.noun + "s" * bool(value.number > 1))
+            noun = word(f"{value.noun}s" if value.number > 1 else value.noun)  # in French, 0 takes the singular
             return f"{figure(value.number, ',')} {noun}"
         case Listing():
-            return ", ".join(map(figure, value.items)) + tr(" and {more:,} more", more=value.more) * bool(value.more)
+            text = ", ".join(map(figure, value.items))
+            if value.more:
+                text += tr(" and {more:,} more", more=value.more)
+            return text
         case Window():
             without = f", hors {', '.join(map(str, value.gaps))}" if value.gaps else ""
             return f"{figure(value.start)} au {figure(value.end)}{without}"
