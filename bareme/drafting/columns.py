@@ -7,20 +7,21 @@ from functools import cached_property
 
 import pandas as pd
 
-from bareme.core.sql import Database, compose, joined
+from bareme.core.sql import Database, Sql, compose, joined
 from bareme.core.text import folded
 from bareme.data.reading.bare_numbers import respelling
 from bareme.data.reading.date_forms import Readings, readings
 from bareme.data.reading.dates import without_time
 from bareme.data.reading.distinct import Value
-from bareme.data.reading.layout import header_key
 from bareme.data.reading.none import is_none
 from bareme.data.reading.text_table import TextTable, cell
+from bareme.drafting.vocabulary import name_key
 from bareme.study.files import Reading
 
 _SAMPLE = 5000
 NEARLY_ALL = 0.95
-YES, NO = ("1", "true", "t", "yes", "y", "vrai", "oui", "o"), ("0", "false", "f", "no", "n", "faux", "non")
+YES = ("1", "true", "t", "yes", "y", "vrai", "oui", "o")
+NO = ("0", "false", "f", "no", "n", "faux", "non")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +34,20 @@ class Column:
     options: Reading
 
     def is_named(self, pattern: str) -> bool:
-        return bool(re.fullmatch(pattern, header_key(re.sub(r"[(\[].*[)\]]", "", self.name))))
+        return bool(re.fullmatch(pattern, name_key(self.name)))
 
     @cached_property
     def numbers(self) -> pd.Series:
-        """Empty throughout, unless nearly all its values are numbers."""
+        """Its values as numbers. They are all missing unless nearly all can be read so."""
         numbers = pd.to_numeric(self.texts.str.replace(",", ".").str.replace(r"\s", "", regex=True), errors="coerce")
         return numbers.astype(float).where(self._nearly_all(numbers))
 
     @cached_property
     def years(self) -> pd.Series:
-        """The same for dates, each in years, which is enough to tell their order. Counts of days are not among them."""
+        """Its values as dates, in years: about 2020.5 for 1 July 2020. That is enough to tell their order.
+
+        They are all missing unless nearly all can be read so. A count of days, such as 44013, is not taken for a date.
+        """
         dates = self.texts.map(self._readings).dropna().map(_in_years).reindex(self.texts.index)
         written = self.texts.map(lambda text: text in self._readings and not self._readings[text].none).sum()
         return dates.astype(float).where(pd.Series(dates.count() >= NEARLY_ALL * written, dates.index))
@@ -74,7 +78,7 @@ class Column:
         return bool((self.years if self.has_dates else self.texts).notna().mean() >= NEARLY_ALL)
 
     def comes_before(self, other: "Column") -> bool:
-        """Or on the same day, on nearly all the rows that have both dates."""
+        """Whether its date is on or before the other's, on nearly all the rows that have both."""
         gaps = (other.years - self.years).dropna()
         return bool(gaps.empty or (gaps >= 0).mean() >= NEARLY_ALL)
 
@@ -93,17 +97,18 @@ def sampled_columns(db: Database, table: TextTable) -> list[Column]:
     places = [place for place, title in enumerate(table.header) if title and table.header.count(title) == 1]
     if not places:
         return []
-    texts = (
-        compose("if({none}, null, {text}) as {c}", none=is_none(cell(p)), text=without_time(cell(p)), c=cell(p))
-        for p in places
-    )
-    rows = db.frame(
-        "select {texts} from (from text_rows order by hash(line) limit $most)", texts=joined(texts), most=_SAMPLE
-    )
-    titles = (table.header[place] for place in places)
-    return [
-        Column(title, title, rows[key].astype("str"), table.options) for title, key in zip(titles, rows, strict=True)
-    ]
+    texts = joined(_text_or_null(place) for place in places)
+    rows = db.frame("select {texts} from (from text_rows order by hash(line) limit $most)", texts=texts, most=_SAMPLE)
+    columns = []
+    for place, key in zip(places, rows, strict=True):
+        title = table.header[place]
+        columns.append(Column(title, title, rows[key].astype("str"), table.options))
+    return columns
+
+
+def _text_or_null(place: int) -> Sql:
+    column = cell(place)
+    return compose("if({none}, null, {text}) as {c}", none=is_none(column), text=without_time(column), c=column)
 
 
 def _in_years(reading: Readings) -> float | None:

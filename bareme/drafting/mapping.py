@@ -32,18 +32,24 @@ class Mapping:
     def titles(self) -> dict[str, str]:
         return {key: column if isinstance(column, str) else column.column for key, column in self.columns.items()}
 
+    def reason_code(self, value: str, kind: str) -> str | None:
+        """The code that a value of the end reason seems to mean."""
+        return self.flag.get(code_key(value)) or guess_reason(value, kind)
+
 
 class Mapper:
     """Each step takes some of the columns that are still free."""
 
     def __init__(self, kind: str, columns: list[Column]) -> None:
-        self.kind, self.columns = kind, columns
+        self.kind = kind
+        self.columns = columns
         self.source = SOURCES[kind]
         self.start = self.source.START
         self.mapping = Mapping()
         self.taken: dict[str, Column] = {}
 
     def mapped(self) -> Mapping:
+        """Run the steps, from the surest to the most doubtful."""
         self._by_names()
         self._sex_and_identifier()
         self._flag()
@@ -62,7 +68,7 @@ class Mapper:
         return [column for column in self._free if column.is_named(pattern)]
 
     def _take(self, key: str, candidates: Iterable[Column], guess: str = "", unit: str = "") -> None:
-        """The first of the candidates, unless the field has its column already."""
+        """Give the field the first of the candidates, unless it has its column already."""
         column = next(iter(candidates), None)
         if column is None or key in self.taken:
             return
@@ -81,7 +87,8 @@ class Mapper:
     def _fits(self, key: str, column: Column) -> bool:
         """A name may mislead: "term" may hold a number of years, and "client" one of three kinds."""
         if self.source.FIELDS[key].kind == "date":
-            return not (column.has_numbers and column.numbers.abs().max() < _LONGEST_DAYS) and not column.is_flag
+            has_small_numbers = column.has_numbers and column.numbers.abs().max() < _LONGEST_DAYS
+            return not has_small_numbers and not column.is_flag
         if self.source.FIELDS[key].kind == "identifier" and column.has_dates and not column.has_numbers:
             return False
         if key == "person_id":
@@ -91,7 +98,8 @@ class Mapper:
     def _sex_and_identifier(self) -> None:
         def holds_sexes(column: Column) -> bool:
             codes = set(map(code_key, column.texts.dropna().unique()))
-            men, women = (codes.intersection(SEXES[sex]) for sex in "MF")
+            men = codes.intersection(SEXES["M"])
+            women = codes.intersection(SEXES["F"])
             return not column.has_numbers and bool(men and women) and codes <= {*men, *women, *SEXES["U"]}
 
         def identifies(column: Column) -> bool:
@@ -131,38 +139,52 @@ class Mapper:
         if not self._named(vocabulary.ENTRY_AGE):
             self._take("birth_date", filter(long_before_the_others, full), "it comes long before every other date")
         later = [column for column in dates if column is not self.taken.get("birth_date")]
-        firsts = (c for c in full if c in later and c in self._free and all(map(c.comes_before, later)))
-        self._take(self.start, firsts, "the first date after the birth")
+
+        def comes_first(column: Column) -> bool:
+            return column in later and column in self._free and all(column.comes_before(other) for other in later)
+
+        self._take(self.start, filter(comes_first, full), "the first date after the birth")
         if self.kind == "contracts":
             years = (column for column in self._named(vocabulary.ENTRY_YEAR) if column.has_bare_years)
             self._take(self.start, years, "a year alone, whose middle is taken")
 
     def _ends(self) -> None:
-        start, reason, term = (self.taken.get(key) for key in (self.start, "end_reason", "term_date"))
+        start = self.taken.get(self.start)
         if not start:
             return
         later = self._later_dates(start)
+        reason = self.taken.get("end_reason")
         if reason:
-            codes = reason.texts.dropna().map(
-                lambda text: self.mapping.flag.get(code_key(text)) or guess_reason(text, self.kind)
-            )
-            has_ended = codes.ne("open").reindex(reason.texts.index, fill_value=False)
+            self._end_with_reason(reason, later)
 
-            def goes_with_the_reason(column: Column) -> bool:
-                return not has_ended.all() and bool((column.years.notna() == has_ended).mean() >= NEARLY_ALL)
+        def comes_last(column: Column) -> bool:
+            return column.is_full and all(other.comes_before(column) for other in later)
 
-            if term and "end_date" not in self.taken and goes_with_the_reason(term):
-                del self.taken["term_date"], self.mapping.columns["term_date"]
-                later.insert(0, term)
-            self._take("end_date", filter(goes_with_the_reason, later), "it is given on the rows that have ended")
-        lasts = (c for c in later if c.is_full and all(other.comes_before(c) for other in later))
-        self._take("end_date", lasts, "the last date of each row")
+        def may_hold_deaths(column: Column) -> bool:
+            return column in self._free and not column.is_full and column.is_named(vocabulary.DEATH_HINT)
+
+        self._take("end_date", filter(comes_last, later), "the last date of each row")
         if self.kind == "contracts" and not reason:
-            deaths = (c for c in later if c in self._free and not c.is_full and c.is_named(vocabulary.DEATH_HINT))
-            self._take("death_date", deaths, "by its name, and since only some rows have it")
+            self._take("death_date", filter(may_hold_deaths, later), "by its name, and since only some rows have it")
+
+    def _end_with_reason(self, reason: Column, later: list[Column]) -> None:
+        """Take as the end a date that is given on just the rows that have ended, even if it is named like a term."""
+        codes = reason.texts.dropna().map(lambda text: self.mapping.reason_code(text, self.kind))
+        has_ended = codes.ne("open").reindex(reason.texts.index, fill_value=False)
+
+        def goes_with_the_reason(column: Column) -> bool:
+            return not has_ended.all() and bool((column.years.notna() == has_ended).mean() >= NEARLY_ALL)
+
+        candidates = later
+        term = self.taken.get("term_date")
+        if term and "end_date" not in self.taken and goes_with_the_reason(term):
+            del self.taken["term_date"]
+            del self.mapping.columns["term_date"]
+            candidates = [term]
+        self._take("end_date", filter(goes_with_the_reason, candidates), "it is given on the rows that have ended")
 
     def _later_dates(self, start: Column) -> list[Column]:
-        dates = (c for c in self._free if c.has_dates and not c.is_named(vocabulary.BOOKKEEPING))
+        dates = (column for column in self._free if column.has_dates and not column.is_named(vocabulary.BOOKKEEPING))
         return [column for column in dates if start.comes_before(column) and column.years.nunique() > 1]
 
     def _other_exits(self) -> None:
@@ -175,7 +197,8 @@ class Mapper:
 
     def _ages(self) -> None:
         def ages(pattern: str) -> list[Column]:
-            return [c for c in self._named(pattern) if c.has_numbers and c.numbers.quantile(0.99) <= _OLDEST]
+            numeric = [column for column in self._named(pattern) if column.has_numbers]
+            return [column for column in numeric if column.numbers.quantile(0.99) <= _OLDEST]
 
         self._take("birth_date", ages(vocabulary.ENTRY_AGE), "taken as the age at the start, and not today's", "age")
         entry = self.taken.get("birth_date")
@@ -183,12 +206,12 @@ class Mapper:
             return
         if self.kind == "contracts":
             self._take("death_date", ages(vocabulary.DEATH_AGE), unit="age")
-        # Some files repeat the entry age for those who have not died.
-        exits = (
-            c for c in ages(vocabulary.EXIT_AGE) if not entry.has_numbers or (c.numbers > entry.numbers).mean() > 0.5
-        )
-        if not self._named(vocabulary.DURATION):
-            self._take("end_date", exits, unit="age")
+        if self._named(vocabulary.DURATION):
+            return
+        exits = ages(vocabulary.EXIT_AGE)
+        if entry.has_numbers:  # some files repeat the entry age for those who have not died
+            exits = [column for column in exits if (column.numbers > entry.numbers).mean() > 0.5]
+        self._take("end_date", exits, unit="age")
 
     def _durations(self) -> None:
         def take(key: str, pattern: str) -> None:
@@ -209,8 +232,9 @@ class Mapper:
             self.mapping.guesses[self.start] = "the file has no date, so this one is made up: give the real one"
 
     def _nominal_start(self) -> date:
-        """One from which every row ends before this year."""
-        end, column = self.mapping.columns["end_date"], self.taken["end_date"]
+        """A made-up start date, early enough for every row to end before this year."""
+        end = self.mapping.columns["end_date"]
+        column = self.taken["end_date"]
         unit = end.unit if isinstance(end, Elapsed) else "years"
         spans = column.numbers - self.taken["birth_date"].numbers if unit == "age" else column.numbers
         years = spans.max() / {"days": 365, "months": 12}.get(unit, 1)
@@ -218,8 +242,13 @@ class Mapper:
 
 
 def _unit(column: Column) -> str:
+    """The unit of a column of durations: the one in its name, or else the one that its largest value suggests."""
     for unit, pattern in vocabulary.UNITS.items():
         if re.search(pattern, folded(column.name)):
             return unit
     longest = column.numbers.max()
-    return "days" if longest > 480 else "months" if longest > 60 else "years"
+    if longest > 480:
+        return "days"
+    if longest > 60:
+        return "months"
+    return "years"

@@ -1,4 +1,4 @@
-"""The window and the quarter that an extract can bear. They read the table `extract`."""
+"""The window and the quarter to propose for an extract, from its dates in the table `extract`."""
 
 from datetime import date, timedelta
 
@@ -11,7 +11,7 @@ DEATH = Sql("coalesce(death_date, if(end_reason = 'death', end_date, null))")
 LAPSE = Sql("if(end_reason = 'lapse', end_date, null)")
 CLAIM_END = Sql("if(end_reason is distinct from 'open', end_date, null)")
 
-_EXIT = "least(end_date, death_date)"
+_EXIT = Sql("least(end_date, death_date)")
 _FEW = 10
 _SLACK = timedelta(days=31)  # a small portfolio may show nothing in the last weeks of a quarter
 
@@ -19,17 +19,20 @@ _SLACK = timedelta(days=31)  # a small portfolio may show nothing in the last we
 def usual_years(db: Database, event: Sql, in_force: "pd.Series[float] | None" = None) -> Window | None:
     """The years around the busiest that have the usual level of events: their count, or their share of the `in_force`.
 
-    Fewer, at either end, were not extracted or are not yet reported.
+    Years at either end that have under half of that level were not fully extracted, or are not yet fully reported.
     """
     counts = _by_year(db, event)
     if counts.empty:
         return None
     levels = counts if in_force is None else counts / in_force.reindex(counts.index).clip(lower=1)
-    usual = levels.index[levels >= levels[counts >= counts.max() / 10].median() / 2]
+    usual_level = levels[counts >= counts.max() / 10].median()
+    usual = levels.index[levels >= usual_level / 2]
     if counts.median() >= _FEW:  # a gap is then no matter of chance
         busiest = int(counts.sort_values().index[-1])
         gaps = set(range(busiest - 200, busiest + 200)) - set(usual)
-        usual = usual[(usual > max(g for g in gaps if g < busiest)) & (usual < min(g for g in gaps if g > busiest))]
+        gap_before = max(year for year in gaps if year < busiest)
+        gap_after = min(year for year in gaps if year > busiest)
+        usual = usual[(usual > gap_before) & (usual < gap_after)]
     return Window(date(int(usual.min()), 1, 1), date(int(usual.max()), 12, 31))
 
 
@@ -41,14 +44,16 @@ def _by_year(db: Database, day: Sql) -> "pd.Series[float]":
 def _in_force(db: Database) -> "pd.Series[float]":
     """About how many contracts are in force in the middle of each year."""
     years = range(1700, date.today().year + 1)
-    entries, exits = (_by_year(db, Sql(day)).reindex(years, fill_value=0) for day in ("start_date", _EXIT))
+    entries = _by_year(db, Sql("start_date")).reindex(years, fill_value=0)
+    exits = _by_year(db, _EXIT).reindex(years, fill_value=0)
     return (entries - exits).cumsum() - (entries - exits) / 2
 
 
 def contract_window(db: Database, event: Sql) -> Window | None:
-    """Where every row has an end, the file is a cohort that was followed up, and its thin years are sound too.
+    """The window to propose for deaths or for lapses: as a rule, the `usual_years`.
 
-    It can be used for as long as some who did not die were followed.
+    Where every row has an end, the file is a cohort that was followed up, and its thin years are sound too. The window
+    then lasts for as long as some who did not die were followed.
     """
     unfinished, first_exit, last_survivor, last_event = db.rows(
         """select count(*) filter (coalesce(end_date, death_date) is null), min(least(end_date, death_date)),
@@ -66,7 +71,7 @@ def contract_window(db: Database, event: Sql) -> Window | None:
 
 
 def last_quarter(db: Database, start: str, window_end: date | None) -> Quarter:
-    """The last that is over, that the window reaches, and that the extract covers to its end."""
+    """The last quarter that is over, that the window reaches, and that the extract covers to its end."""
     latest, has_open_rows = db.rows(
         """select max(list_max(list_filter([{start}, end_date], lambda day: day <= $today))), bool_or(end_date is null)
         from extract""",

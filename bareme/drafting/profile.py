@@ -12,7 +12,7 @@ from bareme.core.paths import InputFile
 from bareme.core.sql import Database, Sql, joined
 from bareme.core.text import folded
 from bareme.data.cleaning.signs import share_following_exit
-from bareme.data.reading.codes import MOST_CODES, code_key
+from bareme.data.reading.codes import MOST_CODES
 from bareme.data.reading.layout import header_key
 from bareme.data.reading.none import is_none
 from bareme.data.reading.source import read_source
@@ -22,7 +22,7 @@ from bareme.drafting.aggregates import aggregate_mapping
 from bareme.drafting.columns import Column, sampled_columns
 from bareme.drafting.mapping import SOURCES, Mapper, Mapping
 from bareme.drafting.two_lives import two_lives
-from bareme.drafting.vocabulary import AGGREGATES, MATERNITY, PERSONAL, guess_reason, recognise
+from bareme.drafting.vocabulary import AGGREGATES, MATERNITY, PERSONAL, recognise
 from bareme.experience.lateness.triangle_files import dated_periods, delay_columns
 from bareme.study.files import Reading
 from bareme.study.sources import SecondLife, SourceFile
@@ -49,15 +49,20 @@ class Profile:
     def titles(self) -> dict[str, str]:
         return self.mapping.titles
 
+    @property
+    def lives(self) -> list[Mapping]:
+        """The mapping of each life on a row: one, or two."""
+        return [self.mapping, self.second_life] if self.second_life else [self.mapping]
+
     def reasons(self) -> dict[str | None, list[str]]:
         """The file's end reasons under the code that each seems to mean, or None."""
-        lives = [life for life in (self.mapping, self.second_life) if life]
-        values = (value for life in lives for value in self.codes.get(life.titles.get("end_reason", ""), {}))
+        values: list[str] = []
+        for life in self.lives:
+            values += self.codes.get(life.titles.get("end_reason", ""), {})
         guessed: dict[str | None, list[str]] = {}
         for value in dict.fromkeys(values):
-            guessed.setdefault(self.mapping.flag.get(code_key(value)) or guess_reason(value, self.kind), []).append(
-                value
-            )
+            code = self.mapping.reason_code(value, self.kind)
+            guessed.setdefault(code, []).append(value)
         return guessed
 
     def maternity_causes(self) -> list[str]:
@@ -65,6 +70,7 @@ class Profile:
 
 
 def profile_file(path: Path, reading: Reading) -> Profile:
+    """Guess what kind of file this is, which column holds which field, and which years it covers."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     db = Database()
@@ -87,13 +93,14 @@ def profile_file(path: Path, reading: Reading) -> Profile:
 
 
 def _header_score(cells: list[str]) -> float:
-    """The names that are known. Any line of words alone is better than a line of values."""
+    """How much a line looks like the header: a point for each known name, and half a point if it has only words."""
     keys = list(map(header_key, cells))
     of_aggregates = sum(any(re.fullmatch(pattern, key) for key in keys) for pattern in AGGREGATES.values())
     known = max(of_aggregates, *(len(recognise(cells, kind)) for kind in SOURCES))
     delays = len(delay_columns(cells)[1])
     all_words = sum(map(bool, keys)) > 2 and not any(key[:1].isdigit() for key in keys)
-    return max(known + 0.5 * all_words, delays if delays > 2 else 0)
+    score = known + 0.5 if all_words else known
+    return max(score, delays) if delays > 2 else score
 
 
 def _mapped(path: Path, rows: int, columns: list[Column]) -> Profile:
@@ -113,7 +120,8 @@ def _mapped(path: Path, rows: int, columns: list[Column]) -> Profile:
 
 
 def _list_codes(db: Database, table: TextTable, profile: Profile) -> None:
-    lives = [life.titles for life in (profile.mapping, profile.second_life) if life]
+    """Fill in the profile's `unused` columns and its `codes`."""
+    lives = [life.titles for life in profile.lives]
     taken = {title for titles in lives for title in titles.values()}
     profile.unused = [title for title in dict.fromkeys(table.header) if title and title not in taken]
     coded = [titles[key] for titles in lives for key in _CODED if key in titles]
@@ -131,7 +139,9 @@ def _triangle(db: Database, path: Path, table: TextTable) -> Profile:
     counts = joined(Sql(f"try_cast(replace({cell(place)}, ',', '.') as double)") for place in delays)
     rows = db.rows("select {label}, [{counts}] from text_rows order by line", label=cell(origins), counts=counts)
     dated = dated_periods([label or "" for label, _ in rows])
-    if not dated and all(first and first >= 1000 and first == rows[0][1][0] for _, (first, *_) in rows):
+    firsts = [row[0] for _, row in rows]
+    starts_from_a_radix = all(first and first >= 1000 and first == firsts[0] for first in firsts)
+    if not dated and starts_from_a_radix:
         raise InputError(
             f"{path} looks like a table of continuance. Draft the study from the claims, then name this file under "
             "[continuance.reference]."
@@ -158,7 +168,8 @@ def _look_at_dates(db: Database, profile: Profile, reading: Reading) -> None:
     """Read the file as a run would, to propose a window and to see through a misleading column."""
     reasons = {code: tuple(values) for code, values in profile.reasons().items() if code}
     reasons["other"] = (*reasons.get("other", ()), *profile.reasons().get(None, ()))
-    mapping, second = profile.mapping, profile.second_life
+    mapping = profile.mapping
+    second = profile.second_life
     part = SourceFile.model_construct(
         **dict(reading), columns=mapping.columns, defaults=mapping.defaults, values={"end_reason": reasons}
     )
@@ -179,6 +190,7 @@ def _look_at_dates(db: Database, profile: Profile, reading: Reading) -> None:
 
 
 def _look_at_payments(db: Database, profile: Profile) -> None:
+    """See whether a claim has several rows. If not, unmap a first_paid_date that seems to be the last period's."""
     if "first_paid_date" not in profile.titles:
         return
     profile.periods = bool(
@@ -188,7 +200,9 @@ def _look_at_payments(db: Database, profile: Profile) -> None:
                 from extract where coalesce(claim_id, person_id, contract_id) is not null)"""
         )
     )
-    if not profile.periods and (share := share_following_exit(db, Sql("extract"))):
+    if profile.periods:
+        return
+    if share := share_following_exit(db, Sql("extract")):
         title = profile.titles["first_paid_date"]
         del profile.mapping.columns["first_paid_date"]
         profile.unused.append(title)

@@ -39,7 +39,10 @@ _CLAIMS = """# ages = [20, 60]
 
 
 def proposed_sections(by_kind: Profiles) -> list[str]:
-    contracts, claims, aggregates = (by_kind.get(kind, []) for kind in ("contracts", "claims", "aggregates"))
+    """The lines of the study file that say what to study. What needs the user's own inputs is commented out."""
+    contracts = by_kind.get("contracts", [])
+    claims = by_kind.get("claims", [])
+    aggregates = by_kind.get("aggregates", [])
     lines = []
     has_deaths = _has_events(contracts, "mortality") and _all_map(contracts, "birth_date")
     has_nothing_else = not (claims or aggregates or _has_events(contracts, "lapse"))
@@ -75,7 +78,9 @@ def _mortality(profiles: list[Profile]) -> list[str]:
 
 
 def _all_map(profiles: list[Profile], key: str) -> bool:
-    return bool(profiles) and all(key in {*each.mapping.columns, *each.mapping.defaults} for each in profiles)
+    """Whether there are files, and each has a column or a default for this field."""
+    mappings = [profile.mapping for profile in profiles]
+    return bool(mappings) and all(key in mapping.columns or key in mapping.defaults for mapping in mappings)
 
 
 def _has_events(profiles: list[Profile], section: str) -> bool:
@@ -88,5 +93,5 @@ def _window(profiles: list[Profile], section: str) -> list[str]:
         return ["window_years = 5 # rolls with the quarter"]
     return [
         "# The years whose events seem complete. To roll with the quarter, write window_years = 5 instead.",
-        f"window = [{min(each.start for each in windows)}, {max(each.end for each in windows)}]",
+        f"window = [{min(window.start for window in windows)}, {max(window.end for window in windows)}]",
     ]

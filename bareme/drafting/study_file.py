@@ -13,7 +13,7 @@ from bareme.core.text import quoted
 from bareme.data.reading.layout import header_key
 from bareme.drafting.mapping import SOURCES, Mapping
 from bareme.drafting.profile import Profile, profile_file
-from bareme.drafting.sections import proposed_sections
+from bareme.drafting.sections import Profiles, proposed_sections
 from bareme.drafting.toml_text import comment, text, texts
 from bareme.drafting.vocabulary import INITIAL_EXPOSURE, carried_name, slug
 from bareme.study.files import Reading
@@ -36,17 +36,23 @@ def write_study(
     target = target or Path(slug(files[0].name.partition(".")[0]) + ".toml")
     if target.exists():
         raise InputError(f"{target} is already there, and is left as it is. Name another file with --out.")
-    given = {key.strip(): value for key, _, value in (setting.partition("=") for setting in settings)}
+    given = {}
+    for setting in settings:
+        key, _, value = setting.partition("=")
+        given[key.strip()] = value
     profiles = _profiles(files, given)
-    by_kind = {kind: own for kind in _KINDS if (own := [profile for profile in profiles if profile.kind == kind])}
+    by_kind = _by_kind(profiles)
     reading = [f"{key} = {text(value)}" for key, value in given.items()]
     folder = target.absolute().parent
     lines = [
         *comment("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table."),
         f"name = {text(slug(target.stem))}",
     ]
-    for kind, own in by_kind.items():
-        lines += _triangle(own, reading, folder) if kind == "triangle" else _source(kind, own, reading, folder)
+    for kind, of_kind in by_kind.items():
+        if kind == "triangle":
+            lines += _triangle(of_kind, reading, folder)
+        else:
+            lines += _source(kind, of_kind, reading, folder)
     lines += proposed_sections(by_kind)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -59,10 +65,7 @@ def write_study(
         load_study(target)
     except InputError as error:
         tell(f"To complete: {error}")
-    # Snapshots of one portfolio reach as far as the last of them. Other kinds must all reach the quarter.
-    quarter = Quarter.of(date.today()) + -1
-    for own in by_kind.values():
-        quarter = min(quarter, max((profile.quarter for profile in own if profile.quarter), default=quarter))
+    quarter = _quarter_to_run(by_kind)
     tell(f'Wrote {target}. Confirm its codes, then: bareme run "{target}" --quarter {quarter}')
     return target
 
@@ -80,14 +83,32 @@ def _profiles(files: Sequence[Path], settings: dict[str, str]) -> list[Profile]:
         raise InputError(f"{error}{hint}") from None
 
 
+def _by_kind(profiles: list[Profile]) -> Profiles:
+    by_kind = {}
+    for kind in _KINDS:
+        if of_kind := [profile for profile in profiles if profile.kind == kind]:
+            by_kind[kind] = of_kind
+    return by_kind
+
+
+def _quarter_to_run(by_kind: Profiles) -> Quarter:
+    """The last finished quarter that every kind of file reaches. A kind reaches as far as its latest file."""
+    quarter = Quarter.of(date.today()) + -1
+    for profiles in by_kind.values():
+        if reached := [profile.quarter for profile in profiles if profile.quarter]:
+            quarter = min(quarter, max(reached))
+    return quarter
+
+
 def _summarise(profile: Profile, tell: Callable[[str], None]) -> None:
     mapping = profile.mapping
     holding = "a triangle" if profile.kind == "triangle" else profile.kind
     tell(f"{profile.path}: {counted(profile.rows, 'row')} of {holding}")
     for line in _columns(profile, mapping):
         tell(f"  {line}")
-    for line in _columns(profile, profile.second_life) if profile.second_life else ():
-        tell(f"  Second life: {line}")
+    if profile.second_life:
+        for line in _columns(profile, profile.second_life):
+            tell(f"  Second life: {line}")
     for key, value in mapping.defaults.items():
         tell(f"  {key} = {text(value)} on every row{_remark(mapping, key)}")
     for title, doubt in mapping.doubts.items():
@@ -125,8 +146,9 @@ def _triangle(profiles: list[Profile], reading: list[str], folder: Path) -> list
 
 
 def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path) -> list[str]:
-    lines, first = ["", f"[{kind}]", *reading], profiles[0]
-    layouts = [(each.mapping.columns, each.mapping.defaults, each.reasons()) for each in profiles]
+    lines = ["", f"[{kind}]", *reading]
+    first = profiles[0]
+    layouts = [(profile.mapping.columns, profile.mapping.defaults, profile.reasons()) for profile in profiles]
     alike = all(layout == layouts[0] for layout in layouts)
     paths = [_relative(profile.path, folder) for profile in profiles]
     if alike:
@@ -144,11 +166,12 @@ def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path
         is_initial = INITIAL_EXPOSURE.fullmatch(header_key(first.titles["exposure"]))
         lines += comment('Confirm this: "central" is years lived, and "initial" lives at the start of the year.')
         lines.append(f'exposure_kind = "{"initial" if is_initial else "central"}"')
-    for profile, path in zip(profiles[:1] if alike else profiles, paths, strict=False):
-        if not alike:
+    if alike:
+        lines += _mapping(kind, first)
+    else:
+        for profile, path in zip(profiles, paths, strict=True):
             lines += ["", f"[[{kind}.files]]", f"file = {text(path)}"]
-        lines += comment(f"To complete: {profile.problem}") if profile.problem else []
-        lines += _mapping(kind if alike else f"{kind}.files", profile)
+            lines += _mapping(f"{kind}.files", profile)
     if second := first.second_life:
         lines += ["", "[contracts.second_life.columns]", *_columns(first, second)]
         lines += _defaults("contracts.second_life", second, [])
@@ -157,14 +180,18 @@ def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path
 
 def _mapping(section: str, profile: Profile) -> list[str]:
     mapping = profile.mapping
-    lines = ["", f"[{section}.columns]", *_columns(profile, mapping)]
+    lines = comment(f"To complete: {profile.problem}") if profile.problem else []
+    lines += ["", f"[{section}.columns]", *_columns(profile, mapping)]
     lines += [f'# {key} = "" # not recognised: name its column' for key in _missing(profile)]
+    others = []
     for title in profile.unused:
         if title in mapping.doubts:
             lines += comment(f"{text(title)} {mapping.doubts[title]}.")
         elif profile.codes.get(title):
             lines.append(f"# {carried_name(title)} = {text(title)} # could be a segment: {_values(profile, title)}")
-    if others := [text(t) for t in profile.unused if t not in mapping.doubts and not profile.codes.get(t)]:
+        else:
+            others.append(text(title))
+    if others:
         lines += comment(f"Not used: {', '.join(others)}.")
     lines += _defaults(section, mapping, _lacking_amount(profile))
     if mapping.per:

@@ -9,9 +9,12 @@ from bareme.study.sources import Elapsed
 
 
 def text(value: str | date | Elapsed) -> str:
+    """A value in TOML: a date bare, a string in quotes, an elapsed time as { days = "column" }."""
     if isinstance(value, Elapsed):
         return f"{{ {value.unit} = {text(value.column)} }}"
-    return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, date):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def texts(values: Iterable[str]) -> str:

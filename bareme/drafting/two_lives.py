@@ -12,28 +12,35 @@ _SEXES = {"M": "M", "H": "M", "F": "F"}
 
 def two_lives(columns: list[Column]) -> tuple[Mapping, Mapping] | None:
     """The first life's columns, and those that the second has of its own."""
-    for marks in _MARKS:
-        first_names, second_names = ({_unmarked(c.title, mark): c for c in columns} for mark in marks)
+    for first_mark, second_mark in _MARKS:
+        first_names = {_unmarked(column.title, first_mark): column for column in columns}
+        second_names = {_unmarked(column.title, second_mark): column for column in columns}
         paired = (first_names.keys() & second_names.keys()) - {""}
         if not paired:
             continue
-        own = [
-            [replace(names[name], name=name) for name in names if name in paired]
-            for names in (first_names, second_names)
-        ]
-        marked = {column.title for life in own for column in life}
+        first_columns = [replace(column, name=name) for name, column in first_names.items() if name in paired]
+        second_columns = [replace(column, name=name) for name, column in second_names.items() if name in paired]
+        marked = {column.title for column in first_columns + second_columns}
         shared = [column for column in columns if column.title not in marked]
-        first, second = (Mapper("contracts", [*shared, *(c for c in life if not c.is_empty)]).mapped() for life in own)
+        first = _one_life(shared, first_columns)
+        second = _one_life(shared, second_columns)
+        # The second life keeps only the fields that the first has too, in another column.
         second.columns = {
             key: column for key, column in second.columns.items() if first.columns.get(key, column) != column
         }
         if "birth_date" not in second.columns:
             continue
         second.defaults = {}
-        if marks[0] in _SEXES and "sex" not in first.columns:
-            first.defaults["sex"], second.defaults["sex"] = (_SEXES[mark] for mark in marks)
+        if first_mark in _SEXES and "sex" not in first.columns:
+            first.defaults["sex"] = _SEXES[first_mark]
+            second.defaults["sex"] = _SEXES[second_mark]
         return first, second
     return None
+
+
+def _one_life(shared: list[Column], marked: list[Column]) -> Mapping:
+    filled = [column for column in marked if not column.is_empty]
+    return Mapper("contracts", shared + filled).mapped()
 
 
 def _unmarked(title: str, mark: str) -> str:

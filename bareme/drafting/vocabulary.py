@@ -14,14 +14,16 @@ _WHOSE = (
 
 
 def _date(words: str) -> str:
+    """The pattern of a date's name. With "effet", it fits "Date d'effet du contrat" and "DT_EFFET"."""
     return f"(?:(?:date|dte|dat|dt|d){_OF})?(?:{words}){_WHOSE}(?:date|dt)?"
 
 
 def _number(words: str) -> str:
+    """The pattern of an identifier's name. With "police", it fits "Numéro de police" and "police_id"."""
     return f"(?:(?:id|identifiant|numero|num|no|n°|n|ref|reference|code){_OF})?(?:{words})(?:id|no|nr|num|number|ref)?"
 
 
-# Each field's pattern for a whole name, once `header_key` has simplified it. The first that fits a column takes it.
+# Each field's pattern for a whole name, once `name_key` has simplified it. The first that fits a column takes it.
 _BOTH = {
     "social_security_number": _number("nir|ss|secu|securitesociale|insee|ssn|socialsecurity"),
     "contract_id": _number("contrat|ctr|cnt|police|pol|adhesion|pret|contract|policy|loan"),
@@ -158,18 +160,34 @@ def recognise(header: Sequence[str], kind: str) -> dict[str, list[str]]:
     >>> recognise(["DT_NAIS", "Date de survenance", "Agence"], "claims")
     {'birth_date': ['DT_NAIS'], 'occurrence_date': ['Date de survenance']}
     """
-    found: dict[str, list[str]] = {}
+    titles: dict[str, list[str]] = {}
     for title in header:
-        key = header_key(re.sub(r"[(\[].*[)\]]", "", title))
-        if field := next((field for field, pattern in COLUMNS[kind].items() if re.fullmatch(pattern, key)), None):
-            found.setdefault(field, []).append(title)
-    return found
+        key = name_key(title)
+        for field, pattern in COLUMNS[kind].items():
+            if re.fullmatch(pattern, key):
+                titles.setdefault(field, []).append(title)
+                break
+    return titles
+
+
+def name_key(title: str) -> str:
+    """A title as the patterns read it: simplified, and without what it has in brackets.
+
+    >>> name_key("Date de naissance (JJ/MM/AAAA)")
+    'datedenaissance'
+    """
+    return header_key(re.sub(r"[(\[].*[)\]]", "", title))
 
 
 def guess_reason(value: str, kind: str) -> str | None:
-    if re.search(r"conjoint|enfant|beneficiaire|spouse|child|beneficiary", folded(value)):  # another person's
+    """The code that an end reason seems to mean, such as "death" for "Décès"."""
+    text = folded(value)
+    if re.search(r"conjoint|enfant|beneficiaire|spouse|child|beneficiary", text):  # the event is another person's
         return None
-    return next((code for code, pattern in END_REASONS[kind].items() if re.match(pattern, folded(value))), None)
+    for code, pattern in END_REASONS[kind].items():
+        if re.match(pattern, text):
+            return code
+    return None
 
 
 def slug(text: str) -> str:

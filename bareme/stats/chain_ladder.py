@@ -77,6 +77,7 @@ def latest_counts(counts: Floats) -> tuple[Integers, Floats]:
 
 
 def observed_pattern(counts: Floats) -> Pattern:
+    """Each step from one delay to the next, measured on the periods in which both delays are observed."""
     paired = ~np.isnan(counts[:, :-1] + counts[:, 1:])
     before = np.where(paired, counts[:, :-1], 0)
     after = np.where(paired, counts[:, 1:], 0)
@@ -108,7 +109,8 @@ def _variances(before: Floats, after: Floats, factors: Floats) -> Floats:
     His model gives a zero no variance, so a zero cannot inform σ². Where nothing does, counts are taken as Poisson's.
     """
     informative = (before > 0).sum(axis=0)
-    variances = ratio(ratio((after - factors * before) ** 2, before, 0).sum(axis=0), informative - 1)
+    squared_gaps = ratio((after - factors * before) ** 2, before, otherwise=0)
+    variances = ratio(squared_gaps.sum(axis=0), informative - 1)
     for delay in np.flatnonzero(informative < 2):
         if delay >= 2:
             earlier, last = variances[delay - 2 : delay]

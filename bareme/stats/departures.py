@@ -20,7 +20,7 @@ from bareme.core.arrays import Floats, floats
 # Before the data are seen, the log of a size is normal around its usual value, with this standard deviation. Without
 # it REML often ends on a size of zero in a small portfolio, and then claims to know a shape that it has not seen.
 _DOUBT = 1.0
-_FARTHEST = 6.0
+_FARTHEST = 6.0  # how far the log of a size may go from that of the usual size
 _PAIRS_OF_SIZES = 8
 
 
@@ -74,7 +74,7 @@ class Posterior:
         """Plausible log ratios, a row for each draw."""
         fits, weights = self._plausible
         counts = random.multinomial(count, weights)
-        rows = [fit.draws(share, random) for fit, share in zip(fits, counts, strict=True) if share]
+        rows = [fit.draws(drawn, random) for fit, drawn in zip(fits, counts, strict=True) if drawn]
         return random.permutation(np.concatenate(rows))
 
     @cached_property
@@ -106,6 +106,8 @@ class _Model:
         self.start = np.full(len(self.seen), np.log((self.events.sum() + 1) / (self.expected.sum() + 1)))
 
     def best(self) -> "_Fit":
+        """The fit at the sizes that REML chooses."""
+
         def score_and_gradient(log_sizes: Floats) -> tuple[float, Floats]:
             fit = self.fit(log_sizes)
             return fit.score, fit.gradient()
@@ -152,21 +154,23 @@ class _Fit:
     sizes: Floats
     pull: Floats  # actual less fitted events
     root: Floats  # the square root of the fitted events
-    factor: Floats  # Cholesky's, of 1 + root · prior · root
+    factor: Floats  # the Cholesky factor of 1 + root · prior · root
     seen_mode: Floats
 
     @property
     def score(self) -> float:
-        """Less the log of the marginal likelihood and of the sizes' prior, up to a constant."""
-        events, fitted = self.model.events, self.model.expected * np.exp(self.seen_mode)
+        """−ln(marginal likelihood × prior of the sizes), up to a constant. Lower is better."""
+        events = self.model.events
+        fitted = self.model.expected * np.exp(self.seen_mode)
         misfit = special.kl_div(events, fitted).sum()
         roughness = self.pull @ self.seen_mode / 2
         surprise = (self.log_sizes**2).sum() / _DOUBT**2 / 2
         return float(misfit + roughness + np.log(np.diag(self.factor)).sum() + surprise)
 
     def gradient(self) -> Floats:
-        """Of the score, by the log of each size."""
-        patterns, weights = self.model.seen_patterns, self.root**2
+        """The derivative of the score by the log of each size."""
+        patterns = self.model.seen_patterns
+        weights = self.root**2
         pushes = patterns @ self.pull
         direct = np.tensordot(patterns, self._precision, 2) - pushes @ self.pull
         # A size also moves the mode, and with it the weights within the determinant.
@@ -175,7 +179,7 @@ class _Fit:
         return floats(self.sizes**2 * (direct + through_mode) + self.log_sizes / _DOUBT**2)
 
     def information(self) -> Floats:
-        """Fisher's, on the logs of the sizes, with their prior's."""
+        """Fisher's information on the logs of the sizes, plus that of their prior."""
         parts = self._precision @ self.model.seen_patterns * self.sizes[:, None, None] ** 2
         return floats(2 * np.einsum("aij,bji->ab", parts, parts) + np.eye(len(parts)) / _DOUBT**2)
 

@@ -28,7 +28,8 @@ def smooth_ratio(events: Floats, expected: Floats, *, looseness: float = 1, firs
     level = np.ones((points, points))
     bend = _without_level(smooth_pattern(distance / _BEND_YEARS), weights)
     walk = _without_level(-distance / 2, weights)
-    shared, apart = np.ones((curves, curves)), np.eye(curves)
+    shared = np.ones((curves, curves))
+    apart = np.eye(curves)
     departures = {
         "level": Departure(floats(np.kron(shared, level)), 0.4),
         "bend": Departure(floats(np.kron(shared, bend)), 0.3 * looseness),

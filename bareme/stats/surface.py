@@ -7,6 +7,7 @@ works on the coefficients u, of which there are some two hundred. The data choos
 are fitted together: they share the main effects, and each has a few small ones of its own.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +36,7 @@ class SurfacePosterior:
 
     `events` and `exposure` have a row for each segment and a column for each cell. `reference` is the log of each
     cell's hazard. With `binomial` it is the logit of a share, and `exposure` counts the trials. Raises NoConvergence.
+    A `shared` effect is the same in all the segments. A `specific` one takes other values in each.
 
     >>> level = Effect(np.ones((2, 1)), usual_size=0.4)
     >>> fit = SurfacePosterior(np.array([[5000.0, 0]]), np.array([[10000.0, 0]]), np.zeros(2), [level])
@@ -48,7 +50,7 @@ class SurfacePosterior:
         exposure: Floats,
         reference: Floats,
         shared: Sequence[Effect],
-        own: Sequence[Effect] = (),
+        specific: Sequence[Effect] = (),
         *,
         binomial: bool = False,
     ) -> None:
@@ -58,18 +60,22 @@ class SurfacePosterior:
         self._reference = reference[self._seen]
         self._binomial = binomial
         self._shared = _side_by_side(shared, len(reference))
-        self._own = _side_by_side(own, len(reference))
+        self._specific = _side_by_side(specific, len(reference))
         # The coefficients are the shared ones, then those of each segment in turn.
-        numbers = [*range(len(shared)), *list(range(len(shared), len(shared) + len(own))) * len(events)]
-        widths = [effect.basis.shape[1] for effect in (*shared, *list(own) * len(events))]
-        self._membership = floats(np.repeat(numbers, widths)[:, None] == np.arange(len(shared) + len(own)))
-        self._log_sizes = np.zeros(len(shared) + len(own))  # each as a multiple of its usual size
+        effects = [*shared, *specific]
+        numbers = list(range(len(shared)))
+        for _segment in range(len(events)):
+            numbers += range(len(shared), len(effects))
+        widths = [effects[number].basis.shape[1] for number in numbers]
+        # A row for each coefficient, with a 1 in the column of its effect.
+        self._membership = floats(np.repeat(numbers, widths)[:, None] == np.arange(len(effects)))
+        self._log_sizes = np.zeros(len(effects))  # each as a multiple of its usual size
         self._coefficients = np.zeros(len(self._membership))
         self._fit()
 
     @cached_property
     def departure(self) -> Floats:
-        """By segment and cell."""
+        """The fitted departure from the reference, by segment and cell."""
         return self._departures(self._coefficients)
 
     @cached_property
@@ -78,29 +84,30 @@ class SurfacePosterior:
         variances = []
         for segment in range(len(self._events)):
             columns = self._columns(segment)
-            basis = np.hstack([self._shared, self._own])
+            basis = np.hstack([self._shared, self._specific])
             variances.append((basis @ self._covariance[np.ix_(columns, columns)] * basis).sum(axis=1))
         return floats(np.sqrt(variances))
 
     @property
     def degrees_of_freedom(self) -> Floats:
-        """Those that each segment's cells take up."""
+        """The degrees of freedom that each segment's cells take up."""
         return floats((self._weights * self.se[:, self._seen] ** 2).sum(axis=1))
 
     def draws(self, count: int, random: np.random.Generator) -> Floats:
         """Plausible coefficients, a row for each draw, under sizes that are drawn too. `departures_of` reads them."""
         sizes_covariance = np.linalg.inv(self._sizes_information)
+        draws_per_size = math.ceil(count / _SIZES_DRAWN)
         rows = []
         for log_sizes in random.multivariate_normal(self._log_sizes, sizes_covariance, _SIZES_DRAWN, method="cholesky"):
             factor = self._factor(log_sizes)
             centre = linalg.cho_solve((factor, False), self._working)
-            noise = random.standard_normal((len(centre), -(-count // _SIZES_DRAWN)))
+            noise = random.standard_normal((len(centre), draws_per_size))
             rows.append(centre + linalg.solve_triangular(factor, noise).T)
         return random.permutation(np.concatenate(rows))[:count]
 
     def departures_of(self, segment: int, draws: Floats) -> Floats:
-        """By draw and cell."""
-        return floats(draws[:, self._columns(segment)] @ np.hstack([self._shared, self._own]).T)
+        """One segment's departure under each of the `draws`, by draw and cell."""
+        return floats(draws[:, self._columns(segment)] @ np.hstack([self._shared, self._specific]).T)
 
     def _fit(self) -> None:
         """Newton's steps for the coefficients, in turn with Fisher's for the sizes."""
@@ -125,28 +132,33 @@ class SurfacePosterior:
         rates = special.expit(linear) if self._binomial else np.exp(linear)
         fitted = self._exposure * rates
         self._weights = fitted * (1 - rates) if self._binomial else fitted
-        shared, own, gaps = self._shared[self._seen], self._own[self._seen], self._events - fitted
-        weighted_own = [weights[:, None] * own for weights in self._weights]
+        shared = self._shared[self._seen]
+        specific = self._specific[self._seen]
+        gaps = self._events - fitted
+        weighted_specific = [weights[:, None] * specific for weights in self._weights]
         weighted_shared = np.sqrt(self._weights.sum(axis=0))[:, None] * shared
-        crossed = shared.T @ np.hstack(weighted_own)
+        crossed = shared.T @ np.hstack(weighted_specific)
         self._information = np.block(
             [
                 [weighted_shared.T @ weighted_shared, crossed],
-                [crossed.T, linalg.block_diag(*(own.T @ each for each in weighted_own))],
+                [crossed.T, linalg.block_diag(*(specific.T @ each for each in weighted_specific))],
             ]
         )
-        slope = np.concatenate([gaps.sum(axis=0) @ shared, (gaps @ own).ravel()])
+        slope = np.concatenate([gaps.sum(axis=0) @ shared, (gaps @ specific).ravel()])
         self._working = slope + self._information @ self._coefficients
 
     def _factor(self, log_sizes: Floats) -> Floats:
-        """Cholesky's, of the precision of the coefficients."""
+        """The Cholesky factor of the precision of the coefficients."""
         try:
             return floats(linalg.cholesky(self._information + np.diag(np.exp(-2 * self._membership @ log_sizes))))
         except ValueError:
             raise NoConvergence from None
 
     def _sizes_step(self) -> Floats:
-        """REML is met when each effect's sum of squares equals its degrees of freedom, but for its prior's pull."""
+        """The change in the log of each size.
+
+        At the REML solution, each effect's sum of squares equals its degrees of freedom, plus the pull of its prior.
+        """
         sizes = np.exp(self._membership @ self._log_sizes)
         learnt = np.eye(len(sizes)) - self._covariance / np.outer(sizes, sizes)
         excess = ((self._coefficients / sizes) ** 2 - np.diag(learnt)) @ self._membership
@@ -158,12 +170,14 @@ class SurfacePosterior:
 
     def _departures(self, coefficients: Floats) -> Floats:
         width = self._shared.shape[1]
-        own = coefficients[width:].reshape(len(self._events), self._own.shape[1])
-        return floats(self._shared @ coefficients[:width] + own @ self._own.T)
+        specific = coefficients[width:].reshape(len(self._events), self._specific.shape[1])
+        return floats(self._shared @ coefficients[:width] + specific @ self._specific.T)
 
     def _columns(self, segment: int) -> np.ndarray:
-        shared, own = self._shared.shape[1], self._own.shape[1]
-        return np.concatenate([np.arange(shared), shared + segment * own + np.arange(own)])
+        """The places of the coefficients that bear on a segment: the shared ones, then its specific ones."""
+        shared = self._shared.shape[1]
+        specific = self._specific.shape[1]
+        return np.concatenate([np.arange(shared), shared + segment * specific + np.arange(specific)])
 
 
 def _side_by_side(effects: Sequence[Effect], cells: int) -> Floats:

@@ -1,4 +1,7 @@
-"""Carrying a time index on. Each way is linear in the index, so that a resample is carried on by the same matrix."""
+"""Forecasts of a time index, such as Lee and Carter's κ.
+
+Each is a matrix times the observed index, so that the same matrix also forecasts every resample of the index.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -13,17 +16,16 @@ from bareme.stats.smoothing.fit import NoFit
 
 FEWEST_YEARS = 3
 _YEARS_TO_TEST = 10
-_YEARS_FOR_A_TERM = 8  # of an ARIMA
+_YEARS_FOR_A_TERM = 8  # an ARIMA may have one term for so many yearly changes
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """An index over its observed and its future years. `se` is that of a prediction, the error of the drift
-    included."""
+    """An index over its observed and its future years."""
 
     observed: Floats
     matrix: Floats  # takes the observed values to the future ones
-    se: Floats
+    se: Floats  # of each future value, including the error of the drift
     model: str
     drift: float
 
@@ -47,7 +49,11 @@ def forecast(index: Floats, years: int, trend: str) -> Forecast:
     if trend == "linear":
         return _line(index, years)
     lags = len(index) - 1 + years
-    name, correlations = _best_arma(np.diff(index), lags) if trend == "arima" else ("random walk", np.eye(lags)[0])
+    if trend == "arima":
+        name, correlations = _best_arma(np.diff(index), lags)
+    else:
+        name = "random walk"
+        correlations = np.eye(lags)[0]
     return _integrated(index, toeplitz(correlations), f"{name} with drift")
 
 
@@ -72,18 +78,25 @@ def stationarity(index: Floats) -> list[dict[str, object]]:
 
 def _line(index: Floats, years: int) -> Forecast:
     design = np.vander(floats(range(len(index) + years)), 2)
-    past, future = design[: len(index)], design[len(index) :]
+    past = design[: len(index)]
+    future = design[len(index) :]
     fit = np.linalg.pinv(past)
     variance = np.sum((index - past @ fit @ index) ** 2) / (len(index) - 2)
     matrix = floats(future @ fit)
-    return Forecast(index, matrix, np.sqrt(variance * (1 + (matrix**2).sum(axis=1))), "linear trend", (fit @ index)[0])
+    se = np.sqrt(variance * (1 + (matrix**2).sum(axis=1)))
+    return Forecast(index, matrix, se, "linear trend", drift=(fit @ index)[0])
 
 
 def _integrated(index: Floats, covariance: Floats, model: str) -> Forecast:
-    """The best linear prediction of yearly changes that have this covariance, to a factor, about an unknown mean."""
-    changes, seen = np.diff(index), len(index) - 1
+    """The best linear prediction of the yearly changes, added up from the last value of the index.
+
+    `covariance` is that of the past and future changes, up to a factor. The factor and the mean change are estimated.
+    """
+    changes = np.diff(index)
+    seen = len(index) - 1
     precision = np.linalg.inv(covariance[:seen, :seen])
-    mean, memory = precision.sum(axis=0) / precision.sum(), covariance[seen:, :seen] @ precision
+    mean = precision.sum(axis=0) / precision.sum()
+    memory = covariance[seen:, :seen] @ precision
     steps = memory + np.outer(1 - memory.sum(axis=1), mean)
     errors = np.cumsum(np.hstack([-steps, np.eye(len(steps))]), axis=0)
     gaps = changes - mean @ changes
@@ -97,7 +110,7 @@ def _best_arma(changes: Floats, lags: int) -> tuple[str, Floats]:
     from statsmodels.tsa.arima.model import ARIMA
     from statsmodels.tsa.arima_process import arma_acovf
 
-    found = {(0, 0): (np.inf, np.eye(lags)[0])}
+    candidates = {(0, 0): (np.inf, np.eye(lags)[0])}  # for each (p, q), its AIC and its autocovariances
     for p, q in product(range(3), repeat=2):
         if changes.std() > 1e-8 and (p + q) * _YEARS_FOR_A_TERM <= len(changes):
             with warnings.catch_warnings():
@@ -105,8 +118,8 @@ def _best_arma(changes: Floats, lags: int) -> tuple[str, Floats]:
                 try:
                     fit = ARIMA(changes / changes.std(), order=(p, 0, q), trend="c").fit()
                     if fit.mle_retvals["converged"]:
-                        found[p, q] = fit.aic, arma_acovf(fit.polynomial_ar, fit.polynomial_ma, lags)
+                        candidates[p, q] = fit.aic, arma_acovf(fit.polynomial_ar, fit.polynomial_ma, lags)
                 except (ValueError, np.linalg.LinAlgError):
                     continue  # an order that cannot be fitted is not a candidate
-    p, q = min(found, key=lambda order: found[order][0])
-    return f"ARIMA({p}, 1, {q})", floats(found[p, q][1])
+    p, q = min(candidates, key=lambda order: candidates[order][0])
+    return f"ARIMA({p}, 1, {q})", floats(candidates[p, q][1])

@@ -12,7 +12,7 @@ from bareme.core.clock import MONTHS, RADIX
 from bareme.core.dates import DAYS_PER_YEAR
 from bareme.experience.references.bcac import DisabilityTables, DurationTable
 from bareme.synthetic.contracts import EXTRACTION, after
-from bareme.synthetic.defects import Days, written
+from bareme.synthetic.defects import Days, numbered, written
 
 OPENING = date(2017, 1, 1)
 END_AGE = 62
@@ -40,16 +40,19 @@ class DisabilityLaw:
         return floats(self.recovery * 1.15 * np.exp(-0.011 * (floats(ages) - 20)))
 
     def survival(self, ages: ArrayLike, days: ArrayLike) -> Floats:
-        return floats(
-            (1 + floats(days) / 20) ** -self.alpha(ages) * np.where(floats(days) >= 1095, 1 - self.legal_passage, 1)
-        )
+        """The chance that a stoppage begun at each age outlasts so many days."""
+        not_forced_out = np.where(floats(days) >= 1095, 1 - self.legal_passage, 1)
+        return floats((1 + floats(days) / 20) ** -self.alpha(ages) * not_forced_out)
 
     def passage_share(self, days: ArrayLike) -> Floats:
+        """Of the stoppages that end after so many days, the share that pass to invalidity."""
         return floats(days) / (floats(days) + 2500)
 
     def tables(self) -> DisabilityTables:
         """The law in the BCAC layout."""
-        ages, days, years = np.arange(20, END_AGE + 1)[:, None], np.arange(MONTHS.last_day + 1), np.arange(END_AGE - 19)
+        ages = np.arange(20, END_AGE + 1)[:, None]
+        days = np.arange(MONTHS.last_day + 1)
+        years = np.arange(END_AGE - 19)
         daily = self.survival(ages, days)
         passing = -np.diff(daily, prepend=1) * self.passage_share(days)
         forced = daily[:, 1095] / (1 - self.legal_passage) * self.legal_passage
@@ -57,11 +60,11 @@ class DisabilityLaw:
         working = np.where(ages + years <= END_AGE, RADIX, np.nan)[:-1]
         dying = 0.004 * np.exp(0.04 * (ages - 40))
         return DisabilityTables(
-            DurationTable(20, RADIX * daily[:, MONTHS.ends]),
-            DurationTable(20, RADIX * MONTHS.total(passing)),
-            DurationTable(20, working * np.exp(-self.invalidity_hazard * years)),
-            DurationTable(20, RADIX * np.exp(-dying * np.arange(MONTHS.periods) / 6)),
-            DurationTable(20, working * np.exp(-3 * dying[:-1] * years)),
+            incapacity=DurationTable(20, RADIX * daily[:, MONTHS.ends]),
+            transition=DurationTable(20, RADIX * MONTHS.total(passing)),
+            invalidity=DurationTable(20, working * np.exp(-self.invalidity_hazard * years)),
+            death_in_incapacity=DurationTable(20, RADIX * np.exp(-dying * np.arange(MONTHS.periods) / 6)),
+            death_in_invalidity=DurationTable(20, working * np.exp(-3 * dying[:-1] * years)),
         )
 
 
@@ -81,7 +84,7 @@ def synthetic_disability(size: int, seed: int) -> tuple[pd.DataFrame, pd.DataFra
     waiting = random.choice(WAITING_DAYS, size, p=[0.35, 0.25, 0.25, 0.15])
     contracts = pd.DataFrame(
         {
-            "contract": "P" + pd.Series(np.arange(1, size + 1)).astype(str).str.zfill(7),
+            "contract": "P" + numbered(size, 7),
             "birth": written(birth),
             "sex": random.choice(["M", "F"], size),
             "start": written(start),
@@ -91,8 +94,11 @@ def synthetic_disability(size: int, seed: int) -> tuple[pd.DataFrame, pd.DataFra
         }
     )
     benefit = np.round(random.lognormal(7.2, 0.3, size), -1)
-    rounds, free, last_covered = [], start.copy(), np.minimum(end, today)
-    while len(who := np.flatnonzero(free <= last_covered)):
+    rounds = []
+    free = start.copy()  # the day from which each life can next stop work
+    last_covered = np.minimum(end, today)
+    while (free <= last_covered).any():  # each round draws the next stoppage of everyone who is still covered
+        who = np.flatnonzero(free <= last_covered)
         # Candidates come at the highest rate, and each is kept with the chance that brings it down to its age's.
         day = after(free[who], random.exponential(1 / TRUE_LAW.incidence(END_AGE), len(who)))
         entry_age = np.floor((day - birth[who]).astype(int) / DAYS_PER_YEAR)
@@ -107,11 +113,13 @@ def synthetic_disability(size: int, seed: int) -> tuple[pd.DataFrame, pd.DataFra
     contracts["end"] = np.where(end <= today, written(end), "")
     claims = pd.concat(rounds).sort_values(["occurred", "who"])
     who = claims["who"].to_numpy()
-    occurred, ended, invalid = (claims[key].to_numpy(dtype="datetime64[D]") for key in ("occurred", "end", "invalid"))
+    occurred = claims["occurred"].to_numpy(dtype="datetime64[D]")
+    ended = claims["end"].to_numpy(dtype="datetime64[D]")
+    invalid = claims["invalid"].to_numpy(dtype="datetime64[D]")
     reported = occurred + waiting[who] + random.exponential(MEAN_REPORTING_DAYS, len(who)).astype(int)
     rows = pd.DataFrame(
         {
-            "claim": "S" + pd.Series(np.arange(1, len(who) + 1)).astype(str).str.zfill(7),
+            "claim": "S" + numbered(len(who), 7),
             "contract": contracts["contract"].to_numpy()[who],
             "cause": random.choice(["illness", "accident"], len(who), p=[0.8, 0.2]),
             "occurred": written(occurred),
@@ -127,13 +135,17 @@ def synthetic_disability(size: int, seed: int) -> tuple[pd.DataFrame, pd.DataFra
 
 
 def _stoppages(day: Days, entry_age: Floats, retirement: Days, random: np.random.Generator) -> pd.DataFrame:
+    """Draw how long a stoppage that starts on each day lasts, and how it ends."""
     size = len(day)
-    days = np.ceil(20 * np.expm1(np.minimum(random.exponential(size=size) / TRUE_LAW.alpha(entry_age), 6))).astype(int)
+    log_length = random.exponential(size=size) / TRUE_LAW.alpha(entry_age)  # ln(1 + days / 20)
+    days = np.ceil(20 * np.expm1(np.minimum(log_length, 6))).astype(int)
     forced = (days > 1095) & (random.random(size) < TRUE_LAW.legal_passage)
     days = np.where(forced, 1095, days)
-    exhausted, days = days > MONTHS.last_day, np.minimum(days, MONTHS.last_day)
+    exhausted = days > MONTHS.last_day
+    days = np.minimum(days, MONTHS.last_day)
     passes = (forced | (random.random(size) < TRUE_LAW.passage_share(days))) & ~exhausted & (day + days <= retirement)
-    end = np.where(passes, after(day + days, random.exponential(1 / TRUE_LAW.invalidity_hazard, size)), day + days - 1)
+    years_invalid = random.exponential(1 / TRUE_LAW.invalidity_hazard, size)
+    end = np.where(passes, after(day + days, years_invalid), day + days - 1)
     reason = np.select([end > retirement, exhausted, passes], ["RETRAITE", "FIN DE DROITS", "DECES"], "REPRISE")
     end = np.minimum(end, retirement)
     return pd.DataFrame(

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, floats, to_probability
 from bareme.core.dates import DAYS_PER_YEAR
-from bareme.synthetic.defects import Days, Extract, shifted, with_defects, written
+from bareme.synthetic.defects import Days, Extract, numbered, shifted, with_defects, written
 
-OPENING, EXTRACTION = date(2008, 1, 1), date(2025, 12, 31)
+OPENING = date(2008, 1, 1)
+EXTRACTION = date(2025, 12, 31)
 LAPSE_RATE = 0.05
 
 
@@ -37,17 +38,19 @@ TRUE_LAW = {"M": Makeham(4e-4, 3.0e-5, 0.093), "F": Makeham(2e-4, 1.2e-5, 0.095)
 
 
 def after(days: Days, years: Floats) -> Days:
-    """The day on which a time that runs from the start of a day is up."""
+    """The day that is reached so many years after the start of each day. Negative years go back."""
     return np.asarray(days + np.floor(np.minimum(years, 200) * DAYS_PER_YEAR).astype("timedelta64[D]"))
 
 
 def synthetic_contracts(size: int, seed: int, defect_share: float = 0.0) -> Extract:
-    """`size` lives, then `defect_share` of that again in rows with each kind of fault."""
+    """`size` clean rows, one for each life, plus `size` × `defect_share` rows with each kind of fault."""
     random = np.random.default_rng(seed)
     start = np.datetime64(OPENING) + random.integers(0, (EXTRACTION - OPENING).days + 1, size)
     age = random.triangular(20, 45, 72, size)
     sex = random.choice(["M", "F"], size, p=[0.55, 0.45])
-    death = after(start, np.where(sex == "M", *(TRUE_LAW[s].lifetimes(age, random) for s in "MF")))
+    male_lifetime = TRUE_LAW["M"].lifetimes(age, random)
+    female_lifetime = TRUE_LAW["F"].lifetimes(age, random)
+    death = after(start, np.where(sex == "M", male_lifetime, female_lifetime))
     lapse = after(start, random.exponential(1 / LAPSE_RATE, size))
     term = (pd.DatetimeIndex(start) + pd.DateOffset(years=20) - pd.Timedelta(days=1)).to_numpy(dtype="datetime64[D]")
     end = np.minimum(np.minimum(death, lapse), term)
@@ -55,7 +58,7 @@ def synthetic_contracts(size: int, seed: int, defect_share: float = 0.0) -> Extr
     amount = np.round(random.lognormal(11, 0.6, size), -3)
     falling = random.random(size) < 0.3
     paying = ~falling & (random.random(size) < 0.6)
-    numbers = pd.Series(np.arange(1, size + 1)).astype(str).str.zfill(8)
+    numbers = numbered(size, 8)
     rows = pd.DataFrame(
         {
             "contract": "C" + numbers,
@@ -75,16 +78,18 @@ def synthetic_contracts(size: int, seed: int, defect_share: float = 0.0) -> Extr
 
 
 def _faulty_rows(rows: pd.DataFrame, count: int, random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    def second(of: pd.DataFrame, letter: str) -> pd.DataFrame:
+    def second_contracts(of: pd.DataFrame, letter: str) -> pd.DataFrame:
+        """A second contract for some of these lives, numbered like the first with a letter in front."""
         chosen = of.sample(min(count, len(of)), random_state=random)
         return chosen.assign(contract=letter + chosen["contract"])
 
-    early, unborn = second(rows, "E"), second(rows, "B")
+    early = second_contracts(rows, "E")
+    unborn = second_contracts(rows, "B")
     return {
         "duplicate": rows.sample(count, random_state=random),
         "end_before_start": early.assign(end=shifted(early["start"], -30), reason="RES"),
         "start_before_birth": unborn.assign(birth=shifted(unborn["start"], 400)),
-        "unreadable_date": second(rows, "U").assign(start="2019-02-31"),
-        "overlapping_spell": second(rows[rows["reason"] != "DC"], "O"),
-        "repeated_death": second(rows[rows["reason"] == "DC"], "D"),
+        "unreadable_date": second_contracts(rows, "U").assign(start="2019-02-31"),
+        "overlapping_spell": second_contracts(rows[rows["reason"] != "DC"], "O"),
+        "repeated_death": second_contracts(rows[rows["reason"] == "DC"], "D"),
     }

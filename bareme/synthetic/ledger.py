@@ -66,7 +66,9 @@ def _monthly_lines(spells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _faulty_lines(lines: pd.DataFrame, count: int, random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    early, orphans, mistaken = (lines.sample(count, random_state=random) for _ in range(3))
+    early = lines.sample(count, random_state=random)
+    orphans = lines.sample(count, random_state=random)
+    mistaken = lines.sample(count, random_state=random)
     overpaid = mistaken.assign(paid=np.round(10 * mistaken["paid"], 2))
     return {
         "duplicate": lines.sample(count, random_state=random),

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, floats, integers
 from bareme.synthetic.contracts import EXTRACTION, after
-from bareme.synthetic.defects import written
+from bareme.synthetic.defects import numbered, written
 
 OPENING = np.datetime64("2010-01-01")
 # Men against women; each of the first three years since selection; smokers from age 60, and not at all up to 40.
@@ -23,33 +23,39 @@ def baseline_hazard(ages: ArrayLike) -> Floats:
 
 
 def lapse_hazard(durations: ArrayLike) -> Floats:
-    """That of contracts sold directly."""
+    """The force of lapse in each policy year, for contracts sold directly."""
     return floats(np.interp(floats(durations), range(len(_LAPSE_HAZARDS)), _LAPSE_HAZARDS))
 
 
 def synthetic_loans(size: int, seed: int) -> pd.DataFrame:
     """A row for each contract. The region and the amount have no effect on anything."""
-    random, today = np.random.default_rng(seed), np.datetime64(EXTRACTION)
+    random = np.random.default_rng(seed)
+    today = np.datetime64(EXTRACTION)
     start = OPENING + random.integers(0, (today - OPENING).astype(int) + 1, size)
     age = random.triangular(22, 40, 72, size)
-    term = np.minimum(random.choice([10, 15, 20, 25], size, p=[0.15, 0.3, 0.35, 0.2]), (85 - age) // 5 * 5).astype(int)
-    male, smoker = random.random(size) < 0.55, random.random(size) < 0.25
+    wanted_term = random.choice([10, 15, 20, 25], size, p=[0.15, 0.3, 0.35, 0.2])
+    term = np.minimum(wanted_term, (85 - age) // 5 * 5).astype(int)  # a multiple of five years that ends by age 85
+    male = random.random(size) < 0.55
+    smoker = random.random(size) < 0.25
     channel = random.choice(["bank", "broker", "online"], size, p=[0.4, 0.45, 0.15])
     # Each policy year has two parts, before the birthday and after it, over which the force of mortality is constant.
     years, older = np.divmod(np.arange(2 * _MOST_YEARS), 2)
-    ages, wait = np.floor(age)[:, None] + years + older, 1 - age[:, None] % 1
+    ages = np.floor(age)[:, None] + years + older
+    to_birthday = 1 - age[:, None] % 1
     risk = HAZARD_RATIOS["sex=M"] ** male[:, None] * HAZARD_RATIOS["selection"] ** np.minimum(years, 3)
     risk *= HAZARD_RATIOS["smoking"] ** (smoker[:, None] * np.clip((ages - 40) / 20, 0, 1))
-    death = after(start, _time_to_event(baseline_hazard(ages) * risk, np.where(older, 1 - wait, wait), random))
+    lengths = np.where(older, 1 - to_birthday, to_birthday)
+    death = after(start, _time_to_event(baseline_hazard(ages) * risk, lengths, random))
     segment = np.select([channel != "broker", age >= 40], ["direct", "broker"], "young broker")
     lapsing = floats(pd.Series(segment).map(LAPSE_RATIOS))[:, None] * lapse_hazard(range(_MOST_YEARS))
     lapse = after(start, _time_to_event(lapsing, np.ones(lapsing.shape), random))
     last = after(start, floats(term)) - 1
-    end, birth = np.minimum(np.minimum(death, lapse), last), after(start, -age)
+    end = np.minimum(np.minimum(death, lapse), last)
+    birth = after(start, -age)
     kind = random.choice(["amortissable", "constant", "in fine", "différé"], size, p=[0.85, 0.03, 0.04, 0.08])
     return pd.DataFrame(
         {
-            "contract": "E" + pd.Series(np.arange(1, size + 1)).astype(str).str.zfill(7),
+            "contract": "E" + numbered(size, 7),
             "birth": written(birth),
             "sex": np.where(male, "M", "F"),
             "smoker": np.where(smoker, "yes", "no"),
@@ -62,7 +68,7 @@ def synthetic_loans(size: int, seed: int) -> pd.DataFrame:
             "amount": integers(np.round(random.lognormal(11.9, 0.45, size), -3)),
             "rate": random.uniform(0.01, 0.045, size).round(4),
             "kind": kind,
-            "deferral": 12 * (kind == "différé"),
+            "deferral": np.where(kind == "différé", 12, 0),
             "share": random.choice([0.5, 1], size),
             "premium": (0.0008 + 7 * baseline_hazard(age + term / 4)).round(5),
         }

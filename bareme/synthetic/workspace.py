@@ -28,15 +28,16 @@ def study_text(study: str) -> str:
 
 def reference_files() -> dict[str, str]:
     """The synthetic reference tables, each under a title that says so."""
-    return {
-        f"synthetic_reference_{kind}.csv": "Synthetic table: not for reserving\n"
-        + _csv(bcac_layout(table, "year" if "invalidity" in kind else "month").round(2))
-        for kind, table in vars(REFERENCE_LAW.tables()).items()
-    }
+    files = {}
+    for kind, table in vars(REFERENCE_LAW.tables()).items():
+        layout = bcac_layout(table, "year" if "invalidity" in kind else "month")
+        files[f"synthetic_reference_{kind}.csv"] = "Synthetic table: not for reserving\n" + _csv(layout.round(2))
+    return files
 
 
 def write_workspace(folder: Path) -> list[Path]:
     """Write the files that are not there yet, so that a user's edits survive. Gives the study files."""
+    # Each file has a function that makes its text, so that nothing is simulated for a file that is already there.
     disability = cache(lambda: synthetic_ledger(80_000, seed=1, defect_share=0.001))
     contents: dict[str, Callable[[], str]] = {
         "synthetic_contracts.csv": lambda: _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),

@@ -29,8 +29,13 @@ def moving_average(observed: Observations, weights: Sequence[float]) -> Fit:
     >>> (-np.expm1(-fit.hazard)).round(4).tolist()
     [0.1333, 0.275, 0.4667]
     """
-    ages, exposed, reach = observed.ages, observed.ages[observed.exposed], len(weights) // 2
-    gaps = ages - exposed[np.abs(ages[:, None] - exposed).argmin(axis=1), None]
-    matrix = floats(weights)[np.clip(gaps + reach, 0, 2 * reach)] * (np.abs(gaps) <= reach) * observed.exposed
+    ages = observed.ages
+    exposed = observed.ages[observed.exposed]
+    reach = len(weights) // 2
+    centres = exposed[np.abs(ages[:, None] - exposed).argmin(axis=1)]  # each age, or the nearest that is exposed
+    gaps = ages - centres[:, None]
+    in_window = np.abs(gaps) <= reach
+    matrix = floats(weights)[np.clip(gaps + reach, 0, 2 * reach)] * in_window * observed.exposed
     matrix = ratio(matrix, matrix.sum(axis=1, keepdims=True), otherwise=0)
-    return Fit.from_logs(*averaged_rates(matrix, observed.crude, observed.exposure), float(np.trace(matrix)))
+    log_hazard, se = averaged_rates(matrix, observed.crude, observed.exposure)
+    return Fit.from_logs(log_hazard, se, float(np.trace(matrix)))

@@ -67,8 +67,12 @@ class Fit:
     def from_logs(
         cls, log_hazard: Floats, se: Floats, freedom: float, parameters: Parameters | None = None, **tuning: float
     ) -> Self:
-        hazard, lower, upper = (np.exp(np.minimum(log_hazard + side * Z * se, 50)) for side in (0, -1, 1))
-        return cls(hazard, lower, upper, freedom, parameters or {}, tuning)
+        """A fit from its log hazard and the standard error of that log."""
+
+        def hazard_at(standard_errors_away: float) -> Floats:
+            return floats(np.exp(np.minimum(log_hazard + standard_errors_away * se, 50)))
+
+        return cls(hazard_at(0), hazard_at(-Z), hazard_at(Z), freedom, parameters or {}, tuning)
 
     @classmethod
     def given(cls, hazard: Floats) -> Self:
@@ -77,6 +81,7 @@ class Fit:
 
 
 def named(names: Sequence[str], estimates: Floats, covariance: Floats) -> Parameters:
+    """Each estimate with its standard error, under its name."""
     errors = np.sqrt(np.diag(covariance))
     return {name: (float(value), float(se)) for name, value, se in zip(names, estimates, errors, strict=True)}
 
@@ -88,5 +93,6 @@ def standard_errors(gradient: Floats, covariance: Floats) -> Floats:
 
 def deviances(events: ArrayLike, expected: ArrayLike) -> Floats:
     """Each cell's Poisson deviance, 2 (d ln(d / e) − d + e)."""
-    actual, expected = floats(events), np.maximum(floats(expected), 1e-300)
+    actual = floats(events)
+    expected = np.maximum(floats(expected), 1e-300)
     return floats(2 * np.maximum(xlogy(actual, actual / expected) - actual + expected, 0))

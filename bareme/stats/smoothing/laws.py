@@ -20,7 +20,7 @@ def gompertz(observed: Observations, *, least_squares: bool = False) -> Fit:
 
 def weibull(observed: Observations, *, least_squares: bool = False) -> Fit:
     """ln μ = intercept + slope · ln x. Where the data start at zero, as durations do, x + ½ stands for x."""
-    shift = 0.5 * (observed.ages[observed.exposed][0] == 0)
+    shift = 0.5 if observed.ages[observed.exposed][0] == 0 else 0.0
     return _line(observed, np.log(np.maximum(observed.ages + shift, 0.5)), least_squares)
 
 
@@ -52,20 +52,19 @@ def gompertz_makeham(observed: Observations, r: int, s: int) -> Fit:
     names = [f"a{i}" for i in range(r)] + [f"b{j}" for j in range(s)]
     if not r:
         return linear_fit(terms[:, :s], observed.events, observed.exposure, names)
+
+    def hazard(parameters: Any) -> Any:
+        return terms[:, :r] @ parameters[:r] + np.exp(terms[:, :s] @ parameters[r:])
+
     # Starting from the richest exponential can lead away from the law's usual shape, so Gompertz's is tried too.
-    fits, failure = [], None
-    for size in dict.fromkeys((min(s, 2), s)):
+    starting_sizes = [2, s] if s > 2 else [s]
+    fits = []
+    failure = None
+    for size in starting_sizes:
         try:
             line = poisson_regression(terms[:, :size], observed.events, observed.exposure).checked()
             start = dict(zip(names, np.pad(line.coefficients, (r, s - size)), strict=True))
-            fits.append(
-                curve_fit(
-                    lambda p: terms[:, :r] @ p[:r] + np.exp(terms[:, :s] @ p[r:]),
-                    start,
-                    observed.events,
-                    observed.exposure,
-                )
-            )
+            fits.append(curve_fit(hazard, start, observed.events, observed.exposure))
         except NoFit as reason:
             failure = reason
     if failure and not fits:
@@ -82,14 +81,20 @@ def _line(observed: Observations, x: Floats, least_squares: bool) -> Fit:
     if seen.sum() < 4:
         raise NoFit("a regression on logarithms needs events at four points")
     line, covariance = np.polyfit(x[seen], np.log(observed.events[seen] / observed.exposure[seen]), 1, cov=True)
-    line, covariance = line[::-1], covariance[::-1, ::-1]
+    line = line[::-1]
+    covariance = covariance[::-1, ::-1]
     return Fit.from_logs(design @ line, standard_errors(design, covariance), 2, named(_LINE, line, covariance))
 
 
 def _around_gompertz(observed: Observations, law: Callable[..., Any], *others: str) -> Fit:
+    """Fit μ = law(G, *others), starting from Gompertz's fit. The `others` name parameters that cannot be negative."""
+
+    def hazard(parameters: Any) -> Any:
+        intercept, slope, *other_values = parameters
+        return law(np.exp(intercept + slope * observed.ages), *other_values)
+
     line = gompertz(observed)
     start = {name: line.parameters[name][0] for name in _LINE}
-    start |= {name: {"constant": line.hazard[observed.exposed].min() / 2, "damping": 0.5}[name] for name in others}
-    return curve_fit(
-        lambda p: law(np.exp(p[0] + p[1] * observed.ages), *p[2:]), start, observed.events, observed.exposure, others
-    )
+    first_guesses = {"constant": line.hazard[observed.exposed].min() / 2, "damping": 0.5}
+    start |= {name: first_guesses[name] for name in others}
+    return curve_fit(hazard, start, observed.events, observed.exposure, positive=others)

@@ -48,6 +48,7 @@ class Regression:
         return floats(np.linalg.inv(self.information))
 
     def checked(self) -> "Regression":
+        """The same regression, provided that every fit converged. Raises NoFit."""
         if not self.converged.all():
             raise NoFit(NO_CONVERGENCE)
         return self
@@ -65,8 +66,10 @@ def poisson_regression(
     >>> np.exp(fit.coefficients).round(6).tolist()
     [0.01, 3.0]
     """
-    exposed, size = exposure > 0, design.shape[-1]
-    events, offset = np.where(exposed, events, 0), floats(offset)
+    exposed = exposure > 0
+    size = design.shape[-1]
+    events = np.where(exposed, events, 0)
+    offset = floats(offset)
     rough = np.broadcast_to(floats(penalty), (size, size))
     across = np.swapaxes(design, -1, -2)
 
@@ -74,12 +77,14 @@ def poisson_regression(
         return floats(vector @ matrix.T if matrix.ndim == 2 else (matrix @ vector[..., None])[..., 0])
 
     def solved(weights: Floats, pull: Floats) -> tuple[Floats, Floats]:
+        """The information under these weights, and the x for which information · x = pull."""
         information = (across * weights[..., None, :]) @ design + rough
         # The ridge lets the other fits of a stack go on when one is singular. That one is found at the end.
         ridge = (1e-14 * np.diagonal(information, 0, -2, -1) + 1e-200)[..., None] * np.eye(size)
         return information, floats(np.linalg.solve(information + ridge, pull[..., None])[..., 0])
 
     def evaluated(beta: Floats) -> tuple[Floats, Floats]:
+        """The hazard, and the loss: the penalty less the log likelihood."""
         hazard = link.hazard(times(design, beta) + offset)
         loss = (exposure * hazard - events * np.log(hazard)).sum(axis=-1)
         return hazard, loss + (beta * times(rough, beta)).sum(axis=-1) / 2
@@ -91,14 +96,21 @@ def poisson_regression(
     information, beta = solved(weights, times(across, weights * (link.predictor(start) - offset)))
     hazard, loss = evaluated(beta)
     for _ in range(50):
-        expected, slope = exposure * hazard, link.slope(hazard)
-        information, step = solved(expected * slope**2, times(across, (events - expected) * slope) - times(rough, beta))
+        expected = exposure * hazard
+        slope = link.slope(hazard)
+        score = times(across, (events - expected) * slope) - times(rough, beta)
+        information, step = solved(expected * slope**2, score)
         moved = (np.abs(times(design, step)) * exposed).max(axis=-1)
         hazard, trial = evaluated(beta + step)
-        while (worse := ~(trial <= loss) & (moved > 1e-3) & np.isfinite(moved)).any():
-            step, moved = np.where(worse[..., None], step / 2, step), np.where(worse, moved / 2, moved)
+        while True:  # halve each long step that makes its fit worse
+            worse = ~(trial <= loss) & (moved > 1e-3) & np.isfinite(moved)
+            if not worse.any():
+                break
+            step = np.where(worse[..., None], step / 2, step)
+            moved = np.where(worse, moved / 2, moved)
             hazard, trial = evaluated(beta + step)
-        beta, loss = beta + step, trial
+        beta = beta + step
+        loss = trial
         if (moved < 1e-7).all():
             break
     return Regression(beta, information, hazard, (moved < 1e-7) & _identified(information))
@@ -123,8 +135,10 @@ def curve_fit(
 
     `hazard` must take complex parameters, which give its exact derivatives. Those named `positive` may end on zero.
     """
-    exposed, size = exposure > 0, len(start)
-    actual, years = events[exposed], exposure[exposed]
+    exposed = exposure > 0
+    size = len(start)
+    actual = events[exposed]
+    years = exposure[exposed]
 
     def gradient(theta: Floats) -> Floats:
         return np.column_stack([hazard(theta + 1e-30j * unit).imag * 1e30 for unit in np.eye(size)])
@@ -134,7 +148,8 @@ def curve_fit(
         return floats(np.where(expected > 0, np.sign(expected - actual) * np.sqrt(deviances(actual, expected)), np.inf))
 
     def jacobian(theta: Floats) -> Floats:
-        expected, gaps = years * hazard(theta)[exposed], residuals(theta)
+        expected = years * hazard(theta)[exposed]
+        gaps = residuals(theta)
         slope = np.where(np.abs(gaps) > 1e-4, ratio(1 - actual / expected, gaps, 0), expected**-0.5)
         return floats((slope * years)[:, None] * gradient(theta)[exposed])
 
@@ -154,9 +169,10 @@ def curve_fit(
     information = logs.T @ ((exposure * rates)[:, None] * logs)
     if not _identified(information):
         raise NoFit(tr("{no_convergence}: the data cannot tell its parameters apart", no_convergence=NO_CONVERGENCE))
-    # The optimiser also stops when it merely stalls. At a maximum, a Newton step gains nothing but by leaving a bound.
+    # The optimiser also stops when it merely stalls. At a maximum, a step in the free parameters gains nothing.
     score = logs[exposed].T @ (actual - years * rates[exposed])
-    free = ~((lower == 0) & (score < 0) & (theta * np.sqrt(np.diag(information)) < 1e-3))
+    held_at_zero = (lower == 0) & (score < 0) & (theta * np.sqrt(np.diag(information)) < 1e-3)
+    free = ~held_at_zero
     if score[free] @ np.linalg.solve(information[np.ix_(free, free)], score[free]) > 1e-3:
         raise NoFit(NO_CONVERGENCE)
     covariance = floats(np.linalg.inv(information))
@@ -165,6 +181,7 @@ def curve_fit(
 
 
 def _identified(information: Floats) -> NDArray[np.bool_]:
+    """Whether the data can tell the parameters apart."""
     scale = np.sqrt(np.maximum(np.diagonal(information, 0, -2, -1), 1e-200))
     correlation = np.nan_to_num(information / scale[..., None] / scale[..., None, :], posinf=0, neginf=0)
     return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > _SINGULAR)

@@ -27,7 +27,7 @@ class Solved:
     misfit: float  # the deviance, or the weighted sum of squares
     roughness: float
     log_determinant: float
-    posterior: Callable[[], Floats]  # the variance of each value, which is dear
+    posterior: Callable[[], Floats]  # the variance of each value, which is slow to compute
 
     @cached_property
     def variance(self) -> Floats:
@@ -39,6 +39,8 @@ class Solved:
 
 
 class Problem(Protocol):
+    """A smoother, with its data, that can be solved for any penalties."""
+
     spectra: Sequence[Floats]  # the eigenvalues of each axis's penalty
     cells: int  # with exposure
     scale: float  # the log of a λ at which fidelity and roughness weigh alike
@@ -58,7 +60,7 @@ class Smoothed:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """On matrices this small, threads only wait for each other, and very badly so when two runs share a machine."""
+    """Keep linear algebra to one thread. On small matrices more are slower, above all when two runs share a machine."""
     limit: AbstractContextManager[object] = _THREADS.limit(limits=1)
     return limit
 
@@ -67,7 +69,8 @@ class Search:
     """The criteria of one problem, as functions of ln λ."""
 
     def __init__(self, problem: Problem, criterion: str = "reml") -> None:
-        self.problem, self.criterion = problem, criterion
+        self.problem = problem
+        self.criterion = criterion
         # The penalty's eigenvalues are sums of those of each axis.
         eigenvalues = floats([grid.ravel() for grid in np.meshgrid(*problem.spectra, indexing="ij")])
         self.eigenvalues = eigenvalues[:, eigenvalues.any(axis=0)]
@@ -77,19 +80,25 @@ class Search:
         self.tried: list[tuple[float, Solved]] = []
 
     def smoothed(self, penalties: Sequence[float] | None) -> Smoothed:
-        """The likelihood's fit. On a curve whose λ is chosen by REML, the error includes the doubt about λ."""
+        """The fit at the given penalties, or else at the best.
+
+        On a curve whose λ is chosen by REML, the standard error includes the doubt about λ.
+        """
         chosen = self.best() if penalties is None else floats(penalties)
         fit = self.problem.solve(chosen)
         variance = fit.variance
         if penalties is None and len(chosen) == 1 and self.criterion == "reml" and len(self.tried) > 1:
             # Every number of degrees of freedom is held as likely as another before the data are seen.
-            scores, fits = floats([score for score, _ in self.tried]), [each for _, each in self.tried]
-            weights = np.exp(scores.min() - scores) * np.abs(np.gradient([each.degrees_of_freedom for each in fits]))
-            errors = [each.variance + (each.values - fit.values) ** 2 for each in fits]
+            scores = floats([score for score, _ in self.tried])
+            fits = [tried for _, tried in self.tried]
+            spacing = np.abs(np.gradient([tried.degrees_of_freedom for tried in fits]))
+            weights = np.exp(scores.min() - scores) * spacing
+            errors = [tried.variance + (tried.values - fit.values) ** 2 for tried in fits]
             variance = np.average(errors, axis=0, weights=weights + 1e-300)
         return Smoothed(fit.values, np.sqrt(variance), tuple(map(float, chosen)), fit.degrees_of_freedom)
 
     def best(self) -> Floats:
+        """The λ of each axis at which the score is lowest."""
         # The criterion can have several dips, so a coarse search comes first.
         dimensions = len(self.problem.spectra)
         point = np.full(dimensions, self.problem.scale + 3)
@@ -116,32 +125,40 @@ class Search:
 
         for place, value in enumerate(self.grid):
             if excess(value) >= 0:
-                return float(np.exp(optimize.brentq(excess, value, value + 1) if place else value))
+                if place == 0:  # even the largest λ leaves that many
+                    return float(np.exp(value))
+                return float(np.exp(optimize.brentq(excess, value, value + 1)))
         raise NoFit(
             tr("{cells} points cannot carry {degrees:g} degrees of freedom", cells=self.problem.cells, degrees=degrees)
         )
 
     def score(self, log_penalties: Floats, keep: bool = False) -> float:
-        """Lower is better. REML is Laplace's approximation of the negative log marginal likelihood."""
-        penalties, cells = np.exp(log_penalties), self.problem.cells
+        """The criterion at these ln λ: lower is better. With `keep`, the fit is added to those `tried`."""
+        penalties = np.exp(log_penalties)
         try:
             fit = self.problem.solve(penalties)
         except NoFit:
             return np.inf
-        # Least squares do not know the variance, which is profiled out.
-        if self.criterion == "reml":
-            total = fit.misfit + fit.roughness
-            if self.problem.least_squares:
-                total = (cells - self.unpenalised) * np.log(total + 1e-300)
-            score = (total + fit.log_determinant - np.log(penalties @ self.eigenvalues).sum()) / 2
-        elif (spare := cells - fit.degrees_of_freedom) < 1 + 1e-9 and fit.degrees_of_freedom > self.unpenalised + 0.1:
-            score = np.inf  # a curve through every point leaves nothing to judge it by
-        elif self.criterion == "gcv":
-            score = cells * np.log(cells * fit.misfit / max(spare, 1) ** 2 + 1e-300)
-        elif self.problem.least_squares:  # Hurvich and Tsai's correction, without which AIC prefers no smoothing
-            score = cells * (np.log(fit.misfit + 1e-300) + 2 * (fit.degrees_of_freedom + 1) / max(spare - 2, 1e-3))
-        else:
-            score = fit.misfit + 2 * fit.degrees_of_freedom
+        score = self._reml(fit, penalties) if self.criterion == "reml" else self._gcv_or_aic(fit)
         if keep:
-            self.tried.append((float(score), fit))
-        return float(score)
+            self.tried.append((score, fit))
+        return score
+
+    def _reml(self, fit: Solved, penalties: Floats) -> float:
+        """Laplace's approximation of the negative log marginal likelihood."""
+        total = fit.misfit + fit.roughness
+        if self.problem.least_squares:  # they do not know the variance, which is profiled out
+            total = (self.problem.cells - self.unpenalised) * np.log(total + 1e-300)
+        return float((total + fit.log_determinant - np.log(penalties @ self.eigenvalues).sum()) / 2)
+
+    def _gcv_or_aic(self, fit: Solved) -> float:
+        cells = self.problem.cells
+        freedom = fit.degrees_of_freedom
+        spare = cells - freedom
+        if spare < 1 + 1e-9 and freedom > self.unpenalised + 0.1:
+            return np.inf  # a curve through every point leaves nothing to judge it by
+        if self.criterion == "gcv":
+            return float(cells * np.log(cells * fit.misfit / max(spare, 1) ** 2 + 1e-300))
+        if self.problem.least_squares:  # Hurvich and Tsai's correction, without which AIC prefers no smoothing
+            return float(cells * (np.log(fit.misfit + 1e-300) + 2 * (freedom + 1) / max(spare - 2, 1e-3)))
+        return float(fit.misfit + 2 * freedom)

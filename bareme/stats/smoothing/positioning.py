@@ -16,16 +16,21 @@ from bareme.stats.smoothing.likelihood import LOG, LOGIT, NO_CONVERGENCE, Link, 
 
 def smr(observed: Observations, reference: Floats) -> Fit:
     """μ = SMR × the reference's μ, where the SMR is actual over expected events."""
-    actual, expected = observed.events[observed.exposed].sum(), reference @ observed.exposure
+    actual = observed.events[observed.exposed].sum()
+    expected = reference @ observed.exposure
     if not actual * expected:
         raise NoFit("there is no event to scale the rates by")
-    level, lower, upper = (float(count / expected) for count in (actual, *poisson_interval(actual)))
+    fewest, most = poisson_interval(actual)
+    level = float(actual / expected)
+    lower = float(fewest / expected)
+    upper = float(most / expected)
     return Fit(level * reference, lower * reference, upper * reference, 1, {"smr": (level, np.sqrt(actual) / expected)})
 
 
 def brass_design(*references: Floats) -> Floats:
     """A column of ones, and the logit of each reference's q."""
-    return np.stack([np.ones_like(references[0]), *(LOGIT.predictor(_positive(each)) for each in references)], axis=-1)
+    logits = [LOGIT.predictor(_positive(reference)) for reference in references]
+    return np.stack([np.ones_like(references[0]), *logits], axis=-1)
 
 
 def brass(observed: Observations, *references: Floats) -> Fit:
@@ -50,15 +55,17 @@ def local_likelihood(
     observed: Observations, reference: Floats, window: int | None = None, degree: int | None = None
 ) -> Fit:
     """μ = μ_reference · exp f(x), where f is, at each age, the polynomial that best fits the ages around it."""
-    gaps, offset = (observed.ages - observed.ages[:, None]) / 10, np.log(_positive(reference))
+    gaps = (observed.ages - observed.ages[:, None]) / 10
+    offset = np.log(_positive(reference))
+    degrees = [0, 1, 2] if degree is None else [degree]
 
     def fits(width: int) -> list[Fit]:
-        found = []
-        for power in range(3) if degree is None else [degree]:
+        candidates = []
+        for power in degrees:
             with suppress(NoFit):
                 fit = _local(observed, gaps[..., None] ** np.arange(power + 1), width, LOG, offset)
-                found.append(replace(fit, tuning={**fit.tuning, "degree": power}))
-        return found
+                candidates.append(replace(fit, tuning={**fit.tuning, "degree": power}))
+        return candidates
 
     return _by_aic(observed, window, fits)
 
@@ -70,17 +77,21 @@ def blend(observed: Observations, first: Fit, second: Fit, weight: float | None 
     """
 
     def mixed(share: float) -> Fit:
-        hazard, lower, upper = (
-            to_hazard(
-                sum(
-                    part * to_probability(np.where(np.isnan(side := getattr(fit, key)), fit.hazard, side))
-                    for part, fit in ((share, first), (1 - share, second))
-                )
-            )
-            for key in ("hazard", "lower", "upper")
+        def mean(of_first: Floats, of_second: Floats) -> Floats:
+            first_q = to_probability(np.where(np.isnan(of_first), first.hazard, of_first))
+            second_q = to_probability(np.where(np.isnan(of_second), second.hazard, of_second))
+            return to_hazard(share * first_q + (1 - share) * second_q)
+
+        freedom = share * first.degrees_of_freedom + (1 - share) * second.degrees_of_freedom
+        if weight is None:
+            freedom += 1  # the weight is fitted too
+        return Fit(
+            hazard=mean(first.hazard, second.hazard),
+            lower=mean(first.lower, second.lower),
+            upper=mean(first.upper, second.upper),
+            degrees_of_freedom=freedom,
+            parameters={"weight": (share, np.nan)},
         )
-        freedom = share * first.degrees_of_freedom + (1 - share) * second.degrees_of_freedom + (weight is None)
-        return Fit(hazard, lower, upper, freedom, {"weight": (share, np.nan)})
 
     if weight is not None:
         return mixed(weight)
@@ -88,14 +99,15 @@ def blend(observed: Observations, first: Fit, second: Fit, weight: float | None 
     fit = mixed(float(best.x))
     slope = (to_probability(first.hazard) - to_probability(second.hazard)) * np.exp(np.minimum(fit.hazard, 50))
     information = float(observed.exposure @ (slope**2 / np.maximum(fit.hazard, 1e-300)))
-    return replace(fit, parameters={"weight": (float(best.x), information**-0.5 if information else np.nan)})
+    se = information**-0.5 if information else np.nan
+    return replace(fit, parameters={"weight": (float(best.x), se)})
 
 
-def credibility(observed: Observations, own: Fit, reference: Floats, full: float) -> Fit:
+def credibility(observed: Observations, experience: Fit, reference: Floats, full: float) -> Fit:
     """Limited fluctuation: the portfolio's own rates weigh Z = min(1, √(events / full)), the reference the rest."""
     weight = min(1.0, float(np.sqrt(observed.events.sum() / full)))
-    fit = blend(observed, own, Fit.given(reference), weight)
-    return replace(fit, parameters={**own.parameters, "credibility": (weight, np.nan)})
+    fit = blend(observed, experience, Fit.given(reference), weight)
+    return replace(fit, parameters={**experience.parameters, "credibility": (weight, np.nan)})
 
 
 def _positive(reference: Floats) -> Floats:
@@ -105,26 +117,31 @@ def _positive(reference: Floats) -> Floats:
 
 
 def _by_aic(observed: Observations, window: int | None, fits: Callable[[int], Sequence[Fit]]) -> Fit:
+    """The fit of lowest AIC: at the given window, or else over up to eight odd widths from 5 upwards."""
     widths = [window] if window else np.unique(np.geomspace(5, max(2 * observed.exposed.sum(), 5), 8) // 2 * 2 + 1)
-    found: list[Fit] = []
+    candidates: list[Fit] = []
     for width in widths:
         with suppress(NoFit):
-            found += fits(int(width))
-    if not found:
-        raise NoFit(
-            tr("{no_convergence} in some window", no_convergence=NO_CONVERGENCE) + tr(": widen it") * bool(window)
-        )
-    return min(found, key=lambda fit: observed.deviance(fit) + 2 * fit.degrees_of_freedom)
+            candidates += fits(int(width))
+    if not candidates:
+        reason = tr("{no_convergence} in some window", no_convergence=NO_CONVERGENCE)
+        if window:
+            reason += tr(": widen it")
+        raise NoFit(reason)
+    return min(candidates, key=lambda fit: observed.deviance(fit) + 2 * fit.degrees_of_freedom)
 
 
 def _local(observed: Observations, design: Floats, window: int, link: Link, offset: Floats) -> Fit:
     """`design[x]` is the design of the fit for age x. Its nearest exposed ages weigh as Cleveland's tricube."""
-    distance, count = floats(np.abs(observed.ages - observed.ages[:, None])), int(observed.exposed.sum())
-    reach = (np.sort(distance[:, observed.exposed])[:, min(window, count) - 1] + 1) * max(window / count, 1)
+    distance = floats(np.abs(observed.ages - observed.ages[:, None]))
+    count = int(observed.exposed.sum())
+    farthest = np.sort(distance[:, observed.exposed])[:, min(window, count) - 1]
+    reach = (farthest + 1) * max(window / count, 1)  # stretched if the window is wider than the data
     kernel = np.maximum(1 - (distance / reach[:, None]) ** 3, 0) ** 3
     fit = poisson_regression(design, kernel * observed.events, kernel * observed.exposure, link, offset).checked()
     # How each age's predictor answers to the events of every age.
     reply = np.einsum("xxi,xij,xaj->xa", design, fit.covariance, design) * kernel
-    weights, hazard = observed.exposure * fit.hazard * link.slope(fit.hazard) ** 2, np.diag(fit.hazard)
+    weights = observed.exposure * fit.hazard * link.slope(fit.hazard) ** 2
+    hazard = np.diag(fit.hazard)
     se = link.slope(hazard) * np.sqrt((reply**2 * weights).sum(axis=1))
     return Fit.from_logs(np.log(hazard), se, float(np.trace(reply * weights)), window=window)

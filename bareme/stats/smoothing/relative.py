@@ -18,15 +18,15 @@ _LOOSENESS = 4
 def relative(observed: Observations, on: str = "reference") -> Fit:
     """μ = μ_reference · exp f(x), where f is smooth, and shares its shape with that of the segment's other sexes."""
     guides, posterior = joint_fit([observed, *observed.other_sexes], on)
-    own = slice(len(observed.ages))  # the segment comes first among its sexes
+    segment = slice(len(observed.ages))  # the segment comes first among its sexes
     with one_thread():
-        centre = posterior.centre[own]
-        reach = Z * posterior.se[own]
+        centre = posterior.centre[segment]
+        reach = Z * posterior.se[segment]
     return Fit(
-        hazard=guides[0] * np.exp(posterior.log_ratio[own]),
+        hazard=guides[0] * np.exp(posterior.log_ratio[segment]),
         lower=guides[0] * np.exp(centre - reach),
         upper=guides[0] * np.exp(centre + reach),
-        degrees_of_freedom=float(posterior.leverages[own].sum()),
+        degrees_of_freedom=float(posterior.leverages[segment].sum()),
         tuning={"penalty": posterior.sizes["walk"] ** -2},
     )
 

@@ -23,19 +23,28 @@ def reliable_range(cells: pd.DataFrame, axis: str = "age", width: float | None =
     """
     totals = cells.groupby(axis)[[key for key in ("events", "exposure") if key in cells]].sum()
     lower, upper = poisson_interval(totals["events"])
-    passing = (totals >= COCHRAN).all(axis=1) & (ratio(upper - lower, totals["events"], np.inf) <= (width or np.inf))
+    relative_width = ratio(upper - lower, totals["events"], otherwise=np.inf)
+    passing = (totals >= COCHRAN).all(axis=1) & (relative_width <= (width or np.inf))
     points = totals.index[passing].to_numpy()
     if not len(points):
         return None
-    lengths, counts = points - points[:, None] + 1, np.arange(len(points)) - np.arange(len(points))[:, None] + 1
-    first, last = np.unravel_index(np.argmax(lengths * (counts >= _SHARE * lengths - 1e-9)), lengths.shape)
+    # For the range from each passing point (the row) to each other (the column): its length, and how many pass in it.
+    lengths = points - points[:, None] + 1
+    counts = np.arange(len(points)) - np.arange(len(points))[:, None] + 1
+    accepted_lengths = np.where(counts >= _SHARE * lengths - 1e-9, lengths, 0)
+    first, last = np.unravel_index(np.argmax(accepted_lengths), lengths.shape)
     return int(points[first]), int(points[last])
 
 
 def default_range(cells: pd.DataFrame, axis: str = "age", width: float | None = None) -> tuple[int, int]:
-    """The reliable range; on data too thin for one of some length, every point that is exposed."""
-    whole, found = (int(cells[axis].min()), int(cells[axis].max())), reliable_range(cells, axis, width)
-    return found if found and found[1] - found[0] + 1 >= min(_SHORTEST, (whole[1] - whole[0] + 1) / 2) else whole
+    """The reliable range if it has ten points, or half of those exposed. Otherwise every point that is exposed."""
+    first = int(cells[axis].min())
+    last = int(cells[axis].max())
+    shortest = min(_SHORTEST, (last - first + 1) / 2)
+    reliable = reliable_range(cells, axis, width)
+    if reliable and reliable[1] - reliable[0] + 1 >= shortest:
+        return reliable
+    return first, last
 
 
 def proposed_ranges(cells: pd.DataFrame, axis: str, width: float | None) -> pd.DataFrame:

@@ -28,7 +28,9 @@ def held_out_years(years: Sequence[int], last: int | None) -> list[list[int]]:
     ordered = sorted(map(int, years))
     if len(ordered) <= (last or 1):
         return []
-    return [ordered[-last:]] if last else [b.tolist() for b in np.array_split(ordered, min(len(ordered), _MOST_FOLDS))]
+    if last:
+        return [ordered[-last:]]
+    return [block.tolist() for block in np.array_split(ordered, min(len(ordered), _MOST_FOLDS))]
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class Contest(Generic[Data, Fitted]):
         deviance: Callable[[Data, Fitted], float],
         validate: Callable[[Data, Fitted], Mapping[str, float]],
     ) -> None:
-        self.folds, self.trials = folds, {label: Trial[Fitted]() for label in methods}
+        self.folds = folds
+        self.trials = {label: Trial[Fitted]() for label in methods}
         for label, trial in self.trials.items():
             place = ""
             try:
@@ -69,7 +72,8 @@ class Contest(Generic[Data, Fitted]):
                     place = tr("without {years}, ", years=_years(fold.years))
                     trial.scores.append(deviance(fold.held_out, methods[label](fold.training)))
             except NoFit as reason:
-                trial.note, trial.scores = f"{place}{reason}", []
+                trial.note = f"{place}{reason}"
+                trial.scores = []
         self.scores = {
             label: sum(trial.scores) if folds else trial.measures["aic"]
             for label, trial in self.trials.items()
@@ -77,32 +81,26 @@ class Contest(Generic[Data, Fitted]):
         }
         self.ranking = sorted(self.scores, key=lambda label: np.nan_to_num(self.scores[label], nan=np.inf))
 
-    def choice(self, own: str) -> str:
-        """The label of the method to keep: the study's own, or for "auto" the first. Raises NoFit."""
-        if own != "auto":
-            if self.trials[own].fit is None:
-                raise NoFit(self.trials[own].note)
-            return own
+    def choice(self, wanted: str) -> str:
+        """The label of the method to keep: the one that the study names, or for "auto" the best. Raises NoFit."""
+        if wanted != "auto":
+            if self.trials[wanted].fit is None:
+                raise NoFit(self.trials[wanted].note)
+            return wanted
         if not self.ranking:
             raise NoFit(tr("no candidate can be ranked: {note}", note=next(iter(self.trials.values())).note))
         return self.ranking[0]
 
-    def reason(self, own: str) -> str:
-        """Why the method that is kept was, or how it ranks."""
-        label, (best, *others) = self.choice(own), self.ranking or [""]
+    def reason(self, wanted: str) -> str:
+        """For the report: why the method was kept, or how the one that the study names ranks."""
+        label = self.choice(wanted)
         if len(self.trials) == 1:
             return ""
         if label not in self.ranking:
             return tr(
                 "The study names {label}, which is not ranked: {note}.", label=label, note=self.trials[label].note
             )
-        years = _years([year for fold in self.folds for year in fold.years])
-        measure = tr(
-            "deviance on held-out years ({years}{in_turn})",
-            years=years,
-            in_turn=tr(", in turn") * (len(self.folds) > 1),
-        )
-        measure = measure if self.folds else "AIC, there being no year to hold out"
+        best = self.ranking[0]
         if label != best:
             return tr(
                 "The study names {label}. It ranks {rank} of {count} by {measure}: {score:,.1f}, against "
@@ -110,12 +108,27 @@ class Contest(Generic[Data, Fitted]):
                 label=label,
                 rank=self.ranking.index(label) + 1,
                 count=len(self.ranking),
-                measure=measure,
+                measure=self._measure(),
                 score=self.scores[label],
                 lowest=self.scores[best],
                 best=best,
             )
-        rivals = dict.fromkeys([*others[:1], *(["reference"] if "reference" in others else [])])
+        return self._why_best()
+
+    def _measure(self) -> str:
+        """What the methods are ranked by, in words."""
+        if not self.folds:
+            return "AIC, there being no year to hold out"
+        years = _years([year for fold in self.folds for year in fold.years])
+        in_turn = tr(", in turn") if len(self.folds) > 1 else ""
+        return tr("deviance on held-out years ({years}{in_turn})", years=years, in_turn=in_turn)
+
+    def _why_best(self) -> str:
+        """The best method's score, against those of the second and of the reference."""
+        label, *others = self.ranking
+        rivals = others[:1]
+        if "reference" in others[1:]:
+            rivals.append("reference")
         against = tr(" and ").join(
             tr(
                 "{score:,.1f} for {rival}",
@@ -128,7 +141,7 @@ class Contest(Generic[Data, Fitted]):
             "Of {count} ranked, {label} has the lowest {measure}: {score:,.1f}",
             count=len(self.ranking),
             label=label,
-            measure=measure,
+            measure=self._measure(),
             score=self.scores[label],
         )
         text += tr(", against {against}.", against=against) if against else "."
@@ -164,9 +177,13 @@ def with_effect(reserves: pd.DataFrame, validation: pd.DataFrame, segments: Sequ
     """Each candidate's `reserve`, with its `effect`: how far it is from the chosen method's, as a share."""
     keys = [*segments, "candidate"]
     table = validation[[*keys, "chosen"]].merge(reserves.astype({**dict.fromkeys(keys, "str"), "reserve": "float64"}))
-    chosen = table["reserve"].where(table["chosen"]).groupby([np.zeros(len(table)), *(table[key] for key in segments)])
+    whole = np.zeros(len(table))  # makes one group of all the rows where there is no segment
+    chosen = table["reserve"].where(table["chosen"]).groupby([whole, *(table[key] for key in segments)])
     return table.assign(effect=ratio(table["reserve"], chosen.transform("max")) - 1)
 
 
 def _years(years: Sequence[int]) -> str:
-    return f"{years[0]}–{years[-1]}" if len(years) > 2 and years[-1] - years[0] < len(years) else listing(years)
+    """Three or more consecutive years as a span, such as 2020–2022. Others are listed."""
+    if len(years) > 2 and years[-1] - years[0] < len(years):
+        return f"{years[0]}–{years[-1]}"
+    return listing(years)

@@ -29,7 +29,8 @@ def regression_spline(observed: Observations, knots: Sequence[float] = ()) -> Fi
                 last=ages[-1],
             )
         )
-    if len(ages) < (size := len(knots) + 4):
+    size = len(knots) + 4
+    if len(ages) < size:
         raise NoFit(tr("{size} parameters need as many points with exposure", size=size))
     pieces = BSpline(np.sort([*knots, *[ages[0], ages[-1]] * 4]), np.eye(size), 3)
     return linear_fit(_basis(pieces, floats(observed.ages), ages), observed.events, observed.exposure)
@@ -53,25 +54,33 @@ def penalised_spline(
     problem = _Splines(points, events, exposure, knots or [points[0][exposure > 0]])
     with one_thread():
         search = Search(problem, criterion)
-        return search.smoothed([search.with_freedom(degrees_of_freedom)] if degrees_of_freedom else penalties)
+        if degrees_of_freedom:
+            return search.smoothed([search.with_freedom(degrees_of_freedom)])
+        return search.smoothed(penalties)
 
 
 def _basis(splines: Any, points: Floats, span: Floats) -> Floats:
+    """Each spline's value at the points. Beyond the ends of the span, it follows its tangent."""
     inside = np.clip(points, span[0], span[-1])
     return floats(splines(inside) + splines(inside, 1) * (points - inside)[:, None])
 
 
 class _Splines:
-    """The coefficients are turned so that each axis's penalty is diagonal, which keeps a huge λ accurate."""
+    """The `Problem` of a penalised spline.
+
+    The coefficients are rotated so that each axis's penalty is diagonal, which keeps a huge λ accurate.
+    """
 
     least_squares = False
 
     def __init__(self, points: Sequence[Floats], events: Floats, exposure: Floats, knots: Sequence[Floats]) -> None:
         if min(map(len, knots)) < 3 or not events[exposure > 0].any():
             raise NoFit("a spline needs three points with exposure, and some events")
-        bases, spectra = [], []
+        bases = []
+        spectra = []
         for along, nodes in zip(points, knots, strict=True):
-            cardinal, steps = CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural"), np.diff(nodes)
+            cardinal = CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural")
+            steps = np.diff(nodes)
             # f″ is linear between knots, so its square integrates through the Gram matrix of hat functions.
             gram = np.diag(np.pad(steps, (0, 1)) + np.pad(steps, (1, 0))) / 3
             gram += (np.diag(steps, 1) + np.diag(steps, -1)) / 6
@@ -81,8 +90,11 @@ class _Splines:
         self.design = reduce(np.kron, bases)
         self.spectra: Sequence[Floats] = spectra
         self.diagonals = floats([grid.ravel() for grid in np.meshgrid(*spectra, indexing="ij")])
-        self.events, self.exposure, self.shape = (events * (exposure > 0)).ravel(), exposure.ravel(), events.shape
-        self.cells, self.scale = int(np.count_nonzero(exposure)), float(np.log(self.events.mean()))
+        self.events = (events * (exposure > 0)).ravel()
+        self.exposure = exposure.ravel()
+        self.shape = events.shape
+        self.cells = int(np.count_nonzero(exposure))
+        self.scale = float(np.log(self.events.mean()))
 
     def solve(self, penalties: Floats) -> Solved:
         penalty = penalties @ self.diagonals

@@ -1,5 +1,7 @@
 """The validation file: how a fit stands against the events. It serves curves and surfaces alike."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -27,13 +29,15 @@ def validate(events: Floats, exposure: Floats, hazard: Floats, degrees_of_freedo
     exposed = exposure > 0
     if not (exposure * hazard).any():
         return dict.fromkeys(MEASURES, np.nan)
-    actual, expected = events[exposed], (exposure * hazard)[exposed]
-    crude, fitted = to_probability(actual / exposure[exposed]), to_probability(hazard)
-    gaps, (lower, upper) = crude - fitted[exposed], poisson_interval(actual)
+    actual = events[exposed]
+    expected = (exposure * hazard)[exposed]
+    crude = to_probability(actual / exposure[exposed])
+    fitted = to_probability(hazard)
+    gaps = crude - fitted[exposed]
+    lower, upper = poisson_interval(actual)
     groups = pooled(actual, expected)
     residuals = np.abs(standardised_residuals(*groups))
-    starts = np.atleast_2d(exposure).sum(axis=1)
-    found = {
+    measures: dict[str, Any] = {
         "cells": len(actual),
         "groups": len(residuals),
         "fidelity": gaps @ gaps,
@@ -47,11 +51,12 @@ def validate(events: Floats, exposure: Floats, hazard: Floats, degrees_of_freedo
         "smr": actual.sum() / expected.sum(),
         "smr_p": liddell(actual.sum(), expected.sum()),
         **_distances(*groups, degrees_of_freedom),
-        **(_patterns(*groups) if len(residuals) >= _FEWEST_GROUPS and actual.any() else {}),
     }
-    for key, rates in (("expectancy", hazard), ("crude_expectancy", crude_hazard(events, exposure, hazard))):
-        found[key] = np.average(np.atleast_2d(partial_expectancy(rates))[:, 0], weights=starts)
-    return {key: float(found.get(key, np.nan)) for key in MEASURES}
+    if len(residuals) >= _FEWEST_GROUPS and actual.any():
+        measures.update(_patterns(*groups))
+    measures["expectancy"] = _mean_expectancy(hazard, exposure)
+    measures["crude_expectancy"] = _mean_expectancy(crude_hazard(events, exposure, hazard), exposure)
+    return {key: float(measures.get(key, np.nan)) for key in MEASURES}
 
 
 def standardised_residuals(actual: Floats, expected: Floats) -> Floats:
@@ -82,10 +87,13 @@ def pooled(actual: Floats, expected: Floats) -> tuple[Floats, Floats]:
     >>> pooled(np.array([1.0, 2, 9, 1]), np.array([2.0, 3, 8, 1]))
     (array([ 3., 10.]), array([5., 9.]))
     """
-    starts, running = [0], 0.0
+    starts = [0]
+    running = 0.0
     for place, mean in enumerate(expected):
-        if (running := running + mean) >= COCHRAN:
-            starts, running = [*starts, place + 1], 0.0
+        running += mean
+        if running >= COCHRAN:
+            starts.append(place + 1)
+            running = 0.0
     starts = starts[:-1] or [0]
     return np.add.reduceat(actual, starts), np.add.reduceat(expected, starts)
 
@@ -97,25 +105,37 @@ def liddell(actual: float, expected: float) -> float:
     return float(min(1, 2 * special.ndtr(-score if actual > expected else score)))
 
 
+def _mean_expectancy(hazard: Floats, exposure: Floats) -> float:
+    """The partial expectancy from the first point. On a surface, its mean over the rows, weighted by their exposure."""
+    from_first_point = np.atleast_2d(partial_expectancy(hazard))[:, 0]
+    return float(np.average(from_first_point, weights=np.atleast_2d(exposure).sum(axis=1)))
+
+
 def _distances(actual: Floats, expected: Floats, spent: float) -> dict[str, float]:
-    left, each = len(actual) - spent, deviances(actual, expected)
-    found = {"chi2": (standardised_residuals(actual, expected) ** 2).sum(), "deviance": each.sum()}
-    if left < 1:
-        return found
+    """The χ² and the deviance, with their p-values if the fit has not `spent` all the degrees of freedom."""
+    freedom = len(actual) - spent
+    group_deviances = deviances(actual, expected)
+    chi2 = (standardised_residuals(actual, expected) ** 2).sum()
+    statistics = {"chi2": chi2, "deviance": group_deviances.sum()}
+    if freedom < 1:
+        return statistics
     # A small group's deviance has a mean above one, which many groups would turn into a rejection.
-    corrected = (each / (1 + (1 + 1 / expected) / (6 * expected))).sum()
-    tails = {"chi2_p": special.chdtrc(left, found["chi2"]), "deviance_p": special.chdtrc(left, corrected)}
-    return {**found, **tails, "test_degrees_of_freedom": left}
+    corrected = (group_deviances / (1 + (1 + 1 / expected) / (6 * expected))).sum()
+    p_values = {"chi2_p": special.chdtrc(freedom, chi2), "deviance_p": special.chdtrc(freedom, corrected)}
+    return {**statistics, **p_values, "test_degrees_of_freedom": freedom}
 
 
 def _patterns(actual: Floats, expected: Floats) -> dict[str, float]:
+    """The tests of signs, of runs, of Wilcoxon and of Kolmogorov-Smirnov."""
     from scipy import stats
 
     # A count lies below its mean more often than above. Its mid-probability is as likely on either side of a half.
     below = np.where(actual > 0, special.gammaincc(np.maximum(actual, 1e-9), expected), 0)
     scores = floats(below + special.gammaincc(actual + 1, expected)) / 2 - 0.5
-    count, above = len(scores), int(np.sum(scores > 0))
-    runs, pairs = 1 + np.count_nonzero(np.diff(scores > 0)), 2 * above * (count - above)
+    count = len(scores)
+    above = int(np.sum(scores > 0))
+    runs = 1 + np.count_nonzero(np.diff(scores > 0))
+    pairs = 2 * above * (count - above)
     spread = np.sqrt(pairs * (pairs - count) / (count**2 * (count - 1)))
     shares = expected / expected.sum()
     distance = np.abs(np.cumsum(actual / actual.sum() - shares)).max()

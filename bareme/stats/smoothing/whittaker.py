@@ -56,9 +56,21 @@ def classical_whittaker(
 
 def _differences(shape: tuple[int, ...], axis: int, order: int) -> Any:
     """The sparse matrix that takes a flattened surface to its differences along one axis."""
-    before, after = (sparse.eye(int(np.prod(sizes))) for sizes in (shape[:axis], shape[axis + 1 :]))
+    before = sparse.eye(int(np.prod(shape[:axis])))
+    after = sparse.eye(int(np.prod(shape[axis + 1 :])))
     along = sparse.csr_matrix(np.diff(np.eye(shape[axis]), order, axis=0))
     return sparse.kron(sparse.kron(before, along), after, format="csr")
+
+
+def _banded(matrix: Any, width: int) -> Floats:
+    """A row for the main diagonal and for each of those below it, `width` in all, padded with zeros."""
+    return floats([np.pad(matrix.diagonal(-below), (0, below)) for below in range(width)])
+
+
+def _spectrum(points: int, order: int) -> Floats:
+    """The eigenvalues of the penalty along one axis. The zeros are those of the polynomials, which it leaves free."""
+    singular_values = linalg.svdvals(np.diff(np.eye(points), order, axis=0))
+    return floats(np.append(singular_values**2, np.zeros(order)))
 
 
 def _inverse_diagonal(factor: Floats) -> Floats:
@@ -66,7 +78,8 @@ def _inverse_diagonal(factor: Floats) -> Floats:
     width, size = factor.shape
     if size < 200:
         return np.diag(linalg.cho_solve_banded((factor, True), np.eye(size), check_finite=False))
-    diagonal, block = np.empty(size), np.zeros((width, width))
+    diagonal = np.empty(size)
+    block = np.zeros((width, width))
     for place, column in reversed(list(enumerate((factor[1:] / factor[0]).T))):
         block[1:, 1:] = block[:-1, :-1]
         block[0, 1:] = block[1:, 0] = -block[1:, 1:] @ column
@@ -78,7 +91,8 @@ class _Grid:
     """The cells, flattened, and the penalty on their differences."""
 
     def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
-        events, shape = np.where(exposure > 0, events, 0), events.shape
+        shape = events.shape
+        events = np.where(exposure > 0, events, 0)
         for axis in range(events.ndim):
             others = tuple(other for other in range(events.ndim) if other != axis)
             if shape[axis] <= order or np.count_nonzero(events.sum(axis=others)) < order:
@@ -89,22 +103,23 @@ class _Grid:
                         points=order + 1,
                     )
                 )
-        self.events, self.exposure, self.shape = events.ravel(), exposure.ravel(), shape
+        self.events = events.ravel()
+        self.exposure = exposure.ravel()
+        self.shape = shape
         self.cells = int(np.count_nonzero(exposure))
         self.differences = [_differences(shape, axis, order) for axis in range(events.ndim)]
-        self.sums = [d.T.tocsr() for d in self.differences]
-        squares, width = [d.T @ d for d in self.differences], order * int(np.prod(shape[1:])) + 1
-        bands = floats([[np.pad(square.diagonal(-k), (0, k)) for k in range(width)] for square in squares])
-        self.width, self.filled = width, np.flatnonzero(bands.any(axis=(0, 2)))  # most diagonals are empty
+        self.sums = [difference.T.tocsr() for difference in self.differences]
+        self.width = order * int(np.prod(shape[1:])) + 1
+        bands = floats([_banded(difference.T @ difference, self.width) for difference in self.differences])
+        self.filled = np.flatnonzero(bands.any(axis=(0, 2)))  # most diagonals are empty
         self.bands = bands[:, self.filled]
-        self.spectra: Sequence[Floats] = [
-            np.append(linalg.svdvals(np.diff(np.eye(n), order, axis=0)) ** 2, [0] * order) for n in shape
-        ]
+        self.spectra: Sequence[Floats] = [_spectrum(points, order) for points in shape]
 
     def roughness(self, values: Floats, penalties: Floats) -> float:
-        return float(penalties @ [np.sum((d @ values) ** 2) for d in self.differences])
+        return float(penalties @ [np.sum((difference @ values) ** 2) for difference in self.differences])
 
     def factor(self, weights: Floats, penalties: Floats) -> Floats:
+        """The banded Cholesky factor of diag(weights) + Σ_axes λ Δ′Δ."""
         hessian = np.zeros((self.width, len(weights)), order="F")
         hessian[self.filled] = np.tensordot(penalties, self.bands, 1)
         hessian[0] += weights
@@ -125,6 +140,8 @@ class _Grid:
 
 
 class _Likelihood(_Grid):
+    """The `Problem` of `whittaker`."""
+
     least_squares = False
 
     def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
@@ -140,19 +157,24 @@ class _Likelihood(_Grid):
 
     def solve(self, penalties: Floats) -> Solved:
         """Newton's method, from the last solution. Close to the end, a factor serves for two steps."""
-        theta, factor, borrowed = self.start, floats([]), False
+        theta = self.start
+        factor = floats([])
+        reusing_factor = False
         for _ in range(200):
             expected = self.expected(theta)
-            factor = factor if borrowed else self.factor(expected, penalties)
+            if not reusing_factor:
+                factor = self.factor(expected, penalties)
             pull = sum(
-                lam * (s @ (d @ theta)) for lam, s, d in zip(penalties, self.sums, self.differences, strict=True)
+                penalty * (sums @ (difference @ theta))
+                for penalty, sums, difference in zip(penalties, self.sums, self.differences, strict=True)
             )
             step = linalg.cho_solve_banded((factor, True), self.events - expected - pull, check_finite=False)
-            if (length := np.abs(step).max()) < 1e-8 and not borrowed:
+            length = np.abs(step).max()
+            if length < 1e-8 and not reusing_factor:
                 self.start = theta + step
                 deviance = deviances(self.events, self.expected(self.start)).sum()
                 return self.solved(self.start, expected, deviance, penalties, factor)
-            borrowed = 1e-4 < length < 5e-3 and not borrowed
+            reusing_factor = 1e-4 < length < 5e-3 and not reusing_factor
             loss = self.loss(theta, penalties) if length > 1e-3 else np.inf  # a short step is taken untested
             while np.abs(step).max() > 1e-3 and not self.loss(theta + step, penalties) <= loss:
                 step /= 2
@@ -161,7 +183,10 @@ class _Likelihood(_Grid):
 
 
 class _LeastSquares(_Grid):
-    least_squares, scale = True, 0.0
+    """The `Problem` of `classical_whittaker`."""
+
+    least_squares = True
+    scale = 0.0
 
     def __init__(self, events: Floats, exposure: Floats, order: int) -> None:
         super().__init__(events, exposure, order)

@@ -11,7 +11,7 @@ def concordance(sets: RiskSets, score: Floats) -> float:
 
     Two events of one day are not compared.
 
-    >>> from bareme.regression.risk_sets import Spells
+    >>> from bareme.stats.survival.risk_sets import Spells
     >>> concordance(RiskSets(Spells.of(0, [1, 2, 3], True)), np.array([2.0, 1.0, 1.0]))
     0.8333333333333334
     """
@@ -24,18 +24,24 @@ def concordance(sets: RiskSets, score: Floats) -> float:
     rank = np.unique(score, return_inverse=True)[1]
     rank = np.concatenate([rank, rank[late]])
     order = np.argsort(rank * (sets.size + 1) + place)
-    place, members, events, rank = place[order], members[order], events[order], rank[order]
+    place = place[order]
+    members = members[order]
+    events = events[order]
+    rank = rank[order]
     # Read backwards, an event follows the members of its score that outlast it, and some that end with it.
     equal = _pairs(rank[::-1], members[::-1], events[::-1])
     equal -= _pairs((rank * (sets.size + 1) + place)[::-1], members[::-1], events[::-1])
     lower = 0.0
     # A member outlasts an event if, at the first bit in which their places differ, the member's is set.
     for bit in reversed(range(sets.size.bit_length())):
-        later = (place >> bit & 1).astype(bool)
-        lower += _pairs(place >> bit + 1, members * later, events * ~later)
+        later = ((place >> bit) & 1).astype(bool)
+        lower += _pairs(place >> (bit + 1), members * later, events * ~later)
         order = np.argsort(later, kind="stable")
-        place, members, events = place[order], members[order], events[order]
-    return float(ratio(lower + equal / 2, sets.events @ (sets.at_risk(spells.count) - sets.events)))
+        place = place[order]
+        members = members[order]
+        events = events[order]
+    comparable = sets.events @ (sets.at_risk(spells.count) - sets.events)
+    return float(ratio(lower + equal / 2, comparable))
 
 
 def _pairs(run: Integers, members: Floats, events: Floats) -> float:

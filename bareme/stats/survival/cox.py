@@ -11,12 +11,13 @@ from bareme.core.errors import InputError, listing
 from bareme.stats.survival.likelihood import PartialLikelihood, Point, Ties
 from bareme.stats.survival.risk_sets import RiskSets, Spells
 
-_MOST_STEPS, _MOST_HALVINGS = 60, 30
+_MOST_STEPS = 60
+_MOST_HALVINGS = 30
 
 
 @dataclass(frozen=True)
 class CoxFit:
-    """`point` is the maximum, on terms less their `centre` and over their `scale`."""
+    """`point` is the maximum of the likelihood, with each term x standardised as (x − centre) / scale."""
 
     terms: list[str]
     point: Point
@@ -52,17 +53,20 @@ def fit_cox(spells: Spells, covariates: Mapping[str, ArrayLike], ties: Ties = "e
     >>> np.exp(2 * fit.coefficients).round(6).tolist()
     [2.0]
     """
-    terms, x = list(covariates), np.array([floats(values) for values in covariates.values()])
+    terms = list(covariates)
+    x = np.array([floats(values) for values in covariates.values()])
     if not spells.event.any():
         raise InputError("There are no events, so no effect can be measured.")
     events = spells.count * spells.event
-    centre, scale = x @ events / events.sum(), np.ptp(x, axis=1)  # on the events, whose risks then stay near 1
+    centre = x @ events / events.sum()  # the mean over the events, whose risks then stay near 1
+    scale = np.ptp(x, axis=1)
     if (scale == 0).any():
         raise InputError(f"{listing(_named(terms, scale == 0))} has the same value for everybody. Leave it out.")
     x -= centre[:, None]
     x /= scale[:, None]
     null = PartialLikelihood(RiskSets(spells), x, ties).at(np.zeros(len(terms)))
-    score, information = null.residuals.sum(axis=1), null.information()
+    score = null.residuals.sum(axis=1)
+    information = null.information()
     _refuse_redundant(terms, information, x**2 @ spells.count * events.sum() / spells.count.sum())
     point, curvature = _maximum(terms, null, information)
     tests = {
@@ -78,7 +82,10 @@ def _named(terms: Sequence[str], chosen: ArrayLike) -> list[str]:
 
 
 def _refuse_redundant(terms: Sequence[str], information: Floats, usual: Floats) -> None:
-    """Eliminate each term in turn. `usual` is its information if neither time nor other terms told anything of it."""
+    """Refuse a term that has no information left once the terms before it are allowed for.
+
+    `usual` is the information that each term would have if it were unrelated to time and to the other terms.
+    """
     left = information.copy()
     for place, term in enumerate(terms):
         if left[place, place] <= 1e-9 * usual[place]:
@@ -90,7 +97,10 @@ def _refuse_redundant(terms: Sequence[str], information: Floats, usual: Floats) 
 
 
 def _maximum(terms: Sequence[str], point: Point, information: Floats) -> tuple[Point, Floats]:
-    """Where the likelihood rises for ever, its gains dwindle while the steps keep their length."""
+    """Newton's method from `point`. Gives the maximum, and the information there.
+
+    Three long steps in a row that gain almost nothing show a likelihood that rises for ever.
+    """
     runaway = 0
     for _ in range(_MOST_STEPS):
         score = point.residuals.sum(axis=1)
@@ -99,19 +109,30 @@ def _maximum(terms: Sequence[str], point: Point, information: Floats) -> tuple[P
             step = floats(np.linalg.solve(information, score))
         except np.linalg.LinAlgError:
             break
-        gain, length = score @ step, np.abs(step).max()
+        gain = score @ step
+        length = np.abs(step).max()
         if gain < 1e-14 and length < 1e-4:
             return point, information
         runaway = runaway + 1 if gain < 1e-6 and length > 0.1 else 0
         if runaway == 3:
             raise _no_finite_estimate(_named(terms, np.abs(step) > 0.1 * length))
-        trials = (point.likelihood.at(point.coefficients + step / 2**halving) for halving in range(_MOST_HALVINGS))
-        floor = point.value - 1e-11 * (1 + abs(point.value))  # rounding
-        if (better := next((trial for trial in trials if trial.usable and trial.value >= floor), None)) is None:
+        better = _uphill(point, step)
+        if better is None:
             break
-        point, information = better, better.information()
+        point = better
+        information = point.information()
     sizes = np.abs(point.coefficients)
     raise _no_finite_estimate(_named(terms, sizes >= 0.5 * sizes.max()))
+
+
+def _uphill(point: Point, step: Floats) -> Point | None:
+    """Where the step leads, once it has been halved until the likelihood does not fall."""
+    floor = point.value - 1e-11 * (1 + abs(point.value))  # allows for rounding
+    for halving in range(_MOST_HALVINGS):
+        trial = point.likelihood.at(point.coefficients + step / 2**halving)
+        if trial.usable and trial.value >= floor:
+            return trial
+    return None
 
 
 def _no_finite_estimate(terms: Sequence[str]) -> InputError:

@@ -46,7 +46,9 @@ def survival_band(survival: Floats, se: Floats) -> tuple[Floats, Floats]:
     """The 95% interval on the log(−log) scale, which keeps it within [0, 1]."""
     inner = np.where((survival > 0) & (survival < 1), survival, np.nan)
     spread = np.exp(Z * se / (inner * -np.log(inner)))
-    return np.where(survival == 1, 1, inner**spread), np.where(survival == 1, 1, inner ** (1 / spread))
+    lower = np.where(survival == 1, 1, inner**spread)
+    upper = np.where(survival == 1, 1, inner ** (1 / spread))
+    return lower, upper
 
 
 def kaplan_meier(entry: ArrayLike, exit: ArrayLike, event: ArrayLike) -> Curve:
@@ -55,7 +57,8 @@ def kaplan_meier(entry: ArrayLike, exit: ArrayLike, event: ArrayLike) -> Curve:
     >>> float(kaplan_meier(entry=[0, 0, 1], exit=[1, 2, 2], event=[True, False, False]).survival[1])
     0.5
     """
-    entry, exit = integers(entry), integers(exit)
+    entry = integers(entry)
+    exit = integers(exit)
     if (entry < 0).any() or (exit <= entry).any():
         raise ValueError("every spell needs 0 ≤ entry < exit")
     size = int(exit.max()) + 1

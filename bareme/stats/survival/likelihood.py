@@ -18,7 +18,8 @@ class PartialLikelihood:
     """
 
     def __init__(self, sets: RiskSets, x: Floats, ties: Ties) -> None:
-        self.sets, self.x = sets, x
+        self.sets = sets
+        self.x = x
         # Breslow's tied events all give the same term, which is then counted once and weighted.
         self.repeats = integers(sets.events if ties == "efron" else np.ones(sets.size))
         self.starts = np.cumsum(self.repeats) - self.repeats
@@ -31,17 +32,22 @@ class PartialLikelihood:
         return floats(np.add.reduceat(terms, self.starts) * self.sets.events / self.repeats)
 
     def at(self, coefficients: Floats) -> "Point":
-        """Far from the maximum, the value may overflow to something that is not finite."""
+        """The likelihood at these coefficients. Far from the maximum, it may overflow: see `Point.usable`."""
         sets = self.sets
         with np.errstate(all="ignore"):
             risk = sets.spells.count * np.exp(coefficients @ self.x)
-            total, tied = np.repeat(sets.at_risk(risk), self.repeats), np.repeat(sets.on_events(risk), self.repeats)
+            total = np.repeat(sets.at_risk(risk), self.repeats)
+            tied = np.repeat(sets.on_events(risk), self.repeats)
             inverse = 1 / (total - self.fraction * tied)
             value = coefficients @ self.observed.sum(axis=1) + self.summed(np.log(inverse)).sum()
             part = inverse * self.fraction
-            moments = floats([self.summed(m) for m in (inverse, part, inverse**2, inverse * part, part**2)])
-            sums = floats([(sets.at_risk(values), sets.on_events(values)) for values in (risk * x for x in self.x)])
+            moments = floats([self.summed(terms) for terms in (inverse, part, inverse**2, inverse * part, part**2)])
+            sums = floats([self._sums(risk * term) for term in self.x])
         return Point(self, coefficients, float(value), risk, moments, sums[:, 0], sums[:, 1])
+
+    def _sums(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each set, the sum of a value of the spells over its members, and over its events."""
+        return self.sets.at_risk(values), self.sets.on_events(values)
 
 
 @dataclass(frozen=True)
@@ -67,15 +73,16 @@ class Point:
 
     @property
     def residuals(self) -> Floats:
-        """Schoenfeld's, by term and set: the events' x less its mean over those at risk. Their sum is the score."""
+        """Schoenfeld's residuals by term and set: the events' x less its mean at risk. Their sum is the score."""
         return floats(self.likelihood.observed - self.moments[0] * self.at_risk + self.moments[1] * self.tied)
 
     def information(self, weights: Floats | float = 1.0) -> Floats:
         """Σ over events of the covariance of x among those at risk, with a weight for each set."""
-        sets, x = self.likelihood.sets, self.likelihood.x
+        sets = self.likelihood.sets
+        x = self.likelihood.x
         whole, part, square, cross, part_square = self.moments * weights
         share = sets.while_at_risk(whole)
-        share[sets.ending] -= part[sets.own]
+        share[sets.ending] -= part[sets.set_of_event]
         mixed = (self.at_risk * cross) @ self.tied.T
         means = (self.at_risk * square) @ self.at_risk.T - mixed - mixed.T + (self.tied * part_square) @ self.tied.T
         return floats((x * (self.risk * share)) @ x.T - means)

@@ -9,19 +9,26 @@ from bareme.stats.survival.kaplan_meier import from_flows
 
 
 class Proportionality:
-    """Score tests that effects do not drift along g(t), one less the Kaplan-Meier curve of all strata just before t.
+    """Score tests that effects do not drift along g(t) = 1 − S(t − 1), where S is Kaplan-Meier's curve of all strata.
 
     They use the exact information, as `cox.zph` has done since version 3 of R's survival.
     """
 
     def __init__(self, fit: CoxFit) -> None:
-        sets, spells, point = fit.sets, fit.sets.spells, fit.point
+        sets = fit.sets
+        spells = fit.sets.spells
+        point = fit.point
         days = int(spells.stop.max()) + 1
-        flows = ((spells.start + 1, spells.count), (spells.stop, spells.count), (sets.time, sets.events))
-        curve = from_flows(*(np.bincount(day, count, days).astype(float) for day, count in flows))
+        curve = from_flows(
+            first_days=np.bincount(spells.start + 1, spells.count, days).astype(float),
+            last_days=np.bincount(spells.stop, spells.count, days).astype(float),
+            events=np.bincount(sets.time, sets.events, days).astype(float),
+        )
         drift = 1 - curve.survival[sets.time - 1]
         drift -= np.average(drift, weights=sets.events)
-        plain, cross, self.whole = point.information(), point.information(drift), point.information(drift**2)
+        plain = point.information()
+        cross = point.information(drift)
+        self.whole = point.information(drift**2)
         self.score = point.residuals @ drift
         self.information = self.whole - cross @ np.linalg.solve(plain, cross)
 

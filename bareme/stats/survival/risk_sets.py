@@ -47,18 +47,19 @@ class RiskSets:
         self.size = len(keys)
         self.first = np.searchsorted(keys, offset + spells.start, side="right")
         self.past = np.searchsorted(keys, offset + spells.stop, side="right")
-        self.own = self.past[self.ending] - 1  # the set in which each event falls
+        self.set_of_event = self.past[self.ending] - 1
         self.events = self.on_events(spells.count)
 
     def at_risk(self, values: Floats) -> Floats:
         """For each set, the sum of a value of the spells over its members."""
-        leaving, entering = (np.bincount(end, values, self.size + 1)[1:] for end in (self.past, self.first))
+        leaving = np.bincount(self.past, values, self.size + 1)[1:]
+        entering = np.bincount(self.first, values, self.size + 1)[1:]
         # From the end, so that the thin last sets are not a difference of large sums.
         return floats(np.cumsum((leaving - entering)[::-1])[::-1])
 
     def on_events(self, values: Floats) -> Floats:
-        """The same over its events alone."""
-        return floats(np.bincount(self.own, values[self.ending], self.size))
+        """For each set, the sum of a value of the spells over its events alone."""
+        return floats(np.bincount(self.set_of_event, values[self.ending], self.size))
 
     def while_at_risk(self, values: Floats) -> Floats:
         """For each spell, the sum of a value of the sets over those that it is in."""
