@@ -7,11 +7,10 @@ from bareme.core.errors import listing
 from bareme.core.language import tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.experience.factors.design import Design, Held
+from bareme.experience.factors.factors import cox_models
 from bareme.inventory.check import Check, Verdict, warn_if
 from bareme.inventory.working import Inventory
-from bareme.study.factor_coherence import decrements
 from bareme.study.model import Study
-from bareme.study.risk_factors import Cox
 
 _LEVEL = 0.01
 _EVENTS_PER_TERM = 10
@@ -23,27 +22,28 @@ _DISTINCT = "The tree has several leaves, and any two of them differ."
 
 
 def risk_factor_checks(study: Study) -> list[Check]:
-    found = []
-    for key, section in decrements(study):
+    checks = []
+    for key, section in study.decrements.items():
         if section.cox:
-            found.append(Check(f"{key}_cox_proportional", f"{key}_cox", _PROPORTIONAL, partial(_proportional, key)))
-            found.append(Check(f"{key}_cox_events", f"{key}_cox", _ENOUGH, partial(_enough, key)))
-            found.append(Check(f"{key}_cox_range", f"{key}_cox", WITHIN_RANGE, partial(_within_range, key)))
+            checks.append(Check(f"{key}_cox_proportional", f"{key}_cox", _PROPORTIONAL, partial(_proportional, key)))
+            checks.append(Check(f"{key}_cox_events", f"{key}_cox", _ENOUGH, partial(_enough, key)))
+            checks.append(Check(f"{key}_cox_range", f"{key}_cox", WITHIN_RANGE, partial(_within_range, key)))
         if section.cox and section.cox.strata:
-            found.append(Check(f"{key}_cox_strata", f"{key}_cox", _STRATA, partial(_strata, key)))
+            checks.append(Check(f"{key}_cox_strata", f"{key}_cox", _STRATA, partial(_strata, key)))
         if section.tree:
-            found.append(Check(f"{key}_tree_leaves", f"{key}_tree", _DISTINCT, partial(_distinct, key)))
-    return found
+            checks.append(Check(f"{key}_tree_leaves", f"{key}_tree", _DISTINCT, partial(_distinct, key)))
+    return checks
 
 
 def _proportional(key: str, inventory: Inventory) -> Verdict:
     tests = inventory.db.read(f"{key}_cox_tests").query("test == 'proportional_hazards'")
-    whole, each = tests.loc[tests["covariate"].isna(), "p_value"], tests.dropna(subset="covariate")
-    if whole.isna().all():
+    whole_model = tests.loc[tests["covariate"].isna(), "p_value"]
+    by_covariate = tests.dropna(subset="covariate")
+    if whole_model.isna().all():
         return Verdict(False, "The events fall at too few times for proportional hazards to be tested.")
-    drifting = listing(each.loc[each["p_value"] < _LEVEL, "covariate"]) or "the covariates together"
+    drifting = listing(by_covariate.loc[by_covariate["p_value"] < _LEVEL, "covariate"]) or "the covariates together"
     return warn_if(
-        (whole < _LEVEL).any(),
+        (whole_model < _LEVEL).any(),
         tr(
             "Hazards are not proportional, at the {level:.0%} level, for {drifting}. A hazard ratio is then a "
             "mean over time, and the profiles' tables are too high in some periods and too low in others. "
@@ -57,7 +57,8 @@ def _proportional(key: str, inventory: Inventory) -> Verdict:
 
 
 def _enough(key: str, inventory: Inventory) -> Verdict:
-    fit, terms = inventory.db.read(f"{key}_cox_fit").iloc[0], inventory.db.count(f"{key}_cox")
+    fit = inventory.db.read(f"{key}_cox_fit").iloc[0]
+    terms = inventory.db.count(f"{key}_cox")
     events = fit["events"] / fit["dispersion"]
     return warn_if(
         events < _EVENTS_PER_TERM * terms,
@@ -71,12 +72,13 @@ def _enough(key: str, inventory: Inventory) -> Verdict:
 
 
 def range_verdict(held: Sequence[Held], concerned: str) -> Verdict:
-    edges = (
-        tr("{factor:s} above {edge:,.10g}", factor=each.factor, edge=each.edge)
-        if each.above
-        else tr("{factor:s} below {edge:,.10g}", factor=each.factor, edge=each.edge)
-        for each in held
-    )
+    """A warning if any number is `held` at an edge. `concerned` names the rows, as in "The loans in force"."""
+    edges = []
+    for number in held:
+        if number.above:
+            edges.append(tr("{factor:s} above {edge:,.10g}", factor=number.factor, edge=number.edge))
+        else:
+            edges.append(tr("{factor:s} below {edge:,.10g}", factor=number.factor, edge=number.edge))
     return warn_if(
         held,
         tr(
@@ -89,17 +91,13 @@ def range_verdict(held: Sequence[Held], concerned: str) -> Verdict:
     )
 
 
-def _cox(key: str, inventory: Inventory) -> Cox:
-    return next(section.cox for name, section in decrements(inventory.study) if name == key and section.cox)
-
-
 def _within_range(key: str, inventory: Inventory) -> Verdict:
-    design = Design(_cox(key, inventory), inventory.db.read(f"{key}_cox"))
+    design = Design(cox_models(inventory.study)[key], inventory.db.read(f"{key}_cox"))
     return range_verdict(design.held(inventory.db.read(f"{key}_cox_profiles")), "The tables of some profiles")
 
 
 def _strata(key: str, inventory: Inventory) -> Verdict:
-    strata = _cox(key, inventory).strata
+    strata = cox_models(inventory.study)[key].strata
     baselines = by_segment(inventory.db.read(f"{key}_cox_baseline"), strata)
     empty = [segment_name(strata, stratum) for stratum, rows in baselines if not rows["events"].any()]
     return warn_if(

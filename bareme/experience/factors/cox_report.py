@@ -32,14 +32,17 @@ _DRAWN_PROFILES = 6
 
 
 def _fine(value: float) -> str:
-    """The coefficient of a sum in euros is tiny, and still matters."""
-    return figure(value, ".4f").replace("-", "−") if abs(value) >= 0.001 else figure(value, ".2e").replace("-", "−")
+    """A number that keeps its digits when it is tiny, like the coefficient of a sum in euros."""
+    form = ".4f" if abs(value) >= 0.001 else ".2e"
+    return figure(value, form).replace("-", "−")
 
 
 def ratio_chart(terms: pd.DataFrame) -> Chart:
     def draw(axes: "Axes") -> None:
         shown = terms.head(40).iloc[::-1]
-        lower, ratio, upper = (shown[f"hazard_ratio{end}"].clip(1e-3, 1e3) for end in ("_lower", "", "_upper"))
+        ratio = shown["hazard_ratio"].clip(1e-3, 1e3)
+        lower = shown["hazard_ratio_lower"].clip(1e-3, 1e3)
+        upper = shown["hazard_ratio_upper"].clip(1e-3, 1e3)
         axes.hlines(range(len(shown)), lower, upper, color=BLUE)
         axes.plot(ratio, range(len(shown)), "o", color=BLUE, markersize=4)
         axes.axvline(1, color=GREY, linewidth=1)
@@ -49,20 +52,36 @@ def ratio_chart(terms: pd.DataFrame) -> Chart:
     return Chart("Hazard ratios, with 95% intervals", [("", draw)], 1.1 + 0.28 * min(len(terms), 40), margin=2.3)
 
 
+def _pools(events: pd.Series, most: int) -> list[int]:
+    """The pool of each period. Thin periods are pooled, so that each point rests on a fair share of the events.
+
+    >>> _pools(pd.Series([1, 2, 6, 1, 2]), most=4)
+    [0, 0, 1, 2, 2]
+    """
+    fair_share = events.sum() / most
+    pools = []
+    pool = 0
+    events_in_pool = 0
+    for count in events:
+        pools.append(pool)
+        events_in_pool += count
+        if events_in_pool >= fair_share:
+            pool += 1
+            events_in_pool = 0
+    return pools
+
+
 def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> Chart:
     def draw(term: str, coefficient: float, axes: "Axes") -> None:
         rows = residuals[residuals["term"] == term]
-        # Thin periods are pooled, so that each point rests on a fair share of the events.
-        pools, held = [0], 0
-        for events in rows["events"].iloc[:-1]:
-            held += events
-            full = held >= rows["events"].sum() / (40 if axis == "month" else 15)
-            pools, held = [*pools, pools[-1] + full], 0 if full else held
+        pools = _pools(rows["events"], most=40 if axis == "month" else 15)
         weighted = (
             rows[[axis, "coefficient"]].mul(rows["events"], axis=0).assign(n=rows["events"], precision=rows["se"] ** -2)
         )
         sums = weighted.groupby(np.array(pools)).sum()
-        place, local, spread = sums[axis] / sums["n"], sums["coefficient"] / sums["n"], Z / np.sqrt(sums["precision"])
+        place = sums[axis] / sums["n"]
+        local = sums["coefficient"] / sums["n"]
+        spread = Z / np.sqrt(sums["precision"])
         axes.vlines(place, local - spread, local + spread, color=GREY, linewidth=0.8)
         axes.plot(place, local, "o", color=BLUE, markersize=3.5, label="In the period, 95% interval")
         axes.axhline(coefficient, color=ORANGE, linestyle="--", label="The model's")
@@ -71,7 +90,8 @@ def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> 
 
     worst = terms.sort_values("ph_chi2", ascending=False).head(MOST_PANELS).sort_index()
     caption = "Scaled Schoenfeld residuals: each effect along the axis"
-    caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS) * (len(terms) > MOST_PANELS)
+    if len(terms) > MOST_PANELS:
+        caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS)
     panels = [
         (term, partial(draw, term, value)) for term, value in zip(worst["term"], worst["coefficient"], strict=True)
     ]
@@ -85,10 +105,16 @@ def _profile_chart(profiles: pd.DataFrame, factors: list[str], axis: str, observ
     drawn = ranked[np.unique(np.linspace(0, len(ranked) - 1, _DRAWN_PROFILES).round().astype(int))]
 
     def draw(axes: "Axes") -> None:
-        lines, labels = [], []
-        for own in (rows[rows["profile"] == profile] for profile in drawn):
-            lines += axes.plot(own[axis], own["survivors"] if axis == "month" else 1000 * own["q"].where(own["q"] > 0))
-            labels.append(", ".join(f"{factor} {plain_text(own[factor].iloc[0])}" for factor in factors)[:90])
+        lines = []
+        labels = []
+        for profile in drawn:
+            periods = rows[rows["profile"] == profile]
+            if axis == "month":
+                lines += axes.plot(periods[axis], periods["survivors"])
+            else:
+                lines += axes.plot(periods[axis], 1000 * periods["q"].where(periods["q"] > 0))
+            label = ", ".join(f"{factor} {plain_text(periods[factor].iloc[0])}" for factor in factors)
+            labels.append(label[:90])
         axes.set(
             yscale="log", xlabel=_AXES[axis], ylabel="Out of 10,000" if axis == "month" else "Yearly rate, per thousand"
         )
@@ -111,11 +137,12 @@ def _meaning(covariate: str, made: Derived) -> str:
         tr("{column} is {values}", column=column, values=tr(" or ").join(values))
         for column, values in made.where.items()
     )
-    shape += tr(", where {only}, and 0 elsewhere", only=only) * bool(only)
+    if only:
+        shape += tr(", where {only}, and 0 elsewhere", only=only)
     return tr(
         " The covariate {covariate} is {bands}{shape}.",
         covariate=covariate,
-        bands=tr("a band of ") * bool(made.bands),
+        bands=tr("a band of ") if made.bands else "",
         shape=shape,
     )
 
@@ -142,23 +169,28 @@ def _grossing_up(dispersion: float) -> list[Block]:
     return [Text(text)]
 
 
+def _baseline_source(decrement: str, axis: str) -> str:
+    if axis == "month":
+        return "The baseline is the model's own"
+    _, table_axis = DECREMENTS[decrement]
+    if axis == table_axis:
+        guide = "the reference" if decrement == "mortality" else "the study's own table"
+        source = tr("The baseline is {guide} times a smooth ratio", guide=guide)
+    else:
+        source = "The baseline is smoothed"
+    return tr("{source}, fitted to every event at its relative risk", source=source)
+
+
 def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
-    terms, tests, baseline, profiles = (
-        db.read(f"{decrement}_cox{part}") for part in ("", "_tests", "_baseline", "_profiles")
-    )
-    fit, axis = db.read(f"{decrement}_cox_fit").iloc[0], cox_axis(decrement, cox)
-    strata = tr(", within each {strata}", strata=tr(" and ").join(cox.strata)) * bool(cox.strata)
-    guide = "the reference" if decrement == "mortality" else "the study's own table"
-    source = (
-        tr("The baseline is {guide} times a smooth ratio", guide=guide)
-        if axis == DECREMENTS[decrement][1]
-        else "The baseline is smoothed"
-    )
-    source = (
-        "The baseline is the model's own"
-        if axis == "month"
-        else tr("{source}, fitted to every event at its relative risk", source=source)
-    )
+    terms = db.read(f"{decrement}_cox")
+    tests = db.read(f"{decrement}_cox_tests")
+    baseline = db.read(f"{decrement}_cox_baseline")
+    profiles = db.read(f"{decrement}_cox_profiles")
+    fit = db.read(f"{decrement}_cox_fit").iloc[0]
+    axis = cox_axis(decrement, cox)
+    strata = tr(", within each {strata}", strata=tr(" and ").join(cox.strata)) if cox.strata else ""
+    profile_factors = [factor for factor in cox.factors if factor != axis]
+    periods_with_events = baseline.loc[baseline["events"] > 0, axis]
     count = int(profiles["profile"].max())
     return [
         Heading("Cox's model"),
@@ -173,8 +205,8 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
                 strata=strata,
                 ties=cox.ties.capitalize(),
                 concordance=fit["concordance"],
-                reading=tr("A ratio above 1 means shorter claims. ") * (axis == "month"),
-                derived="".join(_meaning(*made) for made in cox.derived.items()),
+                reading=tr("A ratio above 1 means shorter claims. ") if axis == "month" else "",
+                derived="".join(_meaning(covariate, made) for covariate, made in cox.derived.items()),
             )
         ),
         ratio_chart(terms),
@@ -220,11 +252,9 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
                 "{source}. They carry no margin.",
                 decrement=decrement,
                 profiles=counted(count, "profile"),
-                most_profiles=tr(", the most exposed") * (count == MOST_PROFILES),
-                source=source,
+                most_profiles=tr(", the most exposed") if count == MOST_PROFILES else "",
+                source=_baseline_source(decrement, axis),
             )
         ),
-        _profile_chart(
-            profiles, [f for f in cox.factors if f != axis], axis, baseline.loc[baseline["events"] > 0, axis]
-        ),
+        _profile_chart(profiles, profile_factors, axis, periods_with_events),
     ]

@@ -19,8 +19,10 @@ from bareme.experience.factors.observation import UNBOUNDED, Range
 from bareme.study.factor_coherence import VARYING
 from bareme.study.risk_factors import Cox, Derived
 
-# At either end, the values of a number do not count as observed while they hold less than both of these.
-_TAIL_EVENTS, _TAIL_EXPOSURE = 5, 0.01
+# The lowest and the highest values of a number do not count as observed while they hold both fewer events, and a
+# smaller share of the exposure, than these.
+_TAIL_EVENTS = 5
+_TAIL_EXPOSURE = 0.01
 
 
 def plain(number: float) -> str:
@@ -39,10 +41,13 @@ def quantiles(values: ArrayLike, weights: ArrayLike, shares: ArrayLike) -> Float
     )
 
 
-def category(wanted: object, found: Iterable[str], key: str) -> str:
+def category(wanted: object, categories: Iterable[str], key: str) -> str:
     """The category that a setting names, whatever its case and accents."""
-    text, known = str(wanted), list(found)
-    matches = [text] if text in known else [each for each in known if code_key(each) == code_key(text)]
+    text = str(wanted)
+    known = list(categories)
+    if text in known:
+        return text
+    matches = [each for each in known if code_key(each) == code_key(text)]
     if not matches:
         raise InputError(f"{key}: nobody in the window has the value {quoted(text)}. {suggestion(text, known)}")
     return matches[0]
@@ -52,17 +57,36 @@ def varying_ranges(cox: Cox) -> dict[str, Range]:
     """The factors that change with time, each with the range outside which it changes no covariate."""
     ranges: dict[str, Range] = {}
     for made in map(cox.made, cox.covariates):
-        if made.of in VARYING:
-            low, high = made.ramp or (UNBOUNDED[0], UNBOUNDED[1] if made.cap is None else made.cap)
-            if made.bands:
-                low, high = made.bands[0] - 1, made.bands[-1]
-            earlier = ranges.get(made.of, UNBOUNDED[::-1])
-            ranges[made.of] = (min(earlier[0], math.floor(low)), max(earlier[1], math.ceil(high)))
+        if made.of not in VARYING:
+            continue
+        low, high = _changing_range(made)
+        # A factor's range starts empty, and each of its covariates widens it.
+        lowest, highest = ranges.get(made.of, (UNBOUNDED[1], UNBOUNDED[0]))
+        ranges[made.of] = (min(lowest, math.floor(low)), max(highest, math.ceil(high)))
     return ranges
 
 
+def _changing_range(made: Derived) -> tuple[float, float]:
+    """The values of its number between which a covariate changes."""
+    if made.bands:
+        return made.bands[0] - 1, made.bands[-1]
+    if made.ramp:
+        return made.ramp
+    if made.cap is not None:
+        return UNBOUNDED[0], made.cap
+    return UNBOUNDED
+
+
+def exposed_days(intervals: pd.DataFrame) -> pd.Series:
+    """The days at risk that each row of `Observation.intervals` stands for."""
+    days: pd.Series = intervals["_count"] * (intervals["_stop"] - intervals["_start"])
+    return days
+
+
 def covariate_values(cox: Cox, covariate: str, rows: pd.DataFrame) -> pd.Series:
-    if not (made := cox.derived.get(covariate)):
+    """Each row's covariate: its factor as it stands, or in the shape that `derived` gives it."""
+    made = cox.derived.get(covariate)
+    if not made:
         return rows[covariate]
     values = rows[made.of].astype(float)
     if made.bands:
@@ -74,7 +98,8 @@ def covariate_values(cox: Cox, covariate: str, rows: pd.DataFrame) -> pd.Series:
         ]
         return pd.cut(values, [-np.inf, *made.bands, np.inf], right=False, labels=labels)
     if made.ramp:
-        values = ((values - made.ramp[0]) / (made.ramp[1] - made.ramp[0])).clip(0, 1)
+        start, end = made.ramp
+        values = ((values - start) / (end - start)).clip(0, 1)
     return values.where(_concerned(made, rows), 0).clip(upper=made.cap)
 
 
@@ -83,7 +108,8 @@ def _concerned(made: Derived, rows: pd.DataFrame) -> pd.Series:
     concerned = pd.Series(True, rows.index)
     for column, wanted in made.where.items():
         keys = set(map(code_key, wanted))
-        concerned &= rows[column].isin([v for v in rows[column].unique() if code_key(plain_text(v)) in keys])
+        matching = [value for value in rows[column].unique() if code_key(plain_text(value)) in keys]
+        concerned &= rows[column].isin(matching)
     return concerned
 
 
@@ -93,7 +119,8 @@ def observed_range(made: Derived, intervals: pd.DataFrame) -> tuple[float, float
     values = floats(rows[made.of])
     if made.bands:
         return float(values.min()), float(values.max())
-    days, events = rows["_count"] * (rows["_stop"] - rows["_start"]), rows["_count"] * rows["_event"]
+    days = exposed_days(rows)
+    events = rows["_count"] * rows["_event"]
     ends = quantiles(values, days, [_TAIL_EXPOSURE, 1 - _TAIL_EXPOSURE])
     if events.sum() >= 2 * _TAIL_EVENTS:
         share = (_TAIL_EVENTS - 0.5) / events.sum()
@@ -121,8 +148,10 @@ class Design:
     """`terms` has each `term`, its `covariate`, its `level` if it is a category, and the covariate's `baseline`.
 
     Once it is `bounded`, each number is held between `observed_from` and `observed_to`. A model of loans up to four
-    years old then gives a loan of twenty years the risk of one of four. Along age, the entry age is the duration in
-    disguise: it is held within `observed_years` of the age reached.
+    years old then gives a loan of twenty years the risk of one of four.
+
+    At a given age, the entry age tells the duration. So a model along age also holds it within `observed_years` of the
+    age reached: if that is 4, someone of 60 who entered at 40 is taken to have entered at 56.
     """
 
     cox: Cox
@@ -131,48 +160,24 @@ class Design:
     @classmethod
     def of(cls, cox: Cox, intervals: pd.DataFrame, key: str) -> Self:
         """The terms that some spells call for. `key` is the model's section, for messages."""
-        days, terms = intervals["_count"] * (intervals["_stop"] - intervals["_start"]), []
+        days = exposed_days(intervals)
+        terms = []
         for covariate in cox.covariates:
-            made, chosen = cox.derived.get(covariate), cox.baseline.get(covariate)
-            for column, wanted in made.where.items() if made else ():
-                for value in wanted:
-                    category(value, map(plain_text, intervals[column].unique()), f"{key}.derived.{covariate}.where")
-            values = covariate_values(cox, covariate, intervals)
-            if values.nunique() == 1:
-                raise InputError(
-                    f"{key}.covariates: {covariate} is {quoted(plain_text(values.iloc[0]))} for everybody in the "
-                    "window, so its effect cannot be measured. Leave it out."
-                )
-            if pd.api.types.is_numeric_dtype(values):
-                if isinstance(chosen, str):
-                    raise InputError(f"{key}.baseline: {covariate} is a number. Write its baseline without quotes.")
-                usual = values.min() if made else quantiles(values, days, [0.5])[0]
-                terms.append((covariate, covariate, None, plain(usual if chosen is None else chosen)))
-                continue
-            exposure = days.groupby(values, observed=True).sum()
-            base = (
-                exposure.idxmax() if chosen is None else category(chosen, exposure.index, f"{key}.baseline.{covariate}")
-            )
-            if unmet := sorted(set(exposure.index) - set(values[intervals["_event"]].unique())):
-                raise InputError(
-                    f"{key}.covariates: No finite estimate for {covariate}={unmet[0]}, which has no event in the "
-                    "window. Group it with another value under `values`, `exclude` it, or widen the window."
-                )
-            terms += [
-                (f"{covariate}={level}", covariate, level, str(base)) for level in exposure.index if level != base
-            ]
+            terms += _terms_of(cox, covariate, intervals, days, key)
         frame = pd.DataFrame(terms, columns=["term", "covariate", "level", "baseline"], dtype="str")
         if frame["term"].duplicated().any():
             raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
         return cls(cox, frame)
 
     def bounded(self, intervals: pd.DataFrame, axis: str = "") -> Self:
+        """The same design, with the range over which each number was observed."""
         ranges = {}
         for covariate in self.cox.covariates:
             made = self.cox.made(covariate)
             is_number = pd.api.types.is_numeric_dtype(intervals[made.of])
             ranges[covariate] = observed_range(made, intervals) if is_number else (np.nan, np.nan)
-        lows, highs = zip(*(ranges[covariate] for covariate in self.terms["covariate"]), strict=True)
+        lows = [ranges[covariate][0] for covariate in self.terms["covariate"]]
+        highs = [ranges[covariate][1] for covariate in self.terms["covariate"]]
         terms = self.terms.assign(observed_from=lows, observed_to=highs, observed_years=np.nan)
         if axis == "age" and "entry_age" in intervals:
             last_ages = np.floor((intervals["_stop"] - 1) / DAYS_PER_YEAR)
@@ -193,6 +198,7 @@ class Design:
         return {covariate: (low, high) for covariate, low, high in terms.to_numpy()}
 
     def values(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
+        """Each row's covariate, once its number is held within the observed range."""
         if covariate in self.ranges:
             factor = self.cox.made(covariate).of
             numbers = rows[factor].astype(float)
@@ -202,10 +208,11 @@ class Design:
         return covariate_values(self.cox, covariate, rows)
 
     def is_held(self, covariate: str, rows: pd.DataFrame) -> pd.Series:
-        """Whether holding its number changes the covariate of each row. It does not beyond a cap, for one."""
+        """Whether holding its number changes the covariate of each row. Beyond a cap, for example, it does not."""
         return self.values(covariate, rows) != covariate_values(self.cox, covariate, rows)
 
     def held(self, rows: pd.DataFrame) -> list[Held]:
+        """The edges of the observed ranges that some of these rows go beyond."""
         edges = []
         for covariate, (low, high) in self.ranges.items():
             factor = self.cox.made(covariate).of
@@ -223,12 +230,14 @@ class Design:
         """Each term's values, which are zero on the baseline, and NaN for a category that the model never met."""
         columns = {}
         for covariate, terms in self.terms.groupby("covariate", sort=False):
-            values, base = self.values(str(covariate), rows), terms["baseline"].iloc[0]
+            values = self.values(str(covariate), rows)
+            base = terms["baseline"].iloc[0]
             if terms["level"].isna().all():
                 columns[str(covariate)] = floats(values) - float(base)
                 continue
-            codes, found = pd.factorize(values)
-            places = pd.Index([base, *terms["level"]]).get_indexer(pd.Index(found).astype(str))[codes]
+            codes, categories = pd.factorize(values)
+            levels = pd.Index([base, *terms["level"]])
+            places = levels.get_indexer(pd.Index(categories).astype(str))[codes]  # 0 on the baseline, −1 if unknown
             for place, term in enumerate(terms["term"], start=1):
                 columns[term] = np.where(places < 0, np.nan, places == place)
         return columns
@@ -237,3 +246,40 @@ class Design:
         """xβ, from the `coefficient` of each term. Rows that are alike get the very same number."""
         products = zip(self.columns(rows).values(), self.terms["coefficient"], strict=True)
         return floats(sum(values * coefficient for values, coefficient in products))
+
+
+def _terms_of(
+    cox: Cox, covariate: str, intervals: pd.DataFrame, days: pd.Series, key: str
+) -> list[tuple[str, str, str | None, str]]:
+    """A covariate's rows in `Design.terms`: one for a number, or one for each category but the baseline."""
+    made = cox.derived.get(covariate)
+    chosen = cox.baseline.get(covariate)
+    if made:
+        _refuse_unknown_values(made, intervals, f"{key}.derived.{covariate}.where")
+    values = covariate_values(cox, covariate, intervals)
+    if values.nunique() == 1:
+        raise InputError(
+            f"{key}.covariates: {covariate} is {quoted(plain_text(values.iloc[0]))} for everybody in the "
+            "window, so its effect cannot be measured. Leave it out."
+        )
+    if pd.api.types.is_numeric_dtype(values):
+        if isinstance(chosen, str):
+            raise InputError(f"{key}.baseline: {covariate} is a number. Write its baseline without quotes.")
+        usual = values.min() if made else quantiles(values, days, [0.5])[0]
+        return [(covariate, covariate, None, plain(usual if chosen is None else chosen))]
+    exposure = days.groupby(values, observed=True).sum()
+    base = exposure.idxmax() if chosen is None else category(chosen, exposure.index, f"{key}.baseline.{covariate}")
+    without_event = sorted(set(exposure.index) - set(values[intervals["_event"]].unique()))
+    if without_event:
+        raise InputError(
+            f"{key}.covariates: No finite estimate for {covariate}={without_event[0]}, which has no event in the "
+            "window. Group it with another value under `values`, `exclude` it, or widen the window."
+        )
+    return [(f"{covariate}={level}", covariate, level, str(base)) for level in exposure.index if level != base]
+
+
+def _refuse_unknown_values(made: Derived, intervals: pd.DataFrame, key: str) -> None:
+    """Stop if a covariate's `where` names a value that nobody has."""
+    for column, wanted in made.where.items():
+        for value in wanted:
+            category(value, map(plain_text, intervals[column].unique()), key)

@@ -1,4 +1,4 @@
-"""The factors of each row: numbers, or categories as text."""
+"""The models that a study asks for, and the factors of each row that they read: numbers, or categories as text."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +13,14 @@ from bareme.data.reading.text_table import TextTable
 from bareme.experience.exposure.spells import HEAD
 from bareme.study.factor_coherence import VARYING
 from bareme.study.files import Reading
-from bareme.study.risk_factors import Cox
+from bareme.study.model import Study
+from bareme.study.risk_factors import Cox, Ranking, Tree
 
 MOST_CATEGORIES = 100
 _FEWEST_NUMBERS = 21  # a carried column of fewer different numbers is taken for codes
 TERM_MONTHS = Sql("round(12 * exact_years(_started, term_date + 1))::int")
-# For claims, contracts and model points, each known by a column. A head's rows count from the first of them.
+# The query for `_started` in claims, contracts and model points, under a column that tells that kind of table.
+# A head that has several rows on a contract starts with the first of them.
 _STARTS = {
     "occurrence_date": "select *, occurrence_date as _started from {table}",
     "contract_id": """select *, coalesce(_opened, start_date) as _started from {table} left join (
@@ -27,6 +29,21 @@ _STARTS = {
     "start_date": "select *, start_date as _started from {table}",
 }
 _BUILT_IN = {"entry_age": "completed_years(birth_date, _started)", "term_years": f"{TERM_MONTHS} / 12"}
+
+
+def cox_models(study: Study) -> dict[str, Cox]:
+    """The settings of each Cox model, by decrement: [mortality.cox] is under "mortality"."""
+    return {key: section.cox for key, section in study.decrements.items() if section.cox}
+
+
+def trees(study: Study) -> dict[str, Tree]:
+    """The settings of each survival tree, by decrement."""
+    return {key: section.tree for key, section in study.decrements.items() if section.tree}
+
+
+def rankings(study: Study) -> dict[str, Ranking]:
+    """The settings of each ranking of factors, by decrement."""
+    return {key: section.ranking for key, section in study.decrements.items() if section.ranking}
 
 
 @dataclass(frozen=True)
@@ -49,14 +66,22 @@ class Factors:
         numbers: Collection[str] = (),
         categories: Collection[str] = (),
     ) -> Self:
-        """Tell which are numbers, other than those that are said to be one or the other."""
-        types, fixed = db.columns(table), [factor for factor in names if factor not in VARYING]
-        open_to_doubt = (factor for factor in fixed if factor not in (*numbers, *categories))
-        found = [f for f in open_to_doubt if types.get(f) != "VARCHAR" or _holds_numbers(db, table, f)]
-        return cls(db, table, reading, fixed, {*found, *numbers}.intersection(fixed))
+        """If a factor is in neither `numbers` nor `categories`, the values of its column decide which it is."""
+        types = db.columns(table)
+        fixed = [factor for factor in names if factor not in VARYING]
+
+        def is_number(factor: str) -> bool:
+            if factor in numbers:
+                return True
+            if factor in categories:
+                return False
+            return types.get(factor) != "VARCHAR" or _holds_numbers(db, table, factor)
+
+        return cls(db, table, reading, fixed, {factor for factor in fixed if is_number(factor)})
 
     @classmethod
     def of_model(cls, db: Database, table: str, reading: Reading, cox: Cox) -> Self:
+        """The factors of Cox's model, whose settings show some of them to be numbers, and some to be categories."""
         quoted = [key for key, value in cox.baseline.items() if isinstance(value, str) and key not in cox.derived]
         conditions = [key for made in cox.derived.values() for key in made.where]
         numbers = [made.of for made in cox.derived.values()]
@@ -69,7 +94,9 @@ class Factors:
     def rows(self) -> Sql:
         """`row_id`, `file`, `line`, `_born`, `_started` and the factors. A number that cannot be read is NULL."""
         types = self.db.columns(self.table)
-        values, lookups = [], []
+        values = []
+        lookups = []
+        typed = []
         for place, factor in enumerate(self.names):
             value = compose("own.{factor}", factor=name(factor)) if factor in types else Sql(_BUILT_IN[factor])
             if factor in self.numbers and types.get(factor) == "VARCHAR":
@@ -77,9 +104,10 @@ class Factors:
                 lookups.append(compose("left join {lookup} on {lookup}.text = {text}", lookup=lookup, text=value))
                 value = compose("{lookup}.number", lookup=lookup)
             values.append(compose("{value} as {factor}, ", value=value, factor=name(factor)))
-        typed = (
-            Sql(f"{name(f)}::double as {name(f)}, ") if f in self.numbers else segment_columns([f]) for f in self.names
-        )
+            if factor in self.numbers:
+                typed.append(Sql(f"{name(factor)}::double as {name(factor)}, "))
+            else:
+                typed.append(segment_columns([factor]))
         started = next(query for key, query in _STARTS.items() if key in types)
         return compose(
             """select {typed} row_id, file, line, _born, _started from (
@@ -114,7 +142,10 @@ class Factors:
 
 
 def _holds_numbers(db: Database, table: str, factor: str) -> bool:
-    """A stray word among numbers is a fault to report. A leading zero marks a code, such as a postcode."""
+    """Whether a column of text is one of numbers.
+
+    A few words among them are faults, to be reported later. A leading zero marks a code, such as a postcode.
+    """
     numbers, words, padded = db.rows(
         r"""select count(*) filter (_numeric), count(*) filter (not _numeric), bool_or(regexp_matches(_text, '^0\d'))
         from (select _text, regexp_full_match(_text, '[-+−]?[\d.,\pZ]+[%€]?') as _numeric

@@ -9,8 +9,11 @@ from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.errors import InputError
 from bareme.experience.factors.splits import Binned
 
-_TREES, _BINS, _SHUFFLES = 40, 16, 3
-_LEAF_EVENTS, _MOST_LEAVES = 30, 200
+_TREES = 40
+_BINS = 16
+_SHUFFLES = 3
+_LEAF_EVENTS = 30
+_MOST_LEAVES = 200
 _MOST_CELLS = 30_000
 
 
@@ -22,7 +25,8 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
     """
     from sklearn.ensemble import RandomForestRegressor
 
-    if (events := cells["_events"].sum()) < 4 * _LEAF_EVENTS:
+    events = cells["_events"].sum()
+    if events < 4 * _LEAF_EVENTS:
         raise InputError(
             f"{key}: a forest needs {4 * _LEAF_EVENTS} events, and the window has {events:.0f}. Widen it, or remove "
             "this section."
@@ -31,7 +35,8 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
     binned = [Binned.of(cells[factor], cells["_years"], _BINS) for factor in factors]
     grouped = _grouped(cells, binned, random)
     halves = [grouped[grouped["_half"] == half] for half in (0, 1)]
-    rises, variances = np.zeros(len(factors)), np.zeros(len(factors))
+    rises = np.zeros(len(factors))
+    variances = np.zeros(len(factors))
     for learnt, judged in (halves, halves[::-1]):
         if not (learnt["_events"].any() and len(judged)):
             raise InputError(f"{key}: the events fall on too few rows to be shared in two halves. Remove this section.")
@@ -46,19 +51,18 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
             random_state=0,
         )
         forest.fit(_features(learnt, learnt, binned), learnt["_events"] / learnt["_expected"], learnt["_expected"])
-        features, actual, expected = (
-            _features(judged, learnt, binned),
-            floats(judged["_events"]),
-            floats(judged["_expected"]),
-        )
-        whole = forest.predict(features)
+        features = _features(judged, learnt, binned)
+        actual = floats(judged["_events"])
+        expected = floats(judged["_expected"])
+        predicted = forest.predict(features)
         for place in range(len(factors)):
-            shuffled, blind = features.copy(), []
+            shuffled = features.copy()
+            blind = []  # the predictions once the factor is shuffled
             for _ in range(_SHUFFLES):
                 shuffled[:, place] = features[_others(judged, random), place]
                 blind.append(forest.predict(shuffled))
-            lost = np.log(whole) - np.log(blind).mean(axis=0)
-            rises[place] += 2 * (actual @ lost - expected @ (whole - np.mean(blind, axis=0)))
+            lost = np.log(predicted) - np.log(blind).mean(axis=0)
+            rises[place] += 2 * (actual @ lost - expected @ (predicted - np.mean(blind, axis=0)))
             variances[place] += 4 * actual @ lost**2
     table = pd.DataFrame({"factor": factors, "importance": rises, "se": np.sqrt(variances)})
     table = table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
@@ -67,7 +71,7 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
 
 
 def _grouped(cells: pd.DataFrame, binned: Sequence[Binned], random: np.random.Generator) -> pd.DataFrame:
-    """Cells by period and bins. Of too many, a sample stands for all, with weights that keep the expected sums."""
+    """Cells by period and bins. If they are too many, a sample of them, weighted to keep the sums on average."""
     pooled = cells.groupby("_period")[["_events", "_years"]].transform("sum")
     rows = cells[["_period", "_half", "_events"]].assign(
         _expected=cells["_years"] * pooled["_events"] / pooled["_years"]
@@ -88,8 +92,9 @@ def _features(rows: pd.DataFrame, learnt: pd.DataFrame, binned: Sequence[Binned]
     for place, factor in enumerate(binned):
         values = floats(range(len(factor.values)))
         if isinstance(factor.values, list):
-            sums = (np.bincount(learnt[f"_{place}"], learnt[count], len(values)) for count in ("_events", "_expected"))
-            values = ratio(next(sums), next(sums), 1)
+            actual = np.bincount(learnt[f"_{place}"], learnt["_events"], len(values))
+            expected = np.bincount(learnt[f"_{place}"], learnt["_expected"], len(values))
+            values = ratio(actual, expected, 1)
         columns.append(values[rows[f"_{place}"].to_numpy()])
     return np.column_stack([*columns, floats(rows["_period"])])
 
@@ -97,5 +102,7 @@ def _features(rows: pd.DataFrame, learnt: pd.DataFrame, binned: Sequence[Binned]
 def _others(rows: pd.DataFrame, random: np.random.Generator) -> np.ndarray:
     """For each cell, one of the same period, drawn by exposure. The cells are in the order of their periods."""
     running = np.append(0, np.cumsum(rows["_expected"]))
-    first, past = (np.searchsorted(rows["_period"], rows["_period"], side=side) for side in ("left", "right"))
-    return np.clip(np.searchsorted(running, random.uniform(running[first], running[past])) - 1, first, past - 1)
+    first = np.searchsorted(rows["_period"], rows["_period"], side="left")
+    past = np.searchsorted(rows["_period"], rows["_period"], side="right")
+    drawn = np.searchsorted(running, random.uniform(running[first], running[past])) - 1
+    return np.clip(drawn, first, past - 1)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bareme.core.arrays import Floats, floats, ratio
+from bareme.core.frames import typed_frame
 from bareme.core.sql import Sql, compose, joined, literal, name
 from bareme.experience.continuance.pooling import chi_squared
 from bareme.experience.factors.factors import Factors
@@ -29,9 +30,16 @@ def conditions(tree: pd.DataFrame) -> pd.Series:
 
 def with_rules(tree: pd.DataFrame) -> pd.DataFrame:
     """The tree with each node's whole `rule`."""
-    own = dict(zip(tree["node"], conditions(tree), strict=True))
-    paths = ([own[node >> up] for up in reversed(range(int(node).bit_length() - 1))] for node in own)
-    return tree.assign(rule=["; ".join(path) or "all" for path in paths])
+    condition_of = dict(zip(tree["node"], conditions(tree), strict=True))
+
+    def rule(node: int) -> str:
+        path: list[str] = []
+        while node > 1:
+            path.insert(0, condition_of[node])
+            node //= 2  # its parent
+        return "; ".join(path) or "all"
+
+    return tree.assign(rule=[rule(node) for node in condition_of])
 
 
 def write_leaves(factors: Factors, tree: pd.DataFrame, column: str) -> None:
@@ -42,14 +50,15 @@ def write_leaves(factors: Factors, tree: pd.DataFrame, column: str) -> None:
         if 2 * number not in nodes:
             return literal(nodes[number]["leaf"])
         small, large = sorted((2 * number, 2 * number + 1), key=lambda child: nodes[child]["exposure"])
-        factor, operator, value = (nodes[small][key] for key in ("factor", "operator", "value"))
+        operator = nodes[small]["operator"]
+        value = nodes[small]["value"]
         if operator == "in":
             test = compose("in ({values})", values=joined(map(literal, json.loads(value))))
         else:
             test = compose("{sign} {value}::double", sign=Sql(">" if operator == ">" else "<="), value=literal(value))
         return compose(
             "if({factor} {test}, {small}, {large})",
-            factor=name(factor),
+            factor=name(nodes[small]["factor"]),
             test=test,
             small=leaf(small),
             large=leaf(large),
@@ -70,20 +79,31 @@ def write_leaves(factors: Factors, tree: pd.DataFrame, column: str) -> None:
 def log_rank_tests(intervals: pd.DataFrame, column: str) -> pd.DataFrame:
     """The log-rank test of all groups, in a row that names none, then of each pair."""
     spells = Spells.of(intervals["_start"], intervals["_stop"], intervals["_event"], intervals["_count"])
-    sets, (group, leaves) = RiskSets(spells), pd.factorize(intervals[column], sort=True)
-    members = (spells.count * (group == place) for place in range(len(leaves)))
-    counts = floats([(sets.at_risk(each), sets.on_events(each)) for each in members])
-    rows = [(None, None, *_log_rank(counts))] if len(leaves) > 1 else []
-    rows += [(leaves[a], leaves[b], *_log_rank(counts[[a, b]])) for a, b in combinations(range(len(leaves)), 2)]
+    sets = RiskSets(spells)
+    group, leaves = pd.factorize(intervals[column], sort=True)
+    by_leaf = []
+    for place in range(len(leaves)):
+        members = spells.count * (group == place)
+        by_leaf.append((sets.at_risk(members), sets.on_events(members)))
+    counts = floats(by_leaf)
+    rows: list[tuple[object, object, float, int]] = []
+    if len(leaves) > 1:
+        rows.append((None, None, *_log_rank(counts)))
+    for first, second in combinations(range(len(leaves)), 2):
+        rows.append((leaves[first], leaves[second], *_log_rank(counts[[first, second]])))
     types = {"leaf": "str", "other_leaf": "str", "statistic": "float64", "degrees_of_freedom": "int64"}
-    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    table = typed_frame(rows, types)
     freedom = table["degrees_of_freedom"]
     return table.assign(p_value=chdtrc(freedom.where(freedom > 0), table["statistic"]))
 
 
 def _log_rank(counts: Floats) -> tuple[float, int]:
-    at_risk, events = counts[:, 0], counts[:, 1]
-    total, leaving = at_risk.sum(axis=0), events.sum(axis=0)
-    share, weight = ratio(at_risk, total, 0), leaving * ratio(total - leaving, total - 1, 0)
+    """The statistic and its degrees of freedom. For each group, `counts` has those at risk and the events, by time."""
+    at_risk = counts[:, 0]
+    events = counts[:, 1]
+    total = at_risk.sum(axis=0)
+    leaving = events.sum(axis=0)
+    share = ratio(at_risk, total, 0)
+    weight = leaving * ratio(total - leaving, total - 1, 0)
     covariance = np.diag(share @ weight) - (share * weight) @ share.T
     return chi_squared(events.sum(axis=1) - share @ leaving, covariance, least=1e-9)

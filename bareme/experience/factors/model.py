@@ -22,7 +22,10 @@ _MOST_VALUES = 300_000_000  # spells times terms: 2.4 GB, of which the fit holds
 
 
 def _with_unreported(intervals: pd.DataFrame) -> pd.DataFrame:
-    """The spells and, for each event that is grossed up, those like it that are not reported yet, on its one day."""
+    """The spells, with the events that are not reported yet.
+
+    An event of weight 1.25 adds 0.25 of a spell like its own, which lasts only the day of the event.
+    """
     late = intervals[intervals["_weight"] > 1]
     unreported = late.assign(_start=late["_stop"] - 1, _count=late["_count"] * (late["_weight"] - 1))
     return pd.concat([intervals, unreported], ignore_index=True) if len(late) else intervals
@@ -36,8 +39,10 @@ class CoxModel:
     """
 
     def __init__(self, observation: Observation, cox: Cox, key: str) -> None:
-        self.axis, self.intervals = observation.axis, observation.intervals(varying_ranges(cox))
-        rows, design = _with_unreported(self.intervals), Design.of(cox, self.intervals, key)
+        self.axis = observation.axis
+        self.intervals = observation.intervals(varying_ranges(cox))
+        rows = _with_unreported(self.intervals)
+        design = Design.of(cox, self.intervals, key)
         events = self.intervals[self.intervals["_event"]]
         self.dispersion = float(np.average(events["_weight"], weights=events["_count"] * events["_weight"]))
         if len(rows) * len(design.terms) > _MOST_VALUES:
@@ -63,7 +68,8 @@ class CoxModel:
         return pairs.assign(covariance=self.dispersion * self.fit.covariance.ravel())
 
     def coefficients(self) -> pd.DataFrame:
-        coefficient, se = self.fit.coefficients, self.fit.se * np.sqrt(self.dispersion)
+        coefficient = self.fit.coefficients
+        se = self.fit.se * np.sqrt(self.dispersion)
         drift = [self.drift.statistic([place]) / self.dispersion for place in range(len(se))]
         with np.errstate(over="ignore"):
             return self.design.terms.assign(
@@ -79,16 +85,18 @@ class CoxModel:
 
     def tests(self) -> pd.DataFrame:
         """The tests of the whole model, where `covariate` is empty, and of each covariate's terms together."""
-        fit, every = self.fit, list(range(len(self.fit.terms)))
-        rows: list[tuple[str, str | None, float, int]] = [
-            (t, None, value, len(every)) for t, value in fit.tests.items()
-        ]
-        rows.append(("proportional_hazards", None, self.drift.statistic(every), len(every)))
+        fit = self.fit
+        every_term = list(range(len(fit.terms)))
+        rows: list[tuple[str, str | None, float, int]] = []
+        for test, statistic in fit.tests.items():
+            rows.append((test, None, statistic, len(every_term)))
+        rows.append(("proportional_hazards", None, self.drift.statistic(every_term), len(every_term)))
         for covariate in self.design.cox.covariates:
-            own = np.flatnonzero(self.design.terms["covariate"] == covariate).tolist()
-            wald = fit.coefficients[own] @ np.linalg.solve(fit.covariance[np.ix_(own, own)], fit.coefficients[own])
-            rows.append(("wald", covariate, float(wald), len(own)))
-            rows.append(("proportional_hazards", covariate, self.drift.statistic(own), len(own)))
+            terms = np.flatnonzero(self.design.terms["covariate"] == covariate).tolist()
+            coefficients = fit.coefficients[terms]
+            wald = coefficients @ np.linalg.solve(fit.covariance[np.ix_(terms, terms)], coefficients)
+            rows.append(("wald", covariate, float(wald), len(terms)))
+            rows.append(("proportional_hazards", covariate, self.drift.statistic(terms), len(terms)))
         table = pd.DataFrame(rows, columns=["test", "covariate", "statistic", "degrees_of_freedom"])
         table["statistic"] /= self.dispersion
         return table.assign(p_value=chdtrc(table["degrees_of_freedom"], table["statistic"]))
@@ -131,19 +139,21 @@ class CoxModel:
 
         A stratum without an event takes the mean of the others, each weighing its events.
         """
-        sets, tables = self.fit.sets, []
+        sets = self.fit.sets
+        months = self._periods(sets.time)
         steps = self.fit.point.hazard * np.exp(-self.fit.coefficients @ self.fit.centre)
+        tables = []
         for stratum, labels in enumerate(self.strata.to_numpy()):
-            own, months = sets.stratum == stratum, self._periods(sets.time)
+            in_stratum = sets.stratum == stratum
             size = int(self._periods(sets.spells.stop[sets.spells.stratum == stratum]).max()) + 1
-            events, hazard = (np.bincount(months[own], values[own], size) for values in (sets.events, steps))
+            events = np.bincount(months[in_stratum], sets.events[in_stratum], size)
+            hazard = np.bincount(months[in_stratum], steps[in_stratum], size)
             table = pd.DataFrame({"month": np.arange(size), "events": integers(events), "hazard": hazard})
             tables.append(labelled(table, self.design.cox.strata, tuple(labels)))
         baseline = pd.concat(tables, ignore_index=True)
         weight = pd.Series(np.concatenate([np.full(len(table), table["events"].sum()) for table in tables]))
-        weights, hazards = (
-            each.groupby(baseline["month"]).transform("sum") for each in (weight, weight * baseline["hazard"])
-        )
+        weights = weight.groupby(baseline["month"]).transform("sum")
+        hazards = (weight * baseline["hazard"]).groupby(baseline["month"]).transform("sum")
         return baseline.assign(hazard=baseline["hazard"].where(weight > 0, hazards / weights)).dropna()
 
     def _periods(self, days: Integers) -> Integers:

@@ -13,6 +13,7 @@ from bareme.experience.continuance.flows import incapacity_spells
 from bareme.experience.exposure.spells import lives, policies
 from bareme.experience.factors.factors import Factors
 from bareme.experience.incidence.spells import IncidenceSpells
+from bareme.study.continuance import Continuance
 from bareme.study.model import Study
 
 Range = tuple[int, int]
@@ -40,17 +41,18 @@ def decrement_spells(db: Database, study: Study, decrement: str, window: Window)
 
     Lapses count their time from the `contract_start`, which may be before the start of the head who is at risk.
     """
-    section = getattr(study, decrement)
-    low, high = (section.ages if decrement == "continuance" else section.span) or (0, _OLDEST)
-    first, past = f"after_years(origin, {low})", f"after_years(origin, {high + 1})"
-    if decrement == "continuance":
+    section = study.decrements[decrement]
+    if isinstance(section, Continuance):
+        low, high = section.ages or (0, _OLDEST)
         claims = incapacity_spells("cleaned_claims", ["row_id"], window)
         spells = compose("from ({claims}) where entry_age between {ages}", claims=claims, ages=Sql(f"{low} and {high}"))
-        first, past = "origin", f"origin + {MONTHS.last_day}"
-    elif decrement == "incidence":
-        spells = IncidenceSpells(db, study, window).between_claims()
+        first = "origin"
+        past = f"origin + {MONTHS.last_day}"
     else:
-        spells = (policies if decrement == "lapse" else lives)(["row_id"], window)
+        low, high = section.span or (0, _OLDEST)
+        spells = _contract_spells(db, study, decrement, window)
+        first = f"after_years(origin, {low})"
+        past = f"after_years(origin, {high + 1})"
     return compose(
         """select row_id, greatest(first_day, {first}) as first_day, least(last_day, {past} - 1) as last_day,
             event and spells.last_day < {past} as event, {contract_start} as contract_start
@@ -60,6 +62,14 @@ def decrement_spells(db: Database, study: Study, decrement: str, window: Window)
         first=Sql(first),
         past=Sql(past),
     )
+
+
+def _contract_spells(db: Database, study: Study, decrement: str, window: Window) -> Sql:
+    if decrement == "incidence":
+        return IncidenceSpells(db, study, window).between_claims()
+    if decrement == "lapse":
+        return policies(["row_id"], window)
+    return lives(["row_id"], window)
 
 
 @dataclass(frozen=True)
@@ -109,7 +119,8 @@ class Observation:
 
         An event is a whole trial. Any other stay counts for the share of the period that it covers.
         """
-        opening, axis = _CLOCKS[self.axis][1], name(self.axis)
+        _, opening = _CLOCKS[self.axis]
+        axis = name(self.axis)
         halves = compose(f"join {_HALVES} using (row_id)", factors=leading(self.factors.names))
         return self.factors.db.frame(
             """select {factors} {axis} as _period, {half} as _half, fsum(if(_event, _weight, 0)) as _events,
@@ -127,6 +138,7 @@ class Observation:
         )
 
     def _pieces(self, varying: Mapping[str, Range]) -> Sql:
+        """The spells, cut at each new period of each varying factor. Only the last piece keeps the event."""
         pieces = Sql("from observed")
         for clock, (low, high) in varying.items():
             period, opening = _CLOCKS[clock]

@@ -9,7 +9,7 @@ from bareme.core.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.core.clock import RADIX
 from bareme.core.errors import InputError
 from bareme.core.segments import Segment, by_segment, map_segments
-from bareme.experience.factors.design import Design, category, plain_text, quantiles
+from bareme.experience.factors.design import Design, category, exposed_days, plain_text, quantiles
 from bareme.stats.departures import NoConvergence
 from bareme.stats.ratio import smooth_ratio
 from bareme.stats.smoothing.penalties import one_thread
@@ -24,11 +24,8 @@ def pooled_hazard(table: pd.DataFrame, exposure: pd.DataFrame, segments: list[st
     """A table's hazard by period, its segments weighted by their whole exposure. It is never quite 0 or infinite."""
     weights = exposure.assign(_all=0).groupby(["_all", *segments], as_index=False)["days"].sum()
     rows = table[[*segments, axis, "q"]].assign(_all=0).merge(weights)
-    sums = (
-        rows.assign(hazard=to_hazard(rows["q"].clip(1e-6, 1 - 1e-9)) * rows["days"])
-        .groupby(axis)[["hazard", "days"]]
-        .sum()
-    )
+    rows["hazard"] = to_hazard(rows["q"].clip(1e-6, 1 - 1e-9)) * rows["days"]
+    sums = rows.groupby(axis)[["hazard", "days"]].sum()
     return sums["hazard"] / sums["days"]
 
 
@@ -77,7 +74,8 @@ def positioned_baseline(
 
 def baseline_errors(baseline: pd.DataFrame, dispersion: float, count: int, random: np.random.Generator) -> Floats:
     """For one stratum's baseline, factors that the events allow on its hazard: a row for each draw."""
-    events, exposure = floats(baseline["events"]), floats(baseline["weighted_exposure"])
+    events = floats(baseline["events"])
+    exposure = floats(baseline["weighted_exposure"])
     guide = floats(baseline["hazard"] / baseline["ratio"])
     level = ratio(exposure @ baseline["hazard"], exposure @ guide, otherwise=1)
     with one_thread():
@@ -102,37 +100,41 @@ def _smooth_ratio(events: Floats, expected: Floats, dispersion: float, looseness
 
 def profiles(intervals: pd.DataFrame, design: Design, axis: str, key: str) -> pd.DataFrame:
     """Each combination of categories that is observed, at some values of each number. The most exposed come first."""
-    cox, days = design.cox, intervals["_count"] * (intervals["_stop"] - intervals["_start"])
+    cox = design.cox
+    days = exposed_days(intervals)
     factors = [factor for factor in cox.factors if factor != axis]
     numbers = [factor for factor in factors if pd.api.types.is_numeric_dtype(intervals[factor])]
-    found = pd.DataFrame(index=[0])
-    if categories := [factor for factor in factors if factor not in numbers]:
+    categories = [factor for factor in factors if factor not in numbers]
+    chosen = pd.DataFrame(index=[0])
+    if categories:
         exposure = days.groupby([intervals[factor] for factor in categories]).sum()
-        found = exposure.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
-    for factor in (factor for factor in categories if factor in cox.profiles):
+        chosen = exposure.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+    for factor in categories:
+        if factor not in cox.profiles:
+            continue
         known = intervals[factor].unique()
         wanted = [category(plain_text(value), known, f"{key}.profiles.{factor}") for value in cox.profiles[factor]]
-        found = found[found[factor].isin(wanted)]
-    if not len(found):
+        chosen = chosen[chosen[factor].isin(wanted)]
+    if not len(chosen):
         raise InputError(f"{key}.profiles: nobody in the window has these values together. List more values.")
     for factor in numbers:
         if any(isinstance(value, str) for value in cox.profiles.get(factor, ())):
             raise InputError(f"{key}.profiles.{factor}: {factor} is a number. Write its values without quotes.")
         values = np.unique(floats(cox.profiles.get(factor, intervals[factor])))
         if factor not in cox.profiles and len(values) > _FEW_VALUES:
-            values = _usual_values(
-                floats(intervals[factor]), floats(days), [m for m in cox.derived.values() if m.of == factor]
-            )
+            uses = [made for made in cox.derived.values() if made.of == factor]
+            values = _usual_values(floats(intervals[factor]), floats(days), uses)
         # A few hundred are kept in the end, so the product need not grow beyond them.
-        found = found.head(MOST_PROFILES + 1).merge(pd.DataFrame({factor: values}), how="cross")
-    if len(found) > MOST_PROFILES and set(factors) <= set(cox.profiles):
+        chosen = chosen.head(MOST_PROFILES + 1).merge(pd.DataFrame({factor: values}), how="cross")
+    if len(chosen) > MOST_PROFILES and set(factors) <= set(cox.profiles):
         raise InputError(f"{key}.profiles: this makes more than {MOST_PROFILES} profiles. List fewer values.")
-    return found[factors].head(MOST_PROFILES).reset_index(drop=True)
+    return chosen[factors].head(MOST_PROFILES).reset_index(drop=True)
 
 
 def _usual_values(values: Floats, days: Floats, uses: Sequence[Derived]) -> Floats:
     """The median of each band, or without bands a low, a middle and a high value."""
-    if not (edges := sorted({edge for made in uses for edge in made.bands})):
+    edges = sorted({edge for made in uses for edge in made.bands})
+    if not edges:
         return quantiles(values, days, [0.1, 0.5, 0.9])
     band = np.searchsorted(edges, values, side="right")
     return np.concatenate([quantiles(values[band == each], days[band == each], [0.5]) for each in np.unique(band)])
@@ -141,7 +143,8 @@ def _usual_values(values: Floats, days: Floats, uses: Sequence[Derived]) -> Floa
 def profile_tables(chosen: pd.DataFrame, design: Design, baseline: pd.DataFrame, axis: str) -> pd.DataFrame:
     """By profile and period: `relative_risk`, `hazard` and `q`; along months, also the `survivors` at its start."""
     strata: Sequence[str] = design.cox.strata
-    numbered, hazards = chosen.assign(_profile=chosen.index + 1), baseline[[*strata, axis, "hazard"]]
+    numbered = chosen.assign(_profile=chosen.index + 1)
+    hazards = baseline[[*strata, axis, "hazard"]]
     rows = numbered.merge(hazards, on=list(strata)) if strata else numbered.merge(hazards, how="cross")
     rows["relative_risk"] = np.exp(design.score(rows))
     rows["hazard"] = rows.pop("hazard") * rows["relative_risk"]

@@ -41,10 +41,17 @@ class Binned:
         edges = np.unique(floats(values))
         if len(edges) > most:
             edges = quantiles(values, weights, np.arange(1, most) / most)
-            # As round as they can be while staying apart, since people will read them.
-            rounded = (np.unique([float(f"{edge:.{digits}g}") for edge in edges]) for digits in range(3, 18))
-            edges = np.append(next(each for each in rounded if len(each) >= 0.9 * len(edges)), np.inf)
+            edges = np.append(_rounded(edges), np.inf)
         return cls(str(values.name), integers(np.searchsorted(edges, floats(values))), edges)
+
+
+def _rounded(edges: Floats) -> Floats:
+    """Edges for people to read: with the fewest digits, from three up, that keep nine in ten of them distinct."""
+    for digits in range(3, 17):
+        rounded = np.unique([float(f"{edge:.{digits}g}") for edge in edges])
+        if len(rounded) >= 0.9 * len(edges):
+            return floats(rounded)
+    return edges
 
 
 @dataclass(frozen=True)
@@ -56,28 +63,53 @@ class Split:
     right: NDArray[np.bool_]
     gain: float
     freedom: int  # the periods in which the two sides can be told apart
-    tried: int
+    tried: int  # the number of splits among which it was chosen
 
 
 def best_split(factor: Binned, counts: Floats, min_events: int) -> Split | None:
-    """`counts` is the events and the trials, by bin and period."""
-    present, whole = counts[1].any(axis=1), counts.sum(axis=1)
-    actual, expected = counts[0].sum(axis=1), counts[1] @ ratio(whole[0], whole[1], 0)
-    order = np.flatnonzero(present)
-    chosen = np.tri(len(order) - 1, len(order), dtype=bool)
-    if isinstance(factor.values, list) and len(order) <= _EVERY_SUBSET:
-        chosen = (np.arange(1, 2 ** (len(order) - 1))[:, None] >> np.arange(len(order)) & 1).astype(bool)
-    elif isinstance(factor.values, list):
-        order = order[np.argsort(ratio(actual, expected, 1)[order], kind="stable")]
-    lefts = np.zeros((len(chosen), len(present)), dtype=bool)
-    lefts[:, order] = chosen
+    """The split that most raises the likelihood, if any leaves `min_events`, actual or expected, on each side.
+
+    `counts` is the events and the trials, by bin and period.
+    """
+    events, trials = counts
+    whole = counts.sum(axis=1)
+    present = trials.any(axis=1)
+    actual = events.sum(axis=1)
+    expected = trials @ ratio(whole[0], whole[1], 0)
+    lefts = _left_sides(factor, present, ratio(actual, expected, 1))
     rights = present & ~lefts
-    enough = [np.maximum(side @ actual, side @ expected) >= min_events for side in (lefts, rights)]
-    lefts, rights = lefts[enough[0] & enough[1]], rights[enough[0] & enough[1]]
-    if not len(lefts):
+
+    def has_enough(sides: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return floats(np.maximum(sides @ actual, sides @ expected)) >= min_events
+
+    allowed = has_enough(lefts) & has_enough(rights)
+    if not allowed.any():
         return None
-    left, right = floats(lefts) @ counts, floats(rights) @ counts
+    lefts = lefts[allowed]
+    rights = rights[allowed]
+    left = floats(lefts) @ counts
+    right = floats(rights) @ counts
     gains = log_likelihood(left) + log_likelihood(right) - log_likelihood(whole)
     best = int(np.argmax(gains))
     freedom = np.count_nonzero((whole[0] > 0) & (left[1, best] > 0) & (right[1, best] > 0))
     return Split(factor, lefts[best], rights[best], float(gains[best]), int(freedom), len(gains))
+
+
+def _left_sides(factor: Binned, present: NDArray[np.bool_], actual_over_expected: Floats) -> NDArray[np.bool_]:
+    """A row for each split to try, which marks the bins on its left.
+
+    Three bins in order give {0} and {0, 1}. Three categories give {0}, {1} and {0, 1}: the last stays on the right.
+    """
+    order = np.flatnonzero(present)
+    is_category = isinstance(factor.values, list)
+    if is_category and len(order) <= _EVERY_SUBSET:
+        # The binary digits of 1, 2, 3 and so on list every subset.
+        subsets = np.arange(1, 2 ** (len(order) - 1))[:, None]
+        chosen = ((subsets >> np.arange(len(order))) & 1).astype(bool)
+    else:
+        if is_category:
+            order = order[np.argsort(actual_over_expected[order], kind="stable")]
+        chosen = np.tri(len(order) - 1, len(order), dtype=bool)
+    lefts = np.zeros((len(chosen), len(present)), dtype=bool)
+    lefts[:, order] = chosen
+    return lefts

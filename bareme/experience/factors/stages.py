@@ -10,7 +10,7 @@ from bareme.core.sql import Sql
 from bareme.experience.factors import profiles
 from bareme.experience.factors.cox_report import ratio_chart
 from bareme.experience.factors.design import varying_ranges
-from bareme.experience.factors.factors import Factors
+from bareme.experience.factors.factors import Factors, cox_models, rankings, trees
 from bareme.experience.factors.forest import rank_factors
 from bareme.experience.factors.leaves import log_rank_tests, with_rules, write_leaves
 from bareme.experience.factors.model import CoxModel
@@ -21,62 +21,73 @@ from bareme.experience.lateness.stages import grossing_up, late_inputs
 from bareme.experience.references.references import References
 from bareme.inventory.stage import Override, Stage, observation_settings
 from bareme.inventory.working import Inventory
-from bareme.study.factor_coherence import DECREMENTS, cox_axis, decrements
+from bareme.study.factor_coherence import DECREMENTS, cox_axis
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
-from bareme.study.risk_factors import Explained
 
 GROUP = "risk_factors"
 _LATE_EVENTS = {"mortality": "deaths", "incidence": "claims"}  # those that may be grossed up
 
 
 def factor_stages(study: Study) -> list[Stage]:
-    found = []
-    for key, section in decrements(study):
-        own = _Decrement(key)
-        found += [own.cox_stage(study)] if section.cox else []
-        found += [own.ranking_stage()] if section.ranking else []
-    return found
+    """The stages of Cox's models and of the rankings. Those of the trees are placed by `with_trees`."""
+    stages = []
+    for key, section in study.decrements.items():
+        if section.cox:
+            stages.append(_Decrement(key).cox_stage(study))
+        if section.ranking:
+            stages.append(_Decrement(key).ranking_stage())
+    return stages
 
 
 def with_trees(study: Study, others: Sequence[Stage]) -> list[Stage]:
     """Trees follow the cleaning. Where their leaves are segments, whatever reads the cleaned rows waits for them."""
-    trees = [_Decrement(key).tree_stage() for key, section in decrements(study) if section.tree]
-    used = {column for _, section in decrements(study) for column in section.groupings}
-    awaited = {f"{key}_tree": f"cleaned_{DECREMENTS[key][0]}" for leaf, key in LEAVES.items() if leaf in used}
-    cleaned = 1 + max((place for place, stage in enumerate(others) if stage.name.startswith("cleaned_")), default=-1)
-    later = [
-        replace(stage, inputs=[*stage.inputs, *(tree for tree, rows in awaited.items() if rows in stage.inputs)])
-        for stage in others[cleaned:]
-    ]
-    return [*others[:cleaned], *trees, *later]
+    tree_stages = [_Decrement(key).tree_stage() for key in trees(study)]
+    segments = {column for section in study.decrements.values() for column in section.groupings}
+    segmenting = [_Decrement(key) for leaf, key in LEAVES.items() if leaf in segments]
+
+    def after_trees(stage: Stage) -> Stage:
+        awaited = [f"{decrement.key}_tree" for decrement in segmenting if decrement.table in stage.inputs]
+        return replace(stage, inputs=[*stage.inputs, *awaited])
+
+    cleanings = [place for place, stage in enumerate(others) if stage.name.startswith("cleaned_")]
+    past_cleaning = max(cleanings, default=-1) + 1
+    later = [after_trees(stage) for stage in others[past_cleaning:]]
+    return [*others[:past_cleaning], *tree_stages, *later]
 
 
 @dataclass(frozen=True)
 class _Decrement:
+    """The stages of one decrement. `key` is its section, such as "mortality"."""
+
     key: str
 
     @property
+    def extract(self) -> str:
+        return DECREMENTS[self.key][0]
+
+    @property
     def table(self) -> str:
-        return f"cleaned_{DECREMENTS[self.key][0]}"
+        return f"cleaned_{self.extract}"
 
     @property
     def axis(self) -> str:
         return DECREMENTS[self.key][1]
 
     def _stage(self, assets: dict[str, str], build: Callable[[Inventory], dict[str, float] | None]) -> Stage:
-        recurrent = self.key == "incidence"
+        model = next(iter(assets))  # the first asset has the name of its section: cox, tree or ranking
+        span = "durations" if self.key == "lapse" else "ages"
+        inputs = [self.table]
+        settings = [f"{self.key}.{model}", *observation_settings(self.key), f"{self.key}.{span}"]
+        if self.key == "incidence":
+            inputs.append("cleaned_claims")
+            settings.append("incidence.exclude_time_on_claim")
         return Stage(
             {f"{self.key}_{asset}": description for asset, description in assets.items()},
             group=GROUP,
             build=build,
-            inputs=[self.table, *["cleaned_claims"] * recurrent],
-            settings=[
-                f"{self.key}.{next(iter(assets))}",
-                *observation_settings(self.key),
-                f"{self.key}.{'durations' if self.key == 'lapse' else 'ages'}",
-                *["incidence.exclude_time_on_claim"] * recurrent,
-            ],
+            inputs=inputs,
+            settings=settings,
         )
 
     def cox_stage(self, study: Study) -> Stage:
@@ -95,7 +106,7 @@ class _Decrement:
             stage,
             inputs=[*stage.inputs, *late, *self._guides(study)],
             overrides={"ties": Override(f"{self.key}.cox.ties", "efron or breslow.")},
-            chart=lambda i: ratio_chart(i.db.read(f"{self.key}_cox")),
+            chart=lambda inventory: ratio_chart(inventory.db.read(f"{self.key}_cox")),
         )
 
     def tree_stage(self) -> Stage:
@@ -107,23 +118,19 @@ class _Decrement:
         return replace(
             self._stage(assets, self._tree),
             overrides={"complexity": Override(f"{self.key}.tree.complexity", "The complexity to which it is pruned.")},
-            chart=lambda i: tree_chart(i.db.read(f"{self.key}_tree")),
+            chart=lambda inventory: tree_chart(inventory.db.read(f"{self.key}_tree")),
         )
 
     def ranking_stage(self) -> Stage:
         stage = self._stage({"ranking": "Candidate factors, by their importance in a random forest."}, self._ranking)
-        return replace(stage, chart=lambda i: ranking_chart(i.db.read(f"{self.key}_ranking")))
-
-    def _section(self, study: Study) -> Explained:
-        section: Explained = getattr(study, self.key)
-        return section
+        return replace(stage, chart=lambda inventory: ranking_chart(inventory.db.read(f"{self.key}_ranking")))
 
     def _factors(self, inventory: Inventory, names: Sequence[str], categories: Sequence[str] = ()) -> Factors:
-        source = getattr(inventory.study, DECREMENTS[self.key][0])
+        source = inventory.study.extracts[self.extract]
         return Factors.of(inventory.db, self.table, source, names, categories=categories)
 
     def _spells(self, inventory: Inventory) -> Sql:
-        window = self._section(inventory.study).window_at(inventory.quarter)
+        window = inventory.study.decrements[self.key].window_at(inventory.quarter)
         return decrement_spells(inventory.db, inventory.study, self.key, window)
 
     def _observe(self, inventory: Inventory, factors: Factors, axis: str) -> Observation:
@@ -131,26 +138,28 @@ class _Decrement:
 
     def _guides(self, study: Study) -> list[str]:
         """The stages of the table on which the baseline is positioned, if one runs along the model's axis."""
-        cox = self._section(study).cox
-        if not cox or self.axis == "month" or cox_axis(self.key, cox) != self.axis:
+        if self.axis == "month" or cox_axis(self.key, cox_models(study)[self.key]) != self.axis:
             return []
         return [f"{self.key}_exposure", "mortality_reference" if self.key == "mortality" else f"{self.key}_table"]
 
     def _guide(self, inventory: Inventory) -> pd.Series | None:
-        db, segments = inventory.db, list(self._section(inventory.study).segments)
+        """The hazard by period on which the baseline is positioned, if there is one."""
+        db = inventory.db
         if not self._guides(inventory.study):
             return None
         if self.key == "mortality":
             q = References.from_frame(db.read("mortality_reference")).for_segment(db.read("mortality_exposure_by_sex"))
             return pd.Series(to_hazard(q), q.index)
-        return profiles.pooled_hazard(
-            db.read(f"{self.key}_table"), db.read(f"{self.key}_exposure"), segments, self.axis
-        )
+        table = db.read(f"{self.key}_table")
+        exposure = db.read(f"{self.key}_exposure")
+        return profiles.pooled_hazard(table, exposure, list(inventory.study.segments_of(self.key)), self.axis)
 
     def _cox(self, inventory: Inventory) -> dict[str, float]:
-        db, cox, key = inventory.db, self._section(inventory.study).cox, f"{self.key}.cox"
-        assert cox is not None
-        axis, source = cox_axis(self.key, cox), getattr(inventory.study, DECREMENTS[self.key][0])
+        db = inventory.db
+        cox = cox_models(inventory.study)[self.key]
+        key = f"{self.key}.cox"
+        axis = cox_axis(self.key, cox)
+        source = inventory.study.extracts[self.extract]
         spells = self._spells(inventory)
         if self.key in _LATE_EVENTS:
             spells = grossing_up(inventory.study, _LATE_EVENTS[self.key])(spells)
@@ -176,8 +185,9 @@ class _Decrement:
         return {"concordance": round(float(tables["_fit"]["concordance"].iloc[0]), 4)}
 
     def _tree(self, inventory: Inventory) -> dict[str, float]:
-        db, settings, leaf = inventory.db, self._section(inventory.study).tree, f"{self.key}_leaf"
-        assert settings is not None
+        db = inventory.db
+        settings = trees(inventory.study)[self.key]
+        leaf = f"{self.key}_leaf"
         factors = self._factors(inventory, settings.factors)
         tree = SurvivalTree(self._observe(inventory, factors, self.axis).cells({}), settings)
         nodes = with_rules(tree.table())
@@ -189,7 +199,6 @@ class _Decrement:
         return {"leaves": len(tree.kept) + 1}
 
     def _ranking(self, inventory: Inventory) -> None:
-        settings = self._section(inventory.study).ranking
-        assert settings is not None
+        settings = rankings(inventory.study)[self.key]
         cells = self._observe(inventory, self._factors(inventory, settings.factors), self.axis).cells({}, halved=True)
         inventory.db.write(f"{self.key}_ranking", rank_factors(cells, settings.factors, f"{self.key}.ranking"))

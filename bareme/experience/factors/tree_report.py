@@ -29,21 +29,23 @@ def tree_chart(tree: pd.DataFrame) -> Chart:
 
     def draw(axes: "Axes") -> None:
         for node, words, leaf, events, ratio in nodes[["words", "leaf", "events", "ratio"]].itertuples():
-            level, is_leaf = int(node).bit_length(), node in leaves
+            level = int(node).bit_length()
+            is_leaf = node in leaves
             if node > 1:
-                axes.plot(
-                    [level - 1, level - 0.5, level - 0.5, level], [row(node // 2)] * 2 + [row(node)] * 2, color=GREY
-                )
-            lines = textwrap.wrap(
-                "".join(filter(str.isprintable, word(words))), 110 // levels, max_lines=2, placeholder="…"
-            )
+                parent_row = row(node // 2)
+                across = [level - 1, level - 0.5, level - 0.5, level]
+                down = [parent_row, parent_row, row(node), row(node)]
+                axes.plot(across, down, color=GREY)
+            printable = "".join(filter(str.isprintable, word(words)))
+            lines = textwrap.wrap(printable, 110 // levels, max_lines=2, placeholder="…")
+            label = tr("Leaf {leaf}: ", leaf=leaf) if is_leaf else ""
             box = {
                 "boxstyle": "round,pad=0.45",
                 "fc": "#dcebf7" if is_leaf else "#f1f5f9",
                 "ec": BLUE if is_leaf else GREY,
             }
             figures = [
-                tr("{is_leaf}{ratio:.0%}", is_leaf=tr("Leaf {leaf}: ", leaf=leaf) * is_leaf, ratio=ratio),
+                tr("{is_leaf}{ratio:.0%}", is_leaf=label, ratio=ratio),
                 figure(counted(events, "event")),
             ]
             axes.text(level, row(node), "\n".join([*lines, *figures]), ha="center", va="center", fontsize=8.5, bbox=box)
@@ -55,9 +57,13 @@ def tree_chart(tree: pd.DataFrame) -> Chart:
 
 
 def tree_blocks(db: Database, decrement: str, settings: Tree) -> list[Block]:
-    tree, pruning, tests = (db.read(f"{decrement}_tree{part}") for part in ("", "_pruning", "_tests"))
-    cut = "the splits that gain more than chance would"
-    cut = cut if settings.complexity is None else tr("a complexity of {complexity:g}", complexity=settings.complexity)
+    tree = db.read(f"{decrement}_tree")
+    pruning = db.read(f"{decrement}_tree_pruning")
+    tests = db.read(f"{decrement}_tree_tests")
+    if settings.complexity is None:
+        cut = "the splits that gain more than chance would"
+    else:
+        cut = tr("a complexity of {complexity:g}", complexity=settings.complexity)
     leaves = tree.dropna(subset="leaf")
     blocks: list[Block] = [
         Heading("Survival tree"),
@@ -100,12 +106,15 @@ def tree_blocks(db: Database, decrement: str, settings: Tree) -> list[Block]:
     if tests.empty:
         return blocks
     pairs = (tests["leaf"] + " against " + tests["other_leaf"]).fillna("all")
+    shown = tests.assign(pair=pairs)
+    if len(leaves) == 2:  # the test of the only pair repeats that of all the leaves
+        shown = shown.head(1)
     return [
         *blocks,
         Text("The leaves were chosen on these same events, so the p-values below are smaller than on new data."),
         table(
             "Log-rank tests between leaves",
-            tests.assign(pair=pairs).head(1 if len(leaves) == 2 else len(tests)),
+            shown,
             {
                 "pair": "Leaves",
                 "statistic": ("χ²", number(1)),

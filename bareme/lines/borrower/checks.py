@@ -26,7 +26,7 @@ _OPTIMUM = "Some deformation meets the floor on the margin and the caps."
 
 
 def borrower_checks(study: Study) -> list[Check]:
-    """Those on the tariff and the profit."""
+    """The checks on the tariff and the profit."""
     borrower = study.borrower
     if not borrower:
         return []
@@ -80,12 +80,11 @@ def _once(inventory: Inventory) -> Verdict:
 
 def _waiting_periods(inventory: Inventory) -> Verdict:
     study = inventory.study
-    assert study.incidence is not None
-    assert study.borrower is not None
     query = "select waiting_days from cleaned_contracts"
-    query += " union all select waiting_days from raw_model_points" * bool(study.borrower.model_points)
+    if study.section(Borrower).model_points:
+        query += " union all select waiting_days from raw_model_points"
     return warn_if(
-        "waiting_days" not in study.incidence.segments
+        "waiting_days" not in study.segments_of("incidence")
         and inventory.db.value(f"select count(distinct waiting_days) > 1 from ({query})"),
         "Several waiting periods share one incidence table, which counts only the stoppages that were paid. The cover "
         "is then too cheap for short waiting periods, and too dear for long ones. Make waiting_days a segment.",
@@ -94,17 +93,17 @@ def _waiting_periods(inventory: Inventory) -> Verdict:
 
 
 def _premiums(inventory: Inventory) -> Verdict:
-    total, priced = inventory.db.rows(
+    total, without_premium = inventory.db.rows(
         "select count(*), count(*) filter (not has_own_premium) from increasing_risk_reserves where basis = 'reference'"
     )[0]
     if not total:
         return Verdict(False, "No loan is in force after the inventory date, so this reserve is zero.")
     return warn_if(
-        priced,
+        without_premium,
         tr(
             "There is no premium_rate for {loans} of the {total:,} in force, so the reserve takes the premium "
             "from [borrower.tariff]. It is too low for any that was sold more cheaply. Map premium_rate.",
-            loans=counted(priced, "loan"),
+            loans=counted(without_premium, "loan"),
             total=total,
         ),
         _PREMIUMS,
@@ -124,13 +123,14 @@ def _value(inventory: Inventory) -> Verdict:
 
 
 def _optimum(inventory: Inventory) -> Verdict:
-    found, margin = inventory.db.rows("select bool_or(optimal), max(nbv_over_pvnbp) from borrower_optimisation")[0]
+    query = "select bool_or(optimal), max(nbv_over_pvnbp) from borrower_optimisation"
+    has_optimum, best_margin = inventory.db.rows(query)[0]
     return warn_if(
-        not found,
+        not has_optimum,
         tr(
             "No ρ meets the constraints, so there is no optimum. The best margin on the curve is "
             "{margin:.1%}. Lower min_margin, widen the caps, or raise the tariff.",
-            margin=margin or 0,
+            margin=best_margin or 0,
         ),
         _OPTIMUM,
     )

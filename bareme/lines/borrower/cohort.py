@@ -13,7 +13,7 @@ from bareme.lines.borrower.loans import batches
 from bareme.lines.borrower.projection import Projection
 from bareme.lines.borrower.schedule import Schedule, by_year, column
 from bareme.lines.borrower.tariff import Pricing
-from bareme.study.borrower import Borrower, IncreasingRiskReserves
+from bareme.study.borrower import IncreasingRiskReserves, Profit, Tariff
 
 
 @dataclass(frozen=True)
@@ -44,43 +44,47 @@ class Cohort:
         cls,
         loans: pd.DataFrame,
         loan_tables: LoanTables,
-        borrower: Borrower,
+        tariff: Tariff,
+        profit: Profit,
         reserving: IncreasingRiskReserves | None,
         lapse_factor: float = 1,
     ) -> Self:
-        """Without settings of its own, the reserve takes the tariff's rate, and no lapses."""
-        reserving = reserving or IncreasingRiskReserves(rate=borrower.tariff.rate)
-        parts = [cls._of_batch(Schedule.of(b), loan_tables, borrower, reserving, lapse_factor) for b in batches(loans)]
+        """If the study has no `reserving` settings, the reserve takes the tariff's rate, and no lapses."""
+        reserving = reserving or IncreasingRiskReserves(rate=tariff.rate)
+        parts = [
+            cls._of_batch(Schedule.of(batch), loan_tables, tariff, profit, reserving, lapse_factor)
+            for batch in batches(loans)
+        ]
         years = max(part.term.shape[1] for part in parts)
-        arrays = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(*(np.vstack([np.pad(a, ((0, 0), (0, years - a.shape[1]))) for a in each]) for each in arrays))
+        arrays = {}
+        for field in fields(cls):
+            arrays[field.name] = _stacked([getattr(part, field.name) for part in parts], years)
+        return cls(**arrays)
 
     @classmethod
     def _of_batch(
         cls,
         schedule: Schedule,
         loan_tables: LoanTables,
-        borrower: Borrower,
+        tariff: Tariff,
+        profit: Profit,
         reserving: IncreasingRiskReserves,
         lapse_factor: float,
     ) -> Self:
-        profit, count = borrower.profit, column(schedule.loans, "_count")
-        assert profit is not None
-        pricing = Pricing.of(schedule, loan_tables, borrower.tariff)
+        count = column(schedule.loans, "_count")
+        pricing = Pricing.of(schedule, loan_tables, tariff)
         charged = pricing.charged()
         reserve = Commitments.of(pricing, charged, loan_tables, profit.reserve_basis, reserving)
         rates = loan_tables.rates(schedule, "best_estimate", reserving.rate)
         expected = Projection.of(schedule, rates, lapse_factor)
         present = count * expected.present
-        premiums, deaths, incapacity = (
-            present * charged.commercial,
-            count * expected.deaths,
-            count * expected.incapacity,
-        )
-        left = 1 - np.arange(present.shape[1]) % 12 / 12
-        interest, late_interest = (
-            floats((1 + profit.investment_yield) ** (left - delay / 12) - 1) for delay in (0, 0.5)
-        )
+        premiums = present * charged.commercial
+        deaths = count * expected.deaths
+        incapacity = count * expected.incapacity
+        # Interest runs to the year's end: from the start of the month for premiums, and from its middle for claims.
+        year_left = 1 - np.arange(present.shape[1]) % 12 / 12
+        interest = floats((1 + profit.investment_yield) ** year_left - 1)
+        mid_month_interest = floats((1 + profit.investment_yield) ** (year_left - 0.5 / 12) - 1)
         return cls(
             term=np.ceil(column(schedule.loans, "_months") / 12) * np.ones(schedule.years),
             lapse=lapse_factor * rates.lapse,
@@ -97,5 +101,10 @@ class Cohort:
             premium_interest=by_year(premiums * interest),
             death_claims=by_year(deaths),
             incapacity_claims=by_year(incapacity),
-            claim_interest=by_year((deaths + incapacity) * late_interest),
+            claim_interest=by_year((deaths + incapacity) * mid_month_interest),
         )
+
+
+def _stacked(arrays: list[Floats], years: int) -> Floats:
+    """The rows of all the batches, each filled with zeros up to the same number of years."""
+    return np.vstack([np.pad(array, ((0, 0), (0, years - array.shape[1]))) for array in arrays])

@@ -22,10 +22,10 @@ def months_paid(survivors: Floats, waiting_days: float, months: int) -> Floats:
     """
     waited = min(waiting_days / DAYS_PER_MONTH, months)
     month = min(int(waited), months - 1)
-    base = survivors[:, month] * ratio(survivors[:, month + 1], survivors[:, month], 0) ** (waited - month)
-    paid = np.where(np.arange(months + 1) <= month, base[:, None], survivors[:, : months + 1])
+    at_first_payment = survivors[:, month] * ratio(survivors[:, month + 1], survivors[:, month], 0) ** (waited - month)
+    paid = np.where(np.arange(months + 1) <= month, at_first_payment[:, None], survivors[:, : months + 1])
     lengths = np.clip(np.arange(1, months + 1) - waited, 0, 1)
-    return ratio((paid[:, :-1] + paid[:, 1:]) / 2 * lengths, base[:, None], 0)
+    return ratio((paid[:, :-1] + paid[:, 1:]) / 2 * lengths, at_first_payment[:, None], 0)
 
 
 def claim_costs(instalments: Floats, entry_ages: Integers, yearly_months: Floats, rate: float) -> Floats:
@@ -73,15 +73,20 @@ class _AgeAxis:
         return floats(np.take_along_axis(by_age, self._places, axis=1))
 
     def years(self, yearly_months: Floats, rate: float) -> Iterator[tuple[slice, slice, Floats]]:
-        """For each year of age: its twelve months, those that its stoppages pay, and the value of each in each."""
+        """For each year of age: its twelve months, the months that its stoppages pay, and a matrix between the two.
+
+        The matrix is the discounted share of an instalment, by month paid (rows) and month of the stoppage (columns).
+        """
         weights = yearly_months / 12 * (1 + rate) ** -((np.arange(self.claim_months) + 0.5) / 12)
         # A stoppage starts in mid-month, so each of its months straddles two of the loan's.
         weights = (np.pad(weights, ((0, 0), (0, 1))) + np.pad(weights, ((0, 0), (1, 0)))) / 2
         for age in range(int(self.entry_ages.min()) // 12, self.end_age):
             shares = toeplitz(np.pad(weights[age], (0, 11)), np.zeros(12))
-            yield slice(12 * age, 12 * age + 12), slice(12 * age, 12 * age + 12 + self.claim_months), shares
+            starting = slice(12 * age, 12 * age + 12)
+            paying = slice(12 * age, 12 * age + 12 + self.claim_months)
+            yield starting, paying, shares
 
     @cached_property
     def _places(self) -> Integers:
-        """One column takes all the months that are past the cover."""
+        """By loan and month, the column of its age. One column takes all the months that are past the cover."""
         return integers(np.minimum(self.entry_ages[:, None] + np.arange(self.loan_months), 12 * self.end_age))

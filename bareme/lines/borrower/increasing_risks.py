@@ -32,7 +32,7 @@ _TYPES = {
 class Commitments:
     """Each month's flows, valued at the loan's start, and the `weights` that bring a value to a contract then in force.
 
-    `premiums` are net of the loading; `charges` are the capital loading, which the contract's upkeep takes from them.
+    `premiums` are net of the loading; `charges` are the capital loading, which is spent on running the contract.
     """
 
     claims: Floats
@@ -64,7 +64,9 @@ class Commitments:
     def values_now(self) -> tuple[Floats, Floats]:
         """For each loan, the value of the claims to come, and that of the net premiums."""
         to_now = self.to_now
-        return (self.claims * to_now).sum(axis=1), ((self.premiums - self.charges) * to_now).sum(axis=1)
+        claims = (self.claims * to_now).sum(axis=1)
+        net_premiums = ((self.premiums - self.charges) * to_now).sum(axis=1)
+        return claims, net_premiums
 
 
 def _to_now(schedule: Schedule, weights: Floats) -> Floats:
@@ -81,7 +83,7 @@ def increasing_risk_reserves(
 ) -> pd.DataFrame:
     """A row for each loan and basis, just before the monthly premium that is nearest to the inventory date.
 
-    The `future` may be on other tables; the premiums stay as they were priced.
+    Premiums are priced on `loan_tables`. Claims and exits follow `future` if it is given, as under a shock.
     """
     rows = []
     for batch in batches(loans):
@@ -107,7 +109,7 @@ def increasing_risk_reserves(
 def loan_cash_flows(
     loans: pd.DataFrame, loan_tables: LoanTables, tariff: Tariff, settings: IncreasingRiskReserves, basis: Basis
 ) -> CashFlows:
-    """Those of the loans that have a reserve. The premiums are as charged, and their loadings are the expenses."""
+    """The flows of the loans that have a reserve. Premiums are as charged, and their loadings are the expenses."""
     flows = CashFlows()
     for batch in batches(loans):
         schedule = Schedule.of(batch)
@@ -143,9 +145,8 @@ def loans_staying(
     for batch in batches(loans):
         schedule = Schedule.of(batch)
         for basis in BASES:
-            present = Projection.of(
-                schedule, loan_tables.rates(schedule, basis, settings.rate), settings.lapses
-            ).present
+            rates = loan_tables.rates(schedule, basis, settings.rate)
+            present = Projection.of(schedule, rates, settings.lapses).present
             share = ratio(schedule.now(present, months), schedule.now(present), otherwise=0)
             shares.append(batch[["row_id"]].assign(basis=basis, share=share))
     return pd.concat(shares)

@@ -15,6 +15,7 @@ from bareme.core.sql import Database
 from bareme.experience.candidates import StandIns
 from bareme.experience.continuance.shocks import scaled_survivors
 from bareme.experience.factors.design import Design, Held
+from bareme.experience.factors.factors import cox_models
 from bareme.experience.references.bcac import DisabilityTables, DurationTable
 from bareme.experience.references.references import References
 from bareme.inventory.working import Inventory
@@ -63,12 +64,13 @@ class LoanTables:
         )
 
     def rates(self, schedule: Schedule, basis: Outlook, rate: float, male_share: float | None = None) -> Rates:
-        """`rate` discounts the instalments of a stoppage to its first day."""
+        """The rates of a batch of loans. With a `male_share`, they are a mix of those of men and of women.
+
+        `rate` discounts the instalments of a stoppage to its first day.
+        """
         if male_share is not None:
-            men, women = (
-                self.rates(replace(schedule, loans=schedule.loans.assign(**{"sex": sex, by("sex"): sex})), basis, rate)
-                for sex in "MF"
-            )
+            men = self.rates(_as_sex(schedule, "M"), basis, rate)
+            women = self.rates(_as_sex(schedule, "F"), basis, rate)
             return men.mixed(women, male_share)
         deaths = schedule.at_ages(self._deaths(schedule, basis))
         refuse_loans(
@@ -85,7 +87,8 @@ class LoanTables:
         )
 
     def _deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
-        loans, ages = schedule.loans, schedule.ages
+        loans = schedule.loans
+        ages = schedule.ages
         q = np.empty(ages.shape)
         if basis == "reference":
             for (sex,), rows in _groups(loans, ["sex"]):
@@ -106,35 +109,39 @@ class LoanTables:
 
     def held(self, loans: pd.DataFrame) -> list[Held]:
         """The numbers that some of these loans take beyond what Cox's model observed, from now to their term."""
-        places = np.tile(np.arange(len(loans)), 2)
-        months = integers(np.append(loans["_elapsed"].clip(0, loans["_months"] - 1), loans["_months"] - 1))
+        places = np.tile(np.arange(len(loans)), 2)  # each loan twice: now, and in its last month
+        last_month = loans["_months"] - 1
+        this_month = loans["_elapsed"].clip(0, last_month)
+        months = integers(np.append(this_month, last_month))
         ages = (integers(loans["_age"])[places] + months) // 12
         return self.cox_design.held(self.cox_rows(loans, places, ages, months // 12))
 
-    @property
+    @cached_property
     def cox_design(self) -> Design:
-        return self._cox[0]
+        return Design(cox_models(self.study)["mortality"], self.db.read("mortality_cox"))
 
     def _cox_deaths(self, schedule: Schedule, basis: Outlook) -> Floats:
-        design, baselines = self._cox
-        loans, ages, strata = schedule.loans, schedule.ages, design.cox.strata
-        loan, year, _ = np.indices(ages.shape).reshape(3, -1)
-        rows = self.cox_rows(loans, loan, ages.ravel(), year)
-        hazard = np.exp(design.score(rows)).reshape(ages.shape)
+        loans = schedule.loans
+        ages = schedule.ages
+        strata = self.cox_design.cox.strata
+        places, years, _ = np.indices(ages.shape).reshape(3, -1)
+        profiles = self.cox_rows(loans, places, ages.ravel(), years)
+        hazard = np.exp(self.cox_design.score(profiles)).reshape(ages.shape)
         keyed = loans.assign(**{by(stratum): loans[stratum] for stratum in strata})
-        for table, own in _matched(keyed, strata, baselines, "Cox baseline"):
-            hazard[own] *= _at(table, "age", "hazard", ages[own])
-        margin = self.study.mortality and self.study.mortality.margin
-        return to_probability(hazard * (margin.factor("up") if margin and basis == "experience" else 1))
+        for baseline, rows in _matched(keyed, strata, self._cox_baselines, "Cox baseline"):
+            hazard[rows] *= _at(baseline, "age", "hazard", ages[rows])
+        margin = self.study.section(Mortality).margin
+        if margin and basis == "experience":
+            hazard *= margin.factor("up")
+        return to_probability(hazard)
 
     def _lapses(self, schedule: Schedule, basis: Outlook) -> Floats:
-        assert self.study.borrower is not None
-        q = np.full((len(schedule.loans), schedule.years), self.study.borrower.lapse_rate or 0.0)
+        flat_rate = self.study.section(Borrower).lapse_rate or 0.0
+        q = np.full((len(schedule.loans), schedule.years), flat_rate)
         if "lapse" in self._tables:
             durations = column(schedule.loans, "_contract_years") + np.arange(schedule.years)
-            for table, rows in _matched(
-                schedule.loans, self.study.segments_of("lapse"), self._tables["lapse"], "lapse"
-            ):
+            segments = self.study.segments_of("lapse")
+            for table, rows in _matched(schedule.loans, segments, self._tables["lapse"], "lapse"):
                 q[rows] = np.interp(durations[rows], table["duration"], table[_column("q", basis)])
         return q
 
@@ -147,7 +154,7 @@ class LoanTables:
         return costs
 
     def incapacity_payments(self, schedule: Schedule, basis: Outlook, rate: float, present: Floats) -> Floats:
-        """`present` times the `incapacity` of `rates`, moved from the months when stoppages start to those they pay."""
+        """The cost of incapacity for those `present`, in the months when it is paid, not when the stoppages start."""
         ages = integers(schedule.loans["_age"])
         payments = np.zeros(schedule.running.shape)
         for alike, yearly_months in self._stoppages(schedule.loans, basis):
@@ -174,18 +181,19 @@ class LoanTables:
         self, loans: pd.DataFrame, basis: Outlook
     ) -> Iterator[tuple[pd.DataFrame, DurationTable, Integers]]:
         """Each pair of tables, with the places of its loans. A loan reads a pair for every cause of claim."""
-        segments, own = self.study.segments_of("incidence"), loan_segments(self.study)
-        of_claims = [place for place, segment in enumerate(segments) if segment not in own]
-        for cause in sorted({tuple(key[place] for place in of_claims) for key in self._tables["incidence"]}):
-            keyed = loans.assign(**{by(segments[place]): value for place, value in zip(of_claims, cause, strict=True)})
+        segments = self.study.segments_of("incidence")
+        continuance_segments = self.study.segments_of("continuance")
+        segments_of_loans = loan_segments(self.study)
+        # A cause is the values of the segments that only claims have.
+        cause_places = [place for place, segment in enumerate(segments) if segment not in segments_of_loans]
+        cause_columns = [by(segments[place]) for place in cause_places]
+        causes = {tuple(key[place] for place in cause_places) for key in self._tables["incidence"]}
+        for cause in sorted(causes):
+            keyed = loans.assign(**dict(zip(cause_columns, cause, strict=True)))
             for incidence, rows in _matched(keyed, segments, self._tables["incidence"], "incidence"):
-                tables = _matched(
-                    keyed.iloc[rows],
-                    self.study.segments_of("continuance"),
-                    self._continuance[_column("survivors", basis)],
-                    "continuance",
-                )
-                yield from ((incidence, lasting, rows[within]) for lasting, within in tables)
+                tables = self._continuance[_column("survivors", basis)]
+                for continuance, within in _matched(keyed.iloc[rows], continuance_segments, tables, "continuance"):
+                    yield incidence, continuance, rows[within]
 
     def _by_segment(self, section: str) -> dict[Segment, pd.DataFrame]:
         stored = by_segment(self.db.read(f"{section}_table"), self.study.segments_of(section))
@@ -203,10 +211,12 @@ class LoanTables:
     @cached_property
     def _continuance(self) -> dict[str, dict[Segment, DurationTable]]:
         tables = self._by_segment("continuance")
-        return {
-            column: {segment: DurationTable.from_frame(rows, "month", column) for segment, rows in tables.items()}
-            for column in ("survivors", "best_estimate_survivors")
-        }
+        by_column = {}
+        for survivors in ("survivors", "best_estimate_survivors"):
+            by_column[survivors] = {
+                segment: DurationTable.from_frame(rows, "month", survivors) for segment, rows in tables.items()
+            }
+        return by_column
 
     @cached_property
     def _regulatory(self) -> DurationTable | None:
@@ -215,12 +225,13 @@ class LoanTables:
         return DisabilityTables.from_frame(self.db.read("continuance_reference")).incapacity
 
     @cached_property
-    def _cox(self) -> tuple[Design, dict[Segment, pd.DataFrame]]:
-        assert self.study.mortality is not None
-        cox = self.study.mortality.cox
-        assert cox is not None
-        baselines = by_segment(self.db.read("mortality_cox_baseline"), cox.strata)
-        return Design(cox, self.db.read("mortality_cox")), dict(baselines)
+    def _cox_baselines(self) -> dict[Segment, pd.DataFrame]:
+        return dict(by_segment(self.db.read("mortality_cox_baseline"), self.cox_design.cox.strata))
+
+
+def _as_sex(schedule: Schedule, sex: str) -> Schedule:
+    """The same loans, as if every borrower were of one sex."""
+    return replace(schedule, loans=schedule.loans.assign(**{"sex": sex, by("sex"): sex}))
 
 
 def _column(rates: str, basis: Outlook) -> str:

@@ -12,9 +12,10 @@ from bareme.core.sql import Database, Sql, compose, joined, leading, name
 from bareme.data.cleaning.accounting import describe_places
 from bareme.data.cleaning.contracts import IN_FORCE
 from bareme.data.cleaning.refusals import refuse_rows
-from bareme.experience.factors.factors import TERM_MONTHS, Factors
+from bareme.experience.factors.factors import TERM_MONTHS, Factors, cox_models
 from bareme.inventory.working import Inventory
 from bareme.lines.borrower.amendments import with_origins
+from bareme.study.borrower import Borrower
 from bareme.study.borrower_coherence import loan_segments
 from bareme.study.model import Study
 from bareme.study.sources import Contracts, Source
@@ -94,12 +95,10 @@ def read_loans(
     nearest. After an amendment, the head had by then been insured for `_head_years`, and the contract had run for
     `_contract_years`.
     """
-    assert study.borrower is not None
-    assert study.mortality is not None
-    assert study.contracts is not None
+    borrower = study.section(Borrower)
     factors = Factors(db, table, source, [], ())
-    if study.borrower.mortality == "cox" and study.mortality.cox:
-        factors = Factors.of_model(db, "cleaned_contracts", study.contracts, study.mortality.cox).on(table, source)
+    if borrower.mortality == "cox":
+        factors = cox_factors(db, study).on(table, source)
     db.run(
         """create or replace temp table loans as
         select *, {months} as _months from (select *, _loan_start as _started from ({rows})) where {condition}""",
@@ -108,18 +107,15 @@ def read_loans(
         condition=condition,
         **arguments,
     )
-    optional: list[str] = [field for field in ("loan_type", "insured_share") if field in source.given]
-    optional += ["waiting_days"] * bool(study.borrower.incapacity)
-    for fault, problem, cure in (
-        *_FAULTS,
-        *((f"{field} is null", f"there is no {field}", _FILL) for field in optional),
-    ):
-        refuse_rows(db, "loans", Sql(fault), problem, cure)
+    _refuse_faults(db, source, borrower)
     db.run(
         "create or replace temp table loan_factors as from ({rows}) semi join loans using (row_id)", rows=factors.rows()
     )
     factors.refuse_unusable("loan_factors")
     segments = loan_segments(study)
+    renamed = [
+        compose("{segment} as {column}", segment=name(segment), column=name(by(segment))) for segment in segments
+    ]
     return db.frame(
         """
         from (
@@ -138,14 +134,30 @@ def read_loans(
         order by _months, row_id
         """,
         count=Sql("1" if table == "cleaned_contracts" else "_count"),
-        usual=study.borrower.tariff.premium_basis,
+        usual=borrower.tariff.premium_basis,
         new_business=new_business,
-        deformed_since=study.borrower.tariff.deformed_since,
-        renamed=joined(compose("{segment} as {column}", segment=name(s), column=name(by(s))) for s in segments),
+        deformed_since=borrower.tariff.deformed_since,
+        renamed=joined(renamed),
         segments=segment_columns(segments),
         factors=leading(factors.names),
         **arguments,
     )
+
+
+def cox_factors(db: Database, study: Study) -> Factors:
+    """The factors of Cox's model of mortality, as the contracts have them."""
+    return Factors.of_model(db, "cleaned_contracts", study.section(Contracts), cox_models(study)["mortality"])
+
+
+def _refuse_faults(db: Database, source: Source, borrower: Borrower) -> None:
+    """Stop at the first fault in the table `loans`. An optional field that is mapped must be filled in."""
+    required = [field for field in ("loan_type", "insured_share") if field in source.given]
+    if borrower.incapacity:
+        required.append("waiting_days")
+    for fault, problem, cure in _FAULTS:
+        refuse_rows(db, "loans", Sql(fault), problem, cure)
+    for field in required:
+        refuse_rows(db, "loans", Sql(f"{field} is null"), f"there is no {field}", _FILL)
 
 
 def batches(loans: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -153,5 +165,8 @@ def batches(loans: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 
 def refuse_loans(loans: pd.DataFrame, wrong: ArrayLike, problem: str, cure: str) -> None:
-    if len(found := loans.iloc[np.flatnonzero(wrong)].sort_values("row_id").head(5)):
-        raise InputError(f"{describe_places(list(zip(found['file'], found['line'], strict=True)))}: {problem}. {cure}")
+    """Stop if any loan is `wrong`, with the file and line of the first five."""
+    faulty = loans.iloc[np.flatnonzero(wrong)].sort_values("row_id").head(5)
+    if len(faulty):
+        places = list(zip(faulty["file"], faulty["line"], strict=True))
+        raise InputError(f"{describe_places(places)}: {problem}. {cure}")

@@ -1,6 +1,5 @@
 """Model points, made to look like contracts that start on the day after the inventory."""
 
-from collections.abc import Sequence
 from datetime import date
 
 from bareme.core.errors import listing
@@ -8,22 +7,23 @@ from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.core.text import quoted
 from bareme.data.cleaning.refusals import refuse_rows
-from bareme.experience.factors.factors import Factors
+from bareme.experience.factors.factors import Factors, trees
 from bareme.experience.factors.leaves import write_leaves
+from bareme.lines.borrower.loans import cox_factors
+from bareme.study.borrower import Borrower
 from bareme.study.borrower_coherence import loan_segments
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
-from bareme.study.sources import Source
+from bareme.study.sources import Contracts, Source
 
-RAW, POINTS = "raw_model_points", "model_points"
+RAW = "raw_model_points"
+POINTS = "model_points"
 
 
 def write_points(db: Database, study: Study, source: Source, inventory_date: date) -> None:
     """From `raw_model_points`, write `model_points`. No point is set aside: a fault stops the run."""
-    assert study.contracts is not None
-    assert study.borrower is not None
-    assert study.mortality is not None
-    for field in (key for key, known in source.FIELDS.items() if known.kind == "number" and key in source.given):
+    numbers = [key for key, field in source.FIELDS.items() if field.kind == "number" and key in source.given]
+    for field in numbers:
         column = name(field)
         refuse_rows(db, RAW, Sql(f"unreadable = {literal(field)}"), f"{field} is not a number", "Correct it.")
         refuse_rows(db, RAW, Sql(f"{column} < 0"), f"{field} is negative", "Correct it.")
@@ -41,23 +41,29 @@ def write_points(db: Database, study: Study, source: Source, inventory_date: dat
         raw=name(RAW),
         day=inventory_date,
     )
-    if study.borrower.mortality == "cox" and study.mortality.cox:
-        _refuse_strangers(Factors.of_model(db, "cleaned_contracts", study.contracts, study.mortality.cox), source)
-    for leaf in (segment for segment in loan_segments(study) if segment in LEAVES):
-        names: Sequence[str] = getattr(study, LEAVES[leaf]).tree.factors
-        factors = Factors.of(db, "cleaned_contracts", study.contracts, names)
-        _refuse_strangers(factors, source)
-        write_leaves(factors.on(POINTS, source), db.read(f"{LEAVES[leaf]}_tree"), leaf)
+    if study.section(Borrower).mortality == "cox":
+        _refuse_unknown_categories(cox_factors(db, study), source)
+    leaves = [segment for segment in loan_segments(study) if segment in LEAVES]
+    for leaf in leaves:
+        decrement = LEAVES[leaf]
+        factors = Factors.of(db, "cleaned_contracts", study.section(Contracts), trees(study)[decrement].factors)
+        _refuse_unknown_categories(factors, source)
+        write_leaves(factors.on(POINTS, source), db.read(f"{decrement}_tree"), leaf)
 
 
-def _refuse_strangers(factors: Factors, source: Source) -> None:
-    """A misspelt category would pass for the larger side of a split, or for a non-smoker."""
-    db, own = factors.db, factors.on(POINTS, source)
-    db.run("create or replace temp table point_factors as {rows}", rows=own.rows())
-    own.refuse_unusable("point_factors")
-    for factor in (factor for factor in factors.names if factor not in factors.numbers):
-        found = db.rows("select distinct {column} from cleaned_contracts order by 1", column=segment_columns([factor]))
-        known = [value for (value,) in found]
+def _refuse_unknown_categories(factors: Factors, source: Source) -> None:
+    """Refuse a category that no contract has.
+
+    If it is misspelt, it would pass for the larger side of a split, or for a non-smoker.
+    """
+    db = factors.db
+    point_factors = factors.on(POINTS, source)
+    db.run("create or replace temp table point_factors as {rows}", rows=point_factors.rows())
+    point_factors.refuse_unusable("point_factors")
+    categories = [factor for factor in factors.names if factor not in factors.numbers]
+    for factor in categories:
+        rows = db.rows("select distinct {column} from cleaned_contracts order by 1", column=segment_columns([factor]))
+        known = [value for (value,) in rows]
         refuse_rows(
             db,
             "point_factors",

@@ -21,7 +21,11 @@ def rho_range(cap: float) -> tuple[float, float]:
     >>> rho_range(3.0)
     (0.5, 4.0)
     """
-    return max(1 - cap, (1 + cap) ** -0.5), min(1 + cap, (1 - cap) ** -0.5 if cap < 1 else np.inf)
+    lowest = max(1 - cap, (1 + cap) ** -0.5)
+    highest = 1 + cap
+    if cap < 1:
+        highest = min(highest, (1 - cap) ** -0.5)
+    return lowest, highest
 
 
 def optimise(value: Callable[[float], Accounts], settings: Optimisation) -> pd.DataFrame:
@@ -32,6 +36,7 @@ def optimise(value: Callable[[float], Accounts], settings: Optimisation) -> pd.D
     value = cache(value)
 
     def slacks(rho: float) -> dict[str, float]:
+        """The room that each constraint leaves. It is negative where the constraint is broken."""
         cap = np.inf if settings.max_total_change is None else settings.max_total_change
         margin = float(np.nan_to_num(value(rho).margin, nan=-2))  # without premiums, there is no margin
         return {"min_margin": margin - settings.min_margin, "max_total_change": cap - abs(value(rho).total_change)}
@@ -47,14 +52,16 @@ def optimise(value: Callable[[float], Accounts], settings: Optimisation) -> pd.D
         if (slack(left) >= 0) != (slack(right) >= 0):
             edge = float(optimize.brentq(slack, left, right, xtol=_PRECISION / 10))
             points += [max(edge - _PRECISION, left), min(edge + _PRECISION, right)]
-    # Where ρ changes nothing, the tariff stays as it is.
-    best = max(
-        (rho for rho in points if slack(rho) >= 0), key=lambda rho: (value(rho).nbv, -abs(rho - 1)), default=None
-    )
+    allowed = [rho for rho in points if slack(rho) >= 0]
+    # Between equal values, the ρ nearest to 1 wins: where ρ changes nothing, the tariff stays as it is.
+    best = max(allowed, key=lambda rho: (value(rho).nbv, -abs(rho - 1)), default=None)
     limit = None
     if best is not None:
-        met = [key for key, left_over in slacks(best).items() if left_over < 1e-5]
-        limit = next(iter(met + ["max_deformation"] * (best in ends)), None)
+        binding = [constraint for constraint, room in slacks(best).items() if room < 1e-5]
+        if binding:
+            limit = binding[0]
+        elif best in ends:
+            limit = "max_deformation"
     rows = [
         {
             "rho": rho,
@@ -72,10 +79,13 @@ def optimise(value: Callable[[float], Accounts], settings: Optimisation) -> pd.D
 
 
 def _peaks(function: Callable[[float], float], grid: Sequence[float]) -> list[float]:
-    heights, found = [-np.inf, *map(function, grid), -np.inf], []
+    """The local maxima of a function: seen on the grid, then refined between the two neighbouring points."""
+    heights = [-np.inf, *map(function, grid), -np.inf]
+    peaks = []
     for place in range(len(grid)):
-        if heights[place] < heights[place + 1] >= heights[place + 2]:
+        before, here, after = heights[place : place + 3]
+        if here > before and here >= after:
             bounds = (grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)])
-            best = optimize.minimize_scalar(lambda x: -function(x), bounds=bounds, options={"xatol": _PRECISION})
-            found.append(float(best.x))
-    return found
+            best = optimize.minimize_scalar(lambda rho: -function(rho), bounds=bounds, options={"xatol": _PRECISION})
+            peaks.append(float(best.x))
+    return peaks

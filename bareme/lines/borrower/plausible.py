@@ -33,7 +33,7 @@ _DRAWS_AT_ONCE = 400  # each has a factor for every loan of the sample and every
 def loan_precision(
     inventory: Inventory, loans: pd.DataFrame, loan_tables: LoanTables, count: int, random: np.random.Generator
 ) -> Precision:
-    """That of the reserve for increasing risks, which is stored. `loans` are those in force."""
+    """The stored reserve for increasing risks, on `count` plausible tables. `loans` are those in force."""
     reserves = inventory.db.frame("from increasing_risk_reserves where basis = 'experience'")
     sample = sample_of(loans, reserves)
     if sample.empty:
@@ -80,10 +80,10 @@ def _table_errors(
         in_use = hazards[segment]
         is_open = np.isfinite(floats(in_use))
         errors[segment] = pd.DataFrame(ratio(drawn[:, is_open], in_use[is_open], 1), columns=in_use.index[is_open])
-    observed = {
-        segment: pd.DataFrame([floats(np.isin(range(131), evidence.observed_points(segment)))])
-        for segment in evidence.by_segment
-    }
+    observed = {}
+    for segment in evidence.by_segment:
+        is_observed = np.isin(range(131), evidence.observed_points(segment))  # at each age or duration from 0 to 130
+        observed[segment] = pd.DataFrame([floats(is_observed)])
     segments = evidence.settings.segments
     points = flows.durations if evidence.axis == "duration" else flows.ages
     return by_loan(flows.loans, segments, errors, points), by_loan(flows.loans, segments, observed, points)[0]
@@ -106,11 +106,13 @@ def _length_errors(
 
 def by_loan(loans: pd.DataFrame, segments: Sequence[str], errors: Errors, points: Integers) -> Floats:
     """Each loan's factors at its `points`. They are averaged over a column that only claims have, like `cause`."""
-    total = np.zeros((len(next(iter(errors.values()))), *points.shape))
+    draws = len(next(iter(errors.values())))
+    total = np.zeros((draws, *points.shape))
     tables = np.zeros((len(loans), 1))
     for segment, factors in errors.items():
         within = in_segment(loans, dict(zip(segments, segment, strict=True)))
-        total[:, within] += floats(factors).take(points[within] - int(factors.columns[0]), axis=1, mode="clip")
+        columns = points[within] - int(factors.columns[0])
+        total[:, within] += floats(factors).take(columns, axis=1, mode="clip")  # beyond the table, its nearest end
         tables[within] += 1
     return floats(total / np.maximum(tables, 1))
 
@@ -122,7 +124,8 @@ def cox_errors(
 
     The baseline is known best for the mean life that died, so the coefficients' errors count from that life.
     """
-    db, design = loan_tables.db, loan_tables.cox_design
+    db = loan_tables.db
+    design = loan_tables.cox_design
     places, years = np.indices(flows.ages.shape).reshape(2, -1)
     rows = loan_tables.cox_rows(flows.loans, places, flows.ages.ravel(), years)
     terms = design.terms["term"]
@@ -133,7 +136,8 @@ def cox_errors(
 
     strata = design.cox.strata
     dispersion = float(db.read("mortality_cox_fit").get("dispersion", pd.Series([1.0])).iloc[0])
-    baselines, seen = {}, {}
+    baselines = {}
+    seen = {}
     for stratum, baseline in by_segment(db.read("mortality_cox_baseline"), strata):
         baselines[stratum] = pd.DataFrame(baseline_errors(baseline, dispersion, count, random), columns=baseline["age"])
         seen[stratum] = pd.DataFrame([floats(baseline["weighted_exposure"] >= COCHRAN)], columns=baseline["age"])

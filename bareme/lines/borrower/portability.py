@@ -9,16 +9,21 @@ from bareme.core.arrays import Floats, floats, ratio
 from bareme.lines.borrower.profit import Accounts
 from bareme.study.portability import Portability
 
-_MAP_YEARS, _MAP_PEAK = 50, 5
+# The map goes up to this time for the market to converge, and up to this peak of new business over today's.
+_MAP_YEARS = 50
+_MAP_PEAK = 5
 
 
 def market_factors(market: Portability) -> tuple[float, float]:
     """What is left of lapses, and of the market's new business, once contracts follow their holders."""
-    renegotiated, lost = market.renegotiations * market.renegotiation_lapses, 1 - market.effectiveness
-    flows = ((market.early_repayments, market.home_sales), (market.first_purchases, market.later_purchases))
-    lapses, business = (
-        (firm + lost * (moving + renegotiated)) / (firm + moving + renegotiated) for firm, moving in flows
-    )
+    renegotiated = market.renegotiations * market.renegotiation_lapses
+    not_ported = 1 - market.effectiveness
+
+    def share_left(unaffected: float, moving_home: float) -> float:
+        return (unaffected + not_ported * (moving_home + renegotiated)) / (unaffected + moving_home + renegotiated)
+
+    lapses = share_left(market.early_repayments, market.home_sales)
+    business = share_left(market.first_purchases, market.later_purchases)
     return lapses, business
 
 
@@ -33,39 +38,42 @@ class Decision:
 
     def volumes(self, convergence: float, peak: float) -> Floats:
         """Each year's new business over today's: linear from 1 to the peak half-way, then to its stable level."""
-        levels = [1, peak, market_factors(self.market)[1]]
+        _, stable_level = market_factors(self.market)
+        levels = [1, peak, stable_level]
         return floats(np.interp(np.arange(self.market.horizon_years), [0, convergence / 2, convergence], levels))
 
     def value(self, convergence: float, peak: float) -> float:
+        """The present value of all the future cohorts, if they are portable."""
         return float(self.portable.nbv * self.volumes(convergence, peak) @ self._discount)
 
     @property
     def value_today(self) -> float:
+        """The present value of all the future cohorts, if nothing changes."""
         return float(self.current.nbv * self._discount.sum())
 
     def stable_phase(self, rhos: tuple[float, float]) -> pd.DataFrame:
         """One cohort: as today, portable at today's size, and portable in the market that is left."""
         lapses, business = market_factors(self.market)
-        cases = {
-            "current": (self.current, rhos[0], 1.0, 1.0),
-            "portable": (self.portable, rhos[1], lapses, 1.0),
-            "stable": (self.portable, rhos[1], lapses, business),
-        }
-        rows = [
-            (
-                case,
-                rho,
-                lapse,
-                size,
-                size * each.nbv,
-                size * each.pvnbp,
-                each.margin,
-                size * each.nbv - self.current.nbv,
-            )
-            for case, (each, rho, lapse, size) in cases.items()
-        ]
+        current_rho, portable_rho = rhos
+
+        def row(case: str, cohort: Accounts, rho: float, lapse_factor: float, volume: float) -> dict[str, str | float]:
+            return {
+                "case": case,
+                "rho": rho,
+                "lapse_factor": lapse_factor,
+                "volume": volume,
+                "nbv": volume * cohort.nbv,
+                "pvnbp": volume * cohort.pvnbp,
+                "nbv_over_pvnbp": cohort.margin,
+                "gain": volume * cohort.nbv - self.current.nbv,
+            }
+
         return pd.DataFrame(
-            rows, columns=["case", "rho", "lapse_factor", "volume", "nbv", "pvnbp", "nbv_over_pvnbp", "gain"]
+            [
+                row("current", self.current, current_rho, lapse_factor=1.0, volume=1.0),
+                row("portable", self.portable, portable_rho, lapse_factor=lapses, volume=1.0),
+                row("stable", self.portable, portable_rho, lapse_factor=lapses, volume=business),
+            ]
         )
 
     def transition(self) -> pd.DataFrame:
@@ -85,6 +93,7 @@ class Decision:
         )
 
     def map(self) -> pd.DataFrame:
+        """The value and the gain of portability, for each time of convergence and each peak."""
         peaks = sorted({*np.arange(0.5, _MAP_PEAK + 0.1, 0.25), self.market.peak_capture})
         rows = [(years, peak, self.value(years, peak)) for years in self._convergences for peak in peaks]
         table = pd.DataFrame(rows, columns=["convergence_years", "peak_capture", "value"])
@@ -93,8 +102,9 @@ class Decision:
 
     def break_even(self) -> pd.DataFrame:
         """The peak from which portability pays. The value is linear in it. There is none if a portable cohort loses."""
-        base, unit = (floats([self.value(years, peak) for years in self._convergences]) for peak in (0, 1))
-        peaks = np.maximum(ratio(self.value_today - base, unit - base), 0) if self.portable.nbv > 0 else np.nan
+        at_zero = floats([self.value(years, peak=0) for years in self._convergences])
+        at_one = floats([self.value(years, peak=1) for years in self._convergences])
+        peaks = np.maximum(ratio(self.value_today - at_zero, at_one - at_zero), 0) if self.portable.nbv > 0 else np.nan
         return pd.DataFrame({"convergence_years": self._convergences, "peak_capture": peaks})
 
     @property

@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 _CASES = {"current": "Today", "portable": "Portable, at today's volume", "stable": "Portable, once the market follows"}
 
 
-def map_chart(db: Database, market: Portability | None) -> Chart:
-    assert market is not None
+def map_chart(db: Database, market: Portability) -> Chart:
     gains = db.read("portability_map").pivot(index="peak_capture", columns="convergence_years", values="gain") / 1e6
     line = db.read("portability_break_even")
 
@@ -61,15 +60,21 @@ def _transition_chart(years: pd.DataFrame, market: Portability) -> Chart:
     )
 
 
+def _break_even(needed: float) -> str:
+    """`needed` is the peak from which portability pays."""
+    if pd.isna(needed):
+        return tr("A portable cohort loses money, so no volume makes it pay.")
+    if needed:
+        return tr("At that pace, it breaks even at a peak of {needed:.2f}.", needed=needed)
+    return "At that pace, it pays at any peak."
+
+
 def portability_section(db: Database, market: Portability) -> Section:
-    cases, years = db.read("portability_stable_phase"), db.read("portability_transition")
-    stable, gain = cases.iloc[-1], years["gain_to_date"].iloc[-1]
+    cases = db.read("portability_stable_phase")
+    years = db.read("portability_transition")
+    stable = cases.iloc[-1]
+    gain = years["gain_to_date"].iloc[-1]
     needed = db.read("portability_break_even").set_index("convergence_years")["peak_capture"][market.convergence_years]
-    threshold = (
-        tr("At that pace, it breaks even at a peak of {needed:.2f}.", needed=needed)
-        if needed
-        else "At that pace, it pays at any peak."
-    )
     return Section(
         "Portability",
         [
@@ -110,7 +115,7 @@ def portability_section(db: Database, market: Portability) -> Section:
                     way="adds" if gain >= 0 else "takes away",
                     gain=WHOLE(abs(gain)),
                 )
-                + (tr("A portable cohort loses money, so no volume makes it pay.") if pd.isna(needed) else threshold),
+                + _break_even(needed),
                 "good" if gain >= 0 else "warning",
             ),
             _transition_chart(years, market),

@@ -32,7 +32,8 @@ def sample_of(loans: pd.DataFrame, reserves: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(_held=rows["reserve"] / rows["cover_value"]).sort_values(["_held", "_age", "cover_value"])
     sizes = floats(rows["cover_value"] / rows["cover_value"].sum()) + ratio(rows["reserve"], rows["reserve"].sum(), 0)
     step = sizes.sum() / _SAMPLED
-    places, counts = np.unique(np.searchsorted(sizes.cumsum(), step * (np.arange(_SAMPLED) + 0.5)), return_counts=True)
+    taken = np.searchsorted(sizes.cumsum(), step * (np.arange(_SAMPLED) + 0.5))
+    places, counts = np.unique(taken, return_counts=True)  # a large loan may be taken several times
     return rows.iloc[places].assign(_weight=counts * step / sizes[places]).reset_index(drop=True)
 
 
@@ -59,11 +60,11 @@ class YearlyFlows:
         mid_month = schedule.discount(settings.rate, 0.5)
         return cls(
             loans,
-            by_year(projection.deaths * mid_month * to_now),
-            by_year(projection.incapacity * mid_month * to_now),
-            by_year((flows.premiums - flows.charges) * to_now),
-            by_year(to_hazard(rates.death) * to_come) / 12,
-            by_year(by_month(to_hazard(settings.lapses * rates.lapse)) * to_come) / 12,
+            deaths=by_year(projection.deaths * mid_month * to_now),
+            incapacity=by_year(projection.incapacity * mid_month * to_now),
+            premiums=by_year((flows.premiums - flows.charges) * to_now),
+            death_hazard=by_year(to_hazard(rates.death) * to_come) / 12,
+            lapse_hazard=by_year(by_month(to_hazard(settings.lapses * rates.lapse)) * to_come) / 12,
         )
 
     @property
@@ -86,7 +87,6 @@ class YearlyFlows:
         """The share of the cover that falls in the years where `observed` is 0, loans weighing as their reserves."""
         cover = self.deaths + self.incapacity
         shares = ratio((cover * (1 - observed)).sum(axis=1), cover.sum(axis=1), otherwise=0)
-        weights = floats(
-            self.loans["_weight"] * self.loans["reserve" if self.loans["reserve"].any() else "cover_value"]
-        )
+        amounts = self.loans["reserve"] if self.loans["reserve"].any() else self.loans["cover_value"]
+        weights = floats(self.loans["_weight"] * amounts)
         return float(np.average(shares, weights=weights))

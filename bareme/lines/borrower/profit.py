@@ -22,13 +22,18 @@ def tilt(rho: float, term: ArrayLike, years: int) -> Floats:
     >>> tilt(2, 6, 6).tolist()
     [2.0, 1.5, 1.0, 0.75, 0.5, 0.25]
     """
-    year, half = np.arange(1, years + 1), floats(term) / 2
-    early, late = (np.clip(share, 0, 1) for share in (ratio(half - year, half - 1, 0), ratio(year - half, half, 0)))
+    year = np.arange(1, years + 1)
+    half = floats(term) / 2
+    early = np.clip(ratio(half - year, half - 1, 0), 0, 1)  # 1 in the first year, 0 from half the term
+    late = np.clip(ratio(year - half, half, 0), 0, 1)  # 0 up to half the term, 1 at the term
     return floats(1 + (half > 1) * ((rho - 1) * early + (rho**-2 - 1) * late))
 
 
 def dynamic_rate(gap: ArrayLike, settings: DynamicLapse) -> Floats:
-    """Linear between the four gaps, so that a cent more never makes the rate jump."""
+    """The rate that is added to lapses when the premiums still to pay are `gap` above the market's.
+
+    It is linear between the four gaps of the settings, so that a cent more never makes it jump.
+    """
     return floats(np.interp(floats(gap), settings.gaps, [settings.min_rate, 0, 0, settings.max_rate]))
 
 
@@ -75,18 +80,23 @@ def accounts(cohort: Cohort, profit: Profit, dynamic: DynamicLapse | None, rho: 
     paying = kept * multiplier
 
     def flow(values: Floats, weights: Floats = kept) -> Floats:
+        """Each year's sum over the loans, after a 0 for the day of writing."""
         return np.append(0, np.einsum("ly,ly->y", values, weights))
 
     def carried(values: Floats) -> Floats:
+        """Sums that are known as each year opens, shown at the end of the year before."""
         return np.append(flow(values)[1:], 0)
 
     def opening(values: Floats) -> Floats:
+        """What each year takes over from the year before."""
         return np.append(0, values[:-1])
 
     shortfall = still_to_come(cohort.reserve_costs - multiplier * cohort.reserve_premiums)
     reserve = carried(cohort.contracts * np.maximum(ratio(shortfall, cohort.reserve_weights, 0), 0))
-    premiums, commission = flow(cohort.premiums, paying), np.full(years + 1, profit.commission)
-    commission[1] = profit.commission if profit.first_year_commission is None else profit.first_year_commission
+    premiums = flow(cohort.premiums, paying)
+    commission = np.full(years + 1, profit.commission)
+    if profit.first_year_commission is not None:
+        commission[1] = profit.first_year_commission
     expenses = profit.expenses * premiums + profit.contract_cost * flow(cohort.contract_years)
     expenses[0] = profit.acquisition_cost * cohort.written[:, 0].sum()
     costs = {
@@ -101,7 +111,8 @@ def accounts(cohort: Cohort, profit: Profit, dynamic: DynamicLapse | None, rho: 
     result = premiums + income - sum(costs.values())
     capital = profit.capital_on_premiums * np.append(premiums[1:], 0) + profit.capital_on_reserves * reserve
     capital += profit.capital_on_outstanding * carried(cohort.outstanding)
-    net, net_yield = result * (1 - profit.tax_rate), profit.investment_yield * (1 - profit.tax_rate)
+    net = result * (1 - profit.tax_rate)
+    net_yield = profit.investment_yield * (1 - profit.tax_rate)
     lines = {
         "contracts": carried(cohort.contracts),
         "premiums": premiums,
@@ -129,7 +140,8 @@ def _kept(cohort: Cohort, multiplier: Floats, dynamic: DynamicLapse | None) -> F
     if not dynamic:
         return np.ones(multiplier.shape)
     extra = cohort.contractual * (multiplier - dynamic.market_level)
-    total = np.clip(cohort.lapse + dynamic_rate(still_to_come(extra) - extra, dynamic), 0, 1)
+    gap = still_to_come(extra) - extra  # at each year's end, what is left to pay above the market's price
+    total = np.clip(cohort.lapse + dynamic_rate(gap, dynamic), 0, 1)
     return in_force(ratio(1 - total, 1 - cohort.lapse, 0))
 
 
@@ -143,7 +155,7 @@ def internal_rate(flows: ArrayLike) -> float:
     values = np.trim_zeros(np.where(np.abs(values) > 1e-9 * np.abs(values).max(), values, 0))
     if len(values) < 2:
         return np.nan
-    worth = Polynomial(values)
+    worth = Polynomial(values)  # the present value, as a function of the discount factor 1 / (1 + rate)
     roots = np.asarray(worth.roots())
     factors = roots.real[(np.abs(roots.imag) < 1e-9) & (roots.real > 0)]
     factors = factors[worth.deriv()(factors) > 0]
@@ -157,4 +169,8 @@ def payback(profits: ArrayLike) -> float:
     (2.0, nan)
     """
     short = np.cumsum(floats(profits)) < -1e-6
-    return np.nan if short[-1] else float(np.flatnonzero(np.append(True, short)).max())
+    if short[-1]:
+        return np.nan
+    if not short.any():
+        return 0.0
+    return float(np.flatnonzero(short).max() + 1)

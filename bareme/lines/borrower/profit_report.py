@@ -10,7 +10,7 @@ from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, GREEN, GREY, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.render.document import WHOLE, Block, Heading, KeyFigures, Section, Text, percent, table
-from bareme.study.borrower import Borrower, Optimisation
+from bareme.study.borrower import Borrower, Optimisation, Profit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,16 +38,16 @@ def _share(value: float) -> str:
     return "none" if pd.isna(value) else percent(1)(value).replace("-", "−")
 
 
+def _payback(years: float) -> str:
+    if pd.isna(years):
+        return "never paid back"
+    if years:
+        return tr("paid back in year {years:.0f}", years=years)
+    return "no strain to pay back"
+
+
 def value_figures(db: Database) -> KeyFigures:
     value = db.read("borrower_value").iloc[0]
-    years = value["payback_years"]
-    payback = (
-        "never paid back"
-        if pd.isna(years)
-        else tr("paid back in year {years:.0f}", years=years)
-        if years
-        else "no strain to pay back"
-    )
     return KeyFigures(
         [
             ("New business value (NBV)", WHOLE(value["nbv"]), tr("of the cohort, at ρ = {rho:g}", rho=value["rho"])),
@@ -56,7 +56,7 @@ def value_figures(db: Database) -> KeyFigures:
                 _share(value["nbv_over_pvnbp"]),
                 tr("{nbv_over_ape} of a year's premiums (APE)", nbv_over_ape=_share(value["nbv_over_ape"])),
             ),
-            ("Internal rate of return", _share(value["irr"]), payback),
+            ("Internal rate of return", _share(value["irr"]), _payback(value["payback_years"])),
         ]
     )
 
@@ -96,84 +96,93 @@ def optimisation_chart(db: Database) -> Chart:
     return Chart("Value along the deformation ρ", panels)
 
 
-def profit_section(db: Database, borrower: Borrower) -> Section:
-    profit, dynamic = borrower.profit, borrower.dynamic_lapse
-    assert profit is not None
-    years, value = db.read("borrower_profit"), db.read("borrower_value").iloc[0]
-    lapses = (
-        tr("the lapse table")
-        if borrower.lapse_rate is None
-        else tr("{lapse_rate:.1%} a year", lapse_rate=borrower.lapse_rate)
+def profit_section(db: Database, borrower: Borrower, profit: Profit) -> Section:
+    value = db.read("borrower_value").iloc[0]
+    method = tr(
+        "Claims follow the experience tables without any margin. The accounts carry the reserve on the "
+        "{reserve_basis} basis. Lapses follow {lapses}. Assets earn {investment_yield:.2%}, tax is "
+        "{tax_rate:.1%}, and results are discounted from each year's end at {discount_rate:.2%}. The NBV "
+        "is future profits of {pvfp}, less {cost_of_capital} for the cost of capital. The premiums are "
+        "worth {pvnbp} (PVNBP), and the first year's come to {ape} (APE).",
+        reserve_basis=profit.reserve_basis,
+        lapses=_lapses(borrower),
+        investment_yield=profit.investment_yield,
+        tax_rate=profit.tax_rate,
+        discount_rate=profit.discount_rate,
+        pvfp=WHOLE(value["pvfp"]),
+        cost_of_capital=WHOLE(value["cost_of_capital"]),
+        pvnbp=WHOLE(value["pvnbp"]),
+        ape=WHOLE(value["ape"]),
     )
-    if dynamic:
+    if pd.isna(value["irr"]):
+        method += tr(" No single rate turns the flows from a gain to a loss, so there is no internal rate of return.")
+    blocks: list[Block] = [value_figures(db), Text(method), profit_chart(db), _profit_and_loss(db)]
+    if borrower.optimisation:
+        blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(borrower.dynamic_lapse))
+    return Section("Profitability", blocks, "pricing")
+
+
+def _lapses(borrower: Borrower) -> str:
+    if borrower.lapse_rate is None:
+        lapses = tr("the lapse table")
+    else:
+        lapses = tr("{lapse_rate:.1%} a year", lapse_rate=borrower.lapse_rate)
+    if dynamic := borrower.dynamic_lapse:
         lapses += tr(
             ", plus up to {max_rate:.0%} at each anniversary where the premiums still to pay are more than "
             "{gaps} above the market's",
             max_rate=dynamic.max_rate,
             gaps=WHOLE(dynamic.gaps[2]),
         )
+    return lapses
+
+
+def _profit_and_loss(db: Database) -> Block:
+    years = db.read("borrower_profit")
     amounts = years.assign(claims=years["death_claims"] + years["incapacity_claims"])[list(_LINES)]
-    power = max(int(np.log10(max(amounts.abs().to_numpy().max(), 1))) // 3 - 1, 0)  # so that ten columns fit the page
-    unit = tr(", in units of {power:,}", power=1000**power) if power > 1 else tr(", in thousands") * power
-    blocks: list[Block] = [
-        value_figures(db),
-        Text(
-            tr(
-                "Claims follow the experience tables without any margin. The accounts carry the reserve on the "
-                "{reserve_basis} basis. Lapses follow {lapses}. Assets earn {investment_yield:.2%}, tax is "
-                "{tax_rate:.1%}, and results are discounted from each year's end at {discount_rate:.2%}. The NBV "
-                "is future profits of {pvfp}, less {cost_of_capital} for the cost of capital. The premiums are "
-                "worth {pvnbp} (PVNBP), and the first year's come to {ape} (APE).",
-                reserve_basis=profit.reserve_basis,
-                lapses=lapses,
-                investment_yield=profit.investment_yield,
-                tax_rate=profit.tax_rate,
-                discount_rate=profit.discount_rate,
-                pvfp=WHOLE(value["pvfp"]),
-                cost_of_capital=WHOLE(value["cost_of_capital"]),
-                pvnbp=WHOLE(value["pvnbp"]),
-                ape=WHOLE(value["ape"]),
-            )
-            + tr(" No single rate turns the flows from a gain to a loss, so there is no internal rate of return.")
-            * pd.isna(value["irr"])
+    # So that ten columns fit the page, no amount has over six digits: 12,345,678 is shown in thousands.
+    largest = max(amounts.abs().to_numpy().max(), 1)
+    power = max(int(np.log10(largest)) // 3 - 1, 0)
+    unit = ""
+    if power == 1:
+        unit = tr(", in thousands")
+    elif power > 1:
+        unit = tr(", in units of {power:,}", power=1000**power)
+    return table(
+        tr(
+            "Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
+            unit=unit,
         ),
-        profit_chart(db),
-        table(
-            tr(
-                "Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
-                unit=unit,
-            ),
-            (amounts / 1000**power).assign(year=years["year"]),
-            {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
+        (amounts / 1000**power).assign(year=years["year"]),
+        {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
+    )
+
+
+def _optimum_verdict(curve: pd.DataFrame) -> Text:
+    if not curve["optimal"].any():
+        return Text("No ρ meets these constraints, so there is no optimum.", "warning")
+    best = curve[curve["optimal"]].to_dict("records")[0]
+    return Text(
+        tr(
+            "The best ρ is {rho:.3f}: an NBV of {nbv}, against {undeformed} at ρ = 1, and a margin of "
+            "{nbv_over_pvnbp}. It changes the premiums over the whole term by {total_change}. {binding}",
+            rho=best["rho"],
+            nbv=WHOLE(best["nbv"]),
+            undeformed=WHOLE(curve.loc[curve["rho"] == 1, "nbv"].iloc[0]),
+            nbv_over_pvnbp=_share(best["nbv_over_pvnbp"]),
+            total_change=_share(best["total_change"]),
+            binding=_LIMITS.get(best["limit"], "No constraint holds it there."),
         ),
-    ]
-    if borrower.optimisation:
-        blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(dynamic))
-    return Section("Profitability", blocks, "pricing")
+        "good",
+    )
 
 
 def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool) -> list[Block]:
     curve = db.read("borrower_optimisation")
-    total = (
-        ""
-        if settings.max_total_change is None
-        else tr(", nor their total by more than {max_total_change:.0%}", max_total_change=settings.max_total_change)
-    )
-    verdict = Text("No ρ meets these constraints, so there is no optimum.", "warning")
-    for best in curve[curve["optimal"]].to_dict("records"):
-        verdict = Text(
-            tr(
-                "The best ρ is {rho:.3f}: an NBV of {nbv}, against {undeformed} at ρ = 1, and a margin of "
-                "{nbv_over_pvnbp}. It changes the premiums over the whole term by {total_change}. {binding}",
-                rho=best["rho"],
-                nbv=WHOLE(best["nbv"]),
-                undeformed=WHOLE(curve.loc[curve["rho"] == 1, "nbv"].iloc[0]),
-                nbv_over_pvnbp=_share(best["nbv_over_pvnbp"]),
-                total_change=_share(best["total_change"]),
-                binding=_LIMITS.get(best["limit"], "No constraint holds it there."),
-            ),
-            "good",
-        )
+    total = ""
+    if settings.max_total_change is not None:
+        total = tr(", nor their total by more than {max_total_change:.0%}", max_total_change=settings.max_total_change)
+    lapses = "" if dynamic else ", and neither do lapses, since the study has no [borrower.dynamic_lapse]"
     return [
         Heading("The best deformation"),
         Text(
@@ -185,11 +194,9 @@ def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool)
                 min_margin=_share(settings.min_margin),
                 max_deformation=settings.max_deformation,
                 total=total,
-                dynamic_lapse=""
-                if dynamic
-                else ", and neither do lapses, since the study has no [borrower.dynamic_lapse]",
+                dynamic_lapse=lapses,
             )
         ),
-        verdict,
+        _optimum_verdict(curve),
         optimisation_chart(db),
     ]

@@ -19,8 +19,12 @@ class Rates:
     incapacity: Floats
 
     def mixed(self, other: "Rates", share: float) -> "Rates":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Rates(*(share * own + (1 - share) * others for own, others in pairs))
+        """The mean of these rates, which weigh `share`, and of the others."""
+        return Rates(
+            death=share * self.death + (1 - share) * other.death,
+            lapse=share * self.lapse + (1 - share) * other.lapse,
+            incapacity=share * self.incapacity + (1 - share) * other.incapacity,
+        )
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Projection:
         return cls(schedule, present, present * (1 - alive) * schedule.outstanding, present * rates.incapacity)
 
     def claim_values(self, rate: float) -> Floats:
+        """Each month's expected claims, discounted to the start of the loan."""
         return floats((self.deaths + self.incapacity) * self.schedule.discount(rate, 0.5))
 
     def premium_weights(self, rate: float) -> Floats:

@@ -7,7 +7,7 @@ from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.lines.borrower.portability_report import portability_section
 from bareme.lines.borrower.profit_report import profit_section
-from bareme.lines.borrower.tariff import PREMIUM_BASES, tariff_grid
+from bareme.lines.borrower.tariff import tariff_grid
 from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
 from bareme.render.document import WHOLE, Columns, Section, Text, percent, table
 from bareme.study.borrower import Borrower
@@ -16,19 +16,21 @@ from bareme.study.model import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TARIFFS = dict(
-    zip(PREMIUM_BASES, ("Initial capital", "Outstanding capital", "Outstanding, attained age"), strict=True)
-)
+_TARIFFS = {
+    "initial": "Initial capital",
+    "outstanding": "Outstanding capital",
+    "attained_age": "Outstanding, attained age",
+}
 
 
 def borrower_sections(db: Database, study: Study) -> list[Section]:
-    """Those on the tariff, the profit and portability."""
+    """The sections on the tariff, the profit and portability."""
     borrower = study.borrower
     if not borrower:
         return []
     sections = [_tariff_section(db, study, borrower)]
     if borrower.profit:
-        sections.append(profit_section(db, borrower))
+        sections.append(profit_section(db, borrower, borrower.profit))
     if borrower.portability:
         sections.append(portability_section(db, borrower.portability))
     return sections
@@ -56,9 +58,11 @@ def schedule_chart(db: Database) -> Chart:
 
 
 def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
-    tariff, quotes = borrower.tariff, db.read("borrower_premiums")
+    tariff = borrower.tariff
+    quotes = db.read("borrower_premiums")
     quotes = quotes.assign(tariff=quotes["premium_basis"].map(_TARIFFS), decade=quotes["entry_age"] // 10 * 10)
-    totals, ages = tariff_grid(quotes, ["tariff"]), tariff_grid(quotes, ["decade", "tariff"])
+    totals = tariff_grid(quotes, ["tariff"])
+    ages = tariff_grid(quotes, ["decade", "tariff"])
     origin = (
         "model points"
         if borrower.model_points
@@ -79,10 +83,12 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
         else tr("for both sexes alike, as {male_share:.0%} men", male_share=tariff.male_share)
     )
     deaths = "each borrower's profile in Cox's model" if borrower.mortality == "cox" else "the mortality table"
-    curves = tr(
-        " The cohort's premiums are then deformed by the study's curves{rebalance}.",
-        rebalance=tr(", and rebalanced") * tariff.rebalance,
-    )
+    deformation = ""
+    if tariff.deformation:
+        rebalance = tr(", and rebalanced") if tariff.rebalance else ""
+        deformation = tr(
+            " The cohort's premiums are then deformed by the study's curves{rebalance}.", rebalance=rebalance
+        )
     rates: Columns = {
         "tariff": "Tariff",
         "pure_rate": ("Pure rate", percent(3)),
@@ -115,7 +121,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
                     lapses="with" if tariff.lapses else "without",
                     capital_loading=tariff.capital_loading,
                     loading=tariff.loading,
-                    deformation=curves * bool(tariff.deformation),
+                    deformation=deformation,
                     premium_basis=_TARIFFS[tariff.premium_basis],
                 )
             ),

@@ -11,6 +11,7 @@ from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 
 
 def column(loans: pd.DataFrame, key: str) -> Floats:
+    """A field of the loans as one column, ready to multiply an array by loan and month."""
     return floats(loans[key])[:, None]
 
 
@@ -25,6 +26,10 @@ def by_month(yearly: Floats) -> Floats:
 def still_to_come(flows: Floats) -> Floats:
     """The sum from each column on."""
     return floats(np.cumsum(flows[:, ::-1], axis=1)[:, ::-1])
+
+
+def _is_of_type(loans: pd.DataFrame, loan_type: str) -> NDArray[np.bool_]:
+    return (loans["_type"] == loan_type).to_numpy()[:, None]
 
 
 @dataclass(frozen=True)
@@ -46,17 +51,26 @@ class Schedule:
 
     @classmethod
     def of(cls, loans: pd.DataFrame) -> Self:
-        capital, term, rate = column(loans, "_capital"), column(loans, "_months"), column(loans, "_rate") / 12
-        bullet, even, capitalised = (
-            (loans["_type"] == kind).to_numpy()[:, None] for kind in ("bullet", "constant_principal", "fully_deferred")
-        )
-        deferral = np.where(bullet, 0, column(loans, "_deferral"))
-        months, force = np.arange(12 * int(np.ceil(term.max() / 12)) + 1), np.log1p(rate)
-        left, amortising = term - np.clip(months, deferral, term), term - deferral
-        # What is owed under level instalments is the value of those that are left.
-        annuity = ratio(np.expm1(-force * left), np.expm1(-force * amortising))
-        share = np.where(bullet, 1, np.where(even | (rate == 0), left / amortising, annuity))
-        owed = capital * share * np.exp(force * capitalised * np.minimum(months, deferral))
+        capital = column(loans, "_capital")
+        term = column(loans, "_months")
+        rate = column(loans, "_rate") / 12
+        force = np.log1p(rate)
+        is_bullet = _is_of_type(loans, "bullet")
+        deferral = np.where(is_bullet, 0, column(loans, "_deferral"))
+        years = int(np.ceil(term.max() / 12))
+        months = np.arange(12 * years + 1)
+
+        # The share of the capital that is still owed. Under level instalments, it is the value of those that are left.
+        instalments = term - deferral
+        instalments_left = term - np.clip(months, deferral, term)
+        annuity_share = ratio(np.expm1(-force * instalments_left), np.expm1(-force * instalments))
+        is_linear = _is_of_type(loans, "constant_principal") | (rate == 0)
+        share = np.where(is_linear, instalments_left / instalments, annuity_share)
+        share = np.where(is_bullet, 1, share)
+
+        # A fully deferred loan adds the interest of its deferral to the capital.
+        months_capitalised = np.where(_is_of_type(loans, "fully_deferred"), np.minimum(months, deferral), 0)
+        owed = capital * share * np.exp(force * months_capitalised)
         running = months[:-1] < term
         instalment = np.maximum(owed[:, :-1] * (1 + rate) - owed[:, 1:], 0)
         return cls(loans, running, owed[:, :-1] * running, instalment * running)
@@ -88,8 +102,8 @@ class Schedule:
 
     def at_ages(self, values: Floats) -> Floats:
         """By month, from values that are laid out like `ages`."""
-        older = integers(self.loans["_age"] % 12)[:, None, None] + np.arange(12) >= 12
-        return np.where(older, values[..., 1:], values[..., :1]).reshape(self.running.shape)
+        is_past_birthday = integers(self.loans["_age"] % 12)[:, None, None] + np.arange(12) >= 12
+        return np.where(is_past_birthday, values[..., 1:], values[..., :1]).reshape(self.running.shape)
 
     def discount(self, rate: float, delay: float = 0) -> Floats:
         """To the start of the loan, from `delay` of the way through each month."""

@@ -23,7 +23,7 @@ from bareme.lines.borrower.profit import Accounts, accounts
 from bareme.lines.borrower.profit_report import optimisation_chart, profit_chart
 from bareme.lines.borrower.report import schedule_chart
 from bareme.lines.borrower.tariff import price, tariff_grid
-from bareme.study.borrower import Borrower
+from bareme.study.borrower import Borrower, ModelPoints, Optimisation, Profit
 from bareme.study.borrower_coherence import tables_read
 from bareme.study.model import Study
 from bareme.study.portability import Portability
@@ -124,8 +124,7 @@ def _portability_stage(after: str) -> Stage:
 
 
 def _read_points(inventory: Inventory) -> None:
-    points = inventory.study.section(Borrower).model_points
-    assert points is not None
+    points = inventory.study.section(ModelPoints)
     files = source_files(points.source, inventory.study.folder, inventory.quarter, inventory.known_by)
     for file, _ in files:
         inventory.note(file)
@@ -133,7 +132,10 @@ def _read_points(inventory: Inventory) -> None:
 
 
 def cohort_loans(inventory: Inventory) -> pd.DataFrame:
-    db, study, borrower = inventory.db, inventory.study, inventory.study.section(Borrower)
+    """The new business that is priced: the model points or, without them, the loans written in the last months."""
+    db = inventory.db
+    study = inventory.study
+    borrower = study.section(Borrower)
     if points := borrower.model_points:
         model_points.write_points(db, study, points.source, inventory.day)
         loans = read_loans(
@@ -162,15 +164,17 @@ def _premiums(inventory: Inventory) -> None:
 
 def _valuation(inventory: Inventory, lapse_factor: float = 1) -> Callable[[float], Accounts]:
     """The cohort's accounts, for any ρ."""
-    borrower, reserving = inventory.study.section(Borrower), inventory.study.reserves.increasing_risks
-    assert borrower.profit is not None
-    cohort = Cohort.of(cohort_loans(inventory), LoanTables.of(inventory), borrower, reserving, lapse_factor)
-    return partial(accounts, cohort, borrower.profit, borrower.dynamic_lapse)
+    study = inventory.study
+    borrower = study.section(Borrower)
+    profit = study.section(Profit)
+    loans = cohort_loans(inventory)
+    reserving = study.reserves.increasing_risks
+    cohort = Cohort.of(loans, LoanTables.of(inventory), borrower.tariff, profit, reserving, lapse_factor)
+    return partial(accounts, cohort, profit, borrower.dynamic_lapse)
 
 
 def _profit(inventory: Inventory) -> dict[str, float]:
-    profit = inventory.study.section(Borrower).profit
-    assert profit is not None
+    profit = inventory.study.section(Profit)
     result = _valuation(inventory)(profit.rho)
     inventory.db.write("borrower_profit", result.table())
     inventory.db.write("borrower_value", pd.DataFrame([{"rho": profit.rho, **result.indicators()}]))
@@ -178,24 +182,32 @@ def _profit(inventory: Inventory) -> dict[str, float]:
 
 
 def _optimisation(inventory: Inventory) -> None:
-    settings = inventory.study.section(Borrower).optimisation
-    assert settings is not None
+    settings = inventory.study.section(Optimisation)
     inventory.db.write("borrower_optimisation", optimise(_valuation(inventory), settings))
 
 
 def _portability(inventory: Inventory) -> None:
     """Each side takes its own best ρ. If either has none that is allowed, both take the study's."""
-    db, borrower = inventory.db, inventory.study.section(Borrower)
-    assert borrower.portability is not None
-    assert borrower.profit is not None
-    current, portable = _valuation(inventory), _valuation(inventory, market_factors(borrower.portability)[0])
-    rhos = (borrower.profit.rho, borrower.profit.rho)
-    if borrower.optimisation:
-        curves = (db.read("borrower_optimisation"), optimise(portable, borrower.optimisation))
-        best = [float(rho) for curve in curves for rho in curve.loc[curve["optimal"], "rho"]]
-        rhos = (best[0], best[1]) if len(best) == 2 else rhos
-    decision = Decision(borrower.portability, current(rhos[0]), portable(rhos[1]), borrower.profit.discount_rate)
-    db.write("portability_stable_phase", decision.stable_phase(rhos))
+    db = inventory.db
+    market = inventory.study.section(Portability)
+    profit = inventory.study.section(Profit)
+    lapse_factor, _ = market_factors(market)
+    current = _valuation(inventory)
+    portable = _valuation(inventory, lapse_factor)
+    current_rho = portable_rho = profit.rho
+    if optimisation := inventory.study.section(Borrower).optimisation:
+        best_current = _best_rho(db.read("borrower_optimisation"))
+        best_portable = _best_rho(optimise(portable, optimisation))
+        if best_current is not None and best_portable is not None:
+            current_rho = best_current
+            portable_rho = best_portable
+    decision = Decision(market, current(current_rho), portable(portable_rho), profit.discount_rate)
+    db.write("portability_stable_phase", decision.stable_phase((current_rho, portable_rho)))
     db.write("portability_transition", decision.transition())
     db.write("portability_map", decision.map())
     db.write("portability_break_even", decision.break_even())
+
+
+def _best_rho(curve: pd.DataFrame) -> float | None:
+    optimal = curve.loc[curve["optimal"], "rho"]
+    return float(optimal.iloc[0]) if len(optimal) else None

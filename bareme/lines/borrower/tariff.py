@@ -47,14 +47,17 @@ class Pricing:
         The commercial premium is (pure + capital loading) × deformation / (1 − loading). Only new business, and the
         loans that were sold with it, are deformed.
         """
-        tariff, schedule, kind = self.tariff, self.projection.schedule, np.reshape(premium_basis, (-1, 1))
-        capital = np.where(
-            kind == "initial", column(schedule.loans, "_capital") * schedule.running, schedule.outstanding
-        )
+        tariff = self.tariff
+        schedule = self.projection.schedule
+        kind = np.reshape(premium_basis, (-1, 1))
+        initial_capital = column(schedule.loans, "_capital") * schedule.running
+        capital = np.where(kind == "initial", initial_capital, schedule.outstanding)
         weights = self.projection.premium_weights(tariff.rate)
-        claims, bases = by_year(self.projection.claim_values(tariff.rate)), by_year(weights * capital)
-        level = ratio(claims.sum(axis=1), bases.sum(axis=1), 0)[:, None]
-        pure = capital * by_month(np.where(kind == "attained_age", ratio(claims, bases, 0), level))
+        claim_values = by_year(self.projection.claim_values(tariff.rate))
+        capital_values = by_year(weights * capital)
+        level_rate = ratio(claim_values.sum(axis=1), capital_values.sum(axis=1), 0)[:, None]
+        yearly_rates = ratio(claim_values, capital_values, 0)
+        pure = capital * by_month(np.where(kind == "attained_age", yearly_rates, level_rate))
         charge = capital * tariff.capital_loading / 12
         loaded = (pure + charge) / (1 - tariff.loading)
         multipliers = np.where(column(schedule.loans, "_deformed"), deformation(tariff.deformation, schedule), 1)
@@ -64,7 +67,7 @@ class Pricing:
         return Premiums(capital, pure, commercial, charge)
 
     def charged(self) -> Premiums:
-        """Each loan's own: on its `premium_basis`, and scaled to open at its `premium_rate` if it has one."""
+        """What each loan pays: on its `premium_basis`, and scaled to open at its `premium_rate` if it has one."""
         loans = self.projection.schedule.loans
         premiums = self.premiums(loans["_premium_basis"].to_numpy(dtype=str))
         opening = column(loans, "_premium_rate") / 12 * premiums.capital[:, :1]
@@ -73,10 +76,15 @@ class Pricing:
 
 
 def deformation(curves: Mapping[str, Sequence[float]], schedule: Schedule) -> Floats:
-    """By loan and policy year. A loan reads the curve of the nearest term, from its first year to its last."""
+    """The multiplier of the premium, by loan and policy year.
+
+    A loan takes the curve of the nearest term (the shorter of two as near), stretched from its first year to its last.
+    """
     terms = integers(np.ceil(schedule.loans["_months"] / 12))
     multipliers = np.ones((len(terms), schedule.years))
-    for term in np.unique(terms) if curves else ():
+    if not curves:
+        return multipliers
+    for term in np.unique(terms):
         curve = min(sorted(curves.values(), key=len), key=lambda each: abs(len(each) - term))
         multipliers[terms == term, :term] = np.interp(np.linspace(0, 1, term), np.linspace(0, 1, len(curve)), curve)
     return multipliers
@@ -84,10 +92,13 @@ def deformation(curves: Mapping[str, Sequence[float]], schedule: Schedule) -> Fl
 
 def price(loans: pd.DataFrame, loan_tables: LoanTables, tariff: Tariff) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each loan under each tariff, and the loans' totals by policy year if all run to their term."""
-    quotes, years = [], []
+    quotes = []
+    years = []
     for batch in batches(loans):
-        pricing = Pricing.of(schedule := Schedule.of(batch), loan_tables, tariff)
-        claims, weights = pricing.projection.claim_values(tariff.rate), pricing.projection.premium_weights(tariff.rate)
+        schedule = Schedule.of(batch)
+        pricing = Pricing.of(schedule, loan_tables, tariff)
+        claims = pricing.projection.claim_values(tariff.rate)
+        weights = pricing.projection.premium_weights(tariff.rate)
         terms = {"entry_age": batch["_age"] // 12, "term_years": batch["_months"] / 12, "count": batch["_count"]}
         yearly = {"outstanding": schedule.outstanding[:, ::12], "instalments": by_year(schedule.instalment)}
         for kind in PREMIUM_BASES:
