@@ -1,1 +1,1 @@
-"""The stages of an inventory. Each reads tables, calls the library and writes tables, which are its assets."""
+"""The stages of an inventory as Dagster assets, and what a run needs around them."""

@@ -26,6 +26,7 @@ def dagster_name(study: Study, part: str) -> str:
 def stage_assets(
     study: Study, stage: Stage, quarters: dg.PartitionsDefinition[str], gated: Sequence[str]
 ) -> dg.AssetsDefinition:
+    """An asset for each table of a stage, all built by one step. `gated` are the stages that have checks."""
     specs = [
         dg.AssetSpec(
             asset_key(study, asset),
@@ -50,15 +51,16 @@ def stage_assets(
         can_subset=True,  # so that one of a stage's tables can be launched alone; it is built with the others
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
-        warehouse: Warehouse = getattr(context.resources, RESOURCE)
+        warehouse: Warehouse = context.resources.warehouse
         started = time.perf_counter()
         with warehouse.step(stage.name, study.path, context.partition_key, context.log.info) as opened:
-            current = next((s for s in stages(opened.study) if s.name == stage.name), None)
-            if current is None or opened.study.name != study.name:
-                raise BaremeError(f"{study.path} no longer has {study.name}/{stage.name}. Reload the definitions.")
-            inventory, figures = run_stage(opened, current, gated, context.op_execution_context.op_config or {})
+            current = _current_stage(stage, study, opened.study)
+            launched = context.op_execution_context.op_config or {}
+            inventory, figures = run_stage(opened, current, gated, launched)
             metadata = {asset: table_metadata(inventory, asset) if stage.makes_tables else {} for asset in stage.assets}
-            metadata[stage.name] |= {**figures, **(chart_metadata(current.chart(inventory)) if current.chart else {})}
+            metadata[stage.name] |= figures
+            if current.chart:
+                metadata[stage.name] |= chart_metadata(current.chart(inventory))
         rows = metadata[stage.name].get("dagster/row_count")
         size = "" if rows is None else f"{rows:,} rows"
         warehouse.listener.tell(f"  {stage.name:<32}{size:>16}{time.perf_counter() - started:7.1f} s")
@@ -72,3 +74,11 @@ def stage_assets(
                 yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)
 
     return build
+
+
+def _current_stage(stage: Stage, loaded: Study, current: Study) -> Stage:
+    """The stage as the study file now defines it. The file may have changed since Dagster loaded it."""
+    for candidate in stages(current):
+        if candidate.name == stage.name and current.name == loaded.name:
+            return candidate
+    raise BaremeError(f"{loaded.path} no longer has {loaded.name}/{stage.name}. Reload the definitions.")

@@ -1,14 +1,16 @@
 """What Dagster's UI shows of a table. Identifiers, birth dates and free text never appear."""
 
 import base64
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dagster as dg
 
-from bareme.core.sql import joined, name
+from bareme.core.sql import Database, joined, name
 from bareme.inventory.working import Inventory
 from bareme.render.charts import Chart
 from bareme.render.workbook import is_row_level
+from bareme.study.model import Study
 
 _PREVIEW_ROWS = 10
 _HARMLESS_TEXT = (
@@ -27,28 +29,47 @@ _HIDDEN = ("birth_date", "row_id", "fingerprint", "source_rank", "social_securit
 
 
 def table_metadata(inventory: Inventory, table: str) -> dict[str, Any]:
-    db, types = inventory.db, inventory.db.columns(table)
-    shown = list(types)
-    if is_row_level(db, table):
-        harmless = {*_HARMLESS_TEXT, *(segment for section in inventory.study.observed for segment in section.segments)}
-        shown = [c for c in shown if c not in _HIDDEN and (types[c] != "VARCHAR" or c in harmless)]
-    rows = db.rows("select {c} from {t} limit $most", c=joined(map(name, shown)), t=name(table), most=_PREVIEW_ROWS)
-    filled = [place for place in range(len(shown)) if any(row[place] is not None for row in rows)] or range(len(shown))
-    records = [dg.TableRecord({shown[place]: _plain(row[place]) for place in filled}) for row in rows]
-    count = db.count(table)
+    """A table's number of rows, its columns and its first rows."""
+    types = inventory.db.columns(table)
+    columns = [dg.TableColumn(column, kind.lower()) for column, kind in types.items()]
+    shown = _harmless_columns(inventory.study, types) if is_row_level(inventory.db, table) else list(types)
     return {
-        "dagster/row_count": count,
-        "dagster/column_schema": dg.TableSchema(
-            [dg.TableColumn(column, kind.lower()) for column, kind in types.items()]
-        ),
-        "preview": dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(shown[place]) for place in filled])),
+        "dagster/row_count": inventory.db.count(table),
+        "dagster/column_schema": dg.TableSchema(columns),
+        "preview": _preview(inventory.db, table, shown),
     }
 
 
 def chart_metadata(chart: Chart) -> dict[str, Any]:
+    """A chart as an image in Markdown, or nothing if it is empty."""
     if not chart.panels:
         return {}
-    return {"chart": dg.MetadataValue.md(f"![chart](data:image/png;base64,{base64.b64encode(chart.png()).decode()})")}
+    image = base64.b64encode(chart.png()).decode()
+    return {"chart": dg.MetadataValue.md(f"![chart](data:image/png;base64,{image})")}
+
+
+def _harmless_columns(study: Study, types: Mapping[str, str]) -> list[str]:
+    """The columns that cannot identify a person. Of those that hold text, only the segments and our own codes."""
+    harmless_text = set(_HARMLESS_TEXT)
+    for section in study.observed:
+        harmless_text.update(section.segments)
+    allowed = [column for column in types if column not in _HIDDEN]
+    return [column for column in allowed if types[column] != "VARCHAR" or column in harmless_text]
+
+
+def _preview(db: Database, table: str, columns: Sequence[str]) -> dg.TableMetadataValue:
+    """The first rows, without the columns that are empty in all of them, unless that leaves none."""
+    first_rows = db.rows(
+        "select {columns} from {table} limit $most",
+        columns=joined(map(name, columns)),
+        table=name(table),
+        most=_PREVIEW_ROWS,
+    )
+    rows = [dict(zip(columns, row, strict=True)) for row in first_rows]
+    filled = [column for column in columns if any(row[column] is not None for row in rows)]
+    shown = filled or columns
+    records = [dg.TableRecord({column: _plain(row[column]) for column in shown}) for row in rows]
+    return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(column) for column in shown]))
 
 
 def _plain(value: object) -> str:

@@ -13,7 +13,8 @@ EVERY_SECONDS = 20.0
 @contextmanager
 def progress(db: Database, step: str, tell: Callable[[str], None]) -> Iterator[None]:
     """Until it ends, tell at intervals how long the step has run, and how far its query is."""
-    started, ended = time.perf_counter(), threading.Event()
+    started = time.perf_counter()
+    ended = threading.Event()
 
     def watch() -> None:
         while not ended.wait(EVERY_SECONDS):

@@ -18,7 +18,7 @@ from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
 from bareme.study.loading import load_study
 
-RESOURCE = "warehouse"
+RESOURCE = "warehouse"  # a step finds it as context.resources.warehouse
 # On a full disk, DuckDB fails to write, to commit or to checkpoint, depending on the moment.
 _OUT_OF_ROOM = (
     OSError,
@@ -30,10 +30,15 @@ _OUT_OF_ROOM = (
 
 
 def storage_failure(error: BaseException, out: Path) -> BaremeError:
+    """What to tell a user whose run could not write to `out`."""
     return BaremeError(
-        f"The run stopped: {str(error).partition(chr(10))[0]}. No published inventory is harmed. "
+        f"The run stopped: {_first_line(error)}. No published inventory is harmed. "
         f"Check the free space and the rights of {out}, then run again."
     )
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0]
 
 
 @dataclass
@@ -51,30 +56,32 @@ class Warehouse:
     """Holds each inventory open, and locked, from a run's first step to its end."""
 
     def __init__(self, out: Path, listener: Listener, stack: ExitStack) -> None:
-        self.out, self.listener, self.stack = out, listener, stack
+        self.out = out
+        self.listener = listener
+        self.stack = stack  # closes the inventories when the run ends
         self.open: dict[tuple[Path, str], Inventory] = {}
 
     @contextmanager
     def step(self, name: str, study_file: Path, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
-        """The inventory, on the study file as it is now. What a user can mend becomes a failure with its message."""
+        """Give a step its inventory, on the study file as it is now.
+
+        An error that the user can mend, such as a bad file or a full disk, fails the step with a message and no retry.
+        """
 
         def tell(message: str) -> None:
             log(message)
             self.listener.tell(message)
 
         try:
-            if (study_file, quarter) not in self.open:
-                opening = open_inventory(load_study(study_file), Quarter.parse(quarter), self.out, tell)
-                self.open[study_file, quarter] = self.stack.enter_context(opening)
-                self.listener.opened()
-            with progress(self.open[study_file, quarter].db, name, tell):
-                yield self.open[study_file, quarter]
+            inventory = self._inventory(study_file, quarter, tell)
+            with progress(inventory.db, name, tell):
+                yield inventory
             return
         except BaremeError as error:
             failure = error
         except (duckdb.OutOfMemoryException, MemoryError) as error:
             failure = BaremeError(
-                f"{name} ran out of memory, or of disk to spill to: {str(error).partition(chr(10))[0]}. No published "
+                f"{name} ran out of memory, or of disk to spill to: {_first_line(error)}. No published "
                 f"inventory is harmed. Check the free space of {self.out}, and set --memory-limit or {VARIABLE} to "
                 "about half of the machine's memory."
             )
@@ -85,6 +92,14 @@ class Warehouse:
             raise
         self.listener.errors.append(failure)
         raise dg.Failure(str(failure), allow_retries=False)
+
+    def _inventory(self, study_file: Path, quarter: str, tell: Callable[[str], None]) -> Inventory:
+        """Opened by the first step that asks for it."""
+        if (study_file, quarter) not in self.open:
+            opening = open_inventory(load_study(study_file), Quarter.parse(quarter), self.out, tell)
+            self.open[study_file, quarter] = self.stack.enter_context(opening)
+            self.listener.opened()
+        return self.open[study_file, quarter]
 
 
 def is_alive(instance: dg.DagsterInstance, run_id: str) -> bool:
@@ -98,6 +113,7 @@ def _run_lock(instance: dg.DagsterInstance, run_id: str) -> Path:
 
 @contextmanager
 def _sign_of_life(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    """Hold a lock while the run lasts. The system frees it if the process dies, which is how `is_alive` knows."""
     path = _run_lock(instance, run_id)
     with FileLock(path, thread_local=False):
         yield
@@ -106,6 +122,8 @@ def _sign_of_life(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
 
 
 def warehouse_resource(out: Path, listener: Listener | None = None) -> dg.ResourceDefinition:
+    """The Dagster resource that gives each run its own `Warehouse`."""
+
     @dg.resource(description=f"The working and published inventories, in {out}.")
     def warehouse(context: dg.InitResourceContext) -> Iterator[Warehouse]:
         with ExitStack() as stack:

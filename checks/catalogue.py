@@ -24,11 +24,21 @@ from checks.row_gates import row_gates
 
 
 def checks_by_stage(study: Study) -> dict[str, list[Check]]:
-    found: list[Check] = []
-    if source := study.contracts:
-        found += row_gates("contract", study) + control_gates("contract", study)
-        found += extract_warnings("contract", source, "start_date") + snapshot_checks("contract", source)
-        found.append(
+    """All of a study's checks, by the name of the stage that they judge."""
+    by_stage: dict[str, list[Check]] = {}
+    for check in [*_checks_on_extracts(study), *_checks_on_results(study)]:
+        by_stage.setdefault(check.stage, []).append(check)
+    return by_stage
+
+
+def _checks_on_extracts(study: Study) -> list[Check]:
+    checks: list[Check] = []
+    if contracts := study.contracts:
+        checks += row_gates("contract", study)
+        checks += control_gates("contract", study)
+        checks += extract_warnings("contract", contracts, "start_date")
+        checks += snapshot_checks("contract", contracts)
+        checks.append(
             finding_warning(
                 "contract",
                 "conflicting_identity",
@@ -39,16 +49,22 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
             )
         )
     if claims := study.claims:
-        found += row_gates("claim", study) + control_gates("claim", study)
-        found += extract_warnings("claim", claims, "occurrence_date") + snapshot_checks("claim", claims)
-        found += claim_warnings(study, claims)
+        checks += row_gates("claim", study)
+        checks += control_gates("claim", study)
+        checks += extract_warnings("claim", claims, "occurrence_date")
+        checks += snapshot_checks("claim", claims)
+        checks += claim_warnings(study, claims)
     if study.aggregates:
-        found.append(reading_check("aggregate"))
-    found += [
-        *late_claims_checks(study),
-        *mortality_checks(study),
-        *projection_checks(study),
-        *(check for reserve in reserves_of(study) for check in reserve_checks(study, reserve)),
+        checks.append(reading_check("aggregate"))
+    return checks
+
+
+def _checks_on_results(study: Study) -> list[Check]:
+    reserves = reserves_of(study)
+    checks = [*late_claims_checks(study), *mortality_checks(study), *projection_checks(study)]
+    for reserve in reserves:
+        checks += reserve_checks(study, reserve)
+    checks += [
         *reach_checks(study),
         *continuance_checks(study),
         *incidence_checks(study),
@@ -56,12 +72,9 @@ def checks_by_stage(study: Study) -> dict[str, list[Check]]:
         *backtest_checks(study),
         *risk_factor_checks(study),
         *borrower_checks(study),
-        *change_checks(reserves_of(study)),
+        *change_checks(reserves),
         *adoption_checks(study),
     ]
-    if reserves_of(study):
-        found.append(interval_check(provisions_of(study)))
-    by_stage: dict[str, list[Check]] = {}
-    for check in found:
-        by_stage.setdefault(check.stage, []).append(check)
-    return by_stage
+    if reserves:
+        checks.append(interval_check(provisions_of(study)))
+    return checks

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import dagster as dg
 
 from assets.definition import asset_key, dagster_name
-from assets.resource import RESOURCE, Warehouse
+from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
-from bareme.inventory.check import Check, run_checks
+from bareme.inventory.check import Check, Verdict, run_checks
 from bareme.inventory.stage import checks_step
 from bareme.study.model import Study
 from checks.catalogue import checks_by_stage
@@ -18,10 +18,11 @@ from checks.catalogue import checks_by_stage
 def stage_checks(
     study: Study, checks: Sequence[Check], quarters: dg.PartitionsDefinition[str]
 ) -> dg.AssetChecksDefinition:
+    """An asset check for each check of one stage, all judged by one step."""
     stage = checks[0].stage
     key = asset_key(study, stage)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dg.PreviewWarning)  # a status for each quarter
+        warnings.simplefilter("ignore", dg.PreviewWarning)  # checks by quarter are a preview in Dagster
         # Later assets wait for a blocking check, but only one of severity ERROR stops them. The report needs every
         # verdict, so warnings are declared blocking too.
         specs = [
@@ -39,23 +40,21 @@ def stage_checks(
         name=dagster_name(study, f"{stage}_checks"), specs=specs, required_resource_keys={RESOURCE}, can_subset=True
     )
     def judge(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
-        warehouse: Warehouse = getattr(context.resources, RESOURCE)
+        warehouse: Warehouse = context.resources.warehouse
         started = time.perf_counter()
         with warehouse.step(checks_step(stage), study.path, context.partition_key, context.log.info) as inventory:
             current = checks_by_stage(inventory.study).get(stage, [])
             if [check.name for check in current] != [check.name for check in checks]:
                 raise BaremeError(f"{study.path} now calls for other checks on {stage}. Reload the definitions.")
             results = list(zip(current, run_checks(inventory, current), strict=True))
-        if (seconds := time.perf_counter() - started) >= 0.5:
+        seconds = time.perf_counter() - started
+        if seconds >= 0.5:
             warehouse.listener.tell(f"  {checks_step(stage):<48}{seconds:7.1f} s")
         for check, verdict in results:
-            if check.blocks(verdict):
-                warehouse.listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))
-            elif not verdict.passed:
-                warehouse.listener.warnings.append(
-                    f"{check.name}{' (waived)' * bool(verdict.waiver)}: {verdict.message}"
-                )
-        for check, verdict in sorted(results, key=lambda result: result[0].blocks(result[1])):
+            _note_failure(warehouse.listener, check, verdict)
+        not_blocking = [(check, verdict) for check, verdict in results if not check.blocks(verdict)]
+        blocking = [(check, verdict) for check, verdict in results if check.blocks(verdict)]
+        for check, verdict in not_blocking + blocking:
             if dg.AssetCheckKey(key, check.name) in context.selected_asset_check_keys:
                 yield dg.AssetCheckResult(
                     asset_key=key,
@@ -67,3 +66,12 @@ def stage_checks(
                 )
 
     return judge
+
+
+def _note_failure(listener: Listener, check: Check, verdict: Verdict) -> None:
+    """Keep a failed check's message for the command line, as an error or as a warning."""
+    if check.blocks(verdict):
+        listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))
+    elif not verdict.passed:
+        label = f"{check.name} (waived)" if verdict.waiver else check.name
+        listener.warnings.append(f"{label}: {verdict.message}")

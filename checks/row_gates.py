@@ -1,5 +1,6 @@
 """Gates on the rows of an extract. Cleaning sets faulty rows aside; a gate stops the run when they are too many."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -17,7 +18,8 @@ from checks.validation import unexpected_rows
 
 
 def row_gates(noun: str, study: Study) -> list[Check]:
-    source = getattr(study, f"{noun}s")
+    """The gates on one extract. `noun` is "contract" or "claim"."""
+    source = study.extracts[f"{noun}s"]
     return [
         Check(
             f"{noun}_{gate}",
@@ -55,9 +57,12 @@ def validate(inventory: Inventory, noun: str, source: Source, gate: str, suite: 
 
 
 def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Inventory) -> Verdict:
-    db, findings, rules = inventory.db, f"{noun}_findings", gate_rules(gate)
-    scope, tolerance = rows_in_scope(noun, source), getattr(inventory.study.checks, gate)
-    total = db.value("select count(*) from ({scope})", scope=scope)
+    """A gate passes if the share of faulty rows is at most its tolerance: at 1%, 10 rows of 1,000 pass and 11 fail."""
+    db = inventory.db
+    findings = f"{noun}_findings"
+    rules = gate_rules(gate)
+    tolerance = inventory.study.setting(f"checks.{gate}")
+    total = db.value("select count(*) from ({scope})", scope=rows_in_scope(noun, source))
     counts = validate(inventory, noun, source, gate, suite)
     faulty = max(counts.values())
     if not faulty:
@@ -65,8 +70,9 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
             True, tr("{description} None of {rows} fails.", description=suite.description, rows=counted(total, "row"))
         )
     set_aside = rule_counts(db, findings).set_index("rule")["rows"]
-    detail = {rule: max(counts.get(rule, 0), set_aside.get(rule, 0)) for rule in rules}
-    passed = faulty <= Fraction(str(tolerance)) * total
+    rows_by_rule = {rule: max(counts.get(rule, 0), set_aside.get(rule, 0)) for rule in rules}
+    broken = [tr("{rule:s} {count:,}", rule=rule, count=count) for rule, count in rows_by_rule.items() if count]
+    passed = faulty <= Fraction(str(tolerance)) * total  # exact: in floats, 0.29 * 100 is below 29
     message = tr(
         "{faulty:,} of {rows} ({share:.3g}%) are set aside, {side} the tolerance of {tolerance:g}%: {rules}.",
         faulty=faulty,
@@ -74,22 +80,23 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
         share=100 * faulty / total,
         side="within" if passed else "above",
         tolerance=100 * tolerance,
-        rules=", ".join((tr("{rule:s} {count:,}", rule=rule, count=count) for rule, count in detail.items() if count)),
+        rules=", ".join(broken),
     )
     if places := first_lines(db, findings, rules):
         message += tr(" First: {places}.", places=places)
     if passed:
         return Verdict(True, message)
+    message = tr("{message} Correct the extract or its mapping, or raise checks.{gate}.", message=message, gate=gate)
+    return Verdict(False, message, _offending_rows(noun, source, rules))
+
+
+def _offending_rows(noun: str, source: Source, rules: Sequence[str]) -> Sql:
+    """The rows that these rules set aside, without their social security numbers."""
     shown = [key for key in source.given if key != "social_security_number"]
-    offending = compose(
-        "select file, line, rule, {fields}, unreadable, unreadable_text from ({scope}) where rule in ({rules}) order "
-        "by row_id",
+    return compose(
+        """select file, line, rule, {fields}, unreadable, unreadable_text from ({scope})
+        where rule in ({rules}) order by row_id""",
         fields=joined(map(name, shown)),
-        scope=scope,
+        scope=rows_in_scope(noun, source),
         rules=joined(map(literal, rules)),
-    )
-    return Verdict(
-        False,
-        tr("{message} Correct the extract or its mapping, or raise checks.{gate}.", message=message, gate=gate),
-        offending,
     )

@@ -26,6 +26,7 @@ class Suite:
 
 
 def gate_rules(gate: str) -> list[str]:
+    """The cleaning rules whose rows count against a gate's tolerance."""
     return [rule for rule, about in RULES.items() if about.gate == gate]
 
 
@@ -34,9 +35,9 @@ def suites(noun: str, study: Study) -> dict[str, Suite]:
 
     A tolerance bounds the rows that break any rule of its gate, so each suite ends with that expectation.
     """
-    source = getattr(study, f"{noun}s")
+    source = study.extracts[f"{noun}s"]
     order, event_date = _DATE_ORDER[noun]
-    found = {
+    by_gate = {
         "dates": Suite(
             "Dates can be read, and come in a possible order.",
             {"unreadable_date": _not_in("unreadable", fields_of(source, "date"))}
@@ -53,12 +54,12 @@ def suites(noun: str, study: Study) -> dict[str, Suite]:
         "plausibility": Suite("Ages, durations and amounts are plausible.", _no_row_breaks("plausibility")),
     }
     if "social_security_number" in source.given:
-        found["social_security"] = Suite(
+        by_gate["social_security"] = Suite(
             "Birth dates and sexes agree with the social security numbers.", _no_row_breaks("social_security")
         )
     if noun == "claim" and study.link:
-        found["orphans"] = Suite("Every claim occurs under the cover of a contract.", _no_row_breaks("orphans"))
-    return found
+        by_gate["orphans"] = Suite("Every claim occurs under the cover of a contract.", _no_row_breaks("orphans"))
+    return by_gate
 
 
 def _not_in(column: str, values: list[str]) -> Expectation:
@@ -66,7 +67,7 @@ def _not_in(column: str, values: list[str]) -> Expectation:
 
 
 def _not_before(later: str, earlier: str) -> Expectation:
-    # By default a pair fails on one empty date, which is how a contract in force ends.
+    # A contract in force has no end date. By default, a pair with one empty date would fail.
     arguments = {"column_A": later, "column_B": earlier, "or_equal": True, "ignore_row_if": "either_value_is_missing"}
     return Expectation("expect_column_pair_values_a_to_be_greater_than_b", arguments)
 

@@ -99,7 +99,10 @@ def _rule(result: Any) -> str:
 
 
 def _count(result: Any, total: int) -> int:
-    """An error within the library also comes back as a failed expectation. It must pass neither for one, nor for 0."""
+    """The number of rows that break an expectation.
+
+    The library reports its own errors as failed expectations, without a count. Those are raised here.
+    """
     if result.result.get("unexpected_count") is not None:
         return int(result.result["unexpected_count"])
     if "observed_value" in result.result:  # a number of distinct values

@@ -10,7 +10,7 @@ from orchestration.instance import NOTIFY_VARIABLE
 
 
 def alert(out: Path, subject: str, message: str) -> None:
-    """Either may fail, on a full disk or without a mail server, and must not take the other with it."""
+    """Write to alerts.log, then call the user's `notify`. It is called even if the log fails, as on a full disk."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         with (out / "alerts.log").open("a", encoding="utf-8") as log:

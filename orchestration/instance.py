@@ -59,23 +59,32 @@ def quiet_seconds() -> int:
 def dagster_home(out: Path) -> Path:
     """The folder of the Dagster instance: the user's DAGSTER_HOME, or else one of ours, created on first use."""
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    ours, settings = ".dagster", "dagster.yaml"
+    default_home = out / ".dagster"
+    settings = "dagster.yaml"
     if in_cluster():
-        ours, settings = ".dagster-cluster", "cluster.yaml"
+        default_home = out / ".dagster-cluster"
+        settings = "cluster.yaml"
         # dagster-postgres brings psycopg2, which is no longer SQLAlchemy's default.
         url = re.sub(r"^postgres(ql)?://", "postgresql+psycopg2://", os.environ[POSTGRES_VARIABLE])
         os.environ[POSTGRES_VARIABLE] = url
-    home = Path(os.environ.get("DAGSTER_HOME") or out / ours).expanduser().absolute()
+    home = Path(os.environ.get("DAGSTER_HOME") or default_home).expanduser().absolute()
     if os.environ.get("DAGSTER_HOME"):
         if is_misread(home):
             raise InputError(f"DAGSTER_HOME is {home}. Dagster misreads a path with any of {MISREAD}. Choose another.")
     elif is_misread(home) or (is_on_a_network(home) and not in_cluster()):
         home = local_stand_in(home)
+    _create_home(home, settings)
+    return home
+
+
+def _create_home(home: Path, settings: str) -> None:
+    """Make the folder, and copy one of our files of settings into it unless it has its own."""
     try:
         home.mkdir(parents=True, exist_ok=True)
         with home_lock(home):
             if not (home / "dagster.yaml").exists():
-                draft = home / "dagster.draft"  # an empty file, left by a full disk, would turn telemetry back on
+                # Written under another name first: a full disk could leave an empty file, which turns telemetry on.
+                draft = home / "dagster.draft"
                 draft.write_bytes((resources.files("orchestration") / settings).read_bytes())
                 draft.replace(home / "dagster.yaml")
     except OSError as error:
@@ -83,9 +92,8 @@ def dagster_home(out: Path) -> Path:
             f"{home}: this folder cannot be written to ({error.strerror}). "
             "Check its free space and its rights, or choose another with --out."
         ) from None
-    return home
 
 
 def home_lock(home: Path) -> FileLock:
-    """Two processes that create an instance's databases at once would collide."""
+    """The lock to hold while an instance is set up: two processes that create its databases at once collide."""
     return FileLock(home / "setup.lock")

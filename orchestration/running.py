@@ -22,10 +22,12 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None]) -> None:
     """Publish a quarter and tell its reserves, or raise the reason why not."""
-    listener, home = Listener(tell), dagster_home(out)
+    listener = Listener(tell)
+    home = dagster_home(out)
     if study.contracts or study.claims:
         listener.opened = import_meanwhile
-    job = with_warehouse([study_definitions(study, quarter)], out, listener).resolve_job_def(job_name(study))
+    definitions = with_warehouse([study_definitions(study, quarter)], out, listener)
+    job = definitions.resolve_job_def(job_name(study))
     try:
         with home_lock(home):
             instance = dg.DagsterInstance.from_config(str(home))
@@ -35,11 +37,15 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
         raise storage_failure(error, home) from None
     if not result.success:
         raise _failure(listener, result)
+    _tell_outcome(listener, Folders(out, study.name, quarter), tell)
+
+
+def _tell_outcome(listener: Listener, folders: Folders, tell: Callable[[str], None]) -> None:
+    """The warnings, the reserves, and where the report is."""
     for warning in listener.warnings:
         tell(f"Warning, {warning}")
     for label, value in listener.figures.items():
         tell(f"{label.capitalize()}: {value:,.0f}")
-    folders = Folders(out, study.name, quarter)
     if folders.published != folders.usual:
         tell(
             f"Warning, a file of {folders.versions[0]} is open, so the new version is in {folders.published.name}. "
@@ -49,9 +55,11 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
 
 
 def _failure(listener: Listener, result: dg.ExecuteInProcessResult) -> BaremeError:
+    """The messages alone if every error is one of Bareme's own. Otherwise, Dagster's tracebacks."""
     known = [error for error in listener.errors if isinstance(error, BaremeError)]
     if known and len(known) == len(listener.errors):
-        failure = BaremeError("\n".join(dict.fromkeys(map(str, known))) + "\nNothing was published.")
+        distinct_messages = dict.fromkeys(str(error) for error in known)
+        failure = BaremeError("\n".join(distinct_messages) + "\nNothing was published.")
         failure.status = max(error.status for error in known)
         return failure
     causes = [event.step_failure_data.error for event in result.get_step_failure_events()]

@@ -24,11 +24,11 @@ def quarter_keys(study: Study, reaching_back_to: Quarter | None = None) -> list[
 
 
 def study_definitions(study: Study, reaching_back_to: Quarter | None = None) -> dg.Definitions:
+    """A study's assets, checks and job. `reaching_back_to` is a quarter to offer even if it is before the first."""
     # Dagster's time windows cannot spell a key such as 2008Q4.
     quarters = dg.StaticPartitionsDefinition(quarter_keys(study, reaching_back_to))
     checks = checks_by_stage(study)
-    steps = stages(study)
-    assets = [stage_assets(study, stage, quarters, gated=list(checks)) for stage in steps]
+    assets = [stage_assets(study, stage, quarters, gated=list(checks)) for stage in stages(study)]
     job = dg.define_asset_job(
         job_name(study),
         selection=dg.AssetSelection.assets(*assets),

@@ -26,9 +26,11 @@ _UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.Dags
 
 
 def study_triggers(study: Study, out: Path) -> dg.Definitions:
-    keys, quiet = quarter_keys(study), quiet_seconds()
+    """A study's sensor and its schedule."""
+    keys = quarter_keys(study)
+    quiet = quiet_seconds()
 
-    def reason_to_leave(instance: dg.DagsterInstance, folders: Folders) -> str | None:
+    def reason_not_to_launch(instance: dg.DagsterInstance, folders: Folders) -> str | None:
         if str(folders.quarter) not in keys:
             return f"{study.name} has the quarters {keys[0]} to {keys[-1]}. Reload the definitions for more."
         if _under_way(instance, study, folders):  # asked first, since a run may publish meanwhile
@@ -45,7 +47,7 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
     def arrivals(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         _settle_versions(out / study.name)
         folders = Folders(out, study.name, due_quarter(study, date.today()))
-        if reason := reason_to_leave(context.instance, folders):
+        if reason := reason_not_to_launch(context.instance, folders):
             return dg.SkipReason(reason)
         try:
             files = arrival(load_study(study.path), folders)
@@ -54,11 +56,11 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
             return dg.SkipReason(f"Waiting for {folders.quarter}. {error}")
         if files.doubt:
             return dg.SkipReason(f"{folders.quarter} is left to the schedule. {files.doubt}")
-        # Our own clock decides, because a copy may keep the date of its original.
+        # The wait starts when these files are first seen, not at their own dates: a copy may keep its original's.
         key = f"{folders.quarter} {files.fingerprint}"
-        since = json.loads(context.cursor or "{}").get(key, time.time())
-        context.update_cursor(json.dumps({key: since}))
-        if time.time() - since < quiet:
+        first_seen = json.loads(context.cursor or "{}").get(key, time.time())
+        context.update_cursor(json.dumps({key: first_seen}))
+        if time.time() - first_seen < quiet:
             return dg.SkipReason(f"The files of {folders.quarter} are there. They must not change for {quiet} s.")
         return dg.RunRequest(run_key=key, partition_key=str(folders.quarter))  # Dagster launches a key only once
 
@@ -72,7 +74,7 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
     )
     def quarterly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         folders = Folders(out, study.name, due_quarter(study, context.scheduled_execution_time.date()))
-        if reason := reason_to_leave(context.instance, folders):
+        if reason := reason_not_to_launch(context.instance, folders):
             if str(folders.quarter) > keys[-1] and not folders.published.exists():
                 alert(out, f"{study.name} {folders.quarter} was not launched", reason)
             return dg.SkipReason(reason)
@@ -88,6 +90,7 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
 
 
 def _under_way(instance: dg.DagsterInstance, study: Study, folders: Folders) -> bool:
+    """Whether the quarter has a run that is queued or started, in Dagster or from the command line."""
     runs = dg.RunsFilter(
         job_name=job_name(study), statuses=_UNFINISHED, tags={"dagster/partition": str(folders.quarter)}
     )
@@ -95,7 +98,7 @@ def _under_way(instance: dg.DagsterInstance, study: Study, folders: Folders) -> 
 
 
 def _settle_versions(study_folder: Path) -> None:
-    """Finish the moves that an open file held up."""
+    """Move to its usual folder each published version that an open file kept out of it."""
     for folders in published_quarters(study_folder):
         if folders.published != folders.usual:
             with lock_if_free(folders.lock) as free:

@@ -19,15 +19,7 @@ _WORKSPACE = """load_from:
 def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> None:
     """Run until interrupted."""
     home = enter_workspace(folder, out)
-    with socket.socket() as probe:
-        if os.name != "nt":  # else a port stays taken for a minute after its server stops; Windows would share it
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((_HOST, port))
-        except (OSError, OverflowError):
-            raise InputError(
-                f"Port {port} is not free. Stop the other server, or choose another with --port."
-            ) from None
+    _check_port(port)
     (home / "bareme-workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
     for request in (signal.SIGINT, signal.SIGTERM):  # Dagster stops its child processes on an interrupt only
         signal.signal(request, signal.default_int_handler)
@@ -38,3 +30,18 @@ def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> No
     arguments = ["dev", "-w", "bareme-workspace.yaml", "--host", _HOST, "--port", str(port), "--log-level", "warning"]
     warnings.filterwarnings("ignore", "Function `dev_command` is superseded")  # by a tool for Dagster's own projects
     cli(arguments, obj={}, standalone_mode=False)
+
+
+def _check_port(port: int) -> None:
+    """Refuse a port that is taken."""
+    with socket.socket() as probe:
+        # Without this option, a port seems taken for a minute after its server stops. On Windows, the option
+        # would let two servers share a port.
+        if os.name != "nt":
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, port))
+        except (OSError, OverflowError):
+            raise InputError(
+                f"Port {port} is not free. Stop the other server, or choose another with --port."
+            ) from None

@@ -17,10 +17,7 @@ _GRACE_SECONDS = 20  # a run is also without its lock for a moment as it starts 
 
 
 def run_sensors(studies: Sequence[Study], out: Path) -> dg.Definitions:
-    def studies_of(run: dg.DagsterRun) -> list[str]:
-        """None, if another project shares the instance and this run is its own."""
-        keys = [*(run.asset_selection or ()), *(check.asset_key for check in run.asset_check_selection or ())]
-        return [s.name for s in studies if job_name(s) == run.job_name or any(key.path[0] == s.name for key in keys)]
+    """The two sensors, which serve all the studies of a workspace."""
 
     # Dagster would show a killed run as started for ever, and keep its place in the queue.
     @dg.sensor(
@@ -30,14 +27,15 @@ def run_sensors(studies: Sequence[Study], out: Path) -> dg.Definitions:
         description="Marks a run as failed when its process has died.",
     )
     def killed_runs(context: dg.SensorEvaluationContext) -> None:
-        instance, seen, silent = context.instance, json.loads(context.cursor or "{}"), {}
+        instance = context.instance
+        already_silent = json.loads(context.cursor or "{}")
+        silent_since = {}
         for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
-            if studies_of(run) and not is_alive(instance, run.run_id):
-                silent[run.run_id] = seen.get(run.run_id, time.time())
-                overdue = time.time() - silent[run.run_id] >= _GRACE_SECONDS
-                if overdue and (current := instance.get_run_by_id(run.run_id)) and not current.is_finished:
-                    instance.report_run_failed(current, "The run's process was killed, or its machine stopped.")
-        context.update_cursor(json.dumps(silent))
+            if _studies_of(run, studies) and not is_alive(instance, run.run_id):
+                silent_since[run.run_id] = already_silent.get(run.run_id, time.time())
+                if time.time() - silent_since[run.run_id] >= _GRACE_SECONDS:
+                    _mark_as_killed(instance, run.run_id)
+        context.update_cursor(json.dumps(silent_since))
 
     @dg.run_failure_sensor(
         name="failed_runs",
@@ -48,19 +46,36 @@ def run_sensors(studies: Sequence[Study], out: Path) -> dg.Definitions:
     )
     def failed_runs(context: dg.RunFailureSensorContext) -> None:
         run = context.dagster_run
-        if names := studies_of(run):
-            outcome, reasons = _account(context)
-            subject = " ".join(filter(None, (", ".join(names), run.tags.get("dagster/partition"), outcome)))
+        if names := _studies_of(run, studies):
+            outcome, reasons = _outcome_and_reasons(context)
+            quarter = run.tags.get("dagster/partition")
+            subject = " ".join(part for part in (", ".join(names), quarter, outcome) if part)
             alert(out, subject, "\n".join([*reasons, f"Run {run.run_id}."]))
 
     return dg.Definitions(sensors=[killed_runs, failed_runs])
 
 
-def _account(context: dg.RunFailureSensorContext) -> tuple[str, list[str]]:
+def _studies_of(run: dg.DagsterRun, studies: Sequence[Study]) -> list[str]:
+    """The names of the studies that a run is about. Empty for the run of another project that shares the instance."""
+    assets = list(run.asset_selection or ())
+    assets += [check.asset_key for check in run.asset_check_selection or ()]
+    selected = {asset.path[0] for asset in assets}  # an asset's key starts with its study's name
+    return [study.name for study in studies if job_name(study) == run.job_name or study.name in selected]
+
+
+def _mark_as_killed(instance: dg.DagsterInstance, run_id: str) -> None:
+    run = instance.get_run_by_id(run_id)  # read again, since it may have just ended
+    if run and not run.is_finished:
+        instance.report_run_failed(run, "The run's process was killed, or its machine stopped.")
+
+
+def _outcome_and_reasons(context: dg.RunFailureSensorContext) -> tuple[str, list[str]]:
+    """How a run ended, such as "is blocked", and the reasons."""
     run = context.dagster_run
     events = context.instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
     verdicts = (event.get_dagster_event().asset_check_evaluation_data for event in events)
-    if gates := [v for v in verdicts if not v.passed and v.severity == dg.AssetCheckSeverity.ERROR]:
+    gates = [verdict for verdict in verdicts if not verdict.passed and verdict.severity == dg.AssetCheckSeverity.ERROR]
+    if gates:
         return "is blocked", [f"Blocked by the gate {gate.check_name}. {gate.description}" for gate in gates]
     reasons = []
     for event in context.get_step_failure_events():

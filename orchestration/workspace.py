@@ -16,27 +16,37 @@ from orchestration.watch import run_sensors
 
 
 def with_warehouse(parts: Sequence[dg.Definitions], out: Path, listener: Listener | None = None) -> dg.Definitions:
-    # A process for each step would cost seconds each, and a DuckDB file has one writer anyway.
+    """Merge definitions, and give them the resource that holds the inventories open."""
+    # All the steps run in one process: starting another takes seconds, and a DuckDB file has one writer anyway.
     shared = dg.Definitions(resources={RESOURCE: warehouse_resource(out, listener)}, executor=dg.in_process_executor)
     return dg.Definitions.merge(shared, *parts)
 
 
 def workspace_definitions(folder: Path, out: Path) -> dg.Definitions:
     """Every study of a folder. A file that does not load appears as one asset, which says why."""
-    parts, studies, taken = [], [], dict[str, Path]()
+    parts = []
+    studies = []
+    file_of_job: dict[str, Path] = {}
     for number, path in enumerate(study_files(folder), start=1):
         try:
             study = load_study(path)
-            if (other := taken.setdefault(job_name(study).casefold(), path)) != path:
+            job = job_name(study).casefold()
+            if job in file_of_job:
+                other = file_of_job[job]
                 raise InputError(f"{path}: {other.name} is also named {study.name}. Give each study its own `name`.")
-            published = (folders.quarter for folders in published_quarters(out / study.name))
-            parts.append(study_definitions(study, min(published, default=None)))
+            file_of_job[job] = path
+            published = [folders.quarter for folders in published_quarters(out / study.name)]
+            parts.append(study_definitions(study, reaching_back_to=min(published, default=None)))
             studies.append(study)
         except InputError as error:
-            key = ["broken_studies", f"{re.sub(r'[^A-Za-z0-9_]', '_', path.stem)}_{number}"]
-            description = f"This study file does not load. Mend it, then reload the definitions.\n\n    {error}"
-            parts.append(
-                dg.Definitions(assets=[dg.AssetSpec(key, description=description, group_name="broken_studies")])
-            )
+            parts.append(_broken_study(path, number, error))
     triggers = [study_triggers(study, out) for study in studies]
     return with_warehouse([*parts, *triggers, run_sensors(studies, out)], out)
+
+
+def _broken_study(path: Path, number: int, error: InputError) -> dg.Definitions:
+    """The asset that stands for a study file that does not load."""
+    stem = re.sub(r"[^A-Za-z0-9_]", "_", path.stem)
+    description = f"This study file does not load. Mend it, then reload the definitions.\n\n    {error}"
+    asset = dg.AssetSpec(["broken_studies", f"{stem}_{number}"], description=description, group_name="broken_studies")
+    return dg.Definitions(assets=[asset])
