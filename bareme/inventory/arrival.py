@@ -34,17 +34,22 @@ def due_quarter(study: Study, today: date) -> Quarter:
 
 def arrival(study: Study, folders: Folders) -> Arrival:
     """The state of a quarter's files. Raises InputError if one is missing, cannot be opened or is too old."""
-    states, doubts = [], []
+    states = []
+    doubts = []
     for key, entry in file_entries(study):
         files = files_of(entry, study, folders.quarter)
         states += [_state(file) for file in files]
-        if isinstance(entry, Source) and "." not in key:  # the portfolio, unlike a table, is renewed each quarter
+        # An extract of the portfolio is a top-level section. Unlike a table, it must be renewed each quarter.
+        if isinstance(entry, Source) and "." not in key:
             doubts.append(_doubt(entry, files, study, folders))
     fingerprint = hashlib.sha256(repr(states).encode()).hexdigest()[:16]
-    return Arrival(fingerprint, max(written for _, _, written in states), next(filter(None, doubts), None))
+    last_written = max(written for _, _, written in states)
+    first_doubt = next((doubt for doubt in doubts if doubt), None)
+    return Arrival(fingerprint, last_written, first_doubt)
 
 
 def _state(file: InputFile) -> tuple[str, int, float]:
+    """A file's label, its size and the time it was written."""
     try:
         file.path.open("rb").close()  # Windows refuses while a copy is under way
     except OSError as error:
@@ -56,16 +61,20 @@ def _state(file: InputFile) -> tuple[str, int, float]:
 
 
 def _doubt(source: Source, files: list[InputFile], study: Study, folders: Folders) -> str | None:
-    """A name with `{quarter}` or a date says what a file covers. Any other file has only the time it was written."""
+    """Why an extract may still be an earlier quarter's, or None. Raises InputError if it surely is.
+
+    A name with `{quarter}` or a date says what a file covers. Any other file is judged on the time it was written.
+    """
     if any("{quarter}" in pattern for pattern in patterns(source)):
         return None
     day = known_by(study, folders.quarter)
-    if (dated := [file.as_of for file in files if file.as_of]) and max(dated) < day:
-        raise InputError(f"The last snapshot is dated {max(dated)}, and one of {day} or later is needed.")
+    snapshot_dates = [file.as_of for file in files if file.as_of]
+    if snapshot_dates and max(snapshot_dates) < day:
+        raise InputError(f"The last snapshot is dated {max(snapshot_dates)}, and one of {day} or later is needed.")
     newest = max(files, key=_written)
     if date.fromtimestamp(_written(newest)) < day:
         raise InputError(f"{newest.label} was last written before {day}. Put the new extract in its place.")
-    if dated:
+    if snapshot_dates:
         return None
     previous = replace(folders, quarter=folders.quarter + -1)
     if not previous.published.exists():

@@ -21,6 +21,8 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Check:
+    """A test on what a stage built. A gate that fails stops the run, and any other check only warns."""
+
     name: str
     stage: str
     description: str
@@ -32,16 +34,19 @@ class Check:
         return self.gate and not verdict.waiver
 
     def blocks(self, verdict: Verdict) -> bool:
+        """Whether this verdict stops the run."""
         return self.binds(verdict) and not verdict.passed
 
 
 def warn_if(condition: object, warning: str, otherwise: str) -> Verdict:
+    """A failure with the message `warning` if the condition holds, or else a pass with the message `otherwise`."""
     return Verdict(False, warning) if condition else Verdict(True, otherwise)
 
 
 def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
     """Judge one stage, and store the verdicts: a later run that starts further down must respect them too."""
-    started, stage = time.perf_counter(), checks[0].stage
+    started = time.perf_counter()
+    stage = checks[0].stage
     inventory = as_launched(opened, [stage], {})
     inventory.ledger.forget(checks_step(stage))
     inventory.db.run("delete from check_results where asset = $stage", stage=stage)
@@ -62,6 +67,7 @@ def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
 
 
 def _judge(inventory: Inventory, check: Check) -> Verdict:
+    """A check's verdict. A failed gate also gets its waiver, or else the file of its rows and the way to waive it."""
     path = inventory.folders.blocked / f"{check.name}.csv"
     remove_offending_rows(path)
     verdict = check.judge(inventory)
@@ -74,11 +80,9 @@ def _judge(inventory: Inventory, check: Check) -> Verdict:
     if verdict.offending:
         path = write_offending_rows(inventory.db, verdict.offending, path)
         message += tr(" The rows are in {path}.", path=path)
-    return replace(
-        verdict,
-        message=tr(
-            "{message} To go on regardless, give a reason for {name:s} under [checks.waivers].",
-            message=message,
-            name=check.name,
-        ),
+    message = tr(
+        "{message} To go on regardless, give a reason for {name:s} under [checks.waivers].",
+        message=message,
+        name=check.name,
     )
+    return replace(verdict, message=message)

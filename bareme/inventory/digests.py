@@ -17,11 +17,14 @@ def tables_in(db: Database, catalog: str) -> dict[str, Sql]:
 
 def table_digests(db: Database, catalog: str, *, every: bool = False) -> dict[str, dict[str, Any]]:
     """Unless `every` one is wanted, a large table is only counted: hashing it takes longer than computing it."""
-    found = {}
+    digests = {}
     for table, full_name in tables_in(db, catalog).items():
         rows = db.value("select count(*) from {table}", table=full_name)
-        found[table] = table_digest(db, full_name) if every or rows <= MOST_ROWS else {"rows": rows, "digest": None}
-    return found
+        if every or rows <= MOST_ROWS:
+            digests[table] = table_digest(db, full_name)
+        else:
+            digests[table] = {"rows": rows, "digest": None}
+    return digests
 
 
 def table_digest(db: Database, table: Sql) -> dict[str, Any]:
@@ -34,6 +37,7 @@ def table_digest(db: Database, table: Sql) -> dict[str, Any]:
     (True, 2)
     """
     columns = [row[:2] for row in db.rows("describe from {table}", table=table)]
+    # An MD5 has 128 bits. Its low and high halves are summed apart, so that neither sum overflows.
     rows, low, high = db.rows(
         """select count(*), sum((_hash & 18446744073709551615::uhugeint)::ubigint), sum((_hash >> 64)::ubigint)
         from (select md5_number(row({columns})::varchar) as _hash from {table}) {exact}""",

@@ -29,13 +29,14 @@ class Folders:
     @property
     def versions(self) -> list[Path]:
         """The published versions that are not in the history yet, from the oldest."""
-        aside = version_numbers(self.usual.parent, f"{self.quarter}.v")
-        return [self.usual] * self.usual.is_dir() + [self.aside(number) for number in aside]
+        waiting = [self.aside(number) for number in version_numbers(self.usual.parent, f"{self.quarter}.v")]
+        return [self.usual, *waiting] if self.usual.is_dir() else waiting
 
     @property
     def published(self) -> Path:
         """The version in force. It does not exist if the quarter was never published."""
-        return (self.versions or [self.usual])[-1]
+        versions = self.versions
+        return versions[-1] if versions else self.usual
 
     @property
     def history(self) -> Path:
@@ -49,6 +50,7 @@ class Folders:
 
     @property
     def work(self) -> Path:
+        """Where the quarter is built, before it is published."""
         return self.out / ".work" / self.study / str(self.quarter)
 
     @property
@@ -72,6 +74,7 @@ class Folders:
 
     @property
     def scratch(self) -> Path:
+        """Temporary files. It is emptied at the start of each run."""
         return self.work / "scratch"
 
     @property
@@ -87,12 +90,15 @@ def version_numbers(folder: Path, prefix: str) -> list[int]:
 
 
 def quarter_at(path: Path) -> Folders | None:
-    """The study's quarter that a published folder is named after, if it is."""
+    """The study and quarter of a folder such as inventories/portfolio/2008Q4 or 2008Q4.v2. None for another name."""
     named = re.fullmatch(r"([12][0-9]{3})Q([1-4])(\.v[1-9][0-9]*)?", path.name)
-    return Folders(path.parent.parent, path.parent.name, Quarter(int(named[1]), int(named[2]))) if named else None
+    if not named:
+        return None
+    quarter = Quarter(int(named[1]), int(named[2]))
+    return Folders(out=path.parent.parent, study=path.parent.name, quarter=quarter)
 
 
 def published_quarters(study_folder: Path) -> list[Folders]:
     """Each quarter that a study has published, in order."""
-    found = {quarter_at(path) for path in study_folder.glob("*") if path.is_dir()}
-    return sorted(filter(None, found), key=lambda folders: folders.quarter)
+    quarters = {quarter_at(path) for path in study_folder.glob("*") if path.is_dir()}
+    return sorted(filter(None, quarters), key=lambda folders: folders.quarter)

@@ -37,9 +37,14 @@ class Stamp:
     def changed(self) -> bool:
         """Whether the file now holds something else. One that was archived since has not changed."""
         path = Path(self.path)
-        if path.name == MANIFEST and (folders := quarter_at(path.parent)):  # the version in force may lie elsewhere
-            path = folders.published / MANIFEST
-        if not path.is_file() or (path.stat().st_size, path.stat().st_mtime_ns) == (self.bytes, self.modified):
+        if path.name == MANIFEST:
+            folders = quarter_at(path.parent)
+            if folders:  # a published quarter, whose version in force may now lie in another folder
+                path = folders.published / MANIFEST
+        if not path.is_file():
+            return False
+        status = path.stat()
+        if status.st_size == self.bytes and status.st_mtime_ns == self.modified:
             return False
         return InputFile(path, self.file).sha256() != self.sha256
 
@@ -48,7 +53,8 @@ class Stamp:
 class Entry:
     """A finished step.
 
-    `inputs` holds the token that each step before it had at the time, and `matched` the files that its paths stood for.
+    `token` is new each time the step runs. `inputs` holds the token that each step before it had at the time, so
+    another token means that step was run again. `matched` holds the files that the step's paths stood for.
     """
 
     token: str
@@ -65,13 +71,20 @@ class Ledger:
     """The finished steps of a working inventory."""
 
     def __init__(self, db: Database, study: Study, quarter: Quarter) -> None:
-        self.study, self.quarter = study, quarter
-        self.db, self.setting = db, cache(study.setting)  # every step asks again for those of all before it
+        self.db = db
+        self.study = study
+        self.quarter = quarter
+        self.setting = cache(study.setting)  # each step asks again for the settings of all the steps before it
         db.run("create table if not exists ledger (step varchar, entry varchar)")
 
     def entries(self) -> dict[str, Entry]:
-        stored = {step: json.loads(entry) for step, entry in self.db.rows("from ledger order by rowid")}
-        return {step: Entry(**e | {"files": [Stamp(**file) for file in e["files"]]}) for step, e in stored.items()}
+        """By step, in the order in which they finished."""
+        entries = {}
+        for step, text in self.db.rows("from ledger order by rowid"):
+            stored = json.loads(text)
+            stored["files"] = [Stamp(**file) for file in stored["files"]]
+            entries[step] = Entry(**stored)
+        return entries
 
     def forget(self, step: str) -> None:
         self.db.run("delete from ledger where step = $step", step=step)
@@ -86,6 +99,7 @@ class Ledger:
         files: Sequence[Stamp] = (),
         matched: Sequence[str] = (),
     ) -> None:
+        """Note that a step has finished, with the steps, the settings and the files that it read."""
         entries = self.entries()
         entry = Entry(
             token=uuid4().hex,
@@ -102,10 +116,10 @@ class Ledger:
     def require(self, steps: Iterable[str]) -> dict[str, Entry]:
         """These steps and all before them, or an error that says which to run again."""
         entries = self.entries()
-        found: dict[str, Entry] = {}
+        required: dict[str, Entry] = {}
 
         def visit(step: str) -> None:
-            if step in found:
+            if step in required:
                 return
             if step not in entries:
                 raise BaremeError(f"{step} has not been run to its end for this quarter. Run it first.")
@@ -113,26 +127,31 @@ class Ledger:
                 visit(earlier)
             if reason := self._staleness(entries[step], entries):
                 raise BaremeError(f"{step} is out of date: {reason}. Run again from {step} on.")
-            found[step] = entries[step]
+            required[step] = entries[step]
 
         for step in steps:
             visit(step)
-        return found
+        return required
 
     def _staleness(self, entry: Entry, entries: Mapping[str, Entry]) -> str | None:
-        reasons = [
-            *(f"{step} was run again" for step, token in entry.inputs.items() if entries[step].token != token),
-            *(
-                f"`{path}` changed in the study file"
-                for path, was in entry.settings.items()
-                if self.setting(path) != was
-            ),
-            *(f"{stamp.file} changed after it was read" for stamp in entry.files if stamp.changed()),
-            *(f"{path} arrived after the files were read" for path in self._arrivals(entry)),
-            *([f"Bareme {entry.version} built it"] if entry.version != __version__ else []),
-        ]
+        """The first reason why a step is out of date, if it is."""
+        reasons = []
+        for step, token in entry.inputs.items():
+            if entries[step].token != token:
+                reasons.append(f"{step} was run again")
+        for path, value in entry.settings.items():
+            if self.setting(path) != value:
+                reasons.append(f"`{path}` changed in the study file")
+        for stamp in entry.files:
+            if stamp.changed():
+                reasons.append(f"{stamp.file} changed after it was read")
+        for path in self._arrivals(entry):
+            reasons.append(f"{path} arrived after the files were read")
+        if entry.version != __version__:
+            reasons.append(f"Bareme {entry.version} built it")
         return reasons[0] if reasons else None
 
     def _arrivals(self, entry: Entry) -> list[str]:
+        """The files that a step's paths stand for now, and did not when it ran."""
         present = present_paths(self.study, self.quarter, entry.settings) if entry.matched else []
         return [path for path in present if path not in entry.matched]

@@ -46,6 +46,7 @@ def lock_if_free(path: Path) -> Iterator[bool]:
 
 
 def is_held(path: Path) -> bool:
+    """Whether a process holds this lock now."""
     if not path.exists():
         return False
     with lock_if_free(path) as free:

@@ -17,6 +17,7 @@ _LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "d
 def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]:
     """The manifest, but for the hashes of the outputs and the digests of the tables."""
     stamps = {stamp.file: stamp for entry in steps.values() for stamp in entry.files}
+    libraries = {library: version(library) for library in _LIBRARIES}
     return {
         "format_version": FORMAT_VERSION,
         "study": inventory.study.name,
@@ -24,11 +25,11 @@ def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]
         "inventory_date": inventory.day.isoformat(),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "build": list(steps.values())[-1].token,
-        "inputs": [{"file": s.file, "sha256": s.sha256, "bytes": s.bytes} for s in stamps.values()],
+        "inputs": [{"file": stamp.file, "sha256": stamp.sha256, "bytes": stamp.bytes} for stamp in stamps.values()],
         "settings": inventory.study.model_dump(mode="json", by_alias=True, exclude_none=True),
         "study_file": inventory.study.model_dump(mode="json", by_alias=True, exclude_unset=True),
         "overrides": overrides_of(steps),
-        "versions": {"bareme": __version__, "python": platform.python_version()} | {p: version(p) for p in _LIBRARIES},
+        "versions": {"bareme": __version__, "python": platform.python_version()} | libraries,
         "source_digest": source_digest(),
         "seconds": {step: entry.seconds for step, entry in steps.items()},
     }

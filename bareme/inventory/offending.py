@@ -3,11 +3,12 @@
 import codecs
 import shutil
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 
+# How a cell of each type is written. A text is quoted, with an apostrophe in front if Excel would take it for a
+# formula: =A1 becomes "'=A1". A number takes a decimal comma.
 _FORMS = {
     "VARCHAR": r"""'"' || replace(regexp_replace({c}, '^([=+@\t\r-])', '''\1'), '"', '""') || '"' """,
     "DOUBLE": "replace({c}::varchar, '.', ',')",
@@ -15,7 +16,7 @@ _FORMS = {
 
 
 def remove_offending_rows(path: Path) -> None:
-    """Those of earlier runs. Windows keeps a file that is open in Excel, and that is no reason to stop."""
+    """Delete the files of earlier runs. One that is open in Excel cannot be deleted on Windows, and is left."""
     for earlier in (path, *path.parent.glob(f"{path.stem} (*).csv")):
         with suppress(OSError):
             earlier.unlink(missing_ok=True)
@@ -29,8 +30,7 @@ def write_offending_rows(db: Database, rows: Sql, path: Path) -> Path:
     types = {row[0]: row[1] for row in db.rows("describe {rows}", rows=rows)}
     cells = (compose(_FORMS.get(kind, "{c}::varchar"), c=name(column)) for column, kind in types.items())
     line = joined((compose("coalesce({cell}, '')", cell=cell) for cell in cells), " || ';' || ")
-    numbered = (path.with_stem(f"{path.stem} ({number})") if number > 1 else path for number in count(1))
-    free_path = next(each for each in numbered if not each.exists())
+    free_path = _free_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     plain = path.with_suffix(".partial")
     db.run(
@@ -44,3 +44,13 @@ def write_offending_rows(db: Database, rows: Sql, path: Path) -> Path:
         shutil.copyfileobj(source, target)
     plain.unlink()
     return free_path
+
+
+def _free_path(path: Path) -> Path:
+    """The first that does not exist of "gate.csv", "gate (2).csv", "gate (3).csv" and so on."""
+    candidate = path
+    number = 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem} ({number})")
+    return candidate

@@ -13,10 +13,13 @@ UPGRADE = "upgrade"
 
 
 def previous_inventory(inventory: Inventory) -> Published | None:
-    """The one that the stage `PREVIOUS` has recorded."""
-    for quarter, version in inventory.db.rows("select quarter, version from previous_inventory"):
-        return Published(replace(inventory.folders, quarter=Quarter.parse(quarter)).published, version)
-    return None
+    """The one that the stage `PREVIOUS` has recorded. None for a study's first inventory."""
+    recorded = inventory.db.rows("select quarter, version from previous_inventory")
+    if not recorded:
+        return None
+    quarter, version = recorded[0]
+    folders = replace(inventory.folders, quarter=Quarter.parse(quarter))
+    return Published(folders.published, version)
 
 
 def restated_inventory(inventory: Inventory, opening: Published) -> Published | None:

@@ -47,15 +47,7 @@ def publish(
         for file, frame in exports.items():
             (staging / file).parent.mkdir(exist_ok=True)
             frame.to_csv(staging / file, index=False, lineterminator="\n")
-        files = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*")) if path.is_file()}
-        outputs = {label: InputFile(path, label).sha256() for label, path in files.items()}
-        draft = staging / "manifest.draft"
-        content = {**manifest, "outputs": outputs, "tables": digests}
-        draft.write_text(json.dumps(content, indent=2, ensure_ascii=False), encoding="utf-8")
-        for path in (*files.values(), draft):
-            with path.open("r+b") as written:
-                os.fsync(written.fileno())
-        draft.replace(staging / MANIFEST)  # from here on, the staged inventory is whole
+        _write_manifest(staging, manifest, digests)
         _commit(folders)
     except BaseException:
         shutil.rmtree(staging, ignore_errors=True)
@@ -86,6 +78,19 @@ def settle(folders: Folders) -> None:
             (earlier / NOTICE).write_text(notice, encoding="utf-8")
 
 
+def _write_manifest(staging: Path, manifest: Mapping[str, Any], digests: Mapping[str, Any]) -> None:
+    """The manifest takes its name last, once every file is on the disk. So a staged folder that has one is whole."""
+    files = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*")) if path.is_file()}
+    outputs = {label: InputFile(path, label).sha256() for label, path in files.items()}
+    draft = staging / "manifest.draft"
+    content = {**manifest, "outputs": outputs, "tables": digests}
+    draft.write_text(json.dumps(content, indent=2, ensure_ascii=False), encoding="utf-8")
+    for path in (*files.values(), draft):
+        with path.open("r+b") as written:
+            os.fsync(written.fileno())
+    draft.replace(staging / MANIFEST)
+
+
 def _is_published(folders: Folders, manifest: Mapping[str, Any]) -> bool:
     """Whether this very build is in force and intact, as when a run is retried that died just after publishing."""
     try:
@@ -100,11 +105,15 @@ def _last_in_history(folders: Folders) -> int:
 
 
 def _commit(folders: Folders) -> None:
+    """Publish the staged folder, under the next version's number."""
     aside = version_numbers(folders.usual.parent, f"{folders.quarter}.v")
-    _move(folders.staging, folders.aside(max([_last_in_history(folders) + len(folders.versions), *aside]) + 1))
+    published_so_far = _last_in_history(folders) + len(folders.versions)
+    last_number = max([published_so_far, *aside])
+    _move(folders.staging, folders.aside(last_number + 1))
 
 
 def _move(folder: Path, target: Path) -> None:
+    """Rename a folder, and try again after a pause if that is refused."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             folder.rename(target)

@@ -53,7 +53,7 @@ class Published:
 
     @contextmanager
     def attached(self, db: Database) -> Iterator[Sql]:
-        """Its database, under the name that this gives."""
+        """Attach its database, read-only, and give the name by which queries can read it."""
         check_format(self.folder)
         db.run("attach {path} as earlier (read_only)", path=literal(str(self.database)))
         try:
@@ -80,15 +80,17 @@ class Restated(Published):
 
 def versions(folders: Folders) -> list[Published]:
     """All that a quarter has published, from the first."""
-    past = sorted((int(path.name[1:]), path) for path in folders.history.glob("v*") if path.name[1:].isdecimal())
-    later = enumerate(
-        (path for path in folders.versions if (path / MANIFEST).is_file()), past[-1][0] + 1 if past else 1
-    )
-    return [Published(path, number) for number, path in (*past, *later)]
+    history = sorted((int(path.name[1:]), path) for path in folders.history.glob("v*") if path.name[1:].isdecimal())
+    published = [Published(path, number) for number, path in history]
+    for path in folders.versions:
+        if (path / MANIFEST).is_file():
+            number = published[-1].version + 1 if published else 1
+            published.append(Published(path, number))
+    return published
 
 
 def settled_versions(folders: Folders) -> list[Published]:
-    """The same, once any run of that quarter has ended: quarters that run together then follow each other here."""
+    """A quarter's versions, once any run of it has ended. If 2008Q3 and 2008Q4 run together, 2008Q4 waits here."""
     if not folders.work.is_dir():
         return versions(folders)
     with FileLock(folders.launch_lock), FileLock(folders.lock):
@@ -97,33 +99,45 @@ def settled_versions(folders: Folders) -> list[Published]:
 
 def previous(folders: Folders) -> Published | None:
     """The latest inventory of an earlier quarter."""
-    names = {path.name for parent in (folders.published.parent, folders.work.parent) for path in parent.glob("????Q?")}
-    for quarter in sorted(
-        (Quarter.parse(text) for text in names if re.fullmatch(r"[12]\d{3}Q[1-4]", text)), reverse=True
-    ):
+    for quarter in sorted(_started_quarters(folders), reverse=True):
+        if quarter >= folders.quarter:
+            continue
         earlier = replace(folders, quarter=quarter)
-        if quarter < folders.quarter and (found := settled_versions(earlier)) and found[-1].folder == earlier.published:
-            return found[-1]
+        published = settled_versions(earlier)
+        if published and published[-1].folder == earlier.published:
+            return published[-1]
     return None
+
+
+def _started_quarters(folders: Folders) -> set[Quarter]:
+    """The study's quarters that have a published folder or a working one."""
+    paths = [*folders.published.parent.glob("????Q?"), *folders.work.parent.glob("????Q?")]
+    return {Quarter.parse(path.name) for path in paths if re.fullmatch(r"[12]\d{3}Q[1-4]", path.name)}
 
 
 def outdated_successor(folders: Folders) -> Quarter | None:
     """The next quarter that is published, if its reserves were not analysed against this one's version in force."""
-    later = next((each for each in published_quarters(folders.usual.parent) if each.quarter > folders.quarter), None)
-    if later is None:
+    later = [other for other in published_quarters(folders.usual.parent) if other.quarter > folders.quarter]
+    if not later:
         return None
+    successor = later[0]
     try:
-        manifest = check_format(later.published)
+        manifest = check_format(successor.published)
     except InputError:  # a manifest that cannot be read says nothing
         return None
     if "previous_inventory" not in manifest.get("tables", ()):
         return None
-    opening = InputFile(folders.published / MANIFEST, MANIFEST).sha256()
-    return None if any(file["sha256"] == opening for file in manifest["inputs"]) else later.quarter
+    in_force = InputFile(folders.published / MANIFEST, MANIFEST).sha256()
+    was_read = any(file["sha256"] == in_force for file in manifest["inputs"])
+    return None if was_read else successor.quarter
 
 
 def _as_written(table: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no dates, and a field's default may be one. A fixed window takes none of the keys of a rolling one."""
+    """A table of a manifest's settings, as a study file would have it.
+
+    A fixed window loses the keys of a rolling one, which it would refuse. A field's default such as "2008-12-31"
+    becomes a date again, since JSON stores dates as text.
+    """
     if "window" in table:
         table = {key: value for key, value in table.items() if key not in ("window_years", "window_lag_months")}
     for key, value in table.get("defaults", {}).items():

@@ -21,12 +21,12 @@ class RepeatableDatabase(Database):
 
     def run(self, query: str, /, **arguments: object) -> duckdb.DuckDBPyConnection:
         text = " ".join([query, *(part for part in arguments.values() if isinstance(part, Sql))])
-        alone = EXACT not in text and _ADDS.search(text)
+        adds_floats = EXACT not in text and _ADDS.search(text)
         # The setting is left until the next query, since this one's rows have yet to be fetched.
-        if alone and self._threads is None:
+        if adds_floats and self._threads is None:
             self._threads = super().run("select current_setting('threads')").fetchall()[0][0]
             super().run("set threads = 1")
-        elif not alone and self._threads is not None:
+        elif not adds_floats and self._threads is not None:
             super().run("set threads = {count}", count=Sql(self._threads))
             self._threads = None
         return super().run(query, **arguments)

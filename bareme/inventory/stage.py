@@ -15,7 +15,7 @@ from bareme.study.base import Observed
 from bareme.study.loading import explain
 from bareme.study.model import Study
 
-# What the launchpad shows. A value copied from the study file would outlive a change to that file.
+# The launchpad's default for every setting. A copy of the study file's value would go stale when that file changes.
 UNCHANGED = "as in the study file"
 WARNING = "warning"  # among a stage's figures, a text that the run also logs and prints
 
@@ -73,20 +73,21 @@ def run_stage(
     inputs = [*stage.inputs, *map(checks_step, checked)]
     current = as_launched(inventory, inputs, changes)
     failed = inventory.db.rows(
-        "select name, message from check_results where severity = 'error' and not passed and list_contains($a, asset)",
-        a=checked,
+        """select name, message from check_results
+        where severity = 'error' and not passed and list_contains($stages, asset)""",
+        stages=checked,
     )
     if failed:
-        raise BaremeError(f"{stage.name} cannot be built: the gate {failed[0][0]} has failed. {failed[0][1]}")
+        gate, message = failed[0]
+        raise BaremeError(f"{stage.name} cannot be built: the gate {gate} has failed. {message}")
     inventory.ledger.forget(stage.name)
     matched = present_paths(inventory.study, inventory.quarter, stage.settings)
     figures = stage.build(current) or {}
     for stamp in current.files_read:
         if stamp.changed():
             raise BaremeError(f"{stamp.file} changed while it was read. Run again once it is complete.")
-    inventory.ledger.record(
-        stage.name, inputs, stage.settings, time.perf_counter() - started, changes, current.files_read, matched
-    )
+    seconds = time.perf_counter() - started
+    inventory.ledger.record(stage.name, inputs, stage.settings, seconds, changes, current.files_read, matched)
     return current, figures
 
 

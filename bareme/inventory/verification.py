@@ -17,7 +17,7 @@ from bareme.inventory.views import attach
 
 
 def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> None:
-    """Tell what holds, and raise what does not."""
+    """Check that a folder is intact and, given another, that both have the same figures. Raises BaremeError if not."""
     first = _intact(folder.absolute(), tell)
     if other is None:
         return
@@ -25,10 +25,11 @@ def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> Non
     causes = list(_differences(_origins(first), _origins(second)))
     for line in causes or ["The quarter, the inputs, the settings and the versions are the same."]:
         tell(line)
-    mine, theirs = (figures({"tables": _digests(each, every=True)}) for each in (folder, other))
-    if differing := list(_table_differences(mine, theirs)):
+    first_tables = figures({"tables": _digests(folder, every=True)})
+    second_tables = figures({"tables": _digests(other, every=True)})
+    if differing := list(_table_differences(first_tables, second_tables)):
         raise BaremeError("\n".join([*differing, f"The figures differ in {counted(len(differing), 'table')}."]))
-    tell(f"The figures are the same in all {len(mine)} tables.")
+    tell(f"The figures are the same in all {len(first_tables)} tables.")
 
 
 def figures(manifest: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,21 +55,24 @@ def _digests(folder: Path, *, every: bool = False) -> dict[str, Any]:
 
 
 def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
+    """The manifest of a folder whose files and tables are as it says. Raises BaremeError if they are not."""
     manifest = check_format(folder)
     if not {"study", "quarter", "inputs", "settings", "versions", "outputs"} <= manifest.keys():
         raise InputError(f"{folder / MANIFEST} does not describe a published quarter. Name another.")
     files = file_faults(folder, manifest)
     faults = [f"{label} {fault}." for label, fault in files.items()]
     try:
-        found = _digests(folder)  # a manifest without digests still has the hash of the database
-        faults += _table_differences(manifest.setdefault("tables", found), found, ("the manifest", "the database"))
+        digests = _digests(folder)
+        manifest.setdefault("tables", digests)  # a manifest without digests still has the hash of the database
+        faults += _table_differences(manifest["tables"], digests, "the manifest", "the database")
     except (InputError, duckdb.Error):
         if DATABASE not in files:
             raise
     if faults:
         raise BaremeError("\n".join([*faults, f"{folder} is not as it was published. Restore it, or run it again."]))
     tell(f"{folder} is intact: {counted(len(manifest['outputs']), 'file')} and {len(manifest['tables'])} tables.")
-    if (folders := quarter_at(folder)) and folders.published != folder:
+    folders = quarter_at(folder)
+    if folders and folders.published != folder:
         tell(f"Warning, it was replaced: the version in force is {folders.published}.")
     return manifest
 
@@ -80,6 +84,7 @@ def _origins(manifest: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _differences(first: Any, second: Any, key: str = "") -> Iterator[str]:
+    """A line for each value that differs, such as "settings.reserves.death.rate: 0.01, then 0.02"."""
     if isinstance(first, dict) and isinstance(second, dict):
         for part in first | second:
             yield from _differences(first.get(part), second.get(part), f"{key}.{part}" if key else part)
@@ -88,12 +93,16 @@ def _differences(first: Any, second: Any, key: str = "") -> Iterator[str]:
 
 
 def _table_differences(
-    first: Mapping[str, Any], second: Mapping[str, Any], sides: tuple[str, str] = ("the first", "the second")
+    first: Mapping[str, Any], second: Mapping[str, Any], first_name: str = "the first", second_name: str = "the second"
 ) -> Iterator[str]:
+    """A line for each table that differs between two sets of digests."""
     for table in sorted({*first, *second}):
-        if table not in first or table not in second:
-            yield f"{table} is only in {sides[table in second]}."
-        elif (before := first[table]["rows"]) != (after := second[table]["rows"]):
-            yield f"{table} has {counted(before, 'row')} in {sides[0]} and {after:,} in {sides[1]}."
+        if table not in second:
+            yield f"{table} is only in {first_name}."
+        elif table not in first:
+            yield f"{table} is only in {second_name}."
+        elif first[table]["rows"] != second[table]["rows"]:
+            first_rows = counted(first[table]["rows"], "row")
+            yield f"{table} has {first_rows} in {first_name} and {second[table]['rows']:,} in {second_name}."
         elif first[table]["digest"] != second[table]["digest"]:
-            yield f"{table} holds other values in {sides[1]} than in {sides[0]}."
+            yield f"{table} holds other values in {second_name} than in {first_name}."

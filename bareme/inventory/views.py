@@ -19,11 +19,13 @@ def open_published(folder: str | Path) -> duckdb.DuckDBPyConnection:
     The views show the versions in force at the time of the call. Raises InputError.
     """
     folder = Path(folder).absolute()
-    if not (quarters := published_quarters(folder)):
+    quarters = published_quarters(folder)
+    if not quarters:
         studies = sorted(path.name for path in folder.glob("[!.]*") if published_quarters(path))
         cure = f"Add the study to the path: {listing(studies)}." if studies else "Name a study's folder of quarters."
         raise InputError(f"{folder}: there is no published quarter here. {cure}")
-    db, parts = Database(), defaultdict[str, list[Sql]](list)
+    db = Database()
+    parts: dict[str, list[Sql]] = defaultdict(list)
     try:
         for folders in quarters:
             quarter = str(folders.quarter)

@@ -84,7 +84,10 @@ def open_inventory(
 
 
 def _check_formats(folders: Folders) -> None:
-    """Come before the database is opened: one that a later DuckDB wrote would be taken for damaged, and deleted."""
+    """Refuse the folders of a later release, and mark a new working folder with this release's format.
+
+    This must come before the database is opened: one that a later DuckDB wrote would be taken for damaged, and deleted.
+    """
     for folder in (folders.published, folders.work):
         if (folder / MANIFEST).exists():
             check_format(folder)
@@ -104,7 +107,7 @@ def _open_database(path: Path) -> Database:
             raise InputError(
                 f"{path} is open in another program. Close it, and read the published inventory instead."
             ) from None
-    # It holds nothing that the extracts cannot give again.
+    # The file is damaged, so start afresh. It holds nothing that the extracts cannot give again.
     for part in (path, path.with_name(path.name + ".wal")):
         part.unlink(missing_ok=True)
     return RepeatableDatabase(path)
