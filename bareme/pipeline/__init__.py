@@ -1,1 +1,1 @@
-"""A study's stages and checks in order, and what it publishes."""
+"""A study's stages in order, what it publishes, and how one person's figures are explained."""

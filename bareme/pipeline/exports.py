@@ -1,7 +1,8 @@
 """Tables and reserve scales in the layouts of BCAC and of TGH05. The tables can serve as another study's reference."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -12,17 +13,59 @@ from bareme.experience.projection.generations import generational, tables_by_sex
 from bareme.experience.projection.results import generation_layout
 from bareme.experience.references.bcac import DurationTable, bcac_layout
 from bareme.experience.references.catalogue import over_two_years
+from bareme.inventory.working import Inventory
 
 
-def file_name(title: str, segment: Segment, taken: Collection[str]) -> str:
-    """One that is safe on any system, whatever the segment's values."""
-    stem = "-".join([title, *(re.sub(r"[^a-z0-9_]+", "_", folded(value))[:30] for value in segment)])[:120]
-    return next(file for n in range(len(taken) + 1) if (file := f"{stem}{f'-{n + 1}' * (n > 0)}.csv") not in taken)
+@dataclass(frozen=True)
+class _Grid:
+    """One file to export. Its title and its segment make its name."""
+
+    title: str
+    segment: Segment
+    cells: pd.DataFrame
 
 
-def generation_exports(db: Database, segments: Sequence[str], last_born: int) -> dict[str, pd.DataFrame]:
-    """Each segment's projected table, by the name of its file. A segment of both sexes also has one for each."""
-    found: dict[str, pd.DataFrame] = {}
+def exports(inventory: Inventory, tables: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Each grid that goes with an inventory's `tables`, by the path of its file in the published folder."""
+    study = inventory.study
+    segments = study.continuance.segments if study.continuance else ()
+    files = _by_path("bcac", _bcac_grids(inventory.db, tables, segments))
+    if study.projection and study.mortality:
+        grids = _generation_grids(inventory.db, study.mortality.segments, last_born=inventory.quarter.year)
+        files |= _by_path("generations", grids)
+    return files
+
+
+def _bcac_grids(db: Database, tables: Collection[str], segments: Sequence[str]) -> Iterator[_Grid]:
+    """The tables of continuance and of transition, and the scales of disability reserves."""
+    if "continuance_table" in tables:
+        yield from _duration_grids("incapacity", db.read("continuance_table"), segments, "survivors")
+        yield from _duration_grids("transition", db.read("transition_table"), segments, "passages")
+        invalidity = db.read("invalidity_table")
+        yield from _duration_grids("invalidity", invalidity, [], "survivors", period="year", unit="year")
+    if "continuance_rebased" in tables:
+        for days, rows in db.read("continuance_rebased").groupby("rebased_to_days"):
+            yield from _duration_grids(f"incapacity_after_{days!s}_days", rows, segments, "survivors")
+    if "disability_scales" in tables:
+        for kind, rows in db.read("disability_scales").groupby("kind"):
+            unit = "year" if kind in ("invalidity", "death_cover_invalidity") else "month"
+            by = ["basis", *segments]
+            yield from _duration_grids(f"scale_{kind!s}", rows, by, "factor", period="seniority", unit=unit)
+
+
+def _duration_grids(
+    title: str, frame: pd.DataFrame, segments: Sequence[str], column: str, *, period: str = "month", unit: str = "month"
+) -> Iterator[_Grid]:
+    """Each segment's `column` by entry age and duration. The column `period` holds the duration, counted in `unit`."""
+    if len(frame) == 0:
+        return
+    for segment, rows in by_segment(frame, segments):
+        table = DurationTable.from_frame(rows, period, column)
+        yield _Grid(title, segment, bcac_layout(table, unit, rows[period].min()))
+
+
+def _generation_grids(db: Database, segments: Sequence[str], last_born: int) -> Iterator[_Grid]:
+    """Each segment's projected table. A segment of both sexes also has one for each."""
     rates = db.read("projection_table")
     first_year = rates["year"].min()
     for segment, rows in by_segment(rates, segments):
@@ -32,31 +75,29 @@ def generation_exports(db: Database, segments: Sequence[str], last_born: int) ->
         else:
             whole = generational(over_two_years(rows.pivot(index="age", columns="year", values="q")))
             for sex in sorted(by_sex.keys() & {"M", "F"}):
-                found[file_name("table", (*segment, sex), found)] = generation_layout(
-                    by_sex[sex], first_year, last_born
-                )
-        found[file_name("table", segment, found)] = generation_layout(whole, first_year, last_born)
-    return found
+                yield _Grid("table", (*segment, sex), generation_layout(by_sex[sex], first_year, last_born))
+        yield _Grid("table", segment, generation_layout(whole, first_year, last_born))
 
 
-def bcac_exports(db: Database, tables: Collection[str], segments: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Each grid, by the name of its file."""
-    found: dict[str, pd.DataFrame] = {}
+def _by_path(folder: str, grids: Iterable[_Grid]) -> dict[str, pd.DataFrame]:
+    """Give each grid a file in a folder. If a name is taken, the next ones end in -2, -3 and so on."""
+    files: dict[str, pd.DataFrame] = {}
+    for grid in grids:
+        stem = _file_stem(grid.title, grid.segment)
+        path = f"{folder}/{stem}.csv"
+        number = 1
+        while path in files:
+            number += 1
+            path = f"{folder}/{stem}-{number}.csv"
+        files[path] = grid.cells
+    return files
 
-    def add(title: str, frame: pd.DataFrame, by: Sequence[str], period: str, column: str, unit: str) -> None:
-        for segment, rows in by_segment(frame, by) if len(frame) else ():
-            file = file_name(title, segment, found)
-            found[file] = bcac_layout(DurationTable.from_frame(rows, period, column), unit, rows[period].min())
 
-    if "continuance_table" in tables:
-        add("incapacity", db.read("continuance_table"), segments, "month", "survivors", "month")
-        add("transition", db.read("transition_table"), segments, "month", "passages", "month")
-        add("invalidity", db.read("invalidity_table"), [], "year", "survivors", "year")
-    if "continuance_rebased" in tables:
-        for days, rows in db.read("continuance_rebased").groupby("rebased_to_days"):
-            add(f"incapacity_after_{days!s}_days", rows, segments, "month", "survivors", "month")
-    if "disability_scales" in tables:
-        for kind, rows in db.read("disability_scales").groupby("kind"):
-            unit = "year" if kind in ("invalidity", "death_cover_invalidity") else "month"
-            add(f"scale_{kind!s}", rows, ["basis", *segments], "seniority", "factor", unit)
-    return found
+def _file_stem(title: str, segment: Segment) -> str:
+    """A name that is safe on any system, whatever the segment's values.
+
+    >>> _file_stem("incapacity", ("F", "Non cadre"))
+    'incapacity-f-non_cadre'
+    """
+    values = [re.sub(r"[^a-z0-9_]+", "_", folded(value))[:30] for value in segment]
+    return "-".join([title, *values])[:120]

@@ -37,6 +37,7 @@ from bareme.study.model import Study
 
 
 def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
+    """The page report.html."""
     study = inventory.study
     reserves = [reserve(inventory) for reserve in reserves_of(study)]
     sections = [
@@ -98,6 +99,7 @@ def _tables(inventory: Inventory) -> Iterator[Section]:
     quarter = inventory.quarter
 
     def by_method(section: str) -> list[str]:
+        """The tables that hold each reserve under the methods that this section compares."""
         compared = (reserve.by_method(study) for reserve in reserves_of(study))
         return [tables[section] for tables in compared if section in tables]
 
@@ -154,6 +156,7 @@ def _provenance(manifest: Mapping[str, Any]) -> Section:
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each setting as a dotted key and a text. A list of tables or of excluded values is only counted."""
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")

@@ -20,6 +20,7 @@ def register(reserve: ReserveClass) -> None:
 
 
 def reserves_of(study: Study) -> list[ReserveClass]:
+    """The reserves that a study asks for."""
     return [reserve for reserve in RESERVES if reserve.is_in(study)]
 
 

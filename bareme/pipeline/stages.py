@@ -30,6 +30,7 @@ from bareme.study.model import Study
 
 
 def stages(study: Study) -> list[Stage]:
+    """All the stages of a study, from reading its files to publishing."""
     computing = [
         *_up_to_reserves(study),
         *change_stages(reserves_of(study), Plan(_up_to_reserves, reserves_of)),
