@@ -79,7 +79,8 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
                 alert(out, f"{study.name} {folders.quarter} was not launched", reason)
             return dg.SkipReason(reason)
         try:
-            if 0 <= time.time() - arrival(load_study(study.path), folders).last_written < quiet:
+            last_written = arrival(load_study(study.path), folders).last_written
+            if 0 <= time.time() - last_written < quiet:
                 raise InputError("Its files are still being written.")
         except InputError as error:
             alert(out, f"{study.name} {folders.quarter} is late", str(error))

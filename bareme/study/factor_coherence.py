@@ -1,12 +1,12 @@
 """What Cox's model, a tree and a ranking need from the rest of a study."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from bareme.core.errors import suggestion
 from bareme.study.base import KeyProblem
 from bareme.study.fields import LEAVES, OUTCOMES, RESULT_COLUMNS, UNGROUPABLE_KINDS
-from bareme.study.risk_factors import Cox, Explained
+from bareme.study.risk_factors import Cox
 
 if TYPE_CHECKING:
     from bareme.study.model import Study
@@ -36,10 +36,6 @@ _BUILT_IN = {
     },
     "claims": {"entry_age": "", "age": "", "year": "", "month": ""},
 }
-
-
-def decrements(study: "Study") -> Iterator[tuple[str, Explained]]:
-    yield from study.decrements.items()
 
 
 def cox_axis(decrement: str, cox: Cox) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, create_model, model_validator
 
 from bareme.study.annuities import AnnuityReserves
 from bareme.study.base import Section
@@ -43,5 +43,8 @@ class Reserves(Section):
     def _read_registered(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        keys = given.keys() & cls.REGISTERED.keys()
-        return given | {key: cls.REGISTERED[key].model_validate(given[key]) for key in keys}
+        for key in given.keys() & cls.REGISTERED.keys():
+            # Read under its key, so that a mistake is placed there.
+            holder = create_model("Registered", settings=(cls.REGISTERED[key], Field(alias=key)))
+            given = given | {key: dict(holder.model_validate({key: given[key]}))["settings"]}
+        return given

@@ -89,7 +89,7 @@ def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> 
         whole_ticks(axes.xaxis)
 
     worst = terms.sort_values("ph_chi2", ascending=False).head(MOST_PANELS).sort_index()
-    caption = "Scaled Schoenfeld residuals: each effect along the axis"
+    caption = tr("Scaled Schoenfeld residuals: each effect along the axis")
     if len(terms) > MOST_PANELS:
         caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS)
     panels = [

@@ -64,7 +64,7 @@ class _Decrement:
 
     @property
     def extract(self) -> str:
-        return DECREMENTS[self.key][0]
+        return DECREMENTS[self.key].extract
 
     @property
     def table(self) -> str:
@@ -72,7 +72,7 @@ class _Decrement:
 
     @property
     def axis(self) -> str:
-        return DECREMENTS[self.key][1]
+        return DECREMENTS[self.key].axis
 
     def _stage(self, assets: dict[str, str], build: Callable[[Inventory], dict[str, float] | None]) -> Stage:
         model = next(iter(assets))  # the first asset has the name of its section: cox, tree or ranking

@@ -66,7 +66,7 @@ def _break_even(needed: float) -> str:
         return tr("A portable cohort loses money, so no volume makes it pay.")
     if needed:
         return tr("At that pace, it breaks even at a peak of {needed:.2f}.", needed=needed)
-    return "At that pace, it pays at any peak."
+    return tr("At that pace, it pays at any peak.")
 
 
 def portability_section(db: Database, market: Portability) -> Section:

@@ -68,7 +68,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
         if borrower.model_points
         else tr("contracts of the last {months}", months=counted(borrower.cohort_months, "month"))
     )
-    cover = "The cover pays the outstanding capital on death"
+    cover = tr("The cover pays the outstanding capital on death")
     if incapacity := borrower.incapacity:
         cover += tr(
             ", and the instalments during incapacity, up to month {max_months} and age {end_age}",

@@ -48,7 +48,8 @@ def test_a_law_of_lapse_and_an_incidence(project):
     project.write("contracts.csv", [HEADER, *(f"{n},1984-01-01,M,2020-01-01,{end}" for n, end in enumerate(ends))])
     days = ["2023-03-01", "2023-04-01", "2024-08-01"]
     project.write("claims.csv", ["person,day,end", *(f"{19 - n},{day},{day}" for n, day in enumerate(days))])
-    rest = """[claims]\nfile = "claims.csv"\ncolumns = { person_id = "person", occurrence_date = "day", end_date = "end" }
+    rest = """[claims]\nfile = "claims.csv"
+        columns = { person_id = "person", occurrence_date = "day", end_date = "end" }
         [lapse]\nsmoothing = "reference"\nreference = "REFERENCE_lapses.csv"\nmin_events = 1
         [incidence]\nsmoothing = "reference"\nreference = "REFERENCE_claims.csv"\nmin_events = 1
         [adopted]\nlapse.quarter = "2024Q2"\nincidence.quarter = "2024Q2" """

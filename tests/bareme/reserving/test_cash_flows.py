@@ -88,6 +88,7 @@ def test_a_claim_pays_what_its_scales_add_with_each_year_of_cover(project):
     assert flows(project, "disability")["benefits"].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_claims_of_every_form_and_their_expenses(project):
     rows = [
         "2024-03-10,,,1980-07-01,1000,,50000,,,,",

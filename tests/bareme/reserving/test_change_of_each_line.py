@@ -48,7 +48,12 @@ def test_annuities(project):
 LOANS = """
 [contracts]
 file = "loans.csv"
-columns = {{ contract_id = "id", start_date = "start", end_date = "end", end_reason = "reason", loan_amount = "amount" }}
+[contracts.columns]
+contract_id = "id"
+start_date = "start"
+end_date = "end"
+end_reason = "reason"
+loan_amount = "amount"
 [contracts.defaults]
 birth_date = 1984-01-01
 term_date = 2026-06-30

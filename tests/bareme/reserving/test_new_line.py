@@ -10,6 +10,7 @@ from bareme.core.errors import InputError
 from bareme.pipeline.reserves import register
 from bareme.study.reserves import Reserves
 from orchestration.studies import study_definitions
+from orchestration.workspace import with_warehouse
 from tests.bareme.reserving import funeral
 from tests.project import HEADER, Project, contracts_study
 
@@ -22,6 +23,7 @@ smoothing = {{ method = "reference", candidates = ["smr"] }}
 [reserves.funeral]
 rate = {rate}
 [estimation_risk]
+draws = 200
 [adopted.mortality]
 quarter = "2024Q2"
 """
@@ -52,7 +54,7 @@ def project(shared_project):
 
 
 def test_it_has_its_assets(project):
-    graph = study_definitions(project.inventory.study).resolve_asset_graph()
+    graph = with_warehouse([study_definitions(project.inventory.study)], project.out).resolve_asset_graph()
     tables = {key.path[-1] for key in graph.get_all_asset_keys() if key.path[-1].startswith("funeral")}
     parts = "reserves reserve_totals reserves_by_method sensitivities estimation_risk estimation_draws change"
     assert tables == {f"funeral_{part}" for part in parts.split()}
