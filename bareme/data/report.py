@@ -21,28 +21,34 @@ _TABLE_STAGES = ("mortality_", "projection_", "lapse_", "incidence_", "continuan
 def waterfall(db: Database, noun: str) -> pd.DataFrame:
     """From the rows read to the rows kept. `noun` is "contract" or "claim"."""
     rules = rule_counts(db, f"{noun}_findings").query("action != 'kept'")
+    labels = rules["rule"].str.replace("_", " ").str.capitalize()
     steps = [
         ("Rows read", db.count(f"raw_{noun}s")),
-        *zip(rules["rule"].str.replace("_", " ").str.capitalize(), -rules["rows"], strict=True),
+        *zip(labels, -rules["rows"], strict=True),
         ("Rows kept", db.count(f"cleaned_{noun}s")),
     ]
     return pd.DataFrame(steps, columns=["step", "rows"])
 
 
 def waterfall_chart(steps: pd.DataFrame) -> Chart:
+    """A bar for the rows read, one for the rows that each rule took out, and one for the rows kept."""
+
     def draw(axes: "Axes") -> None:
-        read, kept = steps["rows"].iloc[0], steps["rows"].iloc[-1]
+        read = steps["rows"].iloc[0]
+        kept = steps["rows"].iloc[-1]
+        losses = -steps["rows"].iloc[1:-1]
         # The losses are often a thousandth of the total, so the axis starts near what is kept.
         floor = max(0, kept - 2 * (read - kept)) if read > kept else 0
-        lefts = [floor, *steps["rows"].iloc[:-1].cumsum().iloc[1:], floor]
-        widths = [read - floor, *-steps["rows"].iloc[1:-1], kept - floor]
-        colours = [BLUE, *[ORANGE] * (len(steps) - 2), BLUE]
+        remaining = read - losses.cumsum()
+        lefts = [floor, *remaining, floor]
+        widths = [read - floor, *losses, kept - floor]
+        colours = [BLUE, *(ORANGE for _ in losses), BLUE]
         bars = axes.barh(steps["step"].map(word), widths, left=lefts, color=colours, edgecolor=colours, height=0.6)
         axes.bar_label(bars, [figure(rows, ",").replace("-", "−") for rows in steps["rows"]], padding=4)
-        axes.set(
-            xlim=(floor, read + 0.12 * (read - floor)),
-            xlabel=tr("Rows") + tr(" (the axis does not start at zero)") * bool(floor),
-        )
+        label = tr("Rows")
+        if floor:
+            label += tr(" (the axis does not start at zero)")
+        axes.set(xlim=(floor, read + 0.12 * (read - floor)), xlabel=label)
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -52,8 +58,11 @@ def waterfall_chart(steps: pd.DataFrame) -> Chart:
 
 
 def data_section(db: Database, noun: str) -> Section:
-    steps, rules = waterfall(db, noun), rule_counts(db, f"{noun}_findings")
-    read, kept = int(steps["rows"].iloc[0]), int(steps["rows"].iloc[-1])
+    """The files of contracts or of claims, and where their rows went. `noun` is "contract" or "claim"."""
+    steps = waterfall(db, noun)
+    rules = rule_counts(db, f"{noun}_findings")
+    read = int(steps["rows"].iloc[0])
+    kept = int(steps["rows"].iloc[-1])
     blocks: list[Block] = [
         Text(
             tr(
@@ -81,16 +90,17 @@ def data_section(db: Database, noun: str) -> Section:
 
 
 def aggregate_section(db: Database, settings: Aggregates) -> Section:
-    read, kept = db.count("raw_aggregates"), db.count("cleaned_aggregates")
-    text = (
-        tr("The study starts from {rows} of events and exposure", rows=counted(kept, "row"))
-        + tr(", {others:,} more being excluded or replaced", others=read - kept) * (read > kept)
-        + tr(". Nothing in them can be checked against contracts.")
-        + tr(" Exposure is given as lives at the start of the year, less half the events.")
-        * (settings.exposure_kind == "initial")
-        + tr(" Where there are events, the exposure is that which gives the file's crude rate.")
-        * ("crude_rate" in settings.given)
-    )
+    """The files of a study that starts from events and exposure, and how their exposure was read."""
+    read = db.count("raw_aggregates")
+    kept = db.count("cleaned_aggregates")
+    text = tr("The study starts from {rows} of events and exposure", rows=counted(kept, "row"))
+    if read > kept:
+        text += tr(", {others:,} more being excluded or replaced", others=read - kept)
+    text += tr(". Nothing in them can be checked against contracts.")
+    if settings.exposure_kind == "initial":
+        text += tr(" Exposure is given as lives at the start of the year, less half the events.")
+    if "crude_rate" in settings.given:
+        text += tr(" Where there are events, the exposure is that which gives the file's crude rate.")
     return Section("Data: aggregates", [Text(text), _files(db, "aggregate")], "data")
 
 
@@ -130,11 +140,12 @@ def table_warnings(db: Database) -> list[Block]:
 def verdict(db: Database) -> list[Block]:
     """The outcome of the checks, with all that a signatory must read."""
     results = _results(db)
-    gates, waived = results[results["severity"] == "error"], results[results["waiver"].notna()]
+    gates = results[results["severity"] == "error"]
+    waived = results[results["waiver"].notna()]
     raised = _raised(db)
-    summary = tr("{gates} passed", gates=counted(len(gates), "gate")) + tr(
-        " and {waived} failed under a waiver", waived=len(waived)
-    ) * bool(len(waived))
+    summary = tr("{gates} passed", gates=counted(len(gates), "gate"))
+    if len(waived):
+        summary += tr(" and {waived} failed under a waiver", waived=len(waived))
     warnings = "No warning was raised."
     if raised["on_tables"].any():
         warnings = tr(
@@ -144,25 +155,17 @@ def verdict(db: Database) -> list[Block]:
         )
     elif len(raised):
         warnings = tr("{warnings} to read before signing:", warnings=counted(len(raised), "warning"))
-    return [
-        Text(f"{summary}. {word(warnings)}", "plain" if len(raised) or len(waived) else "good"),
-        *(
-            Text(
-                tr(
-                    "{name} failed, and was waived: “{waiver}” {message}",
-                    name=row.name,
-                    waiver=row.waiver,
-                    message=row.message,
-                ),
-                "warning",
-            )
-            for row in waived.itertuples()
-        ),
-        *_warnings(raised[~raised["on_tables"]]),
-    ]
+    blocks: list[Block] = [Text(f"{summary}. {word(warnings)}", "plain" if len(raised) or len(waived) else "good")]
+    for row in waived.itertuples():
+        text = tr(
+            "{name} failed, and was waived: “{waiver}” {message}", name=row.name, waiver=row.waiver, message=row.message
+        )
+        blocks.append(Text(text, "warning"))
+    return blocks + _warnings(raised[~raised["on_tables"]])
 
 
 def checks_section(db: Database) -> Section:
+    """The annex that lists every check with its outcome."""
     results = _results(db)
     waived = results["waiver"].notna()
     results["kind"] = ((results["severity"] == "error") | waived).map({True: "Gate", False: "Warning"})

@@ -13,51 +13,37 @@ from bareme.data.report import waterfall, waterfall_chart
 from bareme.inventory.inputs import source_files
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
+from bareme.study.aggregates import Aggregates
 from bareme.study.model import Study
+from bareme.study.sources import Contracts
 from bareme.study.usage import unused_fields
 
 _CLAIM_RULES = ("open_within_months", "maternity_days", "end_age", "by_occurrence_year", "by_birth_year")
 
 
 def data_stages(study: Study) -> list[Stage]:
-    found = []
-    if contracts := study.contracts:
-        found += _source_stages("contract", lambda i: clean_contracts(i.db, contracts, i.day, i.known_by))
-    if aggregates := study.aggregates:
-        found += [
-            _reading_stage("aggregate"),
-            Stage(
-                {"cleaned_aggregates": "The events and the years of exposure of each row."},
-                group="cleaned",
-                build=lambda i: clean_aggregates(i.db, aggregates),
-                inputs=["raw_aggregates"],
-            ),
-        ]
+    """For each extract of the study, the stage that reads it and the stage that cleans it."""
+    stages = []
+    if study.contracts:
+        stages += [_reading_stage("contract"), _contract_cleaning_stage(study.contracts)]
+    if study.aggregates:
+        stages += [_reading_stage("aggregate"), _aggregate_cleaning_stage(study.aggregates)]
     if study.claims:
-        raw, cleaned = _source_stages("claim", lambda i: clean_claims(i.db, i.study, i.day))
-        merges = {
-            "claim_merges": "For each payment period or relapse, the claim that it joined.",
-            "claim_periods": "The days of each claim by state, what they cost, and how much of it is still due.",
-        }
-        cleaned = replace(
-            cleaned,
-            assets={**cleaned.assets, **merges},
-            inputs=[*cleaned.inputs, *(["cleaned_contracts"] if study.link else [])],
-            settings=["contracts.columns", *(f"reserves.disability.{key}" for key in _CLAIM_RULES)],
-        )
-        found += [raw, cleaned]
-    return found
+        stages += [_reading_stage("claim"), _claim_cleaning_stage(study)]
+    return stages
 
 
 def _reading_stage(noun: str) -> Stage:
     section = f"{noun}s"
 
     def read(inventory: Inventory) -> None:
-        source, db = getattr(inventory.study, section), inventory.db
+        db = inventory.db
+        source = inventory.study.extracts[section]
         files = source_files(source, inventory.study.folder, inventory.quarter, inventory.known_by)
         for file, _ in files:
             inventory.note(file)
-        unused, scratch = unused_fields(inventory.study, source), inventory.folders.scratch
+        unused = unused_fields(inventory.study, source)
+        scratch = inventory.folders.scratch
         accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, scratch, unused)
         db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
 
@@ -72,18 +58,45 @@ def _reading_stage(noun: str) -> Stage:
     )
 
 
-def _source_stages(noun: str, clean: Callable[[Inventory], None]) -> list[Stage]:
+def _cleaning_stage(noun: str, clean: Callable[[Inventory], None]) -> Stage:
     section = f"{noun}s"
-    return [
-        _reading_stage(noun),
-        Stage(
-            {
-                f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",
-                f"{noun}_findings": "One row for each source row and each rule that touched it.",
-            },
-            group="cleaned",
-            build=clean,
-            inputs=[f"raw_{section}"],
-            chart=lambda inventory: waterfall_chart(waterfall(inventory.db, noun)),
-        ),
-    ]
+    return Stage(
+        {
+            f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",
+            f"{noun}_findings": "One row for each source row and each rule that touched it.",
+        },
+        group="cleaned",
+        build=clean,
+        inputs=[f"raw_{section}"],
+        chart=lambda inventory: waterfall_chart(waterfall(inventory.db, noun)),
+    )
+
+
+def _contract_cleaning_stage(contracts: Contracts) -> Stage:
+    def clean(inventory: Inventory) -> None:
+        clean_contracts(inventory.db, contracts, inventory.day, inventory.known_by)
+
+    return _cleaning_stage("contract", clean)
+
+
+def _aggregate_cleaning_stage(aggregates: Aggregates) -> Stage:
+    return Stage(
+        {"cleaned_aggregates": "The events and the years of exposure of each row."},
+        group="cleaned",
+        build=lambda inventory: clean_aggregates(inventory.db, aggregates),
+        inputs=["raw_aggregates"],
+    )
+
+
+def _claim_cleaning_stage(study: Study) -> Stage:
+    stage = _cleaning_stage("claim", lambda inventory: clean_claims(inventory.db, inventory.study, inventory.day))
+    assets = {
+        **stage.assets,
+        "claim_merges": "For each payment period or relapse, the claim that it joined.",
+        "claim_periods": "The days of each claim by state, what they cost, and how much of it is still due.",
+    }
+    inputs = list(stage.inputs)
+    if study.link:
+        inputs.append("cleaned_contracts")
+    settings = ["contracts.columns", *(f"reserves.disability.{key}" for key in _CLAIM_RULES)]
+    return replace(stage, assets=assets, inputs=inputs, settings=settings)

@@ -62,15 +62,18 @@ _FINDINGS = {
 
 
 def claim_warnings(study: Study, source: Claims) -> list[Check]:
+    """The warnings that only an extract of claims has."""
     checks = [finding_warning("claim", rule, *texts) for rule, texts in _FINDINGS.items()]
-    judges: dict[str, tuple[str, Callable[[Inventory], Verdict]]] = {
-        "claim_ledger": ("The rows are read as what they are: claims, or payment periods.", partial(_ledger, source)),
-        "claim_lives": ("The claimants of a group contract can be told apart.", _lives),
-        "claim_end_age": ("No pension is paid past the end age.", _end_age),
-    }
+
+    def add(name: str, description: str, judge: Callable[[Inventory], Verdict]) -> None:
+        checks.append(Check(name, "cleaned_claims", description, judge))
+
+    add("claim_ledger", "The rows are read as what they are: claims, or payment periods.", partial(_ledger, source))
+    add("claim_lives", "The claimants of a group contract can be told apart.", _lives)
+    add("claim_end_age", "No pension is paid past the end age.", _end_age)
     if study.link and study.contracts and "sum_insured" in study.contracts.given:
-        judges["claim_death_in_force"] = ("The contracts know of each claimant's death.", _death_in_force)
-    return checks + [Check(name, "cleaned_claims", about, judge) for name, (about, judge) in judges.items()]
+        add("claim_death_in_force", "The contracts know of each claimant's death.", _death_in_force)
+    return checks
 
 
 def _ledger(source: Claims, inventory: Inventory) -> Verdict:
@@ -78,7 +81,7 @@ def _ledger(source: Claims, inventory: Inventory) -> Verdict:
         and row_id in (select into_row_id from claim_merges
             semi join (from claim_findings where rule = 'payment_period') using (row_id))
         and ($no_reasons or row_id in (select row_id from claim_findings where rule = 'assumed_recovery'))"""
-    count, places = _rows(
+    count, places = _count_and_places(
         inventory,
         Sql(closed_lately),
         one_row_each=source.rows == "claims",
@@ -119,7 +122,7 @@ def _end_age(inventory: Inventory) -> Verdict:
         claims=with_terms(Sql("from cleaned_claims where status = 'invalidity'"), inventory.study.claim_rules),
         retirement=RETIREMENT_DAY,
     )
-    count, places = _rows(inventory, pensions, day=inventory.day)
+    count, places = _count_and_places(inventory, pensions, day=inventory.day)
     return warn_if(
         count,
         tr(
@@ -137,7 +140,7 @@ def _death_in_force(inventory: Inventory) -> Verdict:
         """from cleaned_claims where end_reason = 'death' and end_date <= $day and contract_row_id in (
             select row_id from cleaned_contracts where sum_insured > 0 and coalesce(end_date > $day, true))"""
     )
-    count, places = _rows(inventory, deaths, day=inventory.day)
+    count, places = _count_and_places(inventory, deaths, day=inventory.day)
     return warn_if(
         count,
         tr(
@@ -150,7 +153,7 @@ def _death_in_force(inventory: Inventory) -> Verdict:
     )
 
 
-def _rows(inventory: Inventory, claims: Sql, **arguments: object) -> tuple[int, str]:
+def _count_and_places(inventory: Inventory, claims: Sql, **arguments: object) -> tuple[int, str]:
     """How many claims a query finds, and where the first are."""
     rows = inventory.db.rows(
         "select count(*) over (), file, line from ({claims}) order by row_id limit 5", claims=claims, **arguments

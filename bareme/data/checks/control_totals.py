@@ -6,6 +6,7 @@ from bareme.core.language import tr
 from bareme.data.cleaning.contracts import DEATH, IN_FORCE
 from bareme.inventory.check import Check, Verdict
 from bareme.inventory.working import Inventory
+from bareme.study.gates import ControlTotals
 from bareme.study.model import Study
 
 _MEASURES = {
@@ -24,17 +25,24 @@ _MEASURES = {
 
 
 def control_gates(noun: str, study: Study) -> list[Check]:
-    if not any(getattr(totals, key) is not None for totals in study.control_totals.values() for key in _MEASURES[noun]):
+    """The gate on the totals of contracts or of claims, if the study states one for any quarter."""
+    if not any(_stated(noun, totals) for totals in study.control_totals.values()):
         return []
     description = "Head counts and amounts agree with the control totals of the quarter."
     return [Check(f"{noun}_control_totals", f"cleaned_{noun}s", description, partial(_judge, noun), gate=True)]
 
 
+def _stated(noun: str, totals: ControlTotals) -> dict[str, float]:
+    """The totals that are set, among those of contracts or of claims."""
+    settings = dict(totals)
+    return {key: settings[key] for key in _MEASURES[noun] if settings[key] is not None}
+
+
 def _judge(noun: str, inventory: Inventory) -> Verdict:
-    study, quarter = inventory.study, inventory.quarter
-    totals = study.control_totals.get(str(quarter))
-    given = {key: total for key in _MEASURES[noun] if (total := getattr(totals, key, None)) is not None}
-    if not given:
+    study = inventory.study
+    quarter = inventory.quarter
+    stated = _stated(noun, study.control_totals.get(str(quarter), ControlTotals()))
+    if not stated:
         return Verdict(
             False,
             tr(
@@ -42,11 +50,11 @@ def _judge(noun: str, inventory: Inventory) -> Verdict:
                 quarter=quarter,
             ),
         )
-    found = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in given}
-    wrong = [key for key, total in given.items() if abs(found[key] - total) > study.checks.control_totals * total]
+    actual = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in stated}
+    wrong = [key for key, total in stated.items() if abs(actual[key] - total) > study.checks.control_totals * total]
     figures = "; ".join(
-        tr("{key} is {found:,.0f} against {stated:,.0f}", key=key, found=found[key], stated=given[key])
-        for key in wrong or given
+        tr("{key} is {found:,.0f} against {stated:,.0f}", key=key, found=actual[key], stated=stated[key])
+        for key in wrong or stated
     )
     limit = tr("the tolerance of {share:g}%", share=100 * study.checks.control_totals)
     if wrong:

@@ -1,5 +1,7 @@
 """Warnings about what real extracts show. Each says what the fault does to the table."""
 
+from collections.abc import Callable
+from datetime import date
 from functools import partial
 
 from scipy.special import bdtrc
@@ -23,6 +25,7 @@ _REPEATED = (
     'are copies, their days, events and reserves count twice: set repeated_rows = "merge". If not, set "keep".'
 )
 
+# For each date: its name in the report, and what it does to the table when many fall on one day of the year.
 _HEAPS = {
     "birth_date": (
         "birth dates",
@@ -48,48 +51,36 @@ _HEAPS = {
 
 
 def extract_warnings(noun: str, source: Source, start: str) -> list[Check]:
-    def check(title: str, description: str, judge: partial[Verdict]) -> Check:
-        return Check(f"{noun}_{title}", f"cleaned_{noun}s", description, judge)
+    """The warnings on an extract of contracts or of claims. `start` is the field that holds a row's first day."""
+    checks = [reading_check(noun)]
 
-    found = [
-        reading_check(noun),
-        check("excel_row_limit", "No file stops at Excel's last row.", partial(_row_limit, noun)),
-        check("two_digit_years", "No century had to be inferred.", partial(_short_years, noun)),
-        check("extract_date", "The extract reaches the inventory date.", partial(_reach, noun, start)),
-        check("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun)),
-    ]
+    def add(title: str, description: str, judge: Callable[[Inventory], Verdict]) -> None:
+        checks.append(Check(f"{noun}_{title}", f"cleaned_{noun}s", description, judge))
+
+    add("excel_row_limit", "No file stops at Excel's last row.", partial(_row_limit, noun))
+    add("two_digit_years", "No century had to be inferred.", partial(_short_years, noun))
+    add("extract_date", "The extract reaches the inventory date.", partial(_reach, noun, start))
+    add("mass_exits", "No single day holds a mass of exits.", partial(_mass_exits, noun))
     for key, (words, _) in _HEAPS.items():
         if key in source.FIELDS and any(isinstance(part.columns.get(key), str) for part in source.parts):
-            title = f"heaped_{words.replace(' ', '_')}"
-            found.append(
-                check(
-                    title,
-                    tr("The {words} are not heaped on one day of the year.", words=words),
-                    partial(_heap, noun, key),
-                )
-            )
+            description = tr("The {words} are not heaped on one day of the year.", words=words)
+            add(f"heaped_{words.replace(' ', '_')}", description, partial(_heap, noun, key))
     if "first_paid_date" in source.given:
-        found.append(
-            check("entry_follows_exit", "First paid dates do not follow the year of the end.", partial(_follows_exit))
-        )
+        add("entry_follows_exit", "First paid dates do not follow the year of the end.", _follows_exit)
     if any(map(source.meant_field, source.carried)):
-        found.append(check("field_names", "No carried column has nearly a field's name.", partial(_near_names, source)))
+        add("field_names", "No carried column has nearly a field's name.", partial(_near_names, source))
     if source.named_values:
-        found.append(
-            check(
-                "named_values",
-                "Each value that the study singles out is in the extract.",
-                partial(_named_values, noun, source),
-            )
-        )
+        description = "Each value that the study singles out is in the extract."
+        add("named_values", description, partial(_named_values, noun, source))
     if source.precedence is None:
-        found.append(check("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun)))
+        add("precedence", "No row was replaced under an order left unsaid.", partial(_precedence, noun))
     if source.repeated_rows is None and not source.merges_repeated_rows:
-        found.append(finding_warning(noun, "repeated_row", "No row repeats another without an identifier.", _REPEATED))
-    return found
+        checks.append(finding_warning(noun, "repeated_row", "No row repeats another without an identifier.", _REPEATED))
+    return checks
 
 
 def reading_check(noun: str) -> Check:
+    """A warning that is raised when the reading of a file left a doubt."""
     description = "The files were read without a doubt."
 
     def judge(inventory: Inventory) -> Verdict:
@@ -130,17 +121,15 @@ def _short_years(noun: str, inventory: Inventory) -> Verdict:
 
 
 def _named_values(noun: str, source: Source, inventory: Inventory) -> Verdict:
-    db, raw = inventory.db, name(f"raw_{noun}s")
-    absent = [
-        tr("value {place} of {setting}", place=place, setting=setting)  # not the value itself, which may be a person's
-        for setting, key, values in source.named_values
-        for place, value in enumerate(values, start=1)
-        if not db.value(
-            "select 1 from {raw} where {found} limit 1",
-            raw=raw,
-            found=has_value(db, source, raw, key, [value], setting),
-        )
-    ]
+    db = inventory.db
+    raw = name(f"raw_{noun}s")
+    absent = []
+    for setting, key, values in source.named_values:
+        for place, value in enumerate(values, start=1):
+            condition = has_value(db, source, raw, key, [value], setting)
+            if not db.value("select 1 from {raw} where {condition} limit 1", raw=raw, condition=condition):
+                # The value itself is not quoted, since it may be a person's identifier.
+                absent.append(tr("value {place} of {setting}", place=place, setting=setting))
     return warn_if(
         absent,
         tr(
@@ -172,8 +161,7 @@ def _precedence(noun: str, inventory: Inventory) -> Verdict:
 
 
 def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
-    db, day = inventory.db, inventory.day
-    if day >= day.today():
+    if inventory.day >= date.today():
         return Verdict(
             False,
             tr(
@@ -181,12 +169,12 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
                 quarter=inventory.quarter,
             ),
         )
-    last = db.value(
+    last = inventory.db.value(
         """select max(moment) from (select unnest([{start}, end_date, as_of]) as moment from {raw})
         where moment <= $day::date + 366""",
         start=name(start),
         raw=name(f"raw_{noun}s"),
-        day=day,
+        day=inventory.day,
     )
     return warn_if(
         last is None or last < inventory.quarter.start,
@@ -203,18 +191,20 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
 
 def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
     words, effect = _HEAPS[key]
-    found = inventory.db.rows(
+    commonest_day = inventory.db.rows(
         """select day(min({key})), monthname(min({key})), count(*), sum(count(*)) over () from {cleaned} where {key} is
         not null
         group by month({key}), day({key}) order by 3 desc, 1, 2 limit 1""",
         key=name(key),
         cleaned=name(f"cleaned_{noun}s"),
     )
-    number, month, heap, total = found[0] if found else (1, "", 0, 1)
+    number, month, heap, total = commonest_day[0] if commonest_day else (1, "", 0, 1)
     day = f"{number} {word(month)}"
-    is_mid_year = (number, month) == (1, "July") and heap > 0.95 * total  # as a year alone is read, and rightly
+    # A column of years alone is read as 1 July, which is right on average.
+    is_mid_year = (number, month) == (1, "July") and heap > 0.95 * total
+    is_large = heap > 0.02 * total and heap >= 20
     return warn_if(
-        not is_mid_year and heap > 0.02 * total and heap >= 20 and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
+        not is_mid_year and is_large and bdtrc(heap - 1, total, 1 / 365) < _CHANCE,
         tr(
             "{share:.1%} of {words} fall on {day}, where 0.3% would by chance. {effect}",
             share=heap / total,
@@ -293,7 +283,8 @@ def finding_warning(noun: str, rule: str, description: str, effect: str) -> Chec
     """A warning that is raised when a cleaning rule has touched any row."""
 
     def judge(inventory: Inventory) -> Verdict:
-        db, findings = inventory.db, f"{noun}_findings"
+        db = inventory.db
+        findings = f"{noun}_findings"
         rows = db.value("select count(*) from {findings} where rule = $rule", findings=name(findings), rule=rule)
         return warn_if(
             rows,

@@ -22,7 +22,9 @@ _UNDONE = (
 
 
 def snapshot_checks(noun: str, source: Source) -> list[Check]:
-    stage, checks = f"cleaned_{noun}s", []
+    """The warnings on an extract that comes in several files."""
+    stage = f"cleaned_{noun}s"
+    checks = []
     if source.has_several_files:
         checks.append(finding_warning(noun, "death_undone", "No file undoes a death that another shows.", _UNDONE))
     if source.has_snapshots:

@@ -19,11 +19,12 @@ def stored(source: Claims, key: str) -> Sql:
 
 
 def is_negative(source: Claims) -> Sql:
+    """The condition that a line has a negative amount, and so is a reversal."""
     return compose("coalesce(least({amounts}) < 0, false)", amounts=joined(stored(source, key) for key in BENEFITS))
 
 
 def lines_add_up(source: Claims) -> bool:
-    """A benefit that only a default gives is the claim's, however many lines it has."""
+    """Whether lines that pay for the same day are added up. A benefit that only a default gives never is."""
     return source.same_period == "add" and not source.mapped.isdisjoint(BENEFITS)
 
 
@@ -41,12 +42,14 @@ def line_amounts(db: Database, source: Claims, lines: str, day: date) -> Sql:
     }
     if "paid_amount" in source.given:
         rates["paid_amount"] = _monthly_from_paid(db, lines, daily_paid, last_day)
-    for_sickness = sorted(rates, key=lambda key: key not in source.mapped)
-    for_pension = [Sql("yearly_benefit / 12"), *(rates[key] for key in for_sickness)]
+    from_columns = [rate for key, rate in rates.items() if key in source.mapped]
+    from_defaults = [rate for key, rate in rates.items() if key not in source.mapped]
+    for_sickness = from_columns + from_defaults
+    for_pension = [Sql("yearly_benefit / 12"), *for_sickness]
     return compose(
         """if(_negative, -1, 1) * abs(coalesce({for_sickness})) as _sick_rate,
         if(_negative, -1, 1) * abs(coalesce({for_pension})) as _pension_rate, {daily_paid} as _daily_paid""",
-        for_sickness=joined(rates[key] for key in for_sickness),
+        for_sickness=joined(for_sickness),
         for_pension=joined(for_pension),
         daily_paid=daily_paid,
     )

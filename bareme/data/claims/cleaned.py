@@ -25,7 +25,7 @@ from bareme.data.cleaning.screening import (
 from bareme.study.model import Study
 from bareme.study.sources import Claims
 
-# For each rule, the date that must not come before the other.
+# For each rule, two dates. The first must not come before the second.
 DATE_ORDER = {
     "end_before_start": ("end_date", "occurrence_date"),
     "start_before_birth": ("occurrence_date", "birth_date"),
@@ -41,6 +41,7 @@ _OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these 
 _ONLY_A_LATE_PENSION = f"""coalesce(invalidity_date = first_paid_date
     and invalidity_date - occurrence_date > {MONTHS.last_day + 31}, false)"""
 
+# For each rule that keeps a claim, its condition on `claims_now`.
 _REMARKS = {
     "first_paid_filled": "_undated and waiting_days > 0",
     "taken_over": "_taken_over",
@@ -65,8 +66,8 @@ _REMARKS = {
 
 
 def claim_source(study: Study) -> Claims:
-    assert study.claims is not None
-    return study.claims
+    """The study's [claims] section."""
+    return study.section(Claims)
 
 
 def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
@@ -185,10 +186,11 @@ def _record_merges(db: Database, source: Claims, screening: Screening) -> None:
 
 
 def _fields(study: Study) -> list[str]:
-    fields = dict.fromkeys([*kept_fields(claim_source(study)), *study.inherited])
+    """The fields of a cleaned claim: those of its extract, then those that it takes from its contract."""
+    fields = [*kept_fields(claim_source(study)), *study.inherited]
     if study.link:
-        fields["contract_row_id"] = None
-    return [key for key in fields if key not in _OF_A_LINE]
+        fields.append("contract_row_id")
+    return [key for key in dict.fromkeys(fields) if key not in _OF_A_LINE]
 
 
 def _completed_rows(db: Database, study: Study) -> Sql:

@@ -1,4 +1,7 @@
-"""Which lines make one claim: those of a file, and the files that continue one another."""
+"""Which lines make one claim: those of a file, and the files that continue one another.
+
+A file here is a claim's file, as `payment_lines` defines it, and not a file on disk.
+"""
 
 from bareme.core.sql import Database, Sql
 from bareme.data.claims.payment_lines import NO_END
@@ -25,7 +28,7 @@ def _join(db: Database, joins: str, **arguments: object) -> None:
     """`joins` gives a `_claim`, the `_earlier` one that it continues, and the `_reason`. They may form a chain."""
     db.run(f"create or replace temp table joins as from ({joins}) where _earlier != _claim", **arguments)
     shorten = "update joins set _earlier = above._earlier from joins above where joins._earlier = above._claim"
-    while db.value(shorten):
+    while db.value(shorten):  # if C continues B and B continues A, C comes to point at A
         pass
     db.run(
         """update files set _claim = _earlier, _joined = coalesce(_joined, _reason)

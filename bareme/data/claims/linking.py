@@ -62,11 +62,12 @@ def write_linked_rows(db: Database, study: Study, source: Claims, rows: Sql, tar
     """
     keys = joined(map(name, _KEYS))
     db.run(_LINKS, keys=keys, rows=rows)
-    own = [key for key in study.inherited if key in kept_fields(source)]
+    # The inherited fields that the claims have a column for too.
+    shared = [key for key in study.inherited if key in kept_fields(source)]
     db.run(
         """
         create or replace temp table {target} as
-        select claim.* exclude ({own}), {inherited}, contract_row_id,
+        select claim.* exclude ({shared}), {inherited}, contract_row_id,
             -- A pension may be dated from its passage, after the cover of the stoppage that led to it has ended.
             _covered or coalesce(state = 'invalidity' and claim.occurrence_date > _first_covered, false) as _in_cover,
             coalesce(not _covered and claim.occurrence_date < contract.start_date
@@ -82,18 +83,18 @@ def write_linked_rows(db: Database, study: Study, source: Claims, rows: Sql, tar
         drop table links
         """,
         target=name(target),
-        own=joined(map(name, ["maternity", *own])),
-        inherited=joined([Sql("maternity"), *(_inherited(key, is_own=key in own) for key in study.inherited)]),
+        shared=joined(map(name, ["maternity", *shared])),
+        inherited=joined([Sql("maternity"), *(_inherited(key, is_shared=key in shared) for key in study.inherited)]),
         rows=rows,
         same_keys=joined((compose("claim.{k} is not distinct from links.{k}", k=name(key)) for key in _KEYS), " and "),
     )
 
 
-def _inherited(key: str, *, is_own: bool) -> Sql:
+def _inherited(key: str, *, is_shared: bool) -> Sql:
     """A claim's own value prevails. It takes a person's number or sex only where there is no doubt whose it is."""
     of_contract = "if(_one_life, contract.{key}, null)" if key in ("person_id", "sex") else "contract.{key}"
     if key == "sex":
         return compose(f"coalesce(nullif(claim.sex, 'U'), {of_contract}, claim.sex) as sex", key=name(key))
-    if is_own:
+    if is_shared:
         return compose(f"coalesce(claim.{{key}}, {of_contract}) as {{key}}", key=name(key))
     return compose(of_contract, key=name(key))

@@ -47,6 +47,7 @@ def write_lines(db: Database, source: Claims, rows: Sql, day: date, known_by: da
 
 
 def drop_lines(db: Database) -> None:
+    """Drop what `write_lines` wrote."""
     db.run("drop view lines")
     db.drop("known_lines", "later_lines")
 

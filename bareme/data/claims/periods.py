@@ -11,7 +11,7 @@ from bareme.study.sources import Claims
 
 
 def write_periods(db: Database, study: Study, source: Claims, claims: str, day: date) -> None:
-    """`claims` is the table that `write_standing` wrote."""
+    """Write `claim_periods`. `claims` is the table that `write_standing` wrote."""
     lone_lines = Sql("select *, row_id as _claim from lines anti join members using (row_id) where not _negative")
     db.run(
         _PERIODS,

@@ -55,6 +55,7 @@ def summaries(db: Database, fields: Sequence[str]) -> Sql:
 
 
 def _gathering(key: str) -> str:
+    """The SQL that gives a claim one value of a field, from those of its lines."""
     if key in _SPECIAL:
         return _SPECIAL[key]
     if key in _EARLIEST:

@@ -6,9 +6,7 @@ from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.data.cleaning.refusals import refuse_rows
 from bareme.study.disability import END_AGES, DisabilityReserves
 
-# For each term, the column that may give it.
-_COLUMNS = {"rate": "technical_rate", "revaluation": "revaluation_rate", "end_age": "pension_end_age"}
-
+# For each column that may give a term: its lowest value, its highest, and the advice if it is outside.
 _RANGES = {
     "technical_rate": (-0.05, 0.25, "Write 1% as 0.01, or as 1%."),
     "revaluation_rate": (-0.05, 0.25, "Write 1% as 0.01, or as 1%."),
@@ -19,6 +17,8 @@ _RANGES = {
 
 def with_terms(rows: Sql, settings: DisabilityReserves) -> Sql:
     """Claims with `_rate`, `_revaluation`, `_end_age` and `_ceded`. `_rate` is empty where the section's applies."""
+    by_birth = settings.by_birth_year
+    by_occurrence = settings.by_occurrence_year
     return compose(
         """
         select *, {rate} as _rate, coalesce({revaluation}, {usual_revaluation}) as _revaluation,
@@ -27,7 +27,9 @@ def with_terms(rows: Sql, settings: DisabilityReserves) -> Sql:
         """,
         rows=rows,
         absent=joined(Sql(f"null::double as {name(column)}") for column in _RANGES),
-        **{term: _own_term(term, settings) for term in _COLUMNS},
+        rate=_claim_term("technical_rate", by_birth.rate, by_occurrence.rate),
+        revaluation=_claim_term("revaluation_rate", by_birth.revaluation, by_occurrence.revaluation),
+        end_age=_claim_term("pension_end_age", by_birth.end_age, by_occurrence.end_age),
         usual_revaluation=_number(settings.revaluation),
         usual_end_age=_number(settings.end_age),
         ceded=_by_contract(settings.ceded_shares),
@@ -47,13 +49,13 @@ def refuse_wrong_terms(db: Database, claims: Sql, settings: DisabilityReserves) 
     db.run("drop view termed")
 
 
-def _own_term(term: str, settings: DisabilityReserves) -> Sql:
+def _claim_term(column: str, by_birth: Mapping[int, float], by_occurrence: Mapping[int, float]) -> Sql:
     """A column prevails over the year of birth, which prevails over the year of occurrence."""
     return compose(
         "coalesce({column}, {by_birth}, {by_occurrence})",
-        column=name(_COLUMNS[term]),
-        by_birth=_by_year("birth_date", getattr(settings.by_birth_year, term)),
-        by_occurrence=_by_year("occurrence_date", getattr(settings.by_occurrence_year, term)),
+        column=name(column),
+        by_birth=_by_year("birth_date", by_birth),
+        by_occurrence=_by_year("occurrence_date", by_occurrence),
     )
 
 

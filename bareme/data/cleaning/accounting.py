@@ -10,11 +10,11 @@ from bareme.data.cleaning.rules import RULES
 
 def rule_counts(db: Database, findings: str) -> pd.DataFrame:
     """For each rule that touched a row, in the order in which they apply: `action`, `rows` and `first_lines`."""
-    found = dict(db.rows("select rule, count(*) from {findings} group by 1", findings=name(findings)))
+    counts = dict(db.rows("select rule, count(*) from {findings} group by 1", findings=name(findings)))
     rows = [
-        (rule, RULES[rule].meaning, RULES[rule].action, found[rule], first_lines(db, findings, [rule]))
+        (rule, RULES[rule].meaning, RULES[rule].action, counts[rule], first_lines(db, findings, [rule]))
         for rule in RULES
-        if rule in found
+        if rule in counts
     ]
     return pd.DataFrame(rows, columns=["rule", "meaning", "action", "rows", "first_lines"])
 
@@ -40,11 +40,10 @@ def describe_places(places: list[tuple[str, int]]) -> str:
     by_file: dict[str, list[int]] = {}
     for file, line in places:
         by_file.setdefault(file, []).append(line)
-    return "; ".join(
-        (
-            tr("{file:s}, lines {lines}", file=file, lines=listing(lines))
-            if len(lines) > 1
-            else tr("{file:s}, line {line}", file=file, line=lines[0])
-        )
-        for file, lines in by_file.items()
-    )
+    described = []
+    for file, lines in by_file.items():
+        if len(lines) > 1:
+            described.append(tr("{file:s}, lines {lines}", file=file, lines=listing(lines)))
+        else:
+            described.append(tr("{file:s}, line {line}", file=file, line=lines[0]))
+    return "; ".join(described)

@@ -35,12 +35,12 @@ def clean_aggregates(db: Database, source: Aggregates) -> None:
         initial=source.exposure_kind == "initial",
         stated=source.precedence is not None,
     )
-    whole = "{c} is null or {c} != floor({c}) or {c} not between {low} and {high}"
+    # Each fault: its condition, the problem and the cure.
     faults = [
         ("unreadable is not null", "a number cannot be read", "Correct it. An open age such as 110+ is written 110."),
-        (whole.format(c=axis, low=0, high=130), f"the {axis} is not a whole number of years", "Correct it."),
+        (_not_whole_between(axis, 0, 130), f"the {axis} is not a whole number of years", "Correct it."),
         (
-            whole.format(c="year", low=1700, high=2999) if "year" in source.given else "false",
+            _not_whole_between("year", 1700, 2999) if "year" in source.given else "false",
             "the year is not one of four digits",
             "Give one row for each calendar year.",
         ),
@@ -76,17 +76,24 @@ def clean_aggregates(db: Database, source: Aggregates) -> None:
         """create or replace table cleaned_aggregates as
         select row_id, file, line, {others} {axis}::int as {axis}, year::int as year, events, _years as exposure
         from given order by row_id""",
-        others=leading(keys[2:]),
+        others=leading(key for key in keys if key not in (axis, "year")),
         axis=name(axis),
     )
     db.drop("given")
+
+
+def _not_whole_between(column: str, lowest: int, highest: int) -> str:
+    return f"{column} is null or {column} != floor({column}) or {column} not between {lowest} and {highest}"
 
 
 def _refuse_bands(db: Database, axis: str) -> None:
     """A band's rate is that of its middle. Read at its first age, a five-year band of deaths is 20% too high."""
     points = [point for (point,) in db.rows("select distinct {axis} from given order by 1", axis=name(axis))]
     steps = [later - earlier for earlier, later in pairwise(points)]
-    if len(steps) >= 2 and (step := mode(steps)) > 1 and 2 * steps.count(step) > len(steps):
+    if len(steps) < 2:
+        return
+    step = mode(steps)
+    if step > 1 and 2 * steps.count(step) > len(steps):
         raise InputError(
             f"{db.value('select min(file) from given')}: the {axis}s go in steps of {step:g}. A row must hold one "
             f"{axis}, since a band's rate would be taken for that of its first year. Give the events and the exposure "

@@ -8,7 +8,7 @@ from bareme.study.sources import Contracts
 
 OLDEST_AGE = 120
 
-# For each rule, the date that must not come before the other.
+# For each rule, two dates. The first must not come before the second.
 DATE_ORDER = {
     "end_before_start": ("end_date", "start_date"),
     "start_before_birth": ("start_date", "birth_date"),
@@ -21,7 +21,7 @@ EVENT_DATE = Sql("coalesce(death_date, case when end_reason = 'death' then end_d
 # A contract that is cancelled from its start has no day of cover.
 _VOID = Sql(f"end_reason = 'void' or (end_date = start_date - 1 and {EVENT_DATE} is null)")
 
-# For each date, the condition that it only fills its column: 01/01/1900, or 31/12/2099 for a member who is 50.
+# For each date, the condition that it is a filler and no real date: 01/01/1900, or 31/12/2099 for a member who is 50.
 _PLACEHOLDERS = {
     "annuity_start_date": """annuity_start_date < birth_date or year(annuity_start_date) >= year({day}) + 70
         or (year(annuity_start_date) > year({day}) + 5 and completed_years(birth_date, annuity_start_date) > 90)""",
@@ -40,16 +40,18 @@ def clean_contracts(db: Database, source: Contracts, inventory_date: date, known
     screening = Screening(
         db, source, "raw_contracts", "contract_findings", ["start_date", "_member"], _rows(db, source)
     )
-    required = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
+    missing = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
+    if "birth_date" in source.given:
+        missing += " or birth_date is null"
+    rejections = out_of_order(DATE_ORDER, EVENT_DATE) | {
+        "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
+        "implausible_duration": Sql(
+            "completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"
+        ),
+    }
     screening.set_aside(
-        Sql(required + (" or birth_date is null" if "birth_date" in source.given else "")),
-        out_of_order(DATE_ORDER, EVENT_DATE)
-        | {
-            "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
-            "implausible_duration": Sql(
-                "completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"
-            ),
-        },
+        Sql(missing),
+        rejections,
         void=_VOID,
         youngest=source.plausible_ages[0],
         oldest=source.plausible_ages[1],

@@ -18,19 +18,25 @@ INSTALMENTS = {word: count for count, words in _WORDS.items() for word in (str(c
 
 
 def frequencies(db: Database, field: str, paying: Sql, *, single: bool) -> pd.DataFrame:
-    """The `_instalments` a year for each `_spelling` of a field, on the cleaned contracts that are `paying`."""
+    """The `_instalments` a year for each `_spelling` of a field, on the cleaned contracts that are `paying`.
+
+    `single` allows a single premium, which counts as 0 instalments.
+    """
     known = {word: count for word, count in INSTALMENTS.items() if count or single}
-    found = db.rows(
+    first_uses = db.rows(
         """select {field}, arg_min(file, row_id), arg_min(line, row_id) from cleaned_contracts
         where {paying} and {field} is not null group by 1 order by min(row_id)""",
         field=name(field),
         paying=paying,
     )
-    for text, file, line in found:
+    for text, file, line in first_uses:
         if code_key(text) not in known:
+            choices = "yearly, half-yearly, quarterly or monthly"
+            if single:
+                choices = f"single, {choices}"
             raise InputError(
                 f"{file}, line {line}: the {field.replace('_', ' ')} {quoted(text)} is not known. List it under "
-                f"`values.{field}` as {'single, ' * single}yearly, half-yearly, quarterly or monthly."
+                f"`values.{field}` as {choices}."
             )
-    spellings = pd.Series([text for text, _, _ in found], dtype="str")
+    spellings = pd.Series([text for text, _, _ in first_uses], dtype="str")
     return pd.DataFrame({"_spelling": spellings, "_instalments": spellings.map(code_key).map(known).astype("int64")})

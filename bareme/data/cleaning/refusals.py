@@ -1,4 +1,4 @@
-"""No figure is computed on a part of the portfolio in silence."""
+"""Stopping on faulty rows, so that no figure silently leaves out a part of the portfolio."""
 
 from bareme.core.errors import InputError, counted
 from bareme.core.sql import Database, Sql, name
@@ -7,11 +7,12 @@ from bareme.data.cleaning.accounting import describe_places
 
 def refuse_rows(db: Database, table: str, condition: Sql, problem: str, cure: str) -> None:
     """Stop if some rows meet a condition."""
-    found = db.rows(
+    first_rows = db.rows(
         "select file, line, count(*) over () from {table} where {condition} order by row_id limit 5",
         table=name(table),
         condition=condition,
     )
-    if found:
-        places = describe_places([(file, line) for file, line, _ in found])
-        raise InputError(f"{places}: {problem} ({counted(found[0][2], 'row')} in all). {cure}")
+    if first_rows:
+        places = describe_places([(file, line) for file, line, _ in first_rows])
+        _, _, count = first_rows[0]
+        raise InputError(f"{places}: {problem} ({counted(count, 'row')} in all). {cure}")

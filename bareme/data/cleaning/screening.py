@@ -19,7 +19,10 @@ class Screening:
         self, db: Database, source: Source, raw: str, findings: str, start: Sequence[str], rows: Sql | None = None
     ) -> None:
         """`start` are the dates that, with its identifiers, tell one row from another across files."""
-        self.db, self.source, self.raw, self.findings = db, source, name(raw), name(findings)
+        self.db = db
+        self.source = source
+        self.raw = name(raw)
+        self.findings = name(findings)
         self.start = joined(map(name, start))
         db.run(
             "create or replace table {findings} (row_id bigint, file varchar, line bigint, rule varchar, action "
@@ -35,16 +38,16 @@ class Screening:
 
     def record(self, rows: str, conditions: Mapping[str, Sql], **arguments: object) -> None:
         """Write a finding for each rule whose condition a row of `rows` meets."""
-        findings = (Sql(f"({literal(rule)}, {literal(RULES[rule].action)})") for rule in conditions)
+        rules = (Sql(f"({literal(rule)}, {literal(RULES[rule].action)})") for rule in conditions)
         self.db.run(
             """insert into {findings}
             select row_id, file, line, _finding[1], _finding[2] from (
-                select row_id, file, line, unnest([{found}]) as _finding, unnest([{met}]) as _met
+                select row_id, file, line, unnest([{rules}]) as _finding, unnest([{met}]) as _met
                 from {rows} where {any})
             where _met""",
             findings=self.findings,
             rows=name(rows),
-            found=joined(findings),
+            rules=joined(rules),
             met=joined(conditions.values()),
             any=joined((Sql(f"({condition})") for condition in conditions.values()), " or "),
             **arguments,
@@ -52,7 +55,7 @@ class Screening:
 
     def set_aside(
         self,
-        required: Sql,
+        missing: Sql,
         rejections: Mapping[str, Sql],
         cancelled: Sql | None = None,
         void: Sql | None = None,
@@ -60,7 +63,7 @@ class Screening:
     ) -> None:
         """Take out each row under the first rule that it breaks.
 
-        `required` is true where a value is lacking, `cancelled` on the rows that reverse each other, and `void` on
+        `missing` is true where a value is lacking, `cancelled` on the rows that reverse each other, and `void` on
         those that never took effect.
         """
         identifiers = self.source.identifiers
@@ -84,11 +87,13 @@ class Screening:
         if void:
             self.record("accepted", {"void": void})
         if snapshots:
-            required = compose("{r} or coalesce({ids}) is null", r=required, ids=joined(map(name, identifiers)))
+            missing = compose(
+                "{missing} or coalesce({ids}) is null", missing=missing, ids=joined(map(name, identifiers))
+            )
         conditions = {
             "unreadable_date": compose("unreadable in ({fields})", fields=self._fields("date")),
             "unreadable_number": compose("unreadable in ({fields})", fields=self._fields("number")),
-            "missing_value": required,
+            "missing_value": missing,
             "negative_amount": has_negative_amount(self.source),
             "identity_mismatch": Sql("identity_mismatch"),
             **rejections,
@@ -110,6 +115,7 @@ class Screening:
             self.record("accepted", {rule: Sql(condition) for rule, condition in notes.items()})
 
     def finish(self) -> None:
+        """Drop the views, and put the findings in the order of the rows."""
         self.db.run("drop view accepted; drop view repaired")
         self.db.run("create or replace table {f} as from {f} order by row_id, rule", f=self.findings)
 
@@ -121,14 +127,13 @@ class Screening:
 
         The number of a contract that covers a whole group says nothing.
         """
+        others = [key for key in ("social_security_number", "claim_id") if self._has(key)]
         self.db.run(
             """create or replace temp table repeats as
             select row_id, person_id, contract_id, {other_identifiers} as _other from accepted
             where fingerprint in (select fingerprint from repaired group by 1 having count(*) > 1)
             qualify row_id > min(row_id) over (partition by fingerprint)""",
-            other_identifiers=joined(
-                (Sql(f"{key} is not null") for key in ("social_security_number", "claim_id") if self._has(key)), " or "
-            ),
+            other_identifiers=joined((Sql(f"{key} is not null") for key in others), " or "),
         )
         one_life = Sql(
             """_other or person_id is not null or contract_id is not null and contract_id not in (
@@ -184,18 +189,21 @@ def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence
         return Sql("false")
     if source.field(key).kind == "identifier":
         return compose("({key} in ({values}))", key=name(key), values=joined([*map(literal, wanted), Sql("null")]))
-    spellings = (item for part in source.parts for item in part.values.get(key, {}).items())
-    spelt = {code_key(text): code for code, texts in spellings for text in texts}
-    keys, codes = {code_key(spelt.get(code_key(value), value)) for value in wanted}, source.field(key).codes
-    if codes and (wrong := keys - set(map(code_key, codes))):
+    code_of = {}  # for each spelling that the study lists under `values`
+    for part in source.parts:
+        for code, texts in part.values.get(key, {}).items():
+            for text in texts:
+                code_of[code_key(text)] = code
+    wanted_codes = {code_key(code_of.get(code_key(value), value)) for value in wanted}
+    codes = source.field(key).codes
+    wrong = wanted_codes - set(map(code_key, codes))
+    if codes and wrong:
         raise InputError(f'{setting}: there is no code "{min(wrong)}". {suggestion(min(wrong), codes)}')
     present = db.rows("select distinct coalesce({key}::varchar, '') from {raw}", key=name(key), raw=raw)
-    values = joined(literal(value) for (value,) in present if code_key(value) in keys)
-    return (
-        compose("(coalesce({key}::varchar, '') in ({values}))", key=name(key), values=values)
-        if values
-        else Sql("false")
-    )
+    values = joined(literal(value) for (value,) in present if code_key(value) in wanted_codes)
+    if not values:
+        return Sql("false")
+    return compose("(coalesce({key}::varchar, '') in ({values}))", key=name(key), values=values)
 
 
 def has_negative_amount(source: Source) -> Sql:
@@ -206,13 +214,15 @@ def has_negative_amount(source: Source) -> Sql:
 
 def out_of_order(order: Mapping[str, tuple[str, str]], event_date: Sql) -> dict[str, Sql]:
     """For each rule, the condition that its first date precedes its second. `event_date` is not a column."""
-    return {
-        rule: Sql(f"{name(later)} < {event_date if earlier == 'event_date' else name(earlier)}")
-        for rule, (later, earlier) in order.items()
-    }
+    conditions = {}
+    for rule, (later, earlier) in order.items():
+        earlier_date = event_date if earlier == "event_date" else name(earlier)
+        conditions[rule] = Sql(f"{name(later)} < {earlier_date}")
+    return conditions
 
 
 def fields_of(source: Source, kind: str) -> list[str]:
+    """The fields of a raw table that are of one kind, such as "date" or "number"."""
     return [key for key in source.stored if source.field(key).kind == kind]
 
 

@@ -19,6 +19,7 @@ _COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+# The bytes that mark each format, and how far into the file they stand.
 _SIGNATURES: tuple[tuple[int, bytes, Format], ...] = (
     (0, b"\xd0\xcf\x11\xe0", "xls"),
     (0, b"PAR1\x15", "parquet"),
@@ -39,18 +40,19 @@ def unpack(path: Path, label: str, member: str | None, scratch: Path) -> tuple[P
             head = file.read(32)
         target = scratch / f"unpacked{depth}"
         try:
-            if opener := next((opener for mark, opener in _COMPRESSED.items() if head.startswith(mark)), None):
+            if opener := _decompressor(head):
                 with opener(path) as packed:
                     _copy(packed, target, label, path.stat().st_size)
             elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 with zipfile.ZipFile(path) as archive:
                     if "xl/workbook.xml" in archive.namelist():
-                        limits.check_size(label, sum(i.file_size for i in archive.infolist()), limits.IN_MEMORY_BYTES)
+                        unpacked_size = sum(entry.file_size for entry in archive.infolist())
+                        limits.check_size(label, unpacked_size, limits.IN_MEMORY_BYTES)
                         return path, "xlsx"
                     with archive.open(_member(archive, label, member)) as packed:
                         _copy(packed, target, label, path.stat().st_size)
             else:
-                return path, next((kind for at, mark, kind in _SIGNATURES if head.startswith(mark, at)), "text")
+                return path, _format_of(head)
         except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError) as error:
             raise InputError(
                 f"{label}: the archive is damaged, cut short or locked ({error}). Copy it again."
@@ -59,11 +61,27 @@ def unpack(path: Path, label: str, member: str | None, scratch: Path) -> tuple[P
     raise InputError(f"{label}: archives are nested too deep. Unpack the file first.")
 
 
+def _decompressor(head: bytes) -> Callable[[Path], Any] | None:
+    for mark, opener in _COMPRESSED.items():
+        if head.startswith(mark):
+            return opener
+    return None
+
+
+def _format_of(head: bytes) -> Format:
+    for offset, mark, kind in _SIGNATURES:
+        if head.startswith(mark, offset):
+            return kind
+    return "text"
+
+
 def _member(archive: zipfile.ZipFile, label: str, member: str | None) -> str:
     names = [n for n in archive.namelist() if not n.endswith(("/", ".DS_Store")) and not n.startswith("__MACOSX")]
     if {"mimetype", "xl/workbook.bin"} & set(names):
         raise InputError(f"{label}: this kind of workbook is not read. Save it as .xlsx or as CSV.")
-    chosen = [name for name in names if member in (None, name, name.rpartition("/")[2])]
+    chosen = names
+    if member is not None:  # it may be given with its folder or without
+        chosen = [name for name in names if member in (name, name.rpartition("/")[2])]
     if len(chosen) != 1:
         raise InputError(
             f'{label}: the archive holds {listing(names) or "no file"}. Choose one with member = "its name".'
@@ -72,7 +90,8 @@ def _member(archive: zipfile.ZipFile, label: str, member: str | None) -> str:
 
 
 def _copy(packed: Any, target: Path, label: str, packed_size: int) -> None:
+    largest = min(limits.FILE_BYTES, max(2**30, limits.EXPANSION * packed_size))
     with target.open("wb") as file:
         while block := packed.read(2**22):
             file.write(block)
-            limits.check_size(label, file.tell(), min(limits.FILE_BYTES, max(2**30, limits.EXPANSION * packed_size)))
+            limits.check_size(label, file.tell(), largest)

@@ -21,6 +21,8 @@ SEXES = {
     "U": ("u", "x", "i", "0", "9", "unknown", "unk", "inconnu", "inconnue", "indetermine", "autre", "other", "nc",
           "nr", "nd", "non renseigne", "non precise", "not specified"),
 }  # fmt: skip
+# 0/1 may be either way round, and beside H, M may be Madame.
+_AMBIGUOUS_SEXES = ({"0", "1"}, {"0"}, {"h", "m"})
 MOST_CODES = 30  # beyond this a column is not one of codes, and may well hold people's names
 
 
@@ -36,22 +38,25 @@ def read_codes(
     usual = SEXES if field.kind == "sex" else {code: (code,) for code in field.codes}
     meanings: dict[str, str | None] = dict.fromkeys(NONE)
     for vocabulary in (usual, spellings):
-        meanings |= {code_key(text): code for code, texts in vocabulary.items() for text in texts}
+        for code, texts in vocabulary.items():
+            meanings |= dict.fromkeys(map(code_key, texts), code)
     values = distinct_values(db, table, title)
-    keys = [code_key(value.text) for value in values]
+    key_of = {value.text: code_key(value.text) for value in values}
     if field.codes:
-        unknown = [value for value, found in zip(values, keys, strict=True) if found not in meanings]
-        # 0/1 may be either way round, and beside H, M may be Madame.
-        if field.kind == "sex" and not spellings and set(keys) - set(NONE) in ({"0", "1"}, {"0"}, {"h", "m"}):
-            unknown = [value for value, found in zip(values, keys, strict=True) if found not in NONE]
+        unknown = [value for value in values if key_of[value.text] not in meanings]
+        if field.kind == "sex" and not spellings and set(key_of.values()) - set(NONE) in _AMBIGUOUS_SEXES:
+            unknown = [value for value in values if key_of[value.text] not in NONE]
         if unknown:
             raise _unmapped(table, key, field, title, unknown, values)
     # Spellings of one category that differ by case or accents are one segment, under the commonest.
-    for value, found in sorted(zip(values, keys, strict=True), key=lambda pair: (-pair[0].rows, pair[0].text)):
-        meanings.setdefault(found if not found.isdecimal() or found in meanings else value.text, _tidy(value.text))
-    texts = ["", *(value.text for value in values)]
-    codes = [meanings[""], *(meanings.get(found, value.text) for value, found in zip(values, keys, strict=True))]
-    return pd.DataFrame({"text": texts, "code": codes}, dtype="str")
+    for value in sorted(values, key=lambda value: (-value.rows, value.text)):
+        spelling = key_of[value.text]
+        if spelling.isdecimal() and spelling not in meanings:
+            spelling = value.text  # 01 stays 01, unless the column holds 1 too
+        meanings.setdefault(spelling, _tidy(value.text))
+    written = [value.text for value in values]
+    codes = [meanings.get(key_of[text], text) for text in written]
+    return pd.DataFrame({"text": ["", *written], "code": [meanings[""], *codes]}, dtype="str")
 
 
 def _tidy(text: str) -> str:
@@ -66,9 +71,9 @@ def _unmapped(
         return InputError(
             f'{place}: "{title}" has {len(values):,} different values, too many for {key}. Check it under `columns`.'
         )
-    lost = listing((f"{quoted(v.text)} ({counted(v.rows, 'row')}, line {v.line})" for v in unknown), most=MOST_CODES)
+    described = [f"{quoted(value.text)} ({counted(value.rows, 'row')}, line {value.line})" for value in unknown]
     return InputError(
-        f'{place}: "{title}" holds values that are not mapped: {lost}. '
+        f'{place}: "{title}" holds values that are not mapped: {listing(described, most=MOST_CODES)}. '
         f"The values found are {listing((quoted(value.text) for value in values), most=MOST_CODES)}. "
         f"List each under `values.{key}` as one of {listing(field.codes)}, as in "
         f"{field.codes[0]} = [{quoted(unknown[0].text)}]."

@@ -28,7 +28,10 @@ _MONTH_AND_YEAR = (
     re.compile(r"(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
 )
 _NUMERIC = re.compile(r"(\d{1,4})\s?([-/. ])\s?(\d{1,2})\s?\2\s?(\d{1,4})")
-_DAY, _MONTH, _YEAR = r"(?P<d>\d{1,2})(?:er|st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
+_DAY = r"(?P<d>\d{1,2})(?:er|st|nd|rd|th)?"
+_MONTH = r"(?P<m>[a-z]{3,9})"
+_YEAR = r"(?P<y>\d{4}|\d\d)"
+# With the month in letters, and perhaps a weekday before: 29 feb 1960, feb 29th 1960, 1960 feb 29.
 _NAMED = tuple(
     re.compile(r"(?:[a-z]{3,9}[.,]* )??" + r"[-/., ]*".join(parts))
     for parts in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY + r"\b", _YEAR), (r"(?P<y>\d{4})", _MONTH, _DAY))
@@ -76,15 +79,18 @@ def readings(text: str, options: Reading) -> Readings:
     if re.fullmatch(r"\d\d \d{3} \d{3}", text):  # 19600229, shown as an amount
         text = text.replace(" ", "")
     if match := re.fullmatch(r"(-?\d+)(?:[.,](\d+))?", text):
-        return _number(match[1], bool((match[2] or "").strip("0")), options)
+        decimals = match[2] or ""
+        return _number(match[1], options, has_fraction=decimals.strip("0") != "")
     for pattern in _NAMED:
-        if (match := pattern.fullmatch(text)) and (month := _month(match["m"])):
-            return _fixed(match["y"], month, int(match["d"]))
+        if match := pattern.fullmatch(text):
+            month = _month(match["m"])
+            if month:
+                return _fixed(match["y"], month, int(match["d"]))
     return Readings()
 
 
 def counts_as_excel(options: Reading) -> bool:
-    """In a workbook, a count of days is never negative, and zero is no date."""
+    """Whether counts of days start from Excel's origin. They are then never negative, and zero is no date."""
     return options.date_origin in (None, EXCEL_ORIGIN, MAC_EXCEL_ORIGIN)
 
 
@@ -109,7 +115,11 @@ def _fixed(year: str, month: int, day: int) -> Readings:
 
 
 def _month(word: str) -> int | None:
-    months = [n for n, names in enumerate(_MONTH_NAMES, start=1) if any(m.startswith(word) for m in names.split())]
+    """The number of the one month whose name starts so: "juil" is 7, and "jui" is none."""
+    months = []
+    for number, names in enumerate(_MONTH_NAMES, start=1):
+        if any(name.startswith(word) for name in names.split()):
+            months.append(number)
     return months[0] if len(months) == 1 else None
 
 
@@ -137,25 +147,36 @@ def _is_in_range(year: str, month: int, day: int) -> bool:
 def _numeric(first: str, middle: str, last: str) -> Readings:
     if len(first) == 4:
         return _fixed(first, int(middle), int(last))
-    parts = {"day_first": (last, middle, first), "month_first": (last, first, middle)}
-    return _orders(parts | {"year_first": (first, middle, last)}) if len(first) <= 2 else Readings()
+    if len(first) > 2:
+        return Readings()
+    return _in_any_order(first, middle, last)
 
 
-def _number(digits: str, fraction: bool, options: Reading) -> Readings:
+def _in_any_order(first: str, middle: str, last: str) -> Readings:
+    return _orders(
+        {"day_first": (last, middle, first), "month_first": (last, first, middle), "year_first": (first, middle, last)}
+    )
+
+
+def _number(digits: str, options: Reading, *, has_fraction: bool) -> Readings:
+    """A bare number: up to five digits, a count of days; beyond, a date without its separators."""
     origin = options.date_origin or EXCEL_ORIGIN
     if len(digits) > 14:
         return Readings()
     if int(digits) == (date.max - origin).days:
         return Readings(none=True)
     if len(digits.lstrip("-")) <= 5:
-        days = int(digits) - (fraction and digits.startswith("-"))
-        # Excel believes in 29 February 1900, so its first two months are a day ahead.
-        return Readings(origin + timedelta(days=days + (origin == EXCEL_ORIGIN and 0 < days < 60)), serial=days)
-    if fraction or digits.startswith("-"):
+        days = int(digits)
+        if has_fraction and digits.startswith("-"):
+            days -= 1  # -3.5 falls within day -4
+        day = origin + timedelta(days=days)
+        if origin == EXCEL_ORIGIN and 0 < days < 60:
+            day += timedelta(days=1)  # Excel believes in 29 February 1900, so its first two months are a day ahead
+        return Readings(day, serial=days)
+    if has_fraction or digits.startswith("-"):
         return Readings()
     if len(digits) == 6:
-        a, b, c = digits[:2], digits[2:4], digits[4:]
-        return _orders({"day_first": (c, b, a), "month_first": (c, a, b), "year_first": (a, b, c)})
+        return _in_any_order(digits[:2], digits[2:4], digits[4:])
     if len(digits) == 7 and digits[0] in "01" and digits[3:5] <= "12":  # IBM's CYYMMDD, where C is 0 for the 1900s
         return _fixed(str(1900 + int(digits[:3])), int(digits[3:5]), int(digits[5:]))
     if len(digits) in (12, 14):  # a compact date followed by its time
@@ -163,11 +184,13 @@ def _number(digits: str, fraction: bool, options: Reading) -> Readings:
     if len(digits) > 8:
         return Readings()
     digits = digits.zfill(8)  # a spreadsheet drops the zero of 01021960
-    a, b, year = digits[:2], digits[2:4], digits[4:]
+    year = digits[4:]
     # The fifth and sixth digits are a month or a century, and no century of interest is below 13.
     if year < "1300":
         return replace(_fixed(digits[:4], int(digits[4:6]), int(digits[6:])), compact=True)
-    return replace(_orders({"day_first": (year, b, a), "month_first": (year, a, b)}), compact=True)
+    first = digits[:2]
+    second = digits[2:4]
+    return replace(_orders({"day_first": (year, second, first), "month_first": (year, first, second)}), compact=True)
 
 
 def _zoned(text: str, options: Reading) -> Readings:

@@ -1,7 +1,7 @@
 """Columns of dates. The order of day and month is decided on all the values, and a doubt stops the reading."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -17,14 +17,17 @@ from bareme.data.reading.distinct import Value, distinct_values
 from bareme.data.reading.text_table import TextTable
 from bareme.study.fields import PRECISIONS, Field
 
-_Column = list[tuple[Value, Readings]]
+_Column = list[tuple[Value, Readings]]  # each different value, with what it may mean
 
-# What Access, LibreOffice and SQL Server write for a date that was never given. Only some dates may be lacking.
+_ORDERS = ("day_first", "month_first", "year_first")
+
+# What Access, LibreOffice and SQL Server write for a date that was never given.
 _DAY_ZERO = ("1899-12-30", "1899-12-31", "1900-01-01")
+# The fields that may have no date. In these alone, a day zero is read as empty.
 _MAY_NEVER_COME = (
-    *("end_date", "death_date", "term_date", "cover_end_date"),
-    *("invalidity_date", "report_date", "settlement_date", "payment_date"),
-)
+    "end_date", "death_date", "term_date", "cover_end_date",
+    "invalidity_date", "report_date", "settlement_date", "payment_date",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -51,44 +54,56 @@ def without_time(column: Sql) -> Sql:
 
 
 def read_dates(db: Database, table: TextTable, columns: Mapping[str, tuple[str, Field]]) -> dict[str, DateColumn]:
-    """Decide how to read each of a file's date columns, given for each field's name with its title."""
-    keys = {key: without_time(table.column(title)) for key, (title, _) in columns.items()}
-    values = {key: distinct_values(db, table, title, keys[key]) for key, (title, _) in columns.items()}
+    """Decide how to read each of a file's date columns. `columns` gives the title and the field of each, by key."""
+    expressions = {key: without_time(table.column(title)) for key, (title, _) in columns.items()}
+    values = {key: distinct_values(db, table, title, expressions[key]) for key, (title, _) in columns.items()}
     six_digits = any(map(has_six_digits, values.values()))
-    spellings = {
-        key: respelling(values[key], table.options, is_birth=key.endswith("birth_date"), six_digits_nearby=six_digits)
-        for key in columns
-    }
-    read = {
-        key: _one_compact_form([(v, readings(spelling.texts.get(v.text, v.text), table.options)) for v in values[key]])
-        for key, spelling in spellings.items()
-    }
-    whole_file = sum(map(_evidence, read.values()), Counter[str]())
-    result = {}
+
+    # Every column is read first, since one may settle the order of day and month for another.
+    spellings: dict[str, Respelling] = {}
+    read: dict[str, _Column] = {}
+    file_votes = Counter[str]()
+    for key in columns:
+        is_birth = key.endswith("birth_date")
+        spellings[key] = respelling(values[key], table.options, is_birth=is_birth, six_digits_nearby=six_digits)
+        respelt = spellings[key].texts
+        column = [(value, readings(respelt.get(value.text, value.text), table.options)) for value in values[key]]
+        read[key] = _one_compact_form(column)
+        file_votes += _votes(read[key])
+
+    date_columns = {}
     for key, (title, field) in columns.items():
         column = _as_the_field_allows(table, title, field, read[key])
         _refuse_traps(table, title, column, spellings[key])
-        order = _order(table, title, column, whole_file)
-        serials = not counts_as_excel(table.options) or any((r.serial or 0) > 2100 for _, r in column)
-        days = [_choose(reading, order, serials=serials) for _, reading in column]
-        lookup = pd.DataFrame(
-            {
-                "text": pd.Series([value.text for value, _ in column], dtype="str"),
-                "day": pd.Series([day and day.isoformat() for day in days], dtype="str"),
-                "short_year": pd.Series([reading.short_year for _, reading in column], dtype=bool),
-                "unreadable": pd.Series(
-                    [not (d or r.none) for d, (_, r) in zip(days, column, strict=True)], dtype=bool
-                ),
-            }
-        )
+        order = _order(table, title, column, file_votes)
+        lookup = _lookup(table, column, order)
         if key in _MAY_NEVER_COME:
             lookup["day"] = lookup["day"].mask(lookup["day"].isin(_DAY_ZERO))
-        result[key] = DateColumn(keys[key], lookup, spellings[key].instants)
+        date_columns[key] = DateColumn(expressions[key], lookup, spellings[key].instants)
         if form := spellings[key].form:
             table.notes.append(tr("{column:s} was read as {form:s}.", column=title, form=form))
         if order and any(len(set(reading.by_order.values())) > 1 for _, reading in column):
             table.notes.append(tr("{column:s} was read {order}.", column=title, order=order.replace("_", " ")))
-    return result
+    return date_columns
+
+
+def _lookup(table: TextTable, column: _Column, order: str | None) -> pd.DataFrame:
+    """The day that each text stands for, once the order is known."""
+    serials = not counts_as_excel(table.options) or any((reading.serial or 0) > 2100 for _, reading in column)
+    days = []
+    unreadable = []
+    for _, reading in column:
+        day = _choose(reading, order, serials=serials)
+        days.append(day.isoformat() if day else None)
+        unreadable.append(day is None and not reading.none)
+    return pd.DataFrame(
+        {
+            "text": pd.Series([value.text for value, _ in column], dtype="str"),
+            "day": pd.Series(days, dtype="str"),
+            "short_year": pd.Series([reading.short_year for _, reading in column], dtype=bool),
+            "unreadable": pd.Series(unreadable, dtype=bool),
+        }
+    )
 
 
 def _as_the_field_allows(table: TextTable, title: str, field: Field, column: _Column) -> _Column:
@@ -114,21 +129,22 @@ def _as_the_field_allows(table: TextTable, title: str, field: Field, column: _Co
                 f'{table.label}, line {vague[0].line}: {quoted(vague[0].text)} in "{title}" looks like a {precision}, '
                 "and this field needs the day. Export whole dates, or map another column."
             )
-        else:
+        else:  # a few such values are slips, and become unreadable
             column = [(value, Readings() if each.precision == precision else each) for value, each in column]
     return column
 
 
 def _one_compact_form(column: _Column) -> _Column:
     """Among dates like 19600229, 20121920 is a slip, not 20 December 1920; and the other way round."""
-    compact = [
-        (value.rows, bool(reading.by_order)) for value, reading in column if reading.compact and not reading.none
-    ]
-    year_last = 2 * sum(rows for rows, last in compact if last) > sum(rows for rows, _ in compact)
-    return [(v, Readings() if r.compact and not r.none and bool(r.by_order) != year_last else r) for v, r in column]
+    compact = [(value, reading) for value, reading in column if reading.compact and not reading.none]
+    compact_rows = sum(value.rows for value, _ in compact)
+    year_last_rows = sum(value.rows for value, reading in compact if reading.by_order)
+    year_is_last = 2 * year_last_rows > compact_rows
+    slips = {value for value, reading in compact if bool(reading.by_order) != year_is_last}
+    return [(value, Readings() if value in slips else reading) for value, reading in column]
 
 
-def _evidence(column: _Column) -> Counter[str]:
+def _votes(column: _Column) -> Counter[str]:
     """For each order, the rows that fit it."""
     votes = Counter[str]()
     for value, reading in column:
@@ -137,41 +153,52 @@ def _evidence(column: _Column) -> Counter[str]:
     return votes
 
 
-def _leaders(votes: Counter[str], among: list[str]) -> list[str]:
-    return [order for order in among if votes[order] == max(votes[other] for other in among)]
+def _leaders(votes: Counter[str], among: Sequence[str]) -> list[str]:
+    """The orders that have the most votes."""
+    most = max(votes[order] for order in among)
+    return [order for order in among if votes[order] == most]
 
 
-def _order(table: TextTable, title: str, column: _Column, whole_file: Counter[str]) -> str | None:
-    votes = _evidence(column)
+def _order(table: TextTable, title: str, column: _Column, file_votes: Counter[str]) -> str | None:
+    """The order that most rows of the column fit. The rest of the file breaks a tie."""
+    votes = _votes(column)
     if not votes:
         return None
     if stated := table.options.date_order:
         return stated
-    orders = ["day_first", "month_first", "year_first"]
-    leaders = _leaders(whole_file, _leaders(votes, orders))
-    # Nobody writes 31/12/24 for a day of 2031, unless something in the file says so.
-    if len(leaders) > 1 and all("/" in v.text or "." in v.text for v, r in column if "year_first" in r.by_order):
-        leaders = [order for order in leaders if order != "year_first"]
+    leaders = _leaders(file_votes, among=_leaders(votes, among=_ORDERS))
+    if len(leaders) > 1:
+        # Nobody writes 31/12/24 for a day of 2031, unless something in the file says so.
+        maybe_year_first = [value.text for value, reading in column if "year_first" in reading.by_order]
+        if all("/" in text or "." in text for text in maybe_year_first):
+            leaders = [order for order in leaders if order != "year_first"]
     order = leaders[0]
 
-    if len(leaders) > 1 and votes[order] < sum(v.rows for v, r in column if r.by_order):
-        # As many rows prove one order as the other: the first to speak sets it, and the others are rejected.
-        proofs = (r.by_order for _, r in column if len(set(r.by_order) & set(leaders)) == 1)
-        if (proof := next(proofs, None)) is not None:
-            return next(leader for leader in leaders if leader in proof)
-    rivals = leaders[1:]
+    if len(leaders) > 1 and votes[order] < sum(value.rows for value, reading in column if reading.by_order):
+        # As many rows prove one order as the other. The first of them sets it, and the contrary rows are rejected.
+        for _, reading in column:
+            fitting = [leader for leader in leaders if leader in reading.by_order]
+            if len(fitting) == 1:
+                return fitting[0]
     # One mistyped 01/13/2020 must not turn a whole column of firsts of the month around.
-    usual = _leaders(whole_file - votes, orders)[0]
-    if usual != order and votes[order] - votes[usual] < 0.05 * votes[order]:
-        rivals.append(usual)
+    candidates = list(leaders)
+    elsewhere = _leaders(file_votes - votes, among=_ORDERS)[0]
+    if elsewhere != order and votes[order] - votes[elsewhere] < 0.05 * votes[order]:
+        candidates.append(elsewhere)
+    _refuse_ambiguity(table, title, column, candidates)
+    return order
+
+
+def _refuse_ambiguity(table: TextTable, title: str, column: _Column, orders: list[str]) -> None:
+    """Stop if the orders that are still possible give different days for some value."""
     for value, reading in column:
-        if len({reading.by_order[o] for o in (order, *rivals) if o in reading.by_order}) > 1:
-            meanings = " or ".join(str(reading.by_order[o]) for o in (order, *rivals) if o in reading.by_order)
+        days = [reading.by_order[order] for order in orders if order in reading.by_order]
+        if len(set(days)) > 1:
+            meanings = " or ".join(map(str, days))
             raise InputError(
                 f'{table.label}, line {value.line}: {quoted(value.text)} in "{title}" may be {meanings}, and the file '
-                f"does not settle it. Set date_order = {' or '.join(map(quoted, (order, *rivals)))}."
+                f"does not settle it. Set date_order = {' or '.join(map(quoted, orders))}."
             )
-    return order
 
 
 def _choose(reading: Readings, order: str | None, *, serials: bool) -> date | None:
@@ -196,8 +223,9 @@ def _refuse_traps(table: TextTable, title: str, column: _Column, spelling: Respe
     for value, reading in dated:
         if reading.utc_evening:
             raise refuse(value, 'may be midnight of the next day, written in UTC. Set time_zone = "Europe/Paris".')
-        if (reading.serial or 0) < -1 and table.options.date_origin is None:
-            sas, r = (date(year, 1, 1) + timedelta(reading.serial or 0) for year in (1960, 1970))
+        if reading.serial is not None and reading.serial < -1 and table.options.date_origin is None:
+            sas = date(1960, 1, 1) + timedelta(reading.serial)
+            r = date(1970, 1, 1) + timedelta(reading.serial)
             raise refuse(
                 value,
                 f"is a count of days that Excel cannot have made. If it is SAS's {sas}, set date_origin = 1960-01-01. "

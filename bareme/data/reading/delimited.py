@@ -4,7 +4,6 @@ import csv
 import glob
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice, tee
 from pathlib import Path
 from re import findall, match, search
@@ -27,13 +26,9 @@ _SEPARATORS = (";", "\t", ",", "|", " ")
 def delimited_grid(db: Database, path: Path, label: str, options: Reading, wanted: Wanted, scratch: Path) -> Grid:
     """The rows of a text file, each with its true line number."""
     csv.field_size_limit(2 * limits.LINE_CHARACTERS)
-    decoder, plain = Decoder(path, label, options.encoding), scratch / "plain.csv"
-    blank_tail = 0
-    with plain.open("w", encoding="utf-8", newline="") as file:
-        for block in decoder:
-            file.write(block)
-            body = len(block.rstrip("\n"))
-            blank_tail = len(block) - body - 1 if body else blank_tail + len(block)
+    decoder = Decoder(path, label, options.encoding)
+    plain = scratch / "plain.csv"
+    blank_tail = _write_plain(decoder, plain)
     notes = [tr("Text that is not UTF-8 was read as cp1252.")] if decoder.guessed_cp1252 else []
 
     doubts = []
@@ -41,36 +36,66 @@ def delimited_grid(db: Database, path: Path, label: str, options: Reading, wante
         doubts.append(
             tr("Line {line} is in neither UTF-8 nor cp1252. If accents look wrong, set `encoding`.", line=line)
         )
-    grid = partial(Grid, notes=notes, doubts=doubts, marks=[UNDECODED] if doubts else [])
+    marks = [UNDECODED] if doubts else []
 
-    candidates = [options.separator] if options.separator else _SEPARATORS
-    found = {separator: best_header(_opening(plain, separator), wanted) for separator in candidates}
-    separator = max(found, key=lambda s: (found[s].score, s != " ", len(found[s].names)))
-    header = found[separator]
-    if options.widths or separator == " " or len(header.names) < 2:
-        fixed = stated_layout(plain, options.widths) if options.widths else aligned_layout(plain, wanted, header.score)
-        if fixed:
-            names = checked_header(label, fixed.header, wanted)
-            notes.append(tr("The columns have fixed widths."))
-            return grid(names, numbered_rows(fixed.rows(), names, scratch), titles=fixed.header.opening)
+    separator, header = _best_separator(plain, options, wanted)
+    fixed = None
+    if options.widths:
+        fixed = stated_layout(plain, options.widths)
+    elif separator == " " or len(header.names) < 2:
+        fixed = aligned_layout(plain, wanted, header.score)
+    if fixed:
+        names = checked_header(label, fixed.header, wanted)
+        notes.append(tr("The columns have fixed widths."))
+        rows = numbered_rows(fixed.rows(), names, scratch)
+        return Grid(names, rows, notes=notes, doubts=doubts, titles=fixed.header.opening, marks=marks)
 
     if _has_row_names(plain, separator, header):
         header = replace(header, names=["", *header.names])
     names = checked_header(label, header, wanted)
-    grid = partial(grid, names, decimal_point=separator == ",", titles=header.titles)
     rows = _csv(plain, separator, len(names), skip=header.line)
-    if separator != " " and _row_count(db, rows) == decoder.lines - blank_tail - header.line:
-        return grid(rows, header.line + 1)
-    # Blank lines, quoted line breaks or ragged rows: go record by record, to keep each one's line.
-    return grid(numbered_rows(_records(plain, label, separator, header, options, notes), names, scratch))
+    first_line: int | None = header.line + 1
+    if separator == " " or _row_count(db, rows) != decoder.lines - blank_tail - header.line:
+        # Blank lines, quoted line breaks or ragged rows: go record by record, to keep each one's line.
+        rows = numbered_rows(_records(plain, label, separator, header, options, notes), names, scratch)
+        first_line = None
+    decimal_point = separator == ","
+    return Grid(names, rows, first_line, decimal_point, notes, doubts, header.titles, marks=marks)
+
+
+def _write_plain(decoder: Decoder, plain: Path) -> int:
+    """Copy the text in UTF-8. Returns the number of blank lines at its end."""
+    blank_tail = 0
+    with plain.open("w", encoding="utf-8", newline="") as file:
+        for block in decoder:
+            file.write(block)
+            if body := block.rstrip("\n"):
+                blank_tail = len(block) - len(body) - 1
+            else:
+                blank_tail += len(block)
+    return blank_tail
+
+
+def _best_separator(path: Path, options: Reading, wanted: Wanted) -> tuple[str, Header]:
+    """The separator that gives the best header. In a tie, a space loses, and then the most columns win."""
+    candidates = [options.separator] if options.separator else _SEPARATORS
+    headers = {separator: best_header(_opening(path, separator), wanted) for separator in candidates}
+
+    def merit(separator: str) -> tuple[float, bool, int]:
+        return headers[separator].score, separator != " ", len(headers[separator].names)
+
+    best = max(headers, key=merit)
+    return best, headers[best]
 
 
 def numbered_rows(rows: Iterable[Row], header: list[str], scratch: Path) -> Sql:
     """Hand rows over to DuckDB, through a file that is regular by construction."""
-    path, width = scratch / "numbered.csv", len(header)
+    path = scratch / "numbered.csv"
+    width = len(header)
+    padding = [""] * width
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n")
-        writer.writerows([*(cells + [""] * width)[:width], line] for line, cells in rows)
+        writer.writerows([*(cells + padding)[:width], line] for line, cells in rows)
     return _csv(path, ",", width, skip=0, extra=Sql(", 'line': 'bigint'"))
 
 
@@ -118,7 +143,9 @@ def _has_row_names(path: Path, separator: str, header: Header) -> bool:
 def _records(
     path: Path, label: str, separator: str, header: Header, options: Reading, notes: list[str]
 ) -> Iterator[Row]:
-    width, titles = len(header.names), title_outlines(header.titles)
+    """The rows under the header, each with the line on which it starts. A ragged one stops the reading."""
+    width = len(header.names)
+    titles = title_outlines(header.titles)
     with path.open(encoding="utf-8", newline="\n") as file:
         # `tee` keeps the text of each record, in which runs of spaces are still to be seen.
         lines, texts = tee(line.rstrip(" \n") + "\n" for line in islice(file, header.line, None))
@@ -127,13 +154,14 @@ def _records(
         count = 0
         try:
             for cells in reader:
-                text = "".join(islice(texts, header.line + 1 + reader.line_num - line)).strip()
+                next_line = header.line + 1 + reader.line_num
+                text = "".join(islice(texts, next_line - line)).strip()
                 if "\n" in text:
                     _refuse_swallowed_rows(label, line, cells, separator, width)
                 is_short = len(cells) < width
                 if not any(map(str.strip, cells)):
                     pass
-                elif is_short and (search(TOTAL, text.lower()) or not search(r"\w", text) or _counts(cells, count)):
+                elif is_short and (_is_total_or_rule(text) or _is_row_count(cells, count)):
                     notes.append(tr("Line {line} is a total or a rule, not a row.", line=line))
                 elif is_short and is_furniture(cells, titles):
                     yield line, cells
@@ -144,7 +172,7 @@ def _records(
                 else:
                     count += 1
                     yield line, cells
-                line = header.line + 1 + reader.line_num
+                line = next_line
         except csv.Error:
             raise InputError(
                 f'{label}, line {line}: a quotation mark is not closed where its field ends. Close it, or write "" '
@@ -152,7 +180,11 @@ def _records(
             ) from None
 
 
-def _counts(cells: list[str], rows: int) -> bool:
+def _is_total_or_rule(text: str) -> bool:
+    return bool(search(TOTAL, text.lower())) or not search(r"\w", text)
+
+
+def _is_row_count(cells: list[str], rows: int) -> bool:
     """A mainframe's last record gives the number of those before it, as in 99;000060."""
     return len(cells) == 2 and rows > 0 and cells[1].strip().lstrip("0") in (str(rows), str(rows + 1), str(rows + 2))
 
@@ -169,19 +201,19 @@ def _refuse_swallowed_rows(label: str, line: int, cells: list[str], separator: s
             )
 
 
-def _ragged(label: str, line: int, found: int, width: int, separator: str) -> InputError:
+def _ragged(label: str, line: int, fields: int, width: int, separator: str) -> InputError:
     if separator == " ":
         cure = (
             "Spaces cannot tell an empty field from none. Export the file with semicolons or, if its columns have "
             'fixed widths, give them in order, as in widths = { "Contrat" = 9, "Sexe" = 1 }.'
         )
-    elif found > width:
+    elif fields > width:
         cure = f"Put quotes around any value that holds {separator!r}, such as a number with a decimal comma."
-    elif found == 1:
+    elif fields == 1:
         cure = "If the file was cut short, export it again. If this line is not a row, remove it."
     else:
         cure = (
             "If the file was cut short, export it again; if it leaves out empty fields at the end of rows, "
             'set short_rows = "pad".'
         )
-    return InputError(f"{label}, line {line}: the row has {found} fields and the header {width}. {cure}")
+    return InputError(f"{label}, line {line}: the row has {fields} fields and the header {width}. {cure}")

@@ -16,15 +16,15 @@ class Value(NamedTuple):
 
 def distinct_values(db: Database, table: TextTable, title: str, key: Sql | None = None) -> list[Value]:
     """The values of a column, or of an expression of it, in the order of the file."""
-    found = db.rows(
+    values = db.rows(
         "select {key} as text, count(*), min(line) from text_rows where text is not null group by 1 order by 3 "
         "limit $most",
         key=key or table.column(title),
         most=limits.DISTINCT_VALUES + 1,
     )
-    if len(found) > limits.DISTINCT_VALUES:
+    if len(values) > limits.DISTINCT_VALUES:
         raise InputError(
             f'{table.label}: "{title}" has over {limits.DISTINCT_VALUES:,} different values, too many for dates or '
             "codes. Check its place under `columns`."
         )
-    return [Value(*row) for row in found]
+    return [Value(*row) for row in values]

@@ -14,7 +14,8 @@ def date_of(key: str, elapsed: Elapsed, number: Sql, start: Sql, birth: Sql, *, 
     """An expression for the field `key`. In a column of `whole` ages, each is completed: 40 stands for 40½."""
     if key == "death_date":  # a life that has not died often has a zero there
         number = compose("nullif({number}, 0)", number=number)
-    age_in_days = Sql(f"round(({number} + {0.5 if whole else 0}) * {DAYS_PER_YEAR})::int")
+    half_year = 0.5 if whole else 0
+    age_in_days = Sql(f"round(({number} + {half_year}) * {DAYS_PER_YEAR})::int")
     if key.endswith("birth_date"):
         return Sql(f"({start} - {age_in_days})")
     if elapsed.unit == "age":
@@ -26,8 +27,10 @@ def date_of(key: str, elapsed: Elapsed, number: Sql, start: Sql, birth: Sql, *, 
         moment = Sql(f"({start} + round({number})::int)")
     else:
         months = Sql(f"(12 * {number})") if elapsed.unit == "years" else number
-        by_the_calendar = f"({start} + to_months({months}::int))::date"
-        moment = Sql(by_the_calendar if whole else f"({start} + round({months} * {DAYS_PER_MONTH})::int)")
+        if whole:
+            moment = Sql(f"({start} + to_months({months}::int))::date")
+        else:
+            moment = Sql(f"({start} + round({months} * {DAYS_PER_MONTH})::int)")
     return day_before(moment, start) if key in LAST_DAYS else moment
 
 

@@ -25,15 +25,21 @@ class FixedWidth:
         titles = title_outlines(self.header.opening)
         bounds = list(pairwise([*self.starts, None]))[: len(self.header.names)]
         for line, text in islice(_lines(self.path), self.header.line, None):
-            yield line, [text] if _is_no_row(text, titles) else [text[start:end] for start, end in bounds]
+            if _is_no_row(text, titles):
+                yield line, [text]
+            else:
+                yield line, [text[start:end] for start, end in bounds]
 
 
 def stated_layout(path: Path, widths: Mapping[str, int]) -> FixedWidth:
-    """The file may have no header. If it has one, that opens with the first column's name."""
+    """The columns as `widths` gives them. The file's header, if it has one, opens with the first column's name."""
     names = list(widths)
     opening = [(line, [text]) for line, text in islice(_lines(path), limits.HEADER_LINES) if text]
-    is_header = (header_key(cells[0]).startswith(header_key(names[0])) for _, cells in opening)
-    header_lines = next((count for count, found in enumerate(is_header, start=1) if found), 0)
+    header_lines = 0
+    for count, (_, cells) in enumerate(opening, start=1):
+        if header_key(cells[0]).startswith(header_key(names[0])):
+            header_lines = count
+            break
     return FixedWidth(path, Header(names, len(names), opening[:header_lines]), [0, *accumulate(widths.values())])
 
 
@@ -45,6 +51,7 @@ def aligned_layout(path: Path, wanted: Wanted, score_to_reach: float) -> FixedWi
     line, heading = max(opening, key=lambda row: _likeness(row[1], wanted))
     above = [(number, [text]) for number, text in opening if number <= line]
     titles = title_outlines(above)
+    # The first lines are tried alone, then the whole file.
     for last_line in (line + _FIRST_LOOK, None):
         body = (text for _, text in islice(_lines(path), line, last_line) if not _is_no_row(text, titles))
         starts = _column_starts(heading, _ink(body), wanted)
@@ -61,7 +68,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _likeness(text: str, wanted: Wanted) -> float:
-    """To a header, before it is known which spaces part the names."""
+    """How much a line looks like the header, before it is known which spaces part the names."""
     if callable(wanted):
         return max(header_score(text.split(), wanted), header_score(re.split(r"\s{2,}", text.strip()), wanted))
     key = header_key(text)
@@ -69,17 +76,22 @@ def _likeness(text: str, wanted: Wanted) -> float:
 
 
 def _is_no_row(text: str, titles: set[str]) -> bool:
-    """A row may hold words too, but with numbers among them, or with the runs of spaces that align them."""
+    """Whether a line is a title, a rule, a total or a remark.
+
+    A row may hold words too, but with numbers among them, or with the runs of spaces that align them.
+    """
     if outline([text]) in titles or not re.search(r"[^\W_]", text) or re.search(TOTAL, text.lower()):
         return True
+    if "  " in text.strip():
+        return False
     words = text.split()
-    is_prose = "  " not in text.strip() and 2 * sum(any(map(str.isdigit, word)) for word in words) <= len(words)
-    return is_prose and is_furniture([text], titles)
+    with_digits = sum(any(map(str.isdigit, word)) for word in words)
+    return 2 * with_digits <= len(words) and is_furniture([text], titles)
 
 
 def _ink(lines: Iterable[str]) -> str:
     """For each place in a line, "1" if some line has a character there, and "0" if none has."""
-    places = 0
+    places = 0  # one bit for each place, so that a whole line is laid over the others in one step
     for text in lines:
         places |= int(text.encode("latin-1", "replace").translate(_INK)[::-1] or b"0", 2)
     return f"{places:b}"[::-1]
@@ -95,9 +107,11 @@ def _column_starts(heading: str, ink: str, wanted: Wanted) -> list[int]:
     starts = [0]
     for before, word in pairwise(re.finditer(r"\S+", heading)):
         blank = ink.rfind("0", before.end(), word.start())
+        if blank < 0:
+            continue
         stands_over_nothing = "1" not in ink[word.start() : word.end() + 1]
-        ends_a_name = word.start() - before.end() == 1 and stands_over_nothing
-        if blank >= 0 and not (ends_a_name and not _opens_a_name(heading, starts[-1], word, wanted)):
+        may_end_a_name = word.start() - before.end() == 1 and stands_over_nothing
+        if not may_end_a_name or _opens_a_name(heading, starts[-1], word, wanted):
             starts.append(blank)
     return starts
 

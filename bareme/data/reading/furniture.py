@@ -30,11 +30,13 @@ def outline(cells: Sequence[str]) -> str:
 
 
 def title_outlines(titles: Sequence[Row]) -> set[str]:
+    """The outlines by which the lines above the header are known again on later pages."""
     outlines = (outline(cells) for _, cells in titles if not looks_like_a_row(cells))
     return {text for text in outlines if sum(map(str.isalpha, text)) >= 3}
 
 
 def looks_like_a_row(cells: Sequence[str]) -> bool:
+    """Whether a line has four filled cells or more, and a date among them."""
     return sum(map(bool, cells)) >= 4 and any(re.match(r"\d*" + DATE, cell) for cell in cells)
 
 
@@ -92,9 +94,13 @@ def _is_another_header(header: list[str], cells: Sequence[Sql], kept: Sequence[i
     if len(named) < 2:
         return Sql("false")
     names = joined(literal(title) for title in header if re.search("[A-Za-z]{2}", title))
-    moved = (Sql(f"({cells[i]} in ({names}) and {cells[i]} != {literal(header[i])})") for i in named)
-    found = (Sql(f"coalesce({cells[i]} in ({names}), false)::int") for i in named)
-    return Sql(f"({joined(moved, ' or ')}) and {joined(found, ' + ')} >= 2")
+    moved = []
+    is_a_name = []
+    for index in named:
+        cell = cells[index]
+        moved.append(Sql(f"({cell} in ({names}) and {cell} != {literal(header[index])})"))
+        is_a_name.append(Sql(f"coalesce({cell} in ({names}), false)::int"))
+    return Sql(f"({joined(moved, ' or ')}) and {joined(is_a_name, ' + ')} >= 2")
 
 
 def account_for(db: Database, label: str, grid: Grid, line: Sql) -> None:
@@ -117,9 +123,11 @@ def account_for(db: Database, label: str, grid: Grid, line: Sql) -> None:
         "units": "Units",
         "remark": "Remarks",
     }
-    for kind in filter(left_out.get, names):
-        grid.notes.append(tr("{what} were left out: line {lines}.", what=names[kind], lines=listing(left_out[kind])))
-    if len(remarks := left_out.get("remark", [])) > _MANY_REMARKS:
+    for kind, what in names.items():
+        if kind in left_out:
+            grid.notes.append(tr("{what} were left out: line {lines}.", what=what, lines=listing(left_out[kind])))
+    remarks = left_out.get("remark", [])
+    if len(remarks) > _MANY_REMARKS:
         grid.doubts.append(
             tr(
                 "Lines {lines} hold one cell of text, and were left out as remarks. If they are rows, mend them.",

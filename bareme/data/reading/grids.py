@@ -18,7 +18,7 @@ from bareme.study.files import TableFile
 
 _MOST_CELLS = 1_000_000
 PERIOD = re.compile(r"\D*?(\d{1,3})(?:[.,]0)?\D*")
-_AGE = re.compile(r"(\D*?)(\d{1,4})(?:[.,]0+)?(\D*)")  # such as "23 ans ou moins"
+_AGE = re.compile(r"\D*?(\d{1,4})(?:[.,]0+)?\D*")  # such as "23 ans ou moins"
 
 
 @dataclass(frozen=True)
@@ -64,18 +64,22 @@ def read_age_grid(
     finally:
         db.close()
     # A note under the table, or a row of units above it, has neither an age nor a number.
-    cells = cells[cells.groupby("line")["value"].transform("count").gt(0) | cells["age"].str.fullmatch(r"\d{1,3}")]
-    cells = cells[~cells["age"].fillna("").map(lambda label: bool(re.search(TOTAL, label.lower()))).astype(bool)]
+    has_number = cells.groupby("line")["value"].transform("count").gt(0)
+    cells = cells[has_number | cells["age"].str.fullmatch(r"\d{1,3}")]
+    is_total = cells["age"].fillna("").map(lambda label: bool(re.search(TOTAL, label.lower()))).astype(bool)
+    cells = cells[~is_total]
     if cells["value"].isna().all():
         raise InputError(f"{file.label}: there is no number under the header. Check the file, or set `separator`.")
-    for line, place, text in cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy():
+    if cells["unreadable"].any():
+        line, place, text = cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy()[0]
         raise InputError(
             f"{file.label}, line {line}: {quoted(text)} under {quoted(table.header[place])} is not a number. "
             f"Correct it."
         )
     lines: dict[int, int] = {}
     labels = cells[["line", "age"]].drop_duplicates().fillna("")
-    numbers = (number_rows or _ages)(labels["age"].tolist())
+    read_labels = number_rows or _ages
+    numbers = read_labels(labels["age"].tolist())
     for (line, text), number in zip(labels.to_numpy(), numbers, strict=True):
         if number is None or number in lines:
             problem = f"is not one {noun}" if number is None else "is there twice"
@@ -92,11 +96,16 @@ def read_age_grid(
 
 
 def _ages(labels: list[str]) -> list[int | None]:
-    return [int(match[2]) if (match := _AGE.fullmatch(label)) else None for label in labels]
+    return [_number_in(label, _AGE) for label in labels]
+
+
+def _number_in(label: str, pattern: re.Pattern[str]) -> int | None:
+    match = pattern.fullmatch(label)
+    return int(match[1]) if match else None
 
 
 def refuse_announced_unit(file: InputFile, options: TableFile, grid: AgeGrid) -> None:
-    """For rates that are too high as they stand. Their title may explain it."""
+    """Stop if a title gives a unit, such as ‰, and the study sets no `per`. Call it when rates look too high."""
     if grid.announced_unit and "per" not in options.model_fields_set:
         raise InputError(
             f"{file.label}: a title says that the rates are out of "
@@ -110,9 +119,12 @@ def numbered_runs(cells: list[str], first: int = 0) -> list[tuple[int, list[int]
     >>> numbered_runs(["Âge", "Mois 0", "Mois 1", "Total", "Âge", "0"])
     [(0, [1, 2]), (4, [5])]
     """
-    numbers = [int(match[1]) if (match := PERIOD.fullmatch(cell.strip())) else None for cell in cells]
+    numbers = [_number_in(title.strip(), PERIOD) for title in cells]
     runs = []
-    for start in (place for place in range(1, len(cells)) if numbers[place] == first):
-        count = next(k for k, number in enumerate([*numbers[start:], None]) if number != first + k)
-        runs.append((start - 1, list(range(start, start + count))))
+    for start in range(1, len(cells)):
+        end = start
+        while end < len(cells) and numbers[end] == first + end - start:
+            end += 1
+        if end > start:
+            runs.append((start - 1, list(range(start, end))))
     return runs

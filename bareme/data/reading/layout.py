@@ -50,7 +50,7 @@ class Header:
 
     @property
     def titles(self) -> list[Row]:
-        """A header that stands alone is known again by its names."""
+        """The lines that later pages may repeat. A header of one line needs none: its names give its repeats away."""
         return self.opening if len(self.opening) > 1 else []
 
 
@@ -64,6 +64,7 @@ def header_key(cell: str) -> str:
 
 
 def header_score(cells: list[str], wanted: Wanted) -> float:
+    """How much some cells look like the header: the number of wanted columns among them, or the caller's score."""
     limited = cells[: limits.COLUMNS + 1]
     if callable(wanted):
         return wanted(limited)
@@ -91,19 +92,27 @@ def _full_names(above: list[str], cells: list[str]) -> list[str]:
     >>> _full_names(["Id", "Date", ""], ["", "in", "out"])
     ['Id', 'Date in', 'Date out']
     """
-    names, group = [], ""
+    names = []
+    group = ""
     for upper, lower in zip_longest(above, cells, fillvalue=""):
         group = upper or group
-        names.append(f"{group} {lower}".strip() if lower and lower != group else lower or upper)
+        if lower and lower != group:
+            names.append(f"{group} {lower}".strip())
+        else:
+            names.append(lower or upper)
     return names
 
 
 def _told_apart(above: list[str], cells: list[str]) -> list[str]:
     """A name that comes twice takes its group's, as two columns "Lx" do under the names of two tables."""
     full_names = _full_names(above, cells)
-    short_uses, full_uses = Counter(cells), Counter(full_names)
-    pairs = zip(cells, full_names, strict=False)
-    return [full if short and short_uses[short] > 1 and full_uses[full] == 1 else short for short, full in pairs]
+    short_uses = Counter(cells)
+    full_uses = Counter(full_names)
+    names = []
+    for short, full in zip(cells, full_names, strict=False):
+        needs_its_group = short and short_uses[short] > 1 and full_uses[full] == 1
+        names.append(full if needs_its_group else short)
+    return names
 
 
 def _on_two_lines(above: list[str], cells: list[str], wanted: Wanted) -> list[list[str]]:
@@ -113,33 +122,38 @@ def _on_two_lines(above: list[str], cells: list[str], wanted: Wanted) -> list[li
     if callable(wanted):
         return [short_names, full_names]
     keys = set(map(header_key, wanted))
-    return [[full if header_key(full) in keys else short for short, full in zip(short_names, full_names, strict=True)]]
+    pairs = zip(short_names, full_names, strict=True)
+    names = [full if header_key(full) in keys else short for short, full in pairs]
+    return [names]
 
 
-def checked_header(label: str, found: Header, wanted: Wanted) -> list[str]:
+def checked_header(label: str, header: Header, wanted: Wanted) -> list[str]:
     """The header's names, once it is sure that they hold every wanted column once."""
-    line, header = found.line, found.names
-    if not header:
+    line = header.line
+    names = header.names
+    if not names:
         raise InputError(f"{label}: the file is empty. Export it again.")
-    limits.check_width(label, line, len(header))
+    limits.check_width(label, line, len(names))
     if callable(wanted):
-        return header
-    if not found.score:  # the line may be data, with people's names in it, so it is not quoted
+        return names
+    if not header.score:  # the line may be data, with people's names in it, so it is not quoted
         raise InputError(
             f"{label}: none of the first {limits.HEADER_LINES} lines holds any of the columns {listing(wanted)}. "
             "Correct the names under `columns`, give the file a header, or set `separator` or `widths`."
         )
     for column in wanted:
-        if not (places := positions(header, column)):
-            near = get_close_matches(column, header, n=1)
+        places = positions(names, column)
+        if not places:
+            near = get_close_matches(column, names, n=1)
+            hint = f"Did you mean {quoted(near[0])}? " if near else ""
+            present = listing((quoted(name) for name in names if name), most=30)
             raise InputError(
-                f'{label}, line {line}: there is no column "{column}". '
-                + (f"Did you mean {quoted(near[0])}? " if near else "")
-                + f"The columns are {listing(map(quoted, filter(None, header)), most=30)}. Correct it under `columns`."
+                f'{label}, line {line}: there is no column "{column}". {hint}'
+                f"The columns are {present}. Correct it under `columns`."
             )
         if len(places) > 1:
             raise InputError(f'{label}, line {line}: {len(places)} columns are named "{column}". Rename all but one.')
-    return header
+    return names
 
 
 def positions(header: list[str], column: str) -> list[int]:

@@ -7,4 +7,5 @@ NONE = ("", "na", "n/a", "n.a.", "null", "(null)", "<null>", "<na>", "none", "na
 
 
 def is_none(column: Sql) -> Sql:
+    """The condition that a column is empty, or holds one of these."""
     return compose("(coalesce(lower({c}), '') in ({none}))", c=column, none=joined(map(literal, NONE)))

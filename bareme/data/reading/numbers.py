@@ -28,12 +28,12 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
     db.run(
         r"""
         create or replace temp table {lookup} as
-        with found as (select {column} as text, min(line) as line from {rows} where not {none} group by 1),
+        with written as (select {column} as text, min(line) as line from {rows} where not {none} group by 1),
         stripped as materialized (
             select *, case when regexp_full_match(text, '[0-9.,]+') then text else
                 regexp_replace(trim(regexp_replace(translate(text, {odd}, {plain}), {currency}, '', 'g')),
                     '^\((.*)\)$|^(.*)-$|^- +(.*)$', '-\1\2\3') end as bare
-            from found)
+            from written)
         select text, line, bare, {point} as point, {comma} as comma from stripped
         """,
         lookup=name(lookup),
@@ -57,13 +57,15 @@ def read_numbers(db: Database, table: TextTable, title: str, column: Sql, lookup
 
 def _decide(db: Database, table: TextTable, title: str, lookup: str) -> str:
     """A value that reads one way only is read that way. One that reads both ways follows the others, if they agree."""
+    # How many values are numbers only with a decimal point, as 12.5 is, and only with a decimal comma.
     points, commas, three_digits = db.rows(
         r"""select count(*) filter (comma is null), count(*) filter (point is null),
             coalesce(bool_or(regexp_matches(bare, '[.,]\d{3}(\D|$)')), false)
         from {lookup} where (point is null) != (comma is null)""",
         lookup=name(lookup),
     )[0]
-    doubts, doubt, with_comma, is_money, ends_in_zero = db.rows(
+    # The values that are two different numbers, as 1.234 is.
+    doubts, first_doubt, with_comma, is_money, ends_in_zero = db.rows(
         r"""select count(*), min((line, text)), bool_or(contains(text, ',')), bool_or(regexp_matches(text, {currency})),
             bool_or(bare[-1] = '0')
         from {lookup} where point != comma""",
@@ -79,9 +81,10 @@ def _decide(db: Database, table: TextTable, title: str, lookup: str) -> str:
     is_proven = three_digits or 5 * (points + commas) >= doubts or (same_mark and not ends_in_zero and not is_money)
     by_the_others = bool(points) != bool(commas) and is_proven
     by_the_file = table.decimal_point and not commas and as_the_file_writes
-    if doubt and not (by_the_others or by_the_file):
+    if first_doubt and not (by_the_others or by_the_file):
+        line, text = first_doubt
         raise InputError(
-            f'{table.label}, line {doubt[0]}: {quoted(doubt[1])} in "{title}" may hold a decimal mark or a thousands '
+            f'{table.label}, line {line}: {quoted(text)} in "{title}" may hold a decimal mark or a thousands '
             'separator, and the column does not settle it. Set decimal = "," or decimal = ".".'
         )
     return "coalesce(comma, point)" if commas else "coalesce(point, comma)"

@@ -26,6 +26,7 @@ _TYPES = {
 
 
 def column_type(field: Field) -> Sql:
+    """A field's type in DuckDB."""
     return Sql(_TYPES.get(field.kind, "varchar"))
 
 
@@ -42,7 +43,11 @@ class Parser:
         unused: Collection[str],
         prefix: str,
     ) -> None:
-        self.db, self.table, self.source, self.part, self.quarter = db, table, source, part, quarter
+        self.db = db
+        self.table = table
+        self.source = source
+        self.part = part
+        self.quarter = quarter
         self.prefix = prefix
         self.values: list[Sql] = []
         self.joins: list[Sql] = []
@@ -56,28 +61,35 @@ class Parser:
             self.values.append(compose("{value} as {key}", value=value, key=name(key)))
 
     def unreadable(self) -> Sql:
+        """An expression for a row's first field that cannot be read, with its text."""
         whens = joined(self.faults, " ") or Sql("when false then null")
         return compose("(case {whens} end)::struct(field varchar, text varchar)", whens=whens)
 
     def finished(self, key: str) -> Sql:
         """A field in its right century, with its default."""
-        value = self._placed(key) if key in self.part.columns else Sql(f"null::{column_type(self.source.field(key))}")
+        of_type = column_type(self.source.field(key))
+        value = self._placed(key) if key in self.part.columns else Sql(f"null::{of_type}")
         if key in self.part.defaults:
             return compose(
                 "coalesce({value}, case when unreadable.field is distinct from {key} then {default}::{type} end)",
                 value=value,
                 key=literal(key),
                 default=literal(str(self.part.defaults[key])),
-                type=column_type(self.source.field(key)),
+                type=of_type,
             )
         return compose("coalesce({value}, 'U')", value=value) if key == "sex" else value
 
     def _read_dates(self, keys: list[str]) -> dict[str, DateColumn]:
-        written = {key: title for key in keys if isinstance(title := self.part.columns[key], str)}
-        fields = {key: (title, self.source.field(key)) for key, title in written.items()}
-        return read_dates(self.db, self.table, {key: pair for key, pair in fields.items() if pair[1].kind == "date"})
+        columns = {}
+        for key in keys:
+            title = self.part.columns[key]
+            field = self.source.field(key)
+            if field.kind == "date" and isinstance(title, str):
+                columns[key] = (title, field)
+        return read_dates(self.db, self.table, columns)
 
     def _strict(self, key: str) -> Sql:
+        """A field that the study uses. A row in which it cannot be read is marked as unreadable."""
         value, fault = self._parse(key)
         if fault:
             when = "when {fault} then struct_pack(field := {key}, text := {text})"
@@ -95,22 +107,30 @@ class Parser:
             self.table.doubts.append(
                 tr("{key:s} is not used, and was left empty: {error:s}", key=key, error=str(error))
             )
-            return Sql(f"null::{'double' if isinstance(self.part.columns[key], Elapsed) else column_type(field)}")
-        return Sql(f"if({value} < 0, null, {value})") if field.kind == "number" and not field.signed else value
+            if isinstance(self.part.columns[key], Elapsed):
+                return Sql("null::double")
+            return Sql(f"null::{column_type(field)}")
+        if field.kind == "number" and not field.signed:
+            return Sql(f"if({value} < 0, null, {value})")
+        return value
 
     def _parse(self, key: str) -> tuple[Sql, Sql | None]:
         """A field's value, and the condition that its text cannot be read."""
-        db, table, field, title = self.db, self.table, self.source.field(key), self.part.titles[key]
-        if isinstance(elapsed := self.part.columns[key], Elapsed):
-            return self._elapsed(key, elapsed)
+        db = self.db
+        table = self.table
+        field = self.source.field(key)
+        title = self.part.titles[key]
+        column = self.part.columns[key]
+        if isinstance(column, Elapsed):
+            return self._elapsed(key, column)
         if field.kind == "date":
-            lookup = self._join(self.dates[key].lookup, self.dates[key].key)
+            lookup = self._join_frame(self.dates[key].lookup, self.dates[key].key)
             if self.dates[key].lookup["short_year"].any():
                 self.short[key] = name(f"_short_{key}")
                 self.values.append(compose("{l}.short_year as {flag}", l=lookup, flag=self.short[key]))
             return compose("{l}.day::date", l=lookup), compose("{l}.unreadable", l=lookup)
         if field.kind == "number":
-            lookup = self._numbers(title)
+            lookup = self._join_numbers(title)
             to_fractions(db, table, key, title, self.lookups[-1], self.part.per.get(key))
             return compose("{l}.number", l=lookup), compose("{l}.unreadable", l=lookup)
         if field.kind == "identifier":
@@ -118,11 +138,11 @@ class Parser:
         if field.kind == "social_security_number":
             return social_security_facts(read_identifiers(db, table, title)), None
         codes = read_codes(db, table, key, field, title, self.part.values.get(key, {}))
-        lookup = self._join(codes, compose("coalesce({c}, '')", c=table.column(title)))
+        lookup = self._join_frame(codes, compose("coalesce({c}, '')", c=table.column(title)))
         return compose("{l}.code::varchar", l=lookup), None
 
     def _elapsed(self, key: str, elapsed: Elapsed) -> tuple[Sql, Sql]:
-        lookup = self._numbers(elapsed.column)
+        lookup = self._join_numbers(elapsed.column)
         self.db.run(
             "update {lookup} set number = null, unreadable = true where abs(number) > $largest",
             lookup=lookup,
@@ -151,38 +171,51 @@ class Parser:
                 )
         return compose("{l}.number", l=lookup), compose("{l}.unreadable", l=lookup)
 
-    def _numbers(self, title: str) -> Sql:
-        self.lookups.append(lookup := f"{self.prefix}_{len(self.lookups)}")
+    def _new_lookup(self) -> str:
+        """A name for the next table that gives a value to each text of a column."""
+        lookup = f"{self.prefix}_{len(self.lookups)}"
+        self.lookups.append(lookup)
+        return lookup
+
+    def _join_numbers(self, title: str) -> Sql:
+        lookup = self._new_lookup()
         read_numbers(self.db, self.table, title, self.table.column(title), lookup)
-        return self._joined(lookup, self.table.column(title))
+        return self._join(lookup, self.table.column(title))
 
-    def _join(self, frame: pd.DataFrame, text: Sql) -> Sql:
-        self.lookups.append(lookup := f"{self.prefix}_{len(self.lookups)}")
+    def _join_frame(self, frame: pd.DataFrame, text: Sql) -> Sql:
+        lookup = self._new_lookup()
         self.db.write(lookup, frame, temporary=True)
-        return self._joined(lookup, text)
+        return self._join(lookup, text)
 
-    def _joined(self, lookup: str, text: Sql) -> Sql:
+    def _join(self, lookup: str, text: Sql) -> Sql:
         self.joins.append(compose("left join {l} on {l}.text::varchar = {text}", l=name(lookup), text=text))
         return name(lookup)
 
     def _placed(self, key: str) -> Sql:
         """A mapped field. A date may need the row's other dates to find its place in time."""
         value = compose("parsed.{key}", key=name(key))
-        if isinstance(elapsed := self.part.columns[key], Elapsed):
+        column = self.part.columns[key]
+        if isinstance(column, Elapsed):
             birth = Sql("null") if key == "birth_date" else self.finished("birth_date")
-            return date_of(key, elapsed, value, self.finished(self.source.START), birth, whole=key in self.whole)
+            return date_of(key, column, value, self.finished(self.source.START), birth, whole=key in self.whole)
         if key in LAST_DAYS and key in self.dates and self.dates[key].instants:
             return day_before(value, self.finished(self.source.START))
         return self._in_century(key, value) if key in self.short else value
 
     def _in_century(self, key: str, value: Sql) -> Sql:
-        """A year of two digits falls in the hundred years that open some time before its anchor."""
+        """Place a year of two digits within the hundred years from `first`.
+
+        These open a set time before another date of the row: a birth is within the 99 years before the start. Failing
+        that date, they open 84 years before the inventory: in 2024, 39 is 2039 and 40 is 1940.
+        """
         first = Sql(self.quarter.year - 84)
-        if (century := self.source.field(key).century) and century[0] in self.part.columns:
+        century = self.source.field(key).century
+        if century and century[0] in self.part.columns:
+            anchor, years_before = century
             first = compose(
                 "coalesce(year({anchor}) - {years}, {first})",
-                anchor=self._placed(century[0]),
-                years=Sql(century[1]),
+                anchor=self._placed(anchor),
+                years=Sql(years_before),
                 first=first,
             )
         return compose(

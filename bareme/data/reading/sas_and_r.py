@@ -28,6 +28,7 @@ _DAYS = re.compile(
 
 
 def sas_frame(path: Path, label: str, kind: str, options: Reading) -> pd.DataFrame:
+    """The table of a SAS data set or transport file."""
     pyreadstat = _extra("pyreadstat", "sas", label)
     read = pyreadstat.read_sas7bdat if kind == "sas" else pyreadstat.read_xport
     try:
@@ -66,6 +67,7 @@ def r_frames(path: Path, label: str, kind: str, options: Reading) -> dict[str, p
 
 
 def _extra(module: str, extra: str, label: str) -> Any:
+    """Import a package that comes only with one of Bareme's extras."""
     try:
         return import_module(module)
     except ImportError:

@@ -10,8 +10,11 @@ from bareme.study.sources import SourceFile
 
 def is_present(table: TextTable, life: SourceFile) -> Sql:
     """The condition that a line has a second life: it gives its birth or its age, or else its death."""
-    columns = (table.column(life.titles[key]) for key in ("birth_date", "death_date") if key in life.titles)
-    given = (compose("not ({none} or regexp_full_match({c}, '[0/.-]+'))", none=is_none(c), c=c) for c in columns)
+    given = []
+    for key in ("birth_date", "death_date"):
+        if key in life.titles:
+            column = table.column(life.titles[key])
+            given.append(compose("not ({none} or regexp_full_match({c}, '[0/.-]+'))", none=is_none(column), c=column))
     return joined(given, " or ")
 
 

@@ -57,16 +57,23 @@ def read_source(
         titles = list(dict.fromkeys(title for life in lives for title in life.titles.values()))
         table = load_text(db, file.path, file.label, part, titles, scratch)
         parsers = [Parser(db, table, source, life, quarter, unused, f"life{n}") for n, life in enumerate(lives)]
-        rows = sum(_insert(db, target, parser, file, rank, life) for life, parser in enumerate(parsers))
+        rows = 0
+        for life, parser in enumerate(parsers):
+            rows += _insert(db, target, parser, file, rank, life)
         if len(lives) > 1 and lives[0].columns.get("end_reason") == lives[1].columns.get("end_reason"):
             share_end_reasons(db, table, target, rank, _LIFE_STEP)
-        db.drop(*(lookup for parser in parsers for lookup in parser.lookups))
+        for parser in parsers:
+            db.drop(*parser.lookups)
         drop_text(db)
-        notes, doubts = (" ".join(dict.fromkeys(said)) for said in (table.notes, table.doubts))
-        accounts.append(FileRead(file.label, file.as_of, rows, any(parser.short for parser in parsers), notes, doubts))
+        short_years = any(parser.short for parser in parsers)
+        notes = " ".join(dict.fromkeys(table.notes))
+        doubts = " ".join(dict.fromkeys(table.doubts))
+        accounts.append(FileRead(file.label, file.as_of, rows, short_years, notes, doubts))
     if "person_id" in source.identifiers and source.gives_ages:
         join_births(db, target)
-    lost_zeros = {label for key in source.identifiers for label in restore_zeros(db, target, key, source.START)}
+    lost_zeros: set[str] = set()
+    for key in source.identifiers:
+        lost_zeros |= restore_zeros(db, target, key, source.START)
     note = tr("Identifiers that had lost their leading zeros got them back.")
     return [
         replace(read, notes=f"{read.notes} {note}".strip()) if read.file in lost_zeros else read for read in accounts
@@ -74,6 +81,7 @@ def read_source(
 
 
 def _insert(db: Database, target: str, parser: Parser, file: InputFile, rank: int, life: int) -> int:
+    """Add one life of each line to `target`: 0 is the first, and 1 the second. Returns the number of rows."""
     rows: int = db.value(
         """
         insert into {target} by name

@@ -43,6 +43,7 @@ class TextTable:
 
 
 def cell(index: int) -> Sql:
+    """The column of `text_rows` that holds the file's column at this place, counted from 0."""
     return name(f"c{index}")
 
 
@@ -59,9 +60,9 @@ def load_text(
         path, kind = unpack(path, label, options.member, folder)
         try:
             grid = _grid(db, path, label, kind, options, wanted, folder, stack)
-            kept = range(len(grid.header)) if callable(wanted) else [positions(grid.header, c)[0] for c in wanted]
-            _store(db, label, grid, sorted(set(kept)))
-            _refuse_lost_values(db, label, grid, sorted(set(kept)))
+            kept = _wanted_places(grid.header, wanted)
+            _store(db, label, grid, kept)
+            _refuse_lost_values(db, label, grid, kept)
         except (BaremeError, MemoryError, duckdb.OutOfMemoryException):
             raise
         except Exception as error:  # each library has its own ways of refusing a file
@@ -90,8 +91,15 @@ def _grid(
     return typed_grid(db, path, label, kind, options, wanted, stack)
 
 
+def _wanted_places(header: list[str], wanted: Wanted) -> list[int]:
+    if callable(wanted):
+        return list(range(len(header)))
+    return sorted({positions(header, column)[0] for column in wanted})
+
+
 def _store(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
     cells = [cell(index) for index in range(len(grid.header))]
+    kept_cells = joined(cells[index] for index in kept)
     db.run(
         r"""
         create or replace temp table text_cells as
@@ -104,21 +112,21 @@ def _store(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
         line=Sql("line," if grid.first_line is None else ""),
         trimmed=joined(compose(_TRIMMED, c=c) for c in cells),
         whole=joined(compose("coalesce({c}, '')", c=c) for c in cells),
-        kept=joined(cells[index] for index in kept),
+        kept=kept_cells,
         furniture=classified(grid, cells, kept),
     )
     # Every real row holds a date or a number. One with no digit, just under the header, gives units or translations.
     db.run(
         r"update text_cells set furniture = 'units' where rowid = 0 and furniture is null "
         r"and not regexp_matches(concat_ws(' ', {kept}), '\pN')",
-        kept=joined(cells[index] for index in kept),
+        kept=kept_cells,
     )
     line = Sql("line" if grid.first_line is None else f"rowid + {grid.first_line}")
     db.run(
         "create or replace temp view text_rows as "
         "select {line} as line, fingerprint, {kept} from text_cells where furniture is null",
         line=line,
-        kept=joined(cells[index] for index in kept),
+        kept=kept_cells,
     )
     account_for(db, label, grid, line)
 
@@ -138,5 +146,6 @@ def _refuse_lost_values(db: Database, label: str, grid: Grid, kept: list[int]) -
 
 
 def drop_text(db: Database) -> None:
+    """Drop what `load_text` wrote."""
     db.run("drop view if exists text_rows")
     db.drop("text_cells")

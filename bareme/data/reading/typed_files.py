@@ -19,32 +19,37 @@ def typed_grid(
     if kind == "parquet":
         source = compose("read_parquet({path}, hive_partitioning = false)", path=literal(glob.escape(str(path))))
     elif kind == "duckdb":
-        db.run("attach {path} as user_extract (type duckdb, read_only)", path=literal(str(path)))
-        stack.callback(db.run, "detach user_extract")
-        listed = db.rows(
-            "select table_schema, table_name from information_schema.tables where table_catalog = 'user_extract'"
-        )
-        tables = {
-            table if schema == "main" else f"{schema}.{table}": joined(map(name, ("user_extract", schema, table)), ".")
-            for schema, table in listed
-        }
-        source = tables[_chosen(list(tables), label, options)]
+        source = _attached_table(db, path, label, options, stack)
+    elif kind in ("sas", "xport"):
+        source = stack.enter_context(db.viewing(sas_frame(path, label, kind, options)))
     else:
-        if kind in ("sas", "xport"):
-            frame = sas_frame(path, label, kind, options)
-        else:
-            frames = r_frames(path, label, kind, options)
-            frame = frames[_chosen(list(frames), label, options)]
+        frames = r_frames(path, label, kind, options)
+        frame = frames[_chosen(list(frames), label, options)]
         source = stack.enter_context(db.viewing(frame))
     types = {row[0]: row[1] for row in db.rows("describe from {source}", source=source)}
     names = [column.strip() for column in types]
-    header = checked_header(label, Header(names, header_score(names, wanted) or -1, [(1, names)]), wanted)
+    score = header_score(names, wanted) or -1  # never 0: these are surely names, so an error may list them
+    header = checked_header(label, Header(names, score, [(1, names)]), wanted)
     texts = joined(
         compose("{text} as {alias}", text=_as_text(name(column), of_type), alias=name(f"c{index}"))
         for index, (column, of_type) in enumerate(types.items())
     )
     rows = compose("select {texts} from {source}", texts=texts, source=source)
-    return Grid(header, rows, 2, decimal_point=True, date_origin=ORIGINS.get(kind))
+    return Grid(header, rows, first_line=2, decimal_point=True, date_origin=ORIGINS.get(kind))
+
+
+def _attached_table(db: Database, path: Path, label: str, options: Reading, stack: ExitStack) -> Sql:
+    """The chosen table of a DuckDB file, which stays attached until `stack` closes."""
+    db.run("attach {path} as user_extract (type duckdb, read_only)", path=literal(str(path)))
+    stack.callback(db.run, "detach user_extract")
+    listed = db.rows(
+        "select table_schema, table_name from information_schema.tables where table_catalog = 'user_extract'"
+    )
+    tables = {}
+    for schema, table in listed:
+        title = table if schema == "main" else f"{schema}.{table}"
+        tables[title] = joined(map(name, ("user_extract", schema, table)), ".")
+    return tables[_chosen(list(tables), label, options)]
 
 
 def _as_text(column: Sql, of_type: str) -> Sql:

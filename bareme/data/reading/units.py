@@ -21,19 +21,25 @@ def announced_unit(title: str) -> int | None:
     """
     if re.search(r"‰|(pour|per) ?(mille|1 ?000|thousand)", folded(title)):
         return 1000
-    return 100 if re.search(r"%|(pour|per) ?(cent|100)|\bpct\b", folded(title)) else None
+    if re.search(r"%|(pour|per) ?(cent|100)|\bpct\b", folded(title)):
+        return 100
+    return None
 
 
 def to_fractions(db: Database, table: TextTable, key: str, title: str, lookup: str, stated: float | None) -> None:
     """Divide the numbers of `lookup` that have no sign of their own by what they are out of."""
     unsigned = "not regexp_matches(text, '[%‰]')"
-    unit, announced = stated, announced_unit(title)
-    limits = _TELL_BY_SIZE.get(key) or (announced and _TELL_BY_TITLE.get(key))
+    unit = stated
+    announced = announced_unit(title)
+    limits = _TELL_BY_SIZE.get(key)
+    if limits is None and announced:
+        limits = _TELL_BY_TITLE.get(key)
     if unit is None and limits:
+        lowest_percentage, highest_fraction = limits
         query = "select min(number), max(number) from {lookup} where number > 0 and " + unsigned
         lowest, highest = db.rows(query, lookup=name(lookup))[0]
         # A column that mixes the two is left as it is, and the reserves refuse it.
-        if lowest and lowest >= limits[0] and highest > limits[1]:
+        if lowest and lowest >= lowest_percentage and highest > highest_fraction:
             unit = announced or 100
             table.notes.append(tr("{column:s} was divided by {unit}.", column=title, unit=unit))
     if unit:

@@ -36,7 +36,7 @@ class _Sheet:
         merged_from: dict[int, list[tuple[int, int]]] = {}
         for place, first, last in self.merges():
             merged_from.setdefault(first, []).append((place, last))
-        running: dict[int, tuple[str, int]] = {}
+        running: dict[int, tuple[str, int]] = {}  # for a column in the midst of a merge, its text and its last line
         for line, texts in self.cells():
             running = {place: (text, last) for place, (text, last) in running.items() if line <= last}
             running |= {place: (texts[place], last) for place, last in merged_from.get(line, ()) if place < len(texts)}
@@ -57,11 +57,12 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
                 raise InputError(f'{label}: there is no sheet "{options.sheet}". {suggestion(options.sheet, sheets)}')
             sheets = named
         openings = {title: list(islice(sheet.rows(), limits.HEADER_LINES)) for title, sheet in sheets.items()}
-        found = {title: best_header(rows, wanted) for title, rows in openings.items()}
-        title = max(found, key=lambda title: (found[title].score, bool(found[title].names)))
-        header = found[title]
+        headers = {title: best_header(rows, wanted) for title, rows in openings.items()}
+        title = max(headers, key=lambda title: (headers[title].score, bool(headers[title].names)))
+        header = headers[title]
         names = checked_header(label, header, wanted)
-        if len(rivals := [other for other in found if found[other].score == header.score and found[other].names]) > 1:
+        rivals = [other for other in headers if headers[other].score == header.score and headers[other].names]
+        if len(rivals) > 1:
             raise InputError(
                 f'{label}: the sheets {listing(rivals)} all hold such a table. Choose one with sheet = "its name", '
                 "or list each under `files`."
@@ -76,10 +77,10 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
                 other=other,
                 title=title,
             )
-            for other in found
-            if other != title and _continues(header, openings[title], found[other], openings[other])
+            for other in headers
+            if other != title and _continues(header, openings[title], headers[other], openings[other])
         ]
-        body = (row for row in sheets[title].rows() if row[0] > header.line and any(row[1]))
+        body = ((line, cells) for line, cells in sheets[title].rows() if line > header.line and any(cells))
         return Grid(
             names,
             numbered_rows(body, names, scratch),
@@ -93,21 +94,28 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
 
 
 def _continues(header: Header, rows: list[Row], other_header: Header, other_rows: list[Row]) -> bool:
-    """Whether another sheet has half of the same names or, for want of a header, rows of the same make."""
+    """Whether another sheet has half of the same names or, for want of a header, rows with the same kinds of cells."""
     if other_header.score >= max(header.score / 2, 2):
         return any(line > other_header.line and any(cells) for line, cells in other_rows)
-    makes = {_make(cells) for line, cells in rows if line > header.line and sum(map(bool, cells)) >= 3}
-    return any(_make(cells) in makes for _, cells in other_rows)
+    patterns = {_cell_kinds(cells) for line, cells in rows if line > header.line and sum(map(bool, cells)) >= 3}
+    return any(_cell_kinds(cells) in patterns for _, cells in other_rows)
 
 
-def _make(cells: list[str]) -> str:
+def _cell_kinds(cells: list[str]) -> str:
     """The kind of each cell: a date, a number, a text or nothing.
 
-    >>> _make(["C1", "1960-02-29", "", "12.5", ""])
+    >>> _cell_kinds(["C1", "1960-02-29", "", "12.5", ""])
     'td n'
     """
-    kinds = {"d": r"\d*" + DATE + ".*", "n": r"[-\d., ]+", "t": ".+", " ": ""}
-    return "".join(next(k for k, form in kinds.items() if re.fullmatch(form, cell, re.S)) for cell in cells).rstrip()
+    return "".join(map(_cell_kind, cells)).rstrip()
+
+
+def _cell_kind(cell: str) -> str:
+    if re.match(r"\d*" + DATE, cell):
+        return "d"
+    if re.fullmatch(r"[-\d., ]+", cell):
+        return "n"
+    return "t" if cell else " "
 
 
 def _text(value: object, number_format: str) -> str:
@@ -117,7 +125,8 @@ def _text(value: object, number_format: str) -> str:
         return value.isoformat()[:10]
     if isinstance(value, int | float) and not isinstance(value, bool) and value == int(value):
         # A format such as 00000 is how a workbook shows the leading zeros of an identifier.
-        return f"{int(value):0{len(number_format) if re.fullmatch('0+', number_format) else 1}d}"
+        digits = len(number_format) if re.fullmatch("0+", number_format) else 1
+        return str(int(value)).zfill(digits)
     return str(value).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
 
 
@@ -141,9 +150,12 @@ def _xlsx_sheets(path: Path, stack: ExitStack) -> tuple[dict[str, _Sheet], bool]
         for line, cells in enumerate(sheet.iter_rows(), start=1):
             texts = [_text(cell.value, cell.number_format or "") if cell.value is not None else "" for cell in cells]
             # A cell that is present but empty may be a formula that was never calculated. It is not "no value".
-            if suspects := [
-                i for i, c in enumerate(cells) if c.value in no_results and c.data_type == "n" and hasattr(c, "row")
-            ]:
+            suspects = [
+                index
+                for index, cell in enumerate(cells)
+                if cell.value in no_results and cell.data_type == "n" and hasattr(cell, "row")
+            ]
+            if suspects:
                 formulas = formulas or enumerate(book(results=False)[sheet.title].iter_rows(), start=1)
                 written = next(row for number, row in formulas if number == line)
                 for index in suspects:
@@ -154,7 +166,8 @@ def _xlsx_sheets(path: Path, stack: ExitStack) -> tuple[dict[str, _Sheet], bool]
     @cache
     def merges(sheet: Any) -> list[tuple[int, int, int]]:
         """openpyxl lists them only if it loads the whole sheet into memory."""
-        ranges, tail = set(), b""
+        ranges = set()
+        tail = b""  # the end of the block before, in case a range is cut in two
         with archive.open(sheet._worksheet_path) as file:
             while block := file.read(2**22):
                 ranges.update(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', tail + block))
@@ -180,7 +193,8 @@ def _xls_sheets(path: Path) -> tuple[dict[str, _Sheet], bool]:
         if cell.ctype == xlrd.XL_CELL_DATE and 0 < cell.value < 2_958_466:
             return _text(xlrd.xldate_as_datetime(cell.value, book.datemode), "")
         shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _text(cell.value, shown.format_str or "" if shown else "")
+        number_format = shown.format_str if shown else None
+        return _text(cell.value, number_format or "")
 
     def rows(sheet: Any) -> Iterator[Row]:
         for index in range(sheet.nrows):
