@@ -9,7 +9,8 @@ from bareme.core.errors import InputError
 from bareme.core.sql import Database, Sql
 from bareme.experience.exposure.split import split_exposure
 
-_MOST_WITHOUT_AMOUNT = 0.05  # the share of the events, beyond that of the other spells
+# If 2% of the spells without an event lack an amount, up to 7% of those with an event may lack one.
+_MOST_WITHOUT_AMOUNT = 0.05
 
 
 def weighted_cells(db: Database, spells: Sql, segments: Sequence[str], axis: str, field: str) -> pd.DataFrame:
@@ -28,7 +29,8 @@ def weighted_cells(db: Database, spells: Sql, segments: Sequence[str], axis: str
             f"{field} is empty or zero on {of_events:.0%} of the contracts that end in an event, so rates by amount "
             "would be too low. Give the amount as it stood before the event, or remove `weights`."
         )
-    cells, squares = (split_exposure(db, spells, segments, axis, power) for power in (1, 2))
+    cells = split_exposure(db, spells, segments, axis, power=1)
+    squares = split_exposure(db, spells, segments, axis, power=2)
     if cells.empty:
         return cells
     unit = squares["days"].sum() / cells["days"].sum()

@@ -13,9 +13,10 @@ HEAD = Sql("contract_id, person_id, birth_date, sex")
 def within(spells: Sql, window: Window) -> Sql:
     """Spells cut to a window. An empty last day is an open end; an event outside the window does not count."""
     if window.gaps:
-        if not (stretches := window.stretches()):
+        stretches = window.stretches()
+        if not stretches:
             return compose("from ({cut}) limit 0", cut=within(spells, Window(window.start, window.end)))
-        return joined((compose("({cut})", cut=within(spells, each)) for each in stretches), " union all ")
+        return joined((compose("({cut})", cut=within(spells, stretch)) for stretch in stretches), " union all ")
     return compose(
         """
         select * replace (greatest(first_day, {start}) as first_day, least(last_day, {end}) as last_day,
@@ -43,7 +44,7 @@ def lives(segments: Sequence[str], window: Window) -> Sql:
 
 
 def sums_insured(segments: Sequence[str], window: Window, amount: str | None) -> Sql:
-    """The same for each contract, with its `_amount`: a death ends all those of the life, and costs all their sums."""
+    """As `lives`, but a spell for each contract, with its `_amount`: a death costs all the sums of the life."""
     spells = compose(
         """select {segments} birth_date as origin, start_date as first_day, end_date as last_day,
             end_reason = 'death' as event, {amount} as _amount, row_id as _row
@@ -94,4 +95,5 @@ def policies(segments: Sequence[str], window: Window, amount: str | None = None)
 
 
 def amount_column(field: str | None) -> Sql:
+    """The column that holds the amounts, or null if the study has none."""
     return name(field) if field else Sql("null")

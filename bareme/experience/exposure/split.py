@@ -68,7 +68,9 @@ def split_exposure(
         year_length=DAYS_PER_YEAR,
     )
     # An event is true or false, unless it is weighted for late reporting.
-    return cells.astype({"events": "int64"}) if not power and (cells["events"] % 1 == 0).all() else cells
+    if not power and (cells["events"] % 1 == 0).all():
+        return cells.astype({"events": "int64"})
+    return cells
 
 
 def spell_weight(power: int) -> Sql:

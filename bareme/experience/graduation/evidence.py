@@ -58,8 +58,11 @@ class Evidence:
         return int(points.min()), int(points.max())
 
     def has_events(self, segment: Segment) -> bool:
+        """Whether a segment has an event within the widest span."""
         cells = self.by_segment.get(segment)
-        return cells is not None and bool(cells.loc[cells[self.axis].between(*self.widest_span), "events"].any())
+        if cells is None:
+            return False
+        return bool(cells.loc[cells[self.axis].between(*self.widest_span), "events"].any())
 
     def observed_points(self, segment: Segment) -> Integers:
         """The ages or durations at which a segment has five years of exposure. One without events has none."""
@@ -96,12 +99,13 @@ class Evidence:
             events, exposure = totals(self.by_segment[sex])
             references = {key: floats(held(hazard, points)) for key, hazard in self.references[sex].items()}
             sexes.append(Observations(points, events, exposure, references, self.of_deaths))
-        own = replace(sexes[0], other_sexes=sexes[1:])
-        if own.references:
-            return own
+        observed = replace(sexes[0], other_sexes=sexes[1:])
+        if observed.references:
+            return observed
+        # Without a reference, the other segments give the shape.
         rest = totals(self.cells) - np.sum([(sex.events, sex.exposure) for sex in sexes], axis=0)
         events, exposure = np.maximum(rest.round(6), 0)
-        return replace(own, rest=Observations(points, events, exposure))
+        return replace(observed, rest=Observations(points, events, exposure))
 
     @cached_property
     def reliable_span(self) -> Span:
@@ -113,8 +117,9 @@ class Evidence:
         ranges = [usable(hazard) for tables in self.references.values() for hazard in tables.values()]
         if not ranges or self.outruns_reference:
             return self.cells
-        firsts, lasts = zip(*ranges, strict=True)
-        covered = self.cells[self.axis].between(max(firsts), min(lasts))
+        latest_start = max(first for first, _ in ranges)
+        earliest_end = min(last for _, last in ranges)
+        covered = self.cells[self.axis].between(latest_start, earliest_end)
         return self.cells[covered] if covered.any() else self.cells
 
     def _other_sexes(self, segment: Segment) -> list[Segment]:

@@ -31,11 +31,12 @@ def along(hazard: pd.Series, guide: pd.Series) -> pd.Series:
 
 def trend(hazard: pd.Series, points: Integers) -> pd.Series:
     """Beyond each end, the log hazard goes on at its mean slope over the last five points."""
-    rates, first, last = floats(hazard), hazard.index[0], hazard.index[-1]
+    rates = floats(hazard)
+    first, last = hazard.index[0], hazard.index[-1]
     years = min(_TREND_YEARS, last - first)
-    down, up = (
-        ratio(rates[end], rates[inner], 1) ** (1 / max(years, 1)) for end, inner in ((0, years), (-1, -1 - years))
-    )
+    # The factor by which the hazard moves in a year, going down from the first point and up from the last.
+    down = ratio(rates[0], rates[years], otherwise=1) ** (1 / max(years, 1))
+    up = ratio(rates[-1], rates[-1 - years], otherwise=1) ** (1 / max(years, 1))
     return pd.Series(down ** np.maximum(first - points, 0) * up ** np.maximum(points - last, 0), points)
 
 
@@ -48,16 +49,19 @@ def steady(hazard: pd.Series, exposure: Floats, guide: pd.Series) -> pd.Series:
     >>> steady(pd.Series([0.3, 0.1, 0.02]), np.array([900.0, 400, 100]), pd.Series(np.ones(4))).round(3).tolist()
     [0.3, 0.1, 0.02, 0.084]
     """
-    fitted = exposure * floats(hazard)
-    expected = exposure * floats(guide[hazard.index])
-
-    def multiple(inwards: slice) -> float:
-        count = np.searchsorted(fitted[inwards].cumsum(), _STEADY_EVENTS) + 1
-        plain = hazard.iloc[inwards].iloc[0] / guide[hazard.index].iloc[inwards].iloc[0]
-        return float(ratio(fitted[inwards][:count].sum(), expected[inwards][:count].sum(), otherwise=plain))
-
-    below, above = multiple(slice(None)), multiple(slice(None, None, -1))
+    rates = floats(hazard)
+    guide_rates = floats(guide[hazard.index])
+    below = _opening_multiple(rates, guide_rates, exposure)
+    above = _opening_multiple(rates[::-1], guide_rates[::-1], exposure[::-1])
     return hazard.reindex(guide.index).fillna(guide * np.where(guide.index < hazard.index[0], below, above))
+
+
+def _opening_multiple(hazard: Floats, guide: Floats, exposure: Floats) -> float:
+    """The hazard over the guide, on as many of the first points as it takes to expect 25 events."""
+    fitted = exposure * hazard
+    expected = exposure * guide
+    count = np.searchsorted(fitted.cumsum(), _STEADY_EVENTS) + 1
+    return float(ratio(fitted[:count].sum(), expected[:count].sum(), otherwise=hazard[0] / guide[0]))
 
 
 def denuit_goderniaux(q: Floats, ages: Integers, beyond: Integers, last_age: int) -> Floats:
@@ -68,7 +72,8 @@ def denuit_goderniaux(q: Floats, ages: Integers, beyond: Integers, last_age: int
     >>> denuit_goderniaux(np.array([0.0625]), np.array([80]), np.array([100, 120]), 120).round(6).tolist()
     [0.5, 1.0]
     """
-    squares, logs = floats(last_age - ages) ** 2, np.log(q)
+    squares = floats(last_age - ages) ** 2
+    logs = np.log(q)
     c = (logs @ squares / (squares @ squares))[..., None]
     # Held as a share of c, the gap at the join cannot push a rate above one.
     gap = (logs[..., -1:] / squares[-1] - c) * _fading(ages[-1], beyond)
@@ -77,20 +82,28 @@ def denuit_goderniaux(q: Floats, ages: Integers, beyond: Integers, last_age: int
 
 def kannisto(q: Floats, ages: Integers, beyond: Integers) -> Floats:
     """logit μ is a line in age, fitted to the rates `q` at `ages`, which run along the last axis up to the join."""
-    logits, centred = logit(np.minimum(to_hazard(q), 1 - 1e-9)), ages - ages.mean()
-    level, slope = logits.mean(axis=-1, keepdims=True), (logits @ centred / (centred @ centred))[..., None]
+    logits = logit(np.minimum(to_hazard(q), 1 - 1e-9))
+    centred = ages - ages.mean()
+    level = logits.mean(axis=-1, keepdims=True)
+    slope = (logits @ centred / (centred @ centred))[..., None]
     gap = (logits[..., -1:] - level - slope * centred[-1]) * _fading(ages[-1], beyond)
     return to_probability(expit(level + slope * (beyond - ages.mean()) + gap))
 
 
 def closing_ages(closure: Closure, smoothed: tuple[int, int], key: str) -> Integers:
     """The ages to which a closing curve is fitted. The last is the join."""
-    join = smoothed[1] if closure.join_age is None else closure.join_age
-    default = max(join - _KANNISTO_AGES + 1, smoothed[0]) if closure.high == "kannisto" else join
-    first = default if closure.fit_from is None else closure.fit_from
-    if not smoothed[0] <= first <= join - (closure.high == "kannisto") or join > smoothed[1]:
+    youngest, oldest = smoothed
+    join = oldest if closure.join_age is None else closure.join_age
+    if closure.high == "kannisto":
+        default_first = max(join - _KANNISTO_AGES + 1, youngest)
+        latest_first = join - 1  # a line needs two ages
+    else:
+        default_first = join
+        latest_first = join
+    first = default_first if closure.fit_from is None else closure.fit_from
+    if not youngest <= first <= latest_first or join > oldest:
         raise InputError(
-            f"{key}: the smoothed ages are {smoothed[0]} to {smoothed[1]}, and the closure would stand on {first} to "
+            f"{key}: the smoothed ages are {youngest} to {oldest}, and the closure would stand on {first} to "
             f"{join}. Put join_age among the smoothed ages, and fit_from before it."
         )
     if closure.high != "reference" and join >= closure.last_age:
@@ -101,7 +114,8 @@ def closing_ages(closure: Closure, smoothed: tuple[int, int], key: str) -> Integ
 def law_start(closure: Closure, join: int) -> int:
     """The age from which the closing law runs. From the join to it, the hazard keeps its ratio to the reference.
 
-    Through the rate at 75, Denuit and Goderniaux's parabola is half as high again as TGH05 at 85. So it waits.
+    By default, Denuit and Goderniaux's parabola does not start before 85. Drawn through the rate at 75, it would be
+    50% above TGH05 at 85.
 
     >>> law_start(Closure(high="denuit_goderniaux"), 75), law_start(Closure(high="denuit_goderniaux", join_age=75), 75)
     (85, 75)
@@ -130,26 +144,38 @@ def extend(
     closure = closure or Closure()
     first, last = int(smoothed.index[0]), int(smoothed.index[-1])
     base = closing_ages(closure, (first, last), "mortality.closure")
-    join, end = int(base[-1]), reference.index[-1] if closure.high == "reference" else closure.last_age
-    own, guide = (pd.Series(to_hazard(rates), rates.index) for rates in (smoothed.loc[:join], reference))
+    join = int(base[-1])
+    end = reference.index[-1] if closure.high == "reference" else closure.last_age
     ages = np.arange(reference.index[0], end + 1)
-    low = along(own, course((int(ages[0]), last)) if course and closure.low == "fit" else guide).loc[:join]
+    hazard = _hazards(smoothed.loc[:join])
+    reference_hazard = _hazards(reference)
+
+    low_guide = course((int(ages[0]), last)) if course and closure.low == "fit" else reference_hazard
+    low = along(hazard, low_guide).loc[:join]
+
     if closure.high in ("reference", "fit"):
-        guide = course((first, max(end, last))) if course and closure.high == "fit" else guide
-        high = to_probability(_short_of_certain(along(own, guide))[ages[ages > join]])
+        high_guide = course((first, max(end, last))) if course and closure.high == "fit" else reference_hazard
+        high = to_probability(_short_of_certain(along(hazard, high_guide))[ages[ages > join]])
     elif min(law_start(closure, join), reference.index[-2]) > join:
-        bridge = _short_of_certain(along(own, guide.iloc[:-1])).loc[join + 1 : law_start(closure, join)]
+        # The law starts after the join. The reference, without its closing age, bridges the ages between.
+        bridge = _short_of_certain(along(hazard, reference_hazard.iloc[:-1])).loc[join + 1 : law_start(closure, join)]
         start = bridge.index[-1:].to_numpy()
         law = closing_rates(closure, to_probability(bridge.iloc[-1:]), start, ages[ages > start[0]])
         high = np.append(to_probability(bridge), law)
     else:
         high = closing_rates(closure, floats(smoothed[base]), base, ages[ages > join])
+
     q = np.append(to_probability(_short_of_certain(low)), high)
     source = np.where((ages >= first) & (ages <= join), "smoothed", "extended")
-    q[-1], source[-1] = 1, "closed"
+    q[-1] = 1
+    source[-1] = "closed"
     return pd.DataFrame(
         {"age": ages, "q": q, "reference_q": floats(reference.reindex(ages, fill_value=1)), "source": source}
     )
+
+
+def _hazards(q: pd.Series) -> pd.Series:
+    return pd.Series(to_hazard(q), q.index)
 
 
 def _short_of_certain(hazard: pd.Series) -> pd.Series:

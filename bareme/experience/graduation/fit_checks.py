@@ -12,10 +12,12 @@ from bareme.study.decrements import Decrement
 
 # Far below the usual 5%: a study runs many tests, and a large portfolio fails them on gaps that cost nothing.
 _LEVEL = 1e-4
+_MOST_LISTED = 5
 _TESTS = {"chi2_p": "χ²", "smr_p": "SMR", "runs_p": "runs", "ks_p": "Kolmogorov-Smirnov"}
 
 
 def fits_check(decrement: str, segments: Sequence[str], fallback: str, stage: str | None = None) -> Check:
+    """The warning that some segments have no fit. `fallback` says in words what they take instead."""
     description = "Every segment has a fit of its own."
 
     def judge(inventory: Inventory) -> Verdict:
@@ -35,6 +37,7 @@ def fits_check(decrement: str, segments: Sequence[str], fallback: str, stage: st
 
 
 def convergence_check(decrement: str, segments: Sequence[str]) -> Check:
+    """The warning that a part of a surface could not be smoothed."""
     description = "Every part of the surface is smoothed."
 
     def judge(inventory: Inventory) -> Verdict:
@@ -50,13 +53,12 @@ def convergence_check(decrement: str, segments: Sequence[str]) -> Check:
 
 
 def validation_check(decrement: str, segments: Sequence[str], stage: str | None = None) -> Check:
+    """The warning that a statistical test rejects a segment's chosen fit."""
     description = "No test rejects a fit outright."
 
     def judge(inventory: Inventory) -> Verdict:
         fits = inventory.db.read(f"{decrement}_validation").query("chosen")
-        failed = [
-            ", ".join(word(test) for key, test in _TESTS.items() if row[key] < _LEVEL) for _, row in fits.iterrows()
-        ]
+        failed = [_failed_tests(fit) for _, fit in fits.iterrows()]
         faults = _by_segment(fits.assign(_failed=failed), segments, "_failed") if len(fits) else ""
         return warn_if(
             faults,
@@ -77,11 +79,17 @@ def decrement_checks(name: str, settings: Decrement) -> list[Check]:
     return [fits_check(name, settings.segments, "other rates"), validation_check(name, settings.segments)]
 
 
+def _failed_tests(fit: pd.Series) -> str:
+    return ", ".join(word(test) for key, test in _TESTS.items() if fit[key] < _LEVEL)
+
+
 def _by_segment(fits: pd.DataFrame, segments: Sequence[str], column: str) -> str:
     """The first few segments that have some text in a column."""
-    found = [
-        f"{segment_name(segments, key)} ({text})"
-        for key, rows in by_segment(fits, segments)
-        if (text := rows[column].iloc[0])
-    ]
-    return "; ".join(found[:5]) + tr(" and {more} more", more=len(found) - 5) * (len(found) > 5)
+    remarks = []
+    for segment, rows in by_segment(fits, segments):
+        if text := rows[column].iloc[0]:
+            remarks.append(f"{segment_name(segments, segment)} ({text})")
+    listed = "; ".join(remarks[:_MOST_LISTED])
+    if len(remarks) > _MOST_LISTED:
+        listed += tr(" and {more} more", more=len(remarks) - _MOST_LISTED)
+    return listed

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bareme.core.arrays import to_probability
 from bareme.core.errors import InputError, counted
+from bareme.core.frames import typed_frame
 from bareme.core.language import tr
 from bareme.core.segments import Segment, stacked
 from bareme.experience.graduation.evidence import Evidence, Span
@@ -33,20 +34,23 @@ class Graduation(Evidence):
         return self.settings.smoothing.contenders(self.settings.tables)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The smoothed rates and all the evidence on them, each by the end of its table's name."""
-        parts = {segment: self._graduate(segment) for segment in self.by_segment}
-        return {
-            key: stacked({segment: tables[key] for segment, tables in parts.items()}, self.settings.segments)
-            for key in next(iter(parts.values()))
-        }
+        """The smoothed rates and the evidence on them. A key is the end of a table's name, such as "fits"."""
+        by_table: dict[str, dict[Segment, pd.DataFrame]] = {}
+        for segment in self.by_segment:
+            for key, table in self._graduate(segment).items():
+                by_table.setdefault(key, {})[segment] = table
+        return {key: stacked(tables, self.settings.segments) for key, tables in by_table.items()}
 
     def continued(self, segment: Segment, seen: Observations, method: Smoothing | None, span: Span) -> pd.Series:
-        """A method's own course over a longer range, on which it sees no more data. Without one, the fallback's."""
+        """A method's hazard over a longer `span`, fitted to the same data. With no method, the fallback's hazard."""
         points = np.arange(span[0], span[1] + 1)
         room = (seen.ages[0] - span[0], span[1] - seen.ages[-1])
         wider = replace(self.seen(segment, points, self.span), events=np.pad(seen.events, room))
         try:
-            fit = smooth(wider, method) if method else self._fallback(wider)[1]
+            if method:
+                fit = smooth(wider, method)
+            else:
+                _, fit = self._fallback(wider)
         except NoFit as reason:
             raise InputError(
                 f"{self.name}: the fit cannot be carried from {self.axis} {span[0]} to {span[1]}: {reason}. In place "
@@ -84,20 +88,20 @@ class Graduation(Evidence):
     def _graduate(self, segment: Segment) -> dict[str, pd.DataFrame]:
         observed = self.observations(segment)
         events = round(observed.events.sum())
-        own = self.settings.smoothing
-        own_label = "auto" if own.method == "auto" else own.label
+        smoothing = self.settings.smoothing
+        requested = "auto" if smoothing.method == "auto" else smoothing.label
         contest = Contest(
             {label: partial(self._fit, events, method) for label, method in self.methods.items()},
             observed,
-            self._folds(segment) if own.compares else [],
+            self._folds(segment) if smoothing.compares else [],
             Observations.deviance,
             lambda data, fit: validate(data.events, data.exposure, fit.hazard, fit.degrees_of_freedom),
         )
         fits = {label: trial.fit for label, trial in contest.trials.items() if trial.fit}
         label = reason = note = ""
         try:
-            label = contest.choice(own_label)
-            reason = contest.reason(own_label)
+            label = contest.choice(requested)
+            reason = contest.reason(requested)
             method = str(self.methods[label].method)
             fit = fits[label]
         except NoFit as why:
@@ -105,8 +109,13 @@ class Graduation(Evidence):
             note = tr("{why}; {instead}", why=why, instead=in_words(method))
         if not note and not observed.references and self.cells["events"].sum() < self.settings.min_events:
             note = tr("{events} and no reference, so nearly one rate throughout", events=counted(events, "event"))
-        bands = {"q": fit.hazard, "q_lower": fit.lower, "q_upper": fit.upper}
-        rates = {self.axis: observed.ages, **{key: to_probability(hazard) for key, hazard in bands.items()}}
+        rates = {
+            self.axis: observed.ages,
+            "q": to_probability(fit.hazard),
+            "q_lower": to_probability(fit.lower),
+            "q_upper": to_probability(fit.upper),
+            "hazard": fit.hazard,
+        }
         account = {
             "method": method,
             "candidate": label,
@@ -117,22 +126,25 @@ class Graduation(Evidence):
             "reason": reason,
             "note": note,
         }
-        each = [self._rates(observed, other).assign(candidate=key) for key, other in (fits or {method: fit}).items()]
+        candidates = fits or {method: fit}
+        candidate_rates = [self._rates(observed, other).assign(candidate=key) for key, other in candidates.items()]
         return {
-            "smoothed_rates": pd.DataFrame({**rates, "hazard": fit.hazard}),
+            "smoothed_rates": pd.DataFrame(rates),
             "fits": pd.DataFrame([account]),
             "validation": contest.table(label),
-            "candidate_rates": pd.concat(each).set_index("candidate").reset_index(),
+            "candidate_rates": pd.concat(candidate_rates).set_index("candidate").reset_index(),
             "parameters": parameter_table(fits),
             "reliable_range": proposed_ranges(self.by_segment[segment], self.axis, self.settings.max_interval_width),
         }
 
     def _folds(self, segment: Segment) -> list[Fold[Observations]]:
-        cells, folds = self.by_segment[segment], []
+        """The ways to fit on some calendar years and test on the others. Each leaves an event to fit on."""
+        cells = self.by_segment[segment]
         cells = cells[cells[self.axis].between(*self.span)]
+        folds = []
         for years in held_out_years(cells["year"].unique().tolist(), self.settings.smoothing.holdout_years):
-            out = cells["year"].isin(years)
-            if cells.loc[~out, "events"].any():
+            held_out = cells["year"].isin(years)
+            if cells.loc[~held_out, "events"].any():
                 others = set(self.cells["year"]) - set(years)
                 folds.append(Fold(years, self.observations(segment, others), self.observations(segment, years)))
         return folds
@@ -154,10 +166,9 @@ class Graduation(Evidence):
 
 def parameter_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Each fit's parameters, and the settings that it chose, which have no standard error."""
-    rows = [
-        (label, "lambda" if name == "penalty" else name, estimate, se)
-        for label, fit in fits.items()
-        for name, (estimate, se) in [*fit.parameters.items(), *((k, (v, np.nan)) for k, v in fit.tuning.items())]
-    ]
-    types = {"candidate": "str", "parameter": "str", "estimate": "float64", "se": "float64"}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    rows = []
+    for label, fit in fits.items():
+        tuning = [(name, (value, np.nan)) for name, value in fit.tuning.items()]
+        for name, (estimate, se) in [*fit.parameters.items(), *tuning]:
+            rows.append((label, "lambda" if name == "penalty" else name, estimate, se))
+    return typed_frame(rows, {"candidate": "str", "parameter": "str", "estimate": "float64", "se": "float64"})

@@ -32,9 +32,16 @@ def smooth(observed: Observations, settings: Smoothing) -> Fit:
 
 
 def _with_infants_apart(observed: Observations, settings: Smoothing) -> Fit:
-    """The method sees the ages from 1. Age 0 has its own deaths, plus one death at the reference's step from 0 to 1."""
+    """The method sees the ages from 1. Age 0 takes its own deaths over its own exposure, with one death added.
+
+    The exposure that is added with it is that in which one death is expected: at the fitted hazard of age 1, times the
+    reference's ratio of age 0 to age 1.
+    """
     older = observed.ages > 0
-    fit = smooth(replace(observed, events=observed.events * older, exposure=observed.exposure * older), settings)
+    without_infants = replace(
+        observed, events=np.where(older, observed.events, 0), exposure=np.where(older, observed.exposure, 0)
+    )
+    fit = smooth(without_infants, settings)
     reference = observed.references["reference"]
     deaths = observed.events[0] + 1
     years = observed.exposure[0] + reference[1] / reference[0] / fit.hazard[1]
@@ -71,6 +78,7 @@ def _spline(observed: Observations, settings: Smoothing) -> Fit:
 
 def _moving_average(observed: Observations, settings: Smoothing) -> Fit:
     window = settings.window or 5
+    # By default, the weights rise to the middle: 1, 2, 3, 2, 1.
     return moving_average(observed, settings.weights or [min(k + 1, window - k) for k in range(window)])
 
 
@@ -80,30 +88,34 @@ def _blend(observed: Observations, settings: Smoothing) -> Fit:
 
 
 def _credibility(observed: Observations, settings: Smoothing) -> Fit:
-    own = smooth(observed, settings.parts[0])
-    return positioning.credibility(observed, own, observed.references[settings.on], settings.full_credibility)
+    fit = smooth(observed, settings.parts[0])
+    return positioning.credibility(observed, fit, observed.references[settings.on], settings.full_credibility)
 
 
 SMOOTHERS: dict[str, Callable[[Observations, Smoothing], Fit]] = {
-    "relative": lambda o, s: relative(o, s.on),
+    "relative": lambda observed, settings: relative(observed, settings.on),
     "whittaker": _whittaker,
     "spline": _spline,
-    "regression_spline": lambda o, s: regression_spline(o, s.knots),
+    "regression_spline": lambda observed, settings: regression_spline(observed, settings.knots),
     "moving_average": _moving_average,
-    "gompertz": lambda o, s: laws.gompertz(o, least_squares=s.least_squares),
-    "weibull": lambda o, s: laws.weibull(o, least_squares=s.least_squares),
-    "makeham": lambda o, s: laws.makeham(o),
-    "gompertz_makeham": lambda o, s: laws.gompertz_makeham(o, *s.terms),
-    "perks": lambda o, s: laws.perks(o),
-    "thatcher": lambda o, s: laws.thatcher(o),
-    "kannisto": lambda o, s: laws.kannisto(o),
-    "reference": lambda o, s: Fit.given(o.references[s.on]),
-    "smr": lambda o, s: positioning.smr(o, o.references[s.on]),
-    "brass": lambda o, s: positioning.brass(o, o.references[s.on]),
-    "local_brass": lambda o, s: positioning.local_brass(o, o.references[s.on], s.window),
-    "brass_two_references": lambda o, s: positioning.brass(o, *o.references.values()),
-    "glm": lambda o, s: positioning.glm(o, o.references[s.on]),
-    "local_likelihood": lambda o, s: positioning.local_likelihood(o, o.references[s.on], s.window, s.degree),
+    "gompertz": lambda observed, settings: laws.gompertz(observed, least_squares=settings.least_squares),
+    "weibull": lambda observed, settings: laws.weibull(observed, least_squares=settings.least_squares),
+    "makeham": lambda observed, settings: laws.makeham(observed),
+    "gompertz_makeham": lambda observed, settings: laws.gompertz_makeham(observed, *settings.terms),
+    "perks": lambda observed, settings: laws.perks(observed),
+    "thatcher": lambda observed, settings: laws.thatcher(observed),
+    "kannisto": lambda observed, settings: laws.kannisto(observed),
+    "reference": lambda observed, settings: Fit.given(observed.references[settings.on]),
+    "smr": lambda observed, settings: positioning.smr(observed, observed.references[settings.on]),
+    "brass": lambda observed, settings: positioning.brass(observed, observed.references[settings.on]),
+    "local_brass": lambda observed, settings: positioning.local_brass(
+        observed, observed.references[settings.on], settings.window
+    ),
+    "brass_two_references": lambda observed, settings: positioning.brass(observed, *observed.references.values()),
+    "glm": lambda observed, settings: positioning.glm(observed, observed.references[settings.on]),
+    "local_likelihood": lambda observed, settings: positioning.local_likelihood(
+        observed, observed.references[settings.on], settings.window, settings.degree
+    ),
     "blend": _blend,
     "credibility": _credibility,
 }

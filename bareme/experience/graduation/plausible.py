@@ -33,13 +33,14 @@ def plausible_hazards(
         for place, sex in enumerate(sexes):
             if sex not in published:
                 continue
-            own = floats(published[sex])
+            table = floats(published[sex])
             columns = published[sex].index - first
-            hazards = errors[:, place, columns] * own
+            hazards = errors[:, place, columns] * table
             if evidence.has_events(sex):
                 hazards[::2] = errors[::2, place, columns] * estimates[place, columns] * margin
+            capped = np.minimum(hazards, evidence.settings.HIGHEST_HAZARD * margin)
             # A life table's closing age stays as it is.
-            yield sex, np.where(np.isinf(own), own, np.minimum(hazards, evidence.settings.HIGHEST_HAZARD * margin))
+            yield sex, np.where(np.isinf(table), table, capped)
 
 
 def _draws(sexes: list[Observations], count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -70,6 +71,6 @@ def _sharing_a_shape(evidence: Evidence, published: Mapping[Segment, pd.Series])
     """The sexes of each group that has a published table. A segment without events stands alone."""
     groups: dict[Segment, list[Segment]] = defaultdict(list)
     for segment in dict.fromkeys([*published, *evidence.by_segment]):
-        shares = evidence.has_events(segment)
-        groups[with_sex(evidence.settings.segments, segment, "") if shares else segment].append(segment)
-    return [sexes for sexes in groups.values() if published.keys() & sexes]
+        group = with_sex(evidence.settings.segments, segment, "") if evidence.has_events(segment) else segment
+        groups[group].append(segment)
+    return [sexes for sexes in groups.values() if any(sex in published for sex in sexes)]

@@ -1,7 +1,6 @@
 """Tables of incidence and of lapse: yearly rates that are extended to a range, and never close."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -27,6 +26,7 @@ _RATES = ("rate", "taux", "q")
 
 
 def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    """The extended rates of every segment, each by the method that its fit chose."""
     labels = chosen_labels(fits, graduation.settings.segments)
 
     def extend(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
@@ -37,23 +37,25 @@ def rate_table(graduation: Graduation, smoothed: pd.DataFrame, fits: pd.DataFram
 
 def extended_rates(graduation: Graduation, segment: Segment, hazard: pd.Series, label: str) -> pd.DataFrame:
     """`rate` is the hazard, which counts repeat claims, and `q` the chance of at least one event in the year."""
-    settings, (first, last) = graduation.settings, graduation.span
+    settings = graduation.settings
     assert isinstance(settings, Incidence | Lapse)
+    first, last = graduation.span
     wanted = settings.table_ages if isinstance(settings, Incidence) else (0, settings.table_years - 1)
     points = np.arange(min(first, wanted[0]), max(last, wanted[1]) + 1)
-    guides: dict[str, Callable[[], pd.Series]] = {
-        "constant": lambda: pd.Series(1.0, points),
-        "trend": lambda: trend(hazard, points),
-        "fit": lambda: graduation.continued(
-            segment, graduation.observations(segment), graduation.methods.get(label), (points[0], points[-1])
-        ),
-        "reference": lambda: held(graduation.references[segment]["reference"], points),
-    }
-    if settings.extension == "steady":
-        guide = guides["reference" if settings.reference else "constant"]()
+    extension = settings.extension
+    if extension == "trend":
+        guide = trend(hazard, points)
+    elif extension == "fit":
+        method = graduation.methods.get(label)
+        guide = graduation.continued(segment, graduation.observations(segment), method, (points[0], points[-1]))
+    elif extension == "reference" or (extension == "steady" and settings.reference):
+        guide = held(graduation.references[segment]["reference"], points)
+    else:
+        guide = pd.Series(1.0, points)
+    if extension == "steady":
         extended = steady(hazard, graduation.observations(segment).exposure, guide)
     else:
-        extended = along(hazard, guides[settings.extension]())
+        extended = along(hazard, guide)
     best = np.minimum(floats(extended), settings.HIGHEST_HAZARD)
     rate = best * (settings.margin.factor("up") if settings.margin else 1)
     source = np.where((points >= first) & (points <= last), "smoothed", "extended")
@@ -67,6 +69,10 @@ def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities:
     def axes(cells: list[str]) -> list[int]:
         return [place for place, cell in enumerate(cells) if _AXES[axis].fullmatch(header_key(cell))]
 
+    def likeness(cells: list[str]) -> int:
+        """A header names the axis, and is likelier if it has a second column."""
+        return min(len(cells), 2) if axes(cells) else 0
+
     def choose(header: list[str]) -> tuple[int, list[int]]:
         others = [place for place, cell in enumerate(header) if cell and place not in axes(header)]
         named = [place for place in others if header_key(header[place]).startswith(_RATES)]
@@ -78,13 +84,16 @@ def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities:
             )
         return axes(header)[0], columns
 
-    grid = read_age_grid(file, options, lambda cells: bool(axes(cells)) * min(len(cells), 2), choose, axis)
+    grid = read_age_grid(file, options, likeness, choose, axis)
     if (grid.values > _HIGHEST_USUAL_RATE).to_numpy().any():
         refuse_announced_unit(file, options, grid)
     rates = grid.values.iloc[:, 0] / options.per
-    for point in rates.index[~((rates > 0) & (rates < (1 if probabilities else 10)))]:
+    ceiling = 1 if probabilities else 10
+    wrong = rates.index[~((rates > 0) & (rates < ceiling))]
+    if len(wrong):
+        line = grid.lines[wrong[0]]
         raise InputError(
-            f"{file.label}, line {grid.lines[point]}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."
+            f"{file.label}, line {line}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."
         )
     if axis == "duration" and rates.index[0] != 0:
         raise InputError(f"{file.label}: the first duration is {rates.index[0]}. Count completed years, from 0.")

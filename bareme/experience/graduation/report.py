@@ -16,6 +16,7 @@ from bareme.render.document import (
     WHOLE,
     Block,
     Columns,
+    Format,
     Heading,
     Section,
     Text,
@@ -31,7 +32,7 @@ from bareme.study.decrements import Decrement, Direction, Lapse, Margin, Weighab
 from bareme.study.disability import Incidence
 from bareme.study.model import Study
 
-_ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier"}
+_ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier", "q": "Smoothed"}
 _EXTRAPOLATIONS = {
     "steady": "holds the mean level of the last 25 events, in proportion to the reference if there is one",
     "constant": "stays as it is at that end",
@@ -63,7 +64,7 @@ def exposure_blocks(
     sharing: Sequence[str] = (),
     counting: str = "Days are counted one by one, on real birthdays.",
 ) -> list[Block]:
-    """The segments in `sharing` each repeat the whole exposure."""
+    """The exposure in words, in a chart and by year. Each value of a segment in `sharing` repeats all of it."""
     cells = db.read(f"{decrement}_exposure")
     repeats = len(cells[list(sharing)].drop_duplicates()) if sharing else 1
     years = summed(cells, [*segments, "year"])
@@ -114,34 +115,11 @@ def table_chart(db: Database, name: str, settings: Decrement) -> Chart:
 def graduation_blocks(
     db: Database, name: str, settings: Decrement, reference: pd.DataFrame | None = None
 ) -> list[Block]:
-    """The rates and the fits."""
-    rates, segments, axis = smoothed_rates(db, name, settings), settings.segments, settings.AXIS
+    """The crude and smoothed rates, the range that the data can carry, and the fits."""
+    axis = settings.AXIS
+    rates = smoothed_rates(db, name, settings)
     if reference is not None:
-        rates = rates.merge(reference, "left", [*segments, axis])
-
-    def with_interval(column: str) -> pd.Series:
-        rate, lower, upper = (rates[column + side].map(per_mille) for side in ("", "_lower", "_upper"))
-        return (rate + (" (" + lower + "–" + upper + ")").where(rates[f"{column}_lower"].notna(), "")).where(
-            rates[column].notna()
-        )
-
-    estimators = _ESTIMATORS | {"q": "Smoothed"}
-    shown = {key: heading for key, heading in estimators.items() if key in rates and rates[key].notna().any()}
-    events, fits = (f"{settings.EVENT.capitalize()}s", WHOLE), db.read(f"{name}_fits")
-    ranges = db.read(f"{name}_reliable_range")
-    rules = {
-        "cochran": "Cochran: five events or more",
-        "interval_width": tr(
-            "And an interval within {width:.0%} of the rate",
-            width=settings.max_interval_width or USUAL_WIDTH,
-        ),
-    }
-    parameters = db.read(f"{name}_parameters").merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
-    estimates: Columns = {
-        "parameter": "Parameter",
-        "estimate": ("Estimate", precise),
-        "se": ("Standard error", precise),
-    }
+        rates = rates.merge(reference, "left", [*settings.segments, axis])
     return [
         Heading("Crude and smoothed rates"),
         Text(
@@ -155,79 +133,119 @@ def graduation_blocks(
             )
         ),
         smoothing_chart(rates, settings),
-        table(
-            tr("The {axis}s that the data can carry: four in five pass the rule", axis=axis),
-            ranges.assign(rule=ranges["rule"].map(rules)),
-            {
-                "rule": "Rule",
-                "first": ("From", WHOLE),
-                "last": ("To", WHOLE),
-                "share_of_events": (tr("Share of {event}s", event=settings.EVENT), percent(0)),
-            },
-            segments,
-        ),
-        table(
-            "The fits",
-            fits.assign(method=fits["candidate"].mask(fits["candidate"] == "", fits["method"])),
-            {
-                "method": "Method",
-                "lambda": ("λ", significant),
-                "degrees_of_freedom": ("Degrees of freedom", number(1)),
-                "events": events,
-                "exposure": ("Exposure, years", WHOLE),
-                "note": "Note",
-            },
-            segments,
-        ),
-        *([table("Parameters", parameters, estimates, segments)] if len(parameters) else []),
-        table(
-            tr("Rates by {axis}, per thousand, with 95% intervals", axis=axis),
-            rates.assign(**{column: with_interval(column) for column in shown}),
-            {axis: (axis.capitalize(), WHOLE), "exposure": ("Years", WHOLE), "events": events}
-            | {k: (h, str) for k, h in shown.items()},
-            segments,
-            folded=True,
-        ),
+        _range_table(db.read(f"{name}_reliable_range"), settings),
+        *_fit_tables(db.read(f"{name}_fits"), db.read(f"{name}_parameters"), settings),
+        _rates_table(rates, settings),
     ]
 
 
+def _range_table(ranges: pd.DataFrame, settings: Decrement) -> Block:
+    rules = {
+        "cochran": "Cochran: five events or more",
+        "interval_width": tr(
+            "And an interval within {width:.0%} of the rate",
+            width=settings.max_interval_width or USUAL_WIDTH,
+        ),
+    }
+    return table(
+        tr("The {axis}s that the data can carry: four in five pass the rule", axis=settings.AXIS),
+        ranges.assign(rule=ranges["rule"].map(rules)),
+        {
+            "rule": "Rule",
+            "first": ("From", WHOLE),
+            "last": ("To", WHOLE),
+            "share_of_events": (tr("Share of {event}s", event=settings.EVENT), percent(0)),
+        },
+        settings.segments,
+    )
+
+
+def _fit_tables(fits: pd.DataFrame, parameters: pd.DataFrame, settings: Decrement) -> list[Block]:
+    """Each segment's fit, then its parameters if the method has any."""
+    segments = settings.segments
+    columns: Columns = {
+        "method": "Method",
+        "lambda": ("λ", significant),
+        "degrees_of_freedom": ("Degrees of freedom", number(1)),
+        "events": (f"{settings.EVENT.capitalize()}s", WHOLE),
+        "exposure": ("Exposure, years", WHOLE),
+        "note": "Note",
+    }
+    methods = fits["candidate"].mask(fits["candidate"] == "", fits["method"])
+    blocks: list[Block] = [table("The fits", fits.assign(method=methods), columns, segments)]
+    chosen = parameters.merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
+    if len(chosen):
+        estimates: Columns = {
+            "parameter": "Parameter",
+            "estimate": ("Estimate", precise),
+            "se": ("Standard error", precise),
+        }
+        blocks.append(table("Parameters", chosen, estimates, segments))
+    return blocks
+
+
+def _rates_table(rates: pd.DataFrame, settings: Decrement) -> Block:
+    axis = settings.AXIS
+    columns: dict[str, tuple[str, Format]] = {
+        axis: (axis.capitalize(), WHOLE),
+        "exposure": ("Years", WHOLE),
+        "events": (f"{settings.EVENT.capitalize()}s", WHOLE),
+    }
+    texts = {}
+    for estimator, heading in _ESTIMATORS.items():
+        if estimator in rates and rates[estimator].notna().any():
+            columns[estimator] = (heading, str)
+            texts[estimator] = _with_interval(rates, estimator)
+    caption = tr("Rates by {axis}, per thousand, with 95% intervals", axis=axis)
+    return table(caption, rates.assign(**texts), columns, settings.segments, folded=True)
+
+
+def _with_interval(rates: pd.DataFrame, estimator: str) -> pd.Series:
+    """Each rate as text, followed by its interval in brackets if it has one."""
+    rate = rates[estimator].map(per_mille)
+    lower = rates[f"{estimator}_lower"].map(per_mille)
+    upper = rates[f"{estimator}_upper"].map(per_mille)
+    interval = (" (" + lower + "–" + upper + ")").where(rates[f"{estimator}_lower"].notna(), "")
+    return (rate + interval).where(rates[estimator].notna())
+
+
 def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: str) -> list[Block]:
+    """Actual over expected: overall, along the axis, by calendar year, and by each column that the study compares."""
     comparison = db.read(f"{name}_actual_expected")
     if comparison.empty:
         return [Text(tr("Nobody was exposed at the smoothed {axis}s.", axis=axis))]
-    amounts = comparison["expected_amount"].notna().any()
     columns: Columns = {
         "basis": "Table",
         "actual": ("Actual", WHOLE),
         "expected": ("Expected", number(1)),
-        **{
-            column: (heading, percent())
-            for ratio, title in [("ratio", "By count"), *[("amount_ratio", "By amount")] * bool(amounts)]
-            for column, heading in ((ratio, title), (f"{ratio}_lower", "95% from"), (f"{ratio}_upper", "to"))
-        },
+        **_ratio_columns("ratio", "By count"),
     }
-    groups = comparison[~comparison["breakdown"].isin(["all", axis, "year"])]
-    return [
+    comment = tr(
+        "The experience table, taken before any margin, is fitted to these events, so its overall ratio by "
+        "count is no test; the others are."
+    )
+    if comparison["expected_amount"].notna().any():
+        columns = {**columns, **_ratio_columns("amount_ratio", "By amount")}
+        comment += tr(" A ratio by amount that lies apart means that large and small contracts differ.")
+    blocks: list[Block] = [
         table("Actual over expected, on the smoothed range", comparison.query("breakdown == 'all'"), columns, segments),
-        Text(
-            tr(
-                "The experience table, taken before any margin, is fitted to these events, so its overall ratio by "
-                "count is no test; the others are."
-            )
-            + tr(" A ratio by amount that lies apart means that large and small contracts differ.") * bool(amounts)
-        ),
+        Text(comment),
         comparison_chart(comparison, segments, axis),
         comparison_chart(comparison, segments, "year"),
-        *(
-            table(
-                tr("Actual over expected by {column}", column=column),
-                rows,
-                {"level": str(column).capitalize(), **columns},
-                segments,
-            )
-            for column, rows in groups.groupby("breakdown", sort=False)
-        ),
     ]
+    groups = comparison[~comparison["breakdown"].isin(["all", axis, "year"])]
+    for column, rows in groups.groupby("breakdown", sort=False):
+        caption = tr("Actual over expected by {column}", column=column)
+        blocks.append(table(caption, rows, {"level": str(column).capitalize(), **columns}, segments))
+    return blocks
+
+
+def _ratio_columns(ratio: str, heading: str) -> Columns:
+    return {
+        ratio: (heading, percent()),
+        f"{ratio}_lower": ("95% from", percent()),
+        f"{ratio}_upper": ("to", percent()),
+    }
 
 
 def validation_section(db: Database, name: str, settings: Decrement, title: str, by_method: Sequence[str]) -> Section:
@@ -245,7 +263,11 @@ def margin_text(margin: Margin | None, prudent: Direction) -> str:
 
 def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, columns: Columns, step: int) -> list[Block]:
     """The full table of incidence or lapse, shown at every `step`."""
-    rates, axis = db.read(f"{name}_table"), settings.AXIS
+    rates = db.read(f"{name}_table")
+    axis = settings.AXIS
+    caption = tr("The table")
+    if step > 1:
+        caption += tr(" at every {step}th {axis}", step=step, axis=axis)
     margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
     return [
         Heading("The table"),
@@ -259,7 +281,7 @@ def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, colu
         ),
         table_chart(db, name, settings),
         table(
-            tr("The table") + tr(" at every {step}th {axis}", step=step, axis=axis) * (step > 1),
+            caption,
             rates[rates[axis] % step == 0],
             {axis: (axis.capitalize(), WHOLE), **columns, **margin, "source": "Source"},
             settings.segments,

@@ -24,6 +24,8 @@ Cells = Callable[[Inventory, Sequence[str], int], pd.DataFrame]
 def smoothing_stage(
     name: str, settings: Decrement, inputs: Sequence[str], graduation: Callable[[Inventory], Graduation]
 ) -> Stage:
+    """The stage that graduates a decrement. `inputs` are the stages that it needs beside exposure and crude rates."""
+
     def build(inventory: Inventory) -> dict[str, str]:
         tables = graduation(inventory).tables()
         for key, frame in tables.items():
@@ -48,7 +50,7 @@ def smoothing_stage(
             "smoothing": Override(f"{name}.smoothing.method", "The method, such as auto, whittaker or makeham."),
             "lambda": Override(f"{name}.smoothing.lambda", "The λ of whittaker or spline, in place of REML's."),
         },
-        chart=lambda i: smoothing_chart(smoothed_rates(i.db, name, settings), settings),
+        chart=lambda inventory: smoothing_chart(smoothed_rates(inventory.db, name, settings), settings),
     )
 
 
@@ -61,15 +63,21 @@ def comparison_stage(
     amounts: bool,
 ) -> Stage:
     """`reference` gives the reference's hazard of some cells, if there is one."""
-    segments, keys = settings.segments, [*settings.segments, settings.AXIS]
+    segments = settings.segments
+    keys = [*segments, settings.AXIS]
 
     def build(inventory: Inventory) -> None:
         smoothed = inventory.db.read(f"{name}_smoothed_rates")[[*keys, "hazard"]]
 
         def hazards(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
-            own, other = rows[keys].merge(smoothed, "left")["hazard"].set_axis(rows.index), reference(inventory, rows)
-            bases = pd.DataFrame({"experience": own} | ({} if other is None else {"reference": other}))
-            return {str(basis): hazard for basis, hazard in bases[np.isfinite(bases).all(axis=1)].items()}
+            """Each basis's hazard, on the cells for which every basis has one."""
+            by_basis = {"experience": rows[keys].merge(smoothed, "left")["hazard"].set_axis(rows.index)}
+            reference_hazard = reference(inventory, rows)
+            if reference_hazard is not None:
+                by_basis["reference"] = reference_hazard
+            bases = pd.DataFrame(by_basis)
+            covered = bases[np.isfinite(bases).all(axis=1)]
+            return {str(basis): hazard for basis, hazard in covered.items()}
 
         columns = list(dict.fromkeys([*segments, *settings.compare]))
         table = actual_over_expected(
@@ -87,43 +95,53 @@ def comparison_stage(
         build=build,
         inputs=[f"{name}_smoothed_rates"],
         settings=[f"{name}.compare"],
-        chart=lambda i: comparison_chart(i.db.read(f"{name}_actual_expected"), segments, "year"),
+        chart=lambda inventory: comparison_chart(inventory.db.read(f"{name}_actual_expected"), segments, "year"),
     )
 
 
-def _references(inventory: Inventory, name: str) -> dict[str, pd.Series]:
-    settings = getattr(inventory.study, name)
-    tables = by_segment(inventory.db.read(f"{name}_reference"), ["table"]) if settings.tables else ()
+def _references(inventory: Inventory, name: str, settings: Decrement) -> dict[str, pd.Series]:
+    """The hazard of each reference that the section has, by its key."""
+    if not settings.tables:
+        return {}
+    tables = by_segment(inventory.db.read(f"{name}_reference"), ["table"])
     return {key: rows.set_index(settings.AXIS)["hazard"] for (key,), rows in tables}
 
 
 def rate_graduation(inventory: Inventory, name: str) -> Graduation:
-    """That of incidence or of lapse."""
-    settings, exposure = getattr(inventory.study, name), inventory.db.read(f"{name}_exposure")
-    segments = (segment for segment, _ in by_segment(exposure, settings.segments))
-    return Graduation(name, settings, exposure, dict.fromkeys(segments, _references(inventory, name)))
+    """The graduation of "incidence" or of "lapse". Every segment has the same references."""
+    study = inventory.study
+    settings: Decrement = study.section(Lapse) if name == "lapse" else study.section(Incidence)
+    exposure = inventory.db.read(f"{name}_exposure")
+    references = _references(inventory, name, settings)
+    segment_references = {segment: references for segment, _ in by_segment(exposure, settings.segments)}
+    return Graduation(name, settings, exposure, segment_references)
 
 
 def rate_stages(
     name: str, settings: Incidence | Lapse, cells: Cells, description: str, *, amounts: bool
 ) -> list[Stage]:
     """From the crude rates of incidence or lapse to its table."""
-    axis, stored = settings.AXIS, f"{name}_reference"
+    axis = settings.AXIS
+    stored = f"{name}_reference"
 
     def read(inventory: Inventory) -> None:
+        files = {"reference": settings.reference, "second_reference": settings.second_reference}
         tables = []
-        for key in settings.tables:
-            options = getattr(settings, key)
-            hazard = read_rates(inventory.locate(options.file), options, axis, probabilities=name == "lapse")
-            tables.append(pd.DataFrame({"table": key, axis: hazard.index, "hazard": hazard.to_numpy()}))
+        for key, options in files.items():
+            if options:
+                hazard = read_rates(inventory.locate(options.file), options, axis, probabilities=name == "lapse")
+                tables.append(pd.DataFrame({"table": key, axis: hazard.index, "hazard": hazard.to_numpy()}))
         inventory.db.write(stored, pd.concat(tables, ignore_index=True))
 
     def table(inventory: Inventory) -> None:
-        rates, fits = (inventory.db.read(f"{name}_{key}") for key in ("smoothed_rates", "fits"))
+        rates = inventory.db.read(f"{name}_smoothed_rates")
+        fits = inventory.db.read(f"{name}_fits")
         inventory.db.write(f"{name}_table", rate_table(rate_graduation(inventory, name), rates, fits))
 
     def reference(inventory: Inventory, rows: pd.DataFrame) -> pd.Series | None:
-        return rows[axis].map(_references(inventory, name)["reference"]) if settings.tables else None
+        if not settings.tables:
+            return None
+        return rows[axis].map(_references(inventory, name, settings)["reference"])
 
     reading = Stage(
         {stored: f"The hazard of each reference table, by {axis}."},
@@ -132,16 +150,19 @@ def rate_stages(
         settings=[f"{name}.reference", f"{name}.second_reference"],
     )
     extent = "table_years" if isinstance(settings, Lapse) else "table_ages"
+    reference_stages = [reading] if settings.tables else []
     return [
-        *([reading] if settings.tables else []),
-        smoothing_stage(name, settings, [stored] if settings.tables else [], partial(rate_graduation, name=name)),
+        *reference_stages,
+        smoothing_stage(
+            name, settings, [stage.name for stage in reference_stages], partial(rate_graduation, name=name)
+        ),
         Stage(
             {f"{name}_table": description},
             group="tables",
             build=table,
             inputs=[f"{name}_smoothed_rates"],
             settings=[f"{name}.{key}" for key in (extent, "extrapolation", "margin", "reference", "second_reference")],
-            chart=lambda i: table_chart(i.db, name, settings),
+            chart=lambda inventory: table_chart(inventory.db, name, settings),
         ),
         comparison_stage(name, settings, cells, reference, amounts=amounts),
     ]

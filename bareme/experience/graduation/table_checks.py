@@ -40,7 +40,10 @@ def table_checks(section: str, settings: Decrement, evidence: EvidenceOf) -> lis
 
 
 def level_check(section: str, segments: Sequence[str], evidence: EvidenceOf | None = None) -> Check:
-    """With the `evidence` of a yearly decrement, the two joins are judged too."""
+    """The warning that a table is far from its reference.
+
+    With the `evidence` of a yearly decrement, the first and the last smoothed rate are judged too.
+    """
 
     def judge(inventory: Inventory) -> Verdict:
         totals = inventory.db.read(f"{section}_actual_expected").query("breakdown == 'all'")
@@ -60,6 +63,8 @@ def level_check(section: str, segments: Sequence[str], evidence: EvidenceOf | No
 
 
 def year_check(section: str) -> Check:
+    """The warning that a calendar year stands out from those around it."""
+
     def judge(inventory: Inventory) -> Verdict:
         rows = inventory.db.read(f"{section}_actual_expected").query("breakdown == 'year' and basis == 'experience'")
         odd = odd_years(rows.groupby(rows["level"].astype(int))[["actual", "expected"]].sum())
@@ -76,6 +81,7 @@ def year_check(section: str) -> Check:
 
 
 def first_duration_checks(study: Study) -> list[Check]:
+    """For aggregated lapses, the warning that their policy years may be numbered from 1."""
     description = "The durations of the aggregates are completed years."
 
     def judge(inventory: Inventory) -> Verdict:
@@ -97,12 +103,15 @@ def odd_years(years: pd.DataFrame) -> dict[int, float]:
     >>> odd_years(pd.DataFrame({"actual": [100, 100, 100, 400], "expected": 175.0}, index=range(2020, 2024)))
     {2023: 4.0}
     """
-    years, odd = years[years["expected"] > 0], {}
+    years = years[years["expected"] > 0]
+    odd = {}
     while len(years) > 1:
-        multiples, surprises = {}, {}
+        multiples = {}
+        surprises = {}
         for year, (actual, expected) in zip(years.index, floats(years[["actual", "expected"]]), strict=True):
             others = years.drop(year)
-            around = others.iloc[np.argsort(np.abs(others.index - year), kind="stable")[:_NEIGHBOURS]].sum()
+            nearest = np.argsort(np.abs(others.index - year), kind="stable")[:_NEIGHBOURS]
+            around = others.iloc[nearest].sum()
             multiples[year] = float(ratio(actual / expected, max(around["actual"], 0.5) / around["expected"]))
             is_far = not _USUAL_YEARS[0] <= multiples[year] <= _USUAL_YEARS[1]
             if is_far and _chance(actual, around["actual"], expected / (expected + around["expected"])) < _CHANCE:
@@ -116,13 +125,18 @@ def odd_years(years: pd.DataFrame) -> dict[int, float]:
 
 
 def _chance(actual: float, elsewhere: float, share: float) -> float:
-    """That so few of all these events, or so many, fall in a year which expects this share of them."""
+    """The binomial chance that so few of all these events, or so many, fall in a year that expects this share."""
     count = round(actual + elsewhere)
     return float(min(bdtr(round(actual), count, share), bdtr(count - round(actual), count, 1 - share)))
 
 
 def _far_overall(totals: pd.DataFrame, segments: Sequence[str], usual: tuple[float, float]) -> list[str]:
-    """By the table itself, or by the events if they leave no doubt, since the table may be the reference."""
+    """The segments whose level, as a multiple of the reference, is outside the `usual` range.
+
+    The level is that of the table. But a thin segment's table may be the reference itself, so actual over expected is
+    taken instead when its whole interval is outside the range.
+    """
+    lowest, highest = usual
     faults = []
     for segment, rows in by_segment(totals, segments):
         bases = rows.set_index("basis")
@@ -130,19 +144,21 @@ def _far_overall(totals: pd.DataFrame, segments: Sequence[str], usual: tuple[flo
             continue
         events = bases.to_dict("index")["reference"]
         level = float(ratio(bases["expected"]["experience"], events["expected"], otherwise=1))
-        if events["ratio_upper"] < usual[0] or events["ratio_lower"] > usual[1]:
+        if events["ratio_upper"] < lowest or events["ratio_lower"] > highest:
             level = float(events["ratio"])
-        if not usual[0] <= level <= usual[1]:
+        if not lowest <= level <= highest:
             faults.append(tr("{which}: {level:,.0%} of it overall", which=segment_name(segments, segment), level=level))
     return faults
 
 
 def _far_at_joins(evidence: Evidence, smoothed: pd.DataFrame) -> list[str]:
-    faults, segments = [], evidence.settings.segments
+    segments = evidence.settings.segments
+    faults = []
     for segment, rows in by_segment(smoothed, segments):
         hazard = rows.set_index(evidence.axis)["hazard"]
         joins = hazard.index[[0, -1]].unique().to_numpy()
-        for point, level in (hazard[joins] / held(evidence.references[segment]["reference"], joins)).items():
+        levels = hazard[joins] / held(evidence.references[segment]["reference"], joins)
+        for point, level in levels.items():
             if not _USUAL_LEVELS[0] <= level <= _USUAL_LEVELS[1]:
                 faults.append(
                     tr(
@@ -158,7 +174,8 @@ def _far_at_joins(evidence: Evidence, smoothed: pd.DataFrame) -> list[str]:
 
 def _reach(evidence_of: EvidenceOf, inventory: Inventory) -> Verdict:
     evidence = evidence_of(inventory)
-    first, last = usable(next(iter(evidence.references.values()))["reference"])
+    references = next(iter(evidence.references.values()))  # they are the same for every segment
+    first, last = usable(references["reference"])
     points = inventory.db.read(f"{evidence.name}_table")[evidence.axis]
     warning = tr(
         "The reference of {section} has rates from {axis} {first} to {last}, and the table runs from {lowest} to "

@@ -26,7 +26,8 @@ def _small(value: float) -> str:
 
 
 def _tested(value: float) -> str:
-    return p_value(value) + " ✗" * bool(value < 0.05)
+    """A p-value, with a cross if the test rejects the fit at 5%."""
+    return f"{p_value(value)} ✗" if value < 0.05 else p_value(value)
 
 
 _MEASURES: dict[str, tuple[str, Format]] = {
@@ -61,23 +62,26 @@ _MEASURES: dict[str, tuple[str, Format]] = {
 
 def validation_table(validation: pd.DataFrame, segments: Sequence[str], *, folded: bool = False) -> list[Block]:
     """The measures of each segment's chosen fit, if any has one."""
-    if (chosen := validation[validation["chosen"]]).empty:
+    chosen = validation[validation["chosen"]]
+    if chosen.empty:
         return []
     fits = {segment_name(segments, key): rows.iloc[0] for key, rows in by_segment(chosen, segments)}
-    shown = {
-        f"_{place}": [None if pd.isna(fit[key]) else show(fit[key]) for key, (_, show) in _MEASURES.items()]
-        for place, fit in enumerate(list(fits.values())[:MOST_PANELS])
-    }
-    headings = {key: (title[:1].upper() + title[1:], str) for key, title in zip(shown, fits, strict=False)}
-    caption = tr("The validation file") + tr(" of the first {most_panels} segments", most_panels=MOST_PANELS) * (
-        len(fits) > MOST_PANELS
-    )
-    measures = pd.DataFrame({"measure": [title for title, _ in _MEASURES.values()], **shown})
-    return [table(caption, measures, {"measure": "Measure", **headings}, folded=folded)]
+    measures = pd.DataFrame({"measure": [title for title, _ in _MEASURES.values()]})
+    columns: dict[str, str | tuple[str, Format]] = {"measure": "Measure"}
+    for place, title in enumerate(list(fits)[:MOST_PANELS]):
+        fit = fits[title]
+        measures[f"_{place}"] = [None if pd.isna(fit[key]) else show(fit[key]) for key, (_, show) in _MEASURES.items()]
+        columns[f"_{place}"] = (title[:1].upper() + title[1:], str)
+    caption = tr("The validation file")
+    if len(fits) > MOST_PANELS:
+        caption += tr(" of the first {most_panels} segments", most_panels=MOST_PANELS)
+    return [table(caption, measures, columns, folded=folded)]
 
 
 def validation_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
-    if not (measures := validation_table(validation, segments)):
+    """The tests of each segment's chosen fit, and how to read them."""
+    measures = validation_table(validation, segments)
+    if not measures:
         return [Heading("Tests of the fit"), Text("No segment has a fit of its own to validate.")]
     return [
         Heading("Tests of the fit"),
@@ -94,47 +98,50 @@ def candidate_blocks(
     validation: pd.DataFrame, fits: pd.DataFrame, segments: Sequence[str], reserves: pd.DataFrame | None
 ) -> list[Block]:
     """For each segment, why its method was kept, and every candidate with its effect on the reserves."""
-    columns: Columns = {
+    columns: dict[str, str | tuple[str, Format]] = {
         "rank": ("Rank", WHOLE),
         "candidate": "Method",
         "degrees_of_freedom": ("Parameters", number(1)),
-        **({"held_out_deviance": ("Held-out deviance", number(1))} if validation["held_out_deviance"].any() else {}),
+        "held_out_deviance": ("Held-out deviance", number(1)),
         "aic": ("AIC", number(1)),
         "chi2_p": ("χ², p", p_value),
         "runs_p": ("Runs, p", p_value),
         "expectancy": ("Partial expectancy", number(3)),
     }
-    if reserves is not None:
-        validation = validation.merge(reserves, "left", [*segments, "candidate", "chosen"])
-        columns = {**columns, "reserve": ("Reserve", WHOLE), "effect": ("Effect", change())}
+    if not validation["held_out_deviance"].any():
+        del columns["held_out_deviance"]
     blocks: list[Block] = [Heading("The methods side by side")]
     if reserves is None:
         blocks.append(
             Text("No reserve of this study rests on this table. The partial expectancy shows each method's weight.")
         )
+    else:
+        validation = validation.merge(reserves, "left", [*segments, "candidate", "chosen"])
+        columns["reserve"] = ("Reserve", WHOLE)
+        columns["effect"] = ("Effect", change())
     reasons = {key: rows["reason"].iloc[0] or rows["note"].iloc[0] for key, rows in by_segment(fits, segments)}
     for place, (key, rows) in enumerate(by_segment(validation, segments)):
-        title, failed = segment_name(segments, key), rows[rows["note"] != ""]
-        marked = rows.assign(candidate=rows["candidate"].mask(rows["chosen"], rows["candidate"] + tr(" (kept)")))
-        blocks.append(
-            Text(
-                tr("{initial}{rest}: {reason}", initial=title[:1].upper(), rest=title[1:], reason=reasons[key])
-                if segments
-                else reasons[key]
-            )
-        )
+        reason = reasons[key]
+        caption = tr("Candidates")
+        if segments:
+            title = segment_name(segments, key)
+            reason = tr("{initial}{rest}: {reason}", initial=title[:1].upper(), rest=title[1:], reason=reason)
+            caption += f", {title}"
+        blocks.append(Text(reason))
         if rows["chosen"].any():
-            caption = tr("Candidates") + f", {title}" * bool(segments)
-            blocks.append(table(caption, marked[marked["aic"].notna()], columns, folded=place >= 4))
-            if len(failed):
-                blocks.append(
-                    Text(
-                        tr(
-                            "Not ranked: {reasons}.",
-                            reasons="; ".join(failed["candidate"] + " (" + failed["note"] + ")"),
-                        )
-                    )
-                )
+            blocks += _ranking_blocks(caption, rows, columns, folded=place >= 4)
+    return blocks
+
+
+def _ranking_blocks(caption: str, candidates: pd.DataFrame, columns: Columns, *, folded: bool) -> list[Block]:
+    """One segment's candidates: a table of those that have a fit, and why the others have none."""
+    labels = candidates["candidate"]
+    marked = candidates.assign(candidate=labels.mask(candidates["chosen"], labels + tr(" (kept)")))
+    blocks: list[Block] = [table(caption, marked[marked["aic"].notna()], columns, folded=folded)]
+    failed = candidates[candidates["note"] != ""]
+    if len(failed):
+        reasons = "; ".join(failed["candidate"] + " (" + failed["note"] + ")")
+        blocks.append(Text(tr("Not ranked: {reasons}.", reasons=reasons)))
     return blocks
 
 
@@ -148,10 +155,13 @@ def candidate_reserves(db: Database, by_method: Sequence[str], segments: Sequenc
 
 
 def curve_validation_blocks(db: Database, name: str, settings: Decrement, by_method: Sequence[str]) -> list[Block]:
-    segments, axis = settings.segments, settings.AXIS
+    """The validation of a yearly decrement: tests, residuals, partial expectancies, and any other candidates."""
+    segments = settings.segments
+    axis = settings.AXIS
     validation = db.read(f"{name}_validation")
     rates = db.read(f"{name}_candidate_rates").merge(validation[[*segments, "candidate", "chosen", "rank"]])
-    chosen, blocks = rates[rates["chosen"]], validation_blocks(validation, segments)
+    chosen = rates[rates["chosen"]]
+    blocks = validation_blocks(validation, segments)
     if chosen.empty:
         return blocks
 
@@ -198,8 +208,10 @@ def _candidates_chart(rates: pd.DataFrame, chosen: pd.DataFrame, segments: Seque
 
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
         axes.axhline(1, color="#3d4852", linewidth=1)
-        for label, own in rows.groupby("candidate", sort=False):
-            axes.plot(own[axis], own["q"] / own["q_chosen"], color=f"C{styles[label] % 10}", label=str(label)[:24])
+        for label, curve in rows.groupby("candidate", sort=False):
+            axes.plot(
+                curve[axis], curve["q"] / curve["q_chosen"], color=f"C{styles[label] % 10}", label=str(label)[:24]
+            )
         axes.set(xlabel=AXIS_TITLES[axis])
         label_ticks(axes.yaxis, "{x:.0%}")
         whole_ticks(axes.xaxis)
@@ -211,6 +223,8 @@ def _candidates_chart(rates: pd.DataFrame, chosen: pd.DataFrame, segments: Seque
 def residual_map(
     rates: pd.DataFrame, segments: Sequence[str], across: str, down: str, titles: tuple[str, str]
 ) -> Chart:
+    """A heat map of the residuals, with the column `across` on its x axis and `down` on its y axis."""
+
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
         heat_map(
             axes, rows.pivot(index=down, columns=across, values="residual"), "{x:g}", cmap="RdBu_r", vmin=-4, vmax=4
@@ -222,7 +236,9 @@ def residual_map(
 
 
 def surface_validation_blocks(db: Database, settings: Continuance, by_method: Sequence[str]) -> list[Block]:
-    validation, segments = db.read("continuance_validation"), settings.segments
+    """The validation of the continuance table: tests, a map of the residuals, and any other candidates."""
+    validation = db.read("continuance_validation")
+    segments = settings.segments
     blocks = validation_blocks(validation, segments)
     if validation["chosen"].any():
         rates = db.read("continuance_smoothed_rates")

@@ -10,9 +10,11 @@ from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.graduation.report import exposure_blocks, graduation_blocks, rate_table_blocks
 from bareme.render.charts import BLUE, Chart, segment_chart, whole_ticks
-from bareme.render.document import Heading, Section, Text, per_mille
+from bareme.render.document import Columns, Heading, Section, Text, per_mille
+from bareme.study.disability import Incidence
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
+from bareme.study.sources import Contracts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,36 +46,31 @@ def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Ch
 
 
 def incidence_section(db: Database, study: Study, window: Window) -> Section:
-    assert study.incidence is not None
-    assert study.contracts is not None
-    segments = study.incidence.segments
-    time_on_claim = "left out of" if study.incidence.exclude_time_on_claim else "kept in"
-    sharing = [segment for segment in segments if segment not in (*study.contracts.given, *LEAVES)]
+    settings = study.section(Incidence)
+    segments = settings.segments
+    of_contracts = (*study.section(Contracts).given, *LEAVES)
+    # A segment that only claims have, such as their cause, shares the whole exposure between its values.
+    sharing = [segment for segment in segments if segment not in of_contracts]
+    counting = tr(
+        "{link} Repeat claims count, and time on claim is {time_on_claim} the exposure.",
+        link=_COUNTING[study.link],
+        time_on_claim="left out of" if settings.exclude_time_on_claim else "kept in",
+    )
+    if sharing:
+        counting += tr(
+            " Each value of {sharing} is set against the whole exposure, so their rates add up.",
+            sharing=tr(" and ").join(sharing),
+        )
+    breakdowns = [view for view in _BREAKDOWNS if study.link or view != "policy_year"]
+    columns: Columns = {"rate": ("Claims ‰", per_mille), "q": ("At least one ‰", per_mille)}
     return Section(
         "Incidence",
         [
-            Text(
-                tr(
-                    "{link} Repeat claims count, and time on claim is {time_on_claim} the exposure.",
-                    link=_COUNTING[study.link],
-                    time_on_claim=time_on_claim,
-                )
-                + tr(
-                    " Each value of {sharing} is set against the whole exposure, so their rates add up.",
-                    sharing=tr(" and ").join(sharing),
-                )
-                * bool(sharing)
-            ),
+            Text(counting),
             *exposure_blocks(db, "incidence", "claim", segments, window, sharing),
-            *graduation_blocks(db, "incidence", study.incidence),
+            *graduation_blocks(db, "incidence", settings),
             Heading("Rates over time"),
-            *(breakdown_chart(db, segments, view) for view in _BREAKDOWNS if study.link or view != "policy_year"),
-            *rate_table_blocks(
-                db,
-                "incidence",
-                study.incidence,
-                {"rate": ("Claims ‰", per_mille), "q": ("At least one ‰", per_mille)},
-                5,
-            ),
+            *(breakdown_chart(db, segments, view) for view in breakdowns),
+            *rate_table_blocks(db, "incidence", settings, columns, step=5),
         ],
     )

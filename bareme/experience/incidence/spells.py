@@ -10,8 +10,10 @@ from bareme.core.sql import EXACT, Database, Sql, compose, joined, leading, name
 from bareme.experience.continuance.flows import stoppages
 from bareme.experience.exposure.spells import amount_column, within
 from bareme.experience.exposure.split import EVENT_COUNT, split_exposure
+from bareme.study.disability import Incidence
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
+from bareme.study.sources import Contracts
 
 Splitter = Callable[[Sql, Sequence[str]], pd.DataFrame]
 
@@ -27,12 +29,15 @@ class IncidenceSpells:
         weigh: Callable[[Sql], Sql] = Sql,
         segments: Sequence[str] | None = None,
     ) -> None:
-        assert study.incidence is not None
-        assert study.contracts is not None
-        self.db, self.link, self.window, self.weigh = db, study.link, window, weigh
-        self.settings, self.segments = study.incidence, study.incidence.segments if segments is None else segments
+        self.db = db
+        self.link = study.link
+        self.window = window
+        self.weigh = weigh
+        self.settings = study.section(Incidence)
+        self.segments = self.settings.segments if segments is None else segments
         self.amount = study.amount if study.link == "contract_id" else None
-        self.of_contracts = [segment for segment in self.segments if segment in (*study.contracts.given, *LEAVES)]
+        contract_fields = (*study.section(Contracts).given, *LEAVES)
+        self.of_contracts = [segment for segment in self.segments if segment in contract_fields]
 
     def by_age(self, power: int = 0) -> pd.DataFrame:
         """`days`, `events` and `exposure` by segment, age and calendar year, weighted by a power of the sum insured."""
@@ -67,12 +72,15 @@ class IncidenceSpells:
             select row_id, origin, least(_free, _day) as first_day, _day as last_day, event, _row from placed
             where event or (_until is null and _free <= _day)
             """,
-            claims=self._claims(["row_id"], "birth_date", "occurrence_date", until, "occurrence_date >= _from"),
+            claims=self._claims(
+                ["row_id"], "birth_date", first="occurrence_date", last=until, event="occurrence_date >= _from"
+            ),
             cover=self._cover(),
         )
         return within(spells, self.window)
 
     def _cells(self, origin: str, axes: list[str], split: Splitter) -> pd.DataFrame:
+        """Days come from the contracts, and events from the claims. `split` cuts both along the same `axes`."""
         keys = [*self.of_contracts, *axes]
         cover = compose(
             "select {segments} {origin} as origin, _from as first_day, end_date as last_day, false as event, "
@@ -83,20 +91,22 @@ class IncidenceSpells:
             cover=self._cover(),
         )
         cells = split(within(cover, self.window), self.of_contracts)[[*keys, "days"]]
-        kind = cells["days"].dtype
+        days_type = cells["days"].dtype
         if self.settings.exclude_time_on_claim:
             # The day of occurrence is still a day at risk.
-            spells = self._claims(self.of_contracts, origin, "occurrence_date + 1", "claim.end_date", "false")
+            spells = self._claims(
+                self.of_contracts, origin, first="occurrence_date + 1", last="claim.end_date", event="false"
+            )
             away = split(within(spells, self.window), self.of_contracts)
             cells = cells.merge(away[[*keys, "days"]], "left", keys, suffixes=("", "_away"))
             cells["days"] = (cells["days"] - cells.pop("days_away").fillna(0)).clip(lower=0)
-        occurrences = self._claims(self.segments, origin, "occurrence_date", "occurrence_date", "true")
+        occurrences = self._claims(self.segments, origin, first="occurrence_date", last="occurrence_date", event="true")
         events = split(self.weigh(within(occurrences, self.window)), self.segments)
         if of_claims := [segment for segment in self.segments if segment not in self.of_contracts]:
             cells = cells.merge(events[of_claims].drop_duplicates(), how="cross")
         keys = [*self.segments, *axes]
         cells = cells.merge(events[[*keys, "events"]], "outer", keys).fillna({"days": 0, "events": 0})
-        cells = cells.astype({"days": kind, "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
+        cells = cells.astype({"days": days_type, "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
         return cells[[*keys, "days", "events"]].assign(exposure=cells["days"] / DAYS_PER_YEAR)
 
     def _holders(self) -> Sql:
@@ -138,13 +148,15 @@ class IncidenceSpells:
 
     def _claims(self, segments: Sequence[str], origin: str, first: str, last: str, event: str) -> Sql:
         """Spells of the claims that were paid, within their cover, under the segments and the origin of that cover."""
-        claims = (
-            Sql("from cleaned_claims where not maternity")
-            if self.link == "contract_id"
-            else stoppages("cleaned_claims")
-        )
+        if self.link == "contract_id":
+            claims = Sql("from cleaned_claims where not maternity")
+        else:
+            claims = stoppages("cleaned_claims")
         owner = "cover" if self.link else "claim"
-        columns = [Sql(f"{owner if s in (*self.of_contracts, 'row_id') else 'claim'}.{name(s)}, ") for s in segments]
+        columns = []
+        for segment in segments:
+            table = owner if segment in (*self.of_contracts, "row_id") else "claim"
+            columns.append(Sql(f"{table}.{name(segment)}, "))
         join = compose(
             """join (select row_id as contract_row_id, _holder from ({holders})) using (contract_row_id)
             join ({cover}) cover using (_holder)""",

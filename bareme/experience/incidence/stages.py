@@ -34,49 +34,43 @@ def incidence_stages(study: Study) -> list[Stage]:
             build=_exposure,
             inputs=["cleaned_contracts", "cleaned_claims", *late_inputs(study, "claims")],
             settings=[*observation_settings("incidence"), "incidence.exclude_time_on_claim"],
-            chart=lambda i: exposure_chart(i.db.read("incidence_exposure"), segments),
+            chart=lambda inventory: exposure_chart(inventory.db.read("incidence_exposure"), segments),
         ),
         Stage(
             {
                 "incidence_breakdown": "Hoem's rates by calendar year, by month of occurrence and by policy year.",
             },
             group="crude_rates",
-            build=lambda i: i.db.write(
-                "incidence_breakdown", incidence_breakdown(_spells(i), i.db.read("incidence_exposure"))
-            ),
+            build=_breakdown,
             inputs=["incidence_exposure"],
-            chart=lambda i: breakdown_chart(i.db, segments, "month"),
+            chart=lambda inventory: breakdown_chart(inventory.db, segments, "month"),
         ),
         Stage(
             {"incidence_crude_rates": "Hoem's rates by age, and the chance of at least one claim, with 95% intervals."},
             group="crude_rates",
-            build=lambda i: i.db.write(
-                "incidence_crude_rates", occurrence_rates(summed(i.db.read("incidence_exposure"), [*segments, "age"]))
-            ),
+            build=_crude_rates,
             inputs=["incidence_exposure"],
-            chart=lambda i: rates_chart("Crude rates", i.db.read("incidence_crude_rates"), segments, "hoem"),
+            chart=lambda inventory: rates_chart(
+                "Crude rates", inventory.db.read("incidence_crude_rates"), segments, "hoem"
+            ),
         ),
         *rate_stages(
             "incidence",
             study.incidence,
-            lambda i, columns, power: _spells(i, columns).by_age(power),
+            lambda inventory, columns, power: _spells(inventory, columns).by_age(power),
             "Claims per year of exposure, extended to all working ages.",
             amounts=bool(study.amount and study.link == "contract_id"),
         ),
     ]
 
 
-def _settings(inventory: Inventory) -> Incidence:
-    assert inventory.study.incidence is not None
-    return inventory.study.incidence
-
-
 def _spells(inventory: Inventory, segments: Sequence[str] | None = None) -> IncidenceSpells:
-    window = _settings(inventory).window_at(inventory.quarter)
+    window = inventory.study.section(Incidence).window_at(inventory.quarter)
     return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"), segments)
 
 
 def claim_cells(inventory: Inventory, segments: Sequence[str], window: Window) -> pd.DataFrame:
+    """Claims and exposure by some segments, age and calendar year, in any window."""
     study = inventory.study
     return IncidenceSpells(inventory.db, study, window, grossing_up(study, "claims"), segments).by_age()
 
@@ -91,3 +85,14 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
         )
     inventory.db.write("incidence_exposure", cells)
     return {"claims": round(cells["events"].sum())}
+
+
+def _breakdown(inventory: Inventory) -> None:
+    rates = incidence_breakdown(_spells(inventory), inventory.db.read("incidence_exposure"))
+    inventory.db.write("incidence_breakdown", rates)
+
+
+def _crude_rates(inventory: Inventory) -> None:
+    segments = inventory.study.segments_of("incidence")
+    by_age = summed(inventory.db.read("incidence_exposure"), [*segments, "age"])
+    inventory.db.write("incidence_crude_rates", occurrence_rates(by_age))

@@ -22,8 +22,10 @@ def _persistency_chart(db: Database, settings: Lapse) -> Chart:
         seen = rows[rows["survival"].notna()]
         axes.vlines(seen["duration"] + 1, seen["survival_lower"], seen["survival_upper"], color=GREY, linewidth=0.7)
         axes.plot(seen["duration"] + 1, seen["survival"], "o", color="#3d4852", markersize=3, label="Kaplan-Meier")
-        law = rows[rows["duration"] >= rows.loc[rows["exposure"].notna(), "duration"].min()]
-        years, staying = np.append(law["duration"].min(), law["duration"] + 1), np.cumprod(1 - law["best_estimate_q"])
+        first_observed = rows.loc[rows["exposure"].notna(), "duration"].min()
+        law = rows[rows["duration"] >= first_observed]
+        years = np.append(law["duration"].min(), law["duration"] + 1)
+        staying = np.cumprod(1 - law["best_estimate_q"])
         axes.plot(years, np.append(1, staying), color=BLUE, label="The law")
         axes.set(xlabel="Years since issue", ylim=(0, 1.02))
         label_ticks(axes.yaxis, "{x:.0%}")

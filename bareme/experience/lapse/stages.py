@@ -20,7 +20,8 @@ from bareme.study.model import Study
 
 
 def lapse_stages(study: Study) -> list[Stage]:
-    if not (settings := study.lapse):
+    settings = study.lapse
+    if not settings:
         return []
     source = "cleaned_aggregates" if study.aggregated_lapses else "cleaned_contracts"
     amounts = bool(study.amount and not study.aggregated_lapses)
@@ -31,26 +32,28 @@ def lapse_stages(study: Study) -> list[Stage]:
             build=_exposure,
             inputs=[source],
             settings=[*observation_settings("lapse"), "lapse.weights"],
-            chart=lambda i: exposure_chart(i.db.read("lapse_exposure"), settings.segments),
+            chart=lambda inventory: exposure_chart(inventory.db.read("lapse_exposure"), settings.segments),
         ),
         Stage(
             {"lapse_crude_rates": "Crude rates by policy year, and the Kaplan-Meier share still in force."},
             group="crude_rates",
             build=_crude_rates,
             inputs=[source, "lapse_exposure"],
-            chart=lambda i: rates_chart("Crude rates", i.db.read("lapse_crude_rates"), settings.segments),
+            chart=lambda inventory: rates_chart(
+                "Crude rates", inventory.db.read("lapse_crude_rates"), settings.segments
+            ),
         ),
         *rate_stages("lapse", settings, _cells, "The law of lapse, by policy year.", amounts=amounts),
     ]
 
 
 def _settings(inventory: Inventory) -> tuple[Lapse, Window]:
-    settings = inventory.study.lapse
-    assert settings is not None
+    settings = inventory.study.section(Lapse)
     return settings, settings.window_at(inventory.quarter)
 
 
 def lapse_cells(inventory: Inventory, columns: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
+    """Lapses and exposure by some columns, policy year and calendar year, weighted by a power of the amount."""
     if inventory.study.aggregated_lapses:
         return aggregate_cells(inventory.db, columns, window, "duration")
     return split_exposure(inventory.db, policies(columns, window, inventory.study.amount), columns, "duration", power)
@@ -59,13 +62,14 @@ def lapse_cells(inventory: Inventory, columns: Sequence[str], window: Window, po
 def table_cells(inventory: Inventory, columns: Sequence[str], window: Window) -> pd.DataFrame:
     """The cells that the law is built on: of contracts, or of amounts if the study asks."""
     amount = inventory.study.amount
-    if _settings(inventory)[0].weights == "count" or not amount:
+    if inventory.study.section(Lapse).weights == "count" or not amount:
         return lapse_cells(inventory, columns, window)
     return weighted_cells(inventory.db, policies(columns, window, amount), columns, "duration", amount)
 
 
 def _cells(inventory: Inventory, columns: Sequence[str], power: int = 0) -> pd.DataFrame:
-    return lapse_cells(inventory, columns, _settings(inventory)[1], power)
+    _, window = _settings(inventory)
+    return lapse_cells(inventory, columns, window, power)
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:
@@ -84,7 +88,8 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
 
 
 def _crude_rates(inventory: Inventory) -> None:
-    (settings, window), db = _settings(inventory), inventory.db
+    settings, window = _settings(inventory)
+    db = inventory.db
     exposure = db.read("lapse_exposure")
     if inventory.study.aggregated_lapses or settings.weights == "amount":
         rates = rates_of_cells(exposure, [*settings.segments, "duration"])

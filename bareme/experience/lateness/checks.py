@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bareme.core.dates import ONE_DAY
+from bareme.core.dates import ONE_DAY, Window
 from bareme.core.errors import counted, listing
 from bareme.core.language import tr
 from bareme.core.segments import by_segment, segment_columns, segment_name
@@ -20,8 +20,11 @@ from bareme.study.late_claims import LateSection, late_sections
 from bareme.study.model import Study
 
 _SOUND_TRIANGLE = "The triangle stops at the inventory, and no period has a negative count to come."
+_ONE_PACE = "Segments are reported at one pace."
+_OWN_TRIANGLES = "Each segment has enough events for a triangle of its own."
+_WHOLE_PERIODS = "The run-off need not split a period's late claims."
 _DELAY_GAP_DAYS = 15
-_LEAST_COMPLETENESS = 0.1  # of a segment's period, for its few reported events to stand for the others
+_LEAST_COMPLETENESS = 0.1  # below this, a segment's period has too few reported events to stand for the others
 
 
 def late_claims_checks(study: Study) -> list[Check]:
@@ -35,19 +38,17 @@ def _checks(study: Study, late: LateSection) -> list[Check]:
     checks.append(Check(late.table("triangle"), stage, _SOUND_TRIANGLE, partial(_sound_triangle, late)))
     rates = study.incidence if late.events == "claims" else study.mortality
     if late.settings.treatment == "gross_up" and rates and not set(rates.segments) <= set(late.settings.segments):
-        description = "Segments are reported at one pace."
-        checks.append(Check(late.table("segments"), stage, description, partial(_paces, late, rates.segments)))
+        checks.append(Check(late.table("segments"), stage, _ONE_PACE, partial(_paces, late, rates.segments)))
     if late.settings.segments:
-        description = "Each segment has enough events for a triangle of its own."
-        checks.append(Check(late.table("patterns"), stage, description, partial(_own_patterns, late)))
+        checks.append(Check(late.table("patterns"), stage, _OWN_TRIANGLES, partial(_own_patterns, late)))
     if late.events == "claims" and study.reserves.disability and not has_report_dates(study, late):
-        description = "The run-off need not split a period's late claims."
-        checks.append(Check(late.table("run_off"), "disability_run_off", description, _whole_periods))
+        checks.append(Check(late.table("run_off"), "disability_run_off", _WHOLE_PERIODS, _whole_periods))
     return checks
 
 
 def _sound_triangle(late: LateSection, inventory: Inventory) -> Verdict:
-    db, warnings = inventory.db, []
+    db = inventory.db
+    warnings = []
     if later_cells := db.value("select sum(later_cells) from {total}", total=name(late.table("total"))):
         warnings.append(
             tr(
@@ -108,7 +109,7 @@ def _paces(late: LateSection, segments: Sequence[str], inventory: Inventory) -> 
             longest=delays["_mean"].max(),
             effect=effect,
         ),
-        "Segments are reported at one pace.",
+        _ONE_PACE,
     )
 
 
@@ -147,7 +148,7 @@ def _own_patterns(late: LateSection, inventory: Inventory) -> Verdict:
                 key=late.key,
             )
         )
-    return warn_if(warnings, " ".join(warnings), "Each segment has enough events for a triangle of its own.")
+    return warn_if(warnings, " ".join(warnings), _OWN_TRIANGLES)
 
 
 def _whole_periods(inventory: Inventory) -> Verdict:
@@ -165,11 +166,12 @@ def _whole_periods(inventory: Inventory) -> Verdict:
         "The previous inventory's date, or a new year, falls inside a period of the triangle. Without report dates, "
         "the run-off spreads that period's late claims evenly over its days, though most lie at its end: the earlier "
         "part shows too large a reserve. Map report_date, or use a triangle by quarter.",
-        "The run-off need not split a period's late claims.",
+        _WHOLE_PERIODS,
     )
 
 
 def _complete(late: LateSection, inventory: Inventory) -> Verdict:
+    """The gate: no window holds a period below the required completeness, unless its events are grossed up."""
     settings = late.settings
     required = tr("the required {required_completeness:.0%}", required_completeness=settings.required_completeness)
     periods = inventory.db.frame(
@@ -180,38 +182,23 @@ def _complete(late: LateSection, inventory: Inventory) -> Verdict:
     )
     grossed_up = settings.treatment == "gross_up"
     faults = []
+    cures = []
     too_empty = []
     for key, section in _observing(inventory.study, late).items():
         window = section.window_at(inventory.quarter)
-        thin = periods[
-            (periods["period_start"] <= pd.Timestamp(window.end))
-            & (periods["period_end"] >= pd.Timestamp(window.start))
-            & ~(periods["period_start"].dt.year.isin(window.gaps) & periods["period_end"].dt.year.isin(window.gaps))
-        ]
+        thin = _periods_within(periods, window)
         if thin.empty:
             continue
         empty = thin[thin["completeness"] < _LEAST_COMPLETENESS]
         if grossed_up and settings.segments and not empty.empty:
             too_empty.append(_too_empty(key, empty.iloc[0], settings.segments))
         first = thin.iloc[0]
+        faults.append(_incomplete(key, first, late, required))
         start = first["period_start"].date()
-        fault = tr(
-            "In the window of [{section}], {start} to {end} holds {share:.1%} of its {late_events}, below {required}.",
-            section=key,
-            start=start,
-            end=first["period_end"].date(),
-            share=first["completeness"],
-            late_events=late.events,
-            required=required,
-        )
-        if settings.segments:
-            slowest = segment_name(settings.segments, tuple(first[list(settings.segments)]))
-            fault += " " + tr("That is the slowest segment: {segment}.", segment=slowest)
         if start > window.start:
-            cure = tr("The last safe window end is {day}.", day=start - ONE_DAY)
+            cures.append(tr("The last safe window end is {day}.", day=start - ONE_DAY))
         else:
-            cure = tr("No part of this window is safe.")
-        faults.append((fault, cure))
+            cures.append(tr("No part of this window is safe."))
     if not faults:
         return Verdict(
             True,
@@ -224,15 +211,40 @@ def _complete(late: LateSection, inventory: Inventory) -> Verdict:
     if too_empty:
         return Verdict(False, " ".join(too_empty))
     if grossed_up:
-        return Verdict(True, tr("{faults} The counts of the yearly rates are grossed up.", faults=faults[0][0]))
+        return Verdict(True, tr("{faults} The counts of the yearly rates are grossed up.", faults=faults[0]))
     return Verdict(
         False,
         tr(
             '{said} Rates would be too low. End the window then, or set {key:s}.treatment = "gross_up".',
-            said=" ".join(f"{fault} {cure}" for fault, cure in faults),
+            said=" ".join(f"{fault} {cure}" for fault, cure in zip(faults, cures, strict=True)),
             key=late.key,
         ),
     )
+
+
+def _periods_within(periods: pd.DataFrame, window: Window) -> pd.DataFrame:
+    """The periods that overlap a window, but for those in the years that it leaves out."""
+    starts = periods["period_start"]
+    ends = periods["period_end"]
+    overlaps = (starts <= pd.Timestamp(window.end)) & (ends >= pd.Timestamp(window.start))
+    is_left_out = starts.dt.year.isin(window.gaps) & ends.dt.year.isin(window.gaps)
+    return periods[overlaps & ~is_left_out]
+
+
+def _incomplete(section: str, period: "pd.Series[Any]", late: LateSection, required: str) -> str:
+    fault = tr(
+        "In the window of [{section}], {start} to {end} holds {share:.1%} of its {late_events}, below {required}.",
+        section=section,
+        start=period["period_start"].date(),
+        end=period["period_end"].date(),
+        share=period["completeness"],
+        late_events=late.events,
+        required=required,
+    )
+    if segments := late.settings.segments:
+        slowest = segment_name(segments, tuple(period[list(segments)]))
+        fault += " " + tr("That is the slowest segment: {segment}.", segment=slowest)
+    return fault
 
 
 def _too_empty(section: str, period: "pd.Series[Any]", segments: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from bareme.study.late_claims import LateSection
 
 
 def develop(late: LateSection, triangles: Mapping[Segment, Triangle]) -> dict[str, pd.DataFrame]:
-    """The tables of periods, of factors, of totals and of counts, by the end of their names."""
+    """Run the chain ladder. The result has four tables: "completeness", "factors", "total" and "triangle"."""
     whole = chain_ladder(np.sum([triangle.counts for triangle in triangles.values()], axis=0), late.key)
     if not late.settings.segments:
         return _tables(triangles[()], whole)
@@ -32,8 +32,12 @@ def develop(late: LateSection, triangles: Mapping[Segment, Triangle]) -> dict[st
 
 def _tables(triangle: Triangle, ladder: ChainLadder) -> dict[str, pd.DataFrame]:
     factors = np.where(np.isfinite(ladder.factors), ladder.factors, np.nan)
-    total = {"reported": ladder.reported.sum(), "to_come": ladder.to_come.sum(), "mack_se": ladder.total_se}
-    total["later_cells"] = triangle.later_cells
+    total = {
+        "reported": ladder.reported.sum(),
+        "to_come": ladder.to_come.sum(),
+        "mack_se": ladder.total_se,
+        "later_cells": triangle.later_cells,
+    }
     return {
         "completeness": triangle.periods.assign(
             reported=ladder.reported, completeness=ladder.completeness, to_come=ladder.to_come, mack_se=ladder.se

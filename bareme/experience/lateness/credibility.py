@@ -29,18 +29,19 @@ def segment_ladder(counts: Floats, whole: ChainLadder, recent_periods: int) -> S
     segments, times this segment's share of the `recent_periods`. It alone values a period of which nothing can be
     reported yet, such as the last quarter behind a waiting period of 90 days.
     """
-    own = observed_pattern(counts)
-    factor_credibility = _credibility(own.after)
-    pattern = _topped_up(own, whole.pattern, factor_credibility)
+    observed = observed_pattern(counts)
+    factor_credibility = _credibility(observed.after)
+    pattern = _topped_up(observed, whole.pattern, factor_credibility)
     delays, reported = latest_counts(counts)
     completeness = pattern.completeness[delays]
 
-    # The share is read on as many periods as can show something of this segment.
+    # The segment's share is measured on the latest periods whose completeness is above zero.
     recent = np.flatnonzero(completeness)[-recent_periods:]
     whole_final = whole.reported + whole.to_come
     recent_events = reported[recent].sum()
     expected = whole_final * ratio(recent_events, (completeness * whole_final)[recent].sum(), otherwise=0)
 
+    # A period of which nothing can be reported yet has no credibility.
     credibility = _credibility(np.maximum(reported, completeness * expected)) * (completeness > 0)
     developed = (1 - completeness) * ratio(credibility * reported, completeness, otherwise=0)
     shared_out = (1 - completeness) * (1 - credibility) * expected
@@ -67,11 +68,11 @@ def _credibility(events: Floats) -> Floats:
     return np.minimum(1, events / CREDIBLE_EVENTS)
 
 
-def _topped_up(own: Pattern, whole: Pattern, credibility: Floats) -> Pattern:
+def _topped_up(observed: Pattern, whole: Pattern, credibility: Floats) -> Pattern:
     """A step that is seen on 5 events gets 15 more, which are reported at the pace of the whole."""
     added = (1 - credibility) * CREDIBLE_EVENTS
     return Pattern(
-        before=own.before + added / whole.factors,
-        after=own.after + added,
-        variances=credibility * own.variances + (1 - credibility) * whole.variances,
+        before=observed.before + added / whole.factors,
+        after=observed.after + added,
+        variances=credibility * observed.variances + (1 - credibility) * whole.variances,
     )

@@ -9,6 +9,7 @@ from bareme.study.sources import Source
 
 
 def source_of(study: Study, late: LateSection) -> Source:
+    """The section that reads the events: [claims], or [contracts] for deaths."""
     source = study.claims if late.events == "claims" else study.contracts
     if source is None:
         raise InputError(f"[{late.key}] cannot stand alone. Add a [{late.extract}] section.")

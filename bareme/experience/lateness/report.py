@@ -49,6 +49,7 @@ def _latest(db: Database, late: LateSection, part: str) -> pd.DataFrame:
 
 
 def count_blocks(db: Database, late: LateSection) -> list[Block]:
+    """How many events are still to be reported, and how complete the latest periods are."""
     settings = late.settings
     totals = db.read(late.table("total"))
     treatment = {
@@ -100,6 +101,7 @@ def count_blocks(db: Database, late: LateSection) -> list[Block]:
 
 
 def triangle_blocks(db: Database, late: LateSection) -> list[Block]:
+    """The latest rows of the triangle, and the first development factors."""
     segments = late.settings.segments
     cells = _latest(db, late, "triangle")
     cells = cells[cells["delay"] < _shown(late)]

@@ -22,7 +22,7 @@ def late_inputs(study: Study, events: str) -> list[str]:
 
 
 def grossing_up(study: Study, events: str) -> Callable[[Sql], Sql]:
-    """What becomes of the spells of these events."""
+    """The function that grosses up spells for late reporting. It changes nothing unless the study asks for that."""
     late = late_section(study, events)
     if late and late.settings.treatment == "gross_up":
         return partial(grossed_up, late)

@@ -23,6 +23,7 @@ class Triangle:
 
     @property
     def periods(self) -> pd.DataFrame:
+        # The first of these ends is that of the period before the triangle.
         ends = [add_months(self.inventory_date, -self.months * back) for back in range(len(self.counts), -1, -1)]
         starts = [end + ONE_DAY for end in ends[:-1]]
         return pd.DataFrame({"period_start": pd.to_datetime(starts), "period_end": pd.to_datetime(ends[1:])})

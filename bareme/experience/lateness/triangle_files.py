@@ -43,8 +43,10 @@ def delay_columns(header: list[str]) -> tuple[int, list[int]]:
         steps = [str(int(title) // step) if title.isdecimal() and int(title) % step == 0 else "" for title in titles]
         runs += numbered_runs(steps, first=1)
     beside, delays = max(runs, key=lambda run: len(run[1]), default=(0, []))
-    named = (place for place, title in enumerate(titles[: beside + 1]) if re.search(_ORIGIN, folded(title)))
-    return next(named, beside), delays
+    for place, title in enumerate(titles[: beside + 1]):
+        if re.search(_ORIGIN, folded(title)):
+            return place, delays
+    return beside, delays
 
 
 def dated_periods(labels: Sequence[str]) -> tuple[list[date], int] | None:
@@ -76,14 +78,51 @@ def _named_month(label: str) -> tuple[int, int] | None:
             return 12 * int(parts["year"] or parts["after"]) + months * number - 1, months
     reading = readings(label, Reading())
     day = reading.by_order.get("day_first") or reading.by_order.get("month_first") or reading.fixed
-    return (12 * day.year + day.month - 1, 1) if day and day.year > 1950 else None
+    if day and day.year > 1950:
+        return 12 * day.year + day.month - 1, 1
+    return None
+
+
+class _Rows:
+    """The periods of a triangle's file. Numbering them tells whether they are dated, and how many months each has."""
+
+    def __init__(self, file: InputFile, settings: LateReporting, day: date) -> None:
+        self.file = file
+        self.period = settings.period
+        self.day = day
+        self.months = MONTHS_IN[settings.period or "year"]
+        self.are_dated = False
+
+    def number(self, labels: list[str]) -> list[int | None]:
+        """Dated periods are numbered so that 0 ends on the inventory date. The others keep their own numbers."""
+        periods = dated_periods(labels)
+        if not periods:
+            return [_number_in(label) for label in labels]
+        ends, months = periods
+        if self.period and months != self.months:
+            raise InputError(
+                f"{self.file.label}: its rows are {months} months apart, which is no {self.period}. Remove `period`."
+            )
+        if self.day not in ends:
+            raise InputError(
+                f"{self.file.label}: the triangle's periods end from {min(ends)} to {max(ends)}, and none on the "
+                f"inventory date, {self.day}. Give the triangle of this inventory, or choose a quarter that ends a "
+                "period."
+            )
+        self.months = months
+        self.are_dated = True
+        return [months_between(self.day, end) // months for end in ends]
+
+
+def _number_in(label: str) -> int | None:
+    match = re.fullmatch(r"\D*(\d{1,4})\D*", label)
+    return int(match[1]) if match else None
 
 
 def read_triangle(file: InputFile, settings: LateReporting, day: date, hindsight_months: int) -> Triangle:
     """As it stood on the inventory date, or within the hindsight. Rows that are merely numbered end on that date."""
     options = settings.triangle or TriangleFile(file=file.label)
-    months = MONTHS_IN[settings.period or "year"]
-    dated = False
+    rows = _Rows(file, settings, day)
 
     def choose(header: list[str]) -> tuple[int, list[int]]:
         origins, delays = delay_columns(header)
@@ -91,38 +130,21 @@ def read_triangle(file: InputFile, settings: LateReporting, day: date, hindsight
             raise InputError(f"{file.label}: give a column of periods, then delays numbered 0, 1, 2… or 1, 2, 3…")
         return origins, delays
 
-    def number_rows(labels: list[str]) -> list[int | None]:
-        """Dated periods are numbered so that 0 ends on the inventory date."""
-        nonlocal months, dated
-        if not (periods := dated_periods(labels)):
-            return [int(match[1]) if (match := re.fullmatch(r"\D*(\d{1,4})\D*", label)) else None for label in labels]
-        ends, own_months = periods
-        if settings.period and own_months != months:
-            raise InputError(
-                f"{file.label}: its rows are {own_months} months apart, which is no {settings.period}. Remove `period`."
-            )
-        months, dated = own_months, True
-        if day not in ends:
-            raise InputError(
-                f"{file.label}: the triangle's periods end from {min(ends)} to {max(ends)}, and none on the inventory "
-                f"date, {day}. Give the triangle of this inventory, or choose a quarter that ends a period."
-            )
-        return [months_between(day, end) // months for end in ends]
-
-    grid = read_age_grid(file, options, lambda cells: len(delay_columns(cells)[1]), choose, "period", number_rows)
-    counts = grid.values.loc[:0] if dated else grid.values
+    grid = read_age_grid(file, options, lambda cells: len(delay_columns(cells)[1]), choose, "period", rows.number)
+    counts = grid.values.loc[:0] if rows.are_dated else grid.values
     periods_back = np.arange(len(counts))[::-1, None]
-    is_later = np.arange(counts.shape[1]) > periods_back + hindsight_months // months
+    is_later = np.arange(counts.shape[1]) > periods_back + hindsight_months // rows.months
     later_cells = int((counts > 0).to_numpy()[is_later].sum())
-    counts = counts.mask(is_later).iloc[:, : int((~is_later[0]).sum())]
+    known_delays = int((~is_later[0]).sum())
+    counts = counts.mask(is_later).iloc[:, :known_delays]
     if not options.cumulative:
-        counts = _cumulated(counts, is_later[:, : counts.shape[1]], file, grid.lines)
+        counts = _cumulated(counts, is_later[:, :known_delays], file, grid.lines)
     _refuse_faults(counts, file, grid.lines)
-    return Triangle(floats(counts), months, day, later_cells)
+    return Triangle(floats(counts), rows.months, day, later_cells)
 
 
 def _cumulated(counts: pd.DataFrame, is_later: np.ndarray, file: InputFile, lines: dict[int, int]) -> pd.DataFrame:
-    """A pivot table leaves empty the cells that have no event."""
+    """Running totals over the delays. An empty cell counts as 0, since a pivot table leaves it so."""
     sums = counts.fillna(0).cumsum(axis=1).mask(is_later)
     if len(counts) > 2 and (counts.diff(axis=1).fillna(0) >= 0).all(axis=None) and counts.shape[1] > 3:
         raise InputError(
@@ -137,8 +159,9 @@ def _refuse_faults(counts: pd.DataFrame, file: InputFile, lines: dict[int, int])
         "Give for each delay all the events reported by then. If each cell has only its own, write "
         f'triangle = {{ file = "{file.label}", cumulative = false }}.'
     )
-    for period in counts.index[counts.isna().all(axis=1) | (counts < 0).any(axis=1)]:
-        raise InputError(f"{file.label}, line {lines[period]}: the row is empty or negative. Write 0 for no event.")
+    wrong = counts.index[counts.isna().all(axis=1) | (counts < 0).any(axis=1)]
+    if len(wrong):
+        raise InputError(f"{file.label}, line {lines[wrong[0]]}: the row is empty or negative. Write 0 for no event.")
     # A cumulative count falls only when an event is withdrawn, which is rare.
     falls = -counts.diff(axis=1).clip(upper=0).sum(axis=1)
     emptied = ((counts == 0) & (counts.cummax(axis=1) > 0)).any(axis=1)

@@ -120,9 +120,10 @@ def _spacing(dates: list[date], late: LateSection, day: date) -> int:
     wanted = {MONTHS_IN[late.settings.period]} if late.settings.period else steps
     if len(steps) != 1 or steps != wanted or 0 in steps or dates[-1] < day:
         missing = listing(missing_snapshots(dates))
+        to_add = f"that of {missing}" if missing else "the missing ones"
         raise InputError(
             f"A triangle needs two snapshots or more, one {late.key}.period apart, the last on or after {day}. "
             f"Those read are of {listing(dates) or 'no date'}. "
-            f"Add {f'that of {missing}' if missing else 'the missing ones'}, or map report_date."
+            f"Add {to_add}, or map report_date."
         )
     return steps.pop()

@@ -25,9 +25,10 @@ _SURVIVORS = "Those who survive are followed as long as those who die."
 
 
 def mortality_checks(study: Study) -> list[Check]:
-    if not (settings := study.mortality):
+    settings = study.mortality
+    if not settings:
         return []
-    found = [
+    checks = [
         *window_end_checks(
             "mortality",
             "mortality_exposure",
@@ -53,16 +54,16 @@ def mortality_checks(study: Study) -> list[Check]:
     # The default graduation takes every age on purpose, however thin, and leans on the reference there.
     if settings.ages or not settings.is_relative:
         at_risk = "Someone is at risk on every day of the smoothed ages."
-        found.append(Check("mortality_risk_sets", "mortality_smoothed_rates", at_risk, partial(_risk_sets, settings)))
+        checks.append(Check("mortality_risk_sets", "mortality_smoothed_rates", at_risk, partial(_risk_sets, settings)))
     if not study.aggregated_deaths:
-        found.append(Check("mortality_survivors", "mortality_exposure", _SURVIVORS, partial(_survivors, settings)))
-    return found
+        checks.append(Check("mortality_survivors", "mortality_exposure", _SURVIVORS, partial(_survivors, settings)))
+    return checks
 
 
 def _unknown_sex(settings: Mortality, inventory: Inventory) -> Verdict:
-    noun, table = (
-        ("row", "cleaned_aggregates") if inventory.study.aggregated_deaths else ("contract", "cleaned_contracts")
-    )
+    is_aggregated = inventory.study.is_aggregated("mortality")
+    noun = "row" if is_aggregated else "contract"
+    table = "cleaned_aggregates" if is_aggregated else "cleaned_contracts"
     rows = inventory.db.value("select count(*) from query_table($table) where sex = 'U'", table=table)
     by_sex = "U" not in settings.reference and settings.reference.get("M") != settings.reference.get("F")
     return warn_if(
@@ -103,8 +104,9 @@ def _last_survivor(db: Database, end: date) -> date | None:
     query = """select least(coalesce(end_date, $end), $end) as day, count(*) from cleaned_contracts
         where start_date <= $end and not coalesce(end_reason = 'death' and end_date <= $deaths_until, false)
         group by day order by day desc limit 1"""
-    cut_on = [day for day, lives in db.rows(query, end=end, deaths_until=date.max) if lives >= _FEWEST_DEATHS]
-    days: list[date] = cut_on or [day for day, _ in db.rows(query, end=end, deaths_until=end)]
+    days: list[date] = [day for day, lives in db.rows(query, end=end, deaths_until=date.max) if lives >= _FEWEST_DEATHS]
+    if not days:
+        days = [day for day, _ in db.rows(query, end=end, deaths_until=end)]
     return days[0] if days else None
 
 
@@ -130,14 +132,15 @@ def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
 def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
     faults = []
     for segment, rows in by_segment(inventory.db.read("mortality_table"), settings.segments):
-        smoothed, which = rows[rows["source"] == "smoothed"].set_index("age"), segment_name(settings.segments, segment)
+        smoothed = rows[rows["source"] == "smoothed"].set_index("age")
         adult = smoothed["q"].loc[_ADULT_AGE:]
-        if len(adult) and (fall := 1 - adult / adult.cummax()).max() > _FALL:
+        fall = 1 - adult / adult.cummax()  # from the highest rate at a younger age
+        if len(adult) and fall.max() > _FALL:
             low = int(fall.index[int(fall.argmax())])
             faults.append(
                 tr(
                     "{which}: the rate falls by {fall:.0%} from age {first} to {last}",
-                    which=which,
+                    which=segment_name(settings.segments, segment),
                     fall=fall[low],
                     first=adult.loc[:low].idxmax(),
                     last=low,

@@ -17,7 +17,7 @@ from bareme.experience.references.references import References
 from bareme.stats.smoothing.fit import Fit, Observations
 from bareme.stats.smoothing.selection import chosen_labels
 from bareme.study.decrements import Direction
-from bareme.study.mortality import Mortality
+from bareme.study.mortality import Mortality, Unisex
 from bareme.study.smoothing import Smoothing
 
 RADIX = 100_000
@@ -53,14 +53,13 @@ class MortalityExperience(Graduation):
 
     def closed_rates(self, segment: Segment, sample: Observations, method: Smoothing, fit: Fit) -> pd.Series:
         """The table's rates, had the events been those of a sample."""
-        smoothed, course = (
-            pd.Series(to_probability(fit.hazard), sample.ages),
-            partial(self.continued, segment, sample, method),
-        )
+        smoothed = pd.Series(to_probability(fit.hazard), sample.ages)
+        course = partial(self.continued, segment, sample, method)
         table = extend(smoothed, self.mixed[segment]["reference"], self.settings.closure, course)
         return pd.Series(scaled(table["q"], self.factor), table["age"])
 
     def table(self, smoothed: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+        """The full table of every segment, each by the method that its fit chose."""
         labels = chosen_labels(fits, self.settings.segments)
         return map_segments(
             smoothed,
@@ -68,42 +67,50 @@ class MortalityExperience(Graduation):
             lambda segment, rows: self.full_table(segment, rows.set_index("age")["q"], labels[segment]),
         )
 
-    def unisex(self, table: pd.DataFrame) -> pd.DataFrame:
+    def unisex(self, table: pd.DataFrame, mix: Unisex) -> pd.DataFrame:
         """For each group of the other segments: l = men · l_M / l_M(at_age) + (1 − men) · l_F / l_F(at_age)."""
-        assert self.settings.unisex is not None
-        others, given = [key for key in self.settings.segments if key != "sex"], self.settings.unisex
-        exposure, found = dict(by_segment(self.cells[self.cells["sex"] != "U"], others)), {}
+        others = [key for key in self.settings.segments if key != "sex"]
+        exposure = dict(by_segment(self.cells[self.cells["sex"] != "U"], others))
+        tables = {}
         for group, rows in by_segment(table, others):
             if lacking := {"M", "F"} - set(rows["sex"]):
                 raise InputError(
                     f"mortality.unisex: nobody of sex {min(lacking)} is observed in the group "
                     f"“{segment_name(others, group)}”. Use fewer segments, or remove `unisex`."
                 )
-            years = exposure[group]["exposure"]
-            men = years[exposure[group]["sex"] == "M"].sum() / years.sum() if given.men is None else given.men
-            pivot = round(np.average(exposure[group]["age"], weights=years)) if given.at_age is None else given.at_age
+            cells = exposure[group]
+            years = cells["exposure"]
+            men = years[cells["sex"] == "M"].sum() / years.sum() if mix.men is None else mix.men
+            at_age = round(np.average(cells["age"], weights=years)) if mix.at_age is None else mix.at_age
             ages = np.arange(rows.groupby("sex")["age"].min().max(), rows["age"].max() + 1)
-            q, reference = (_mixed(rows, column, ages, men, pivot) for column in ("q", "reference_q"))
+            q = _mixed(rows, "q", ages, men, at_age)
+            reference = _mixed(rows, "reference_q", ages, men, at_age)
             columns = {"age": ages, "q": q, "survivors": survivors(q), "reference_q": reference}
-            found[group] = pd.DataFrame(columns).assign(men=float(men), at_age=pivot)
-        return stacked(found, others)
+            tables[group] = pd.DataFrame(columns).assign(men=float(men), at_age=at_age)
+        return stacked(tables, others)
 
 
 def scaled(q: ArrayLike, factor: ArrayLike) -> Floats:
     """Rates whose hazard is multiplied, which keeps them within [0, 1]."""
-    return floats(q) if np.all(np.equal(factor, 1)) else to_probability(to_hazard(q) * floats(factor))
+    if np.all(np.equal(factor, 1)):
+        return floats(q)
+    return to_probability(to_hazard(q) * floats(factor))
 
 
 def survivors(q: Floats) -> Floats:
+    """l(x), out of 100,000 at the first age."""
     return floats(RADIX * np.append(1, np.cumprod(1 - q[:-1])))
 
 
-def _mixed(rows: pd.DataFrame, column: str, ages: np.ndarray, men: float, pivot: int) -> Floats:
-    alive, dying = np.zeros(len(ages)), np.zeros(len(ages))
+def _mixed(rows: pd.DataFrame, column: str, ages: np.ndarray, men: float, at_age: int) -> Floats:
+    """The rates of a group that has this share of `men` at one age."""
+    alive = np.zeros(len(ages))
+    dying = np.zeros(len(ages))
     for sex, share in (("M", men), ("F", 1 - men)):
         table = LifeTable.from_rates(sex, rows[rows["sex"] == sex].set_index("age")[[column]])
-        if not table.first_age <= pivot <= table.last_age:
-            raise InputError(f"mortality.unisex: the tables have nobody aged {pivot}. Choose another at_age.")
-        lives = share * table.survivors(ages) / table.survivors(pivot)
-        alive, dying = alive + lives, dying + lives * table.rates(ages)
+        if not table.first_age <= at_age <= table.last_age:
+            raise InputError(f"mortality.unisex: the tables have nobody aged {at_age}. Choose another at_age.")
+        lives = share * table.survivors(ages) / table.survivors(at_age)
+        alive += lives
+        dying += lives * table.rates(ages)
     return ratio(dying, alive, otherwise=1)

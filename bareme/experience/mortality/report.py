@@ -1,4 +1,4 @@
-"""The report's sections on mortality and on death reserves."""
+"""The report's section on mortality."""
 
 from bareme.core.dates import Window
 from bareme.core.language import tr
@@ -14,13 +14,14 @@ from bareme.experience.graduation.report import (
 from bareme.experience.rates.charts import rates_chart
 from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
 from bareme.study.model import Study
-from bareme.study.mortality import Closure
+from bareme.study.mortality import Closure, Mortality
 
 _LAWS = {"denuit_goderniaux": "Denuit and Goderniaux's parabola in ln q", "kannisto": "Kannisto's logistic law"}
 _COURSES = {"reference": "keeps its ratio to the reference", "fit": "follows the fit's own course"}
 
 
 def closure_text(closure: Closure, join: int) -> str:
+    """How the table goes on below the smoothed ages, and above the `join`."""
     if closure.high in _LAWS:
         fitted = "" if closure.fit_from is None else tr(", fitted from age {fit_from}", fit_from=closure.fit_from)
         high = tr("follows {law}{fitted}", law=_LAWS[closure.high], fitted=fitted)
@@ -41,22 +42,21 @@ def closure_text(closure: Closure, join: int) -> str:
     )
 
 
+def _reference_text(db: Database, key: str) -> str:
+    """Such as "The reference is TF00-02 for sex F; TH00-02 for sex M.", for the sexes that are observed."""
+    rows = db.rows(
+        "select distinct sex, name from {tables} semi join mortality_exposure_by_sex using (sex) order by 1",
+        tables=name(f"mortality_{key}"),
+    )
+    tables = [tr("{table} for sex {sex}", table=title, sex=sex) for sex, title in rows]
+    return tr("The {key} is ", key=key.replace("_", " ")) + "; ".join(tables) + "."
+
+
 def mortality_section(db: Database, study: Study, window: Window) -> Section:
-    settings = study.mortality
-    assert settings is not None
-    segments, full = settings.segments, db.read("mortality_table")
-    names = [
-        tr("The {key} is ", key=key.replace("_", " "))
-        + "; ".join(
-            tr("{table} for sex {sex}", table=table, sex=sex)
-            for sex, table in db.rows(
-                "select distinct sex, name from {t} semi join mortality_exposure_by_sex using (sex) order by 1",
-                t=name(f"mortality_{key}"),
-            )
-        )
-        + "."
-        for key in settings.tables
-    ]
+    settings = study.section(Mortality)
+    segments = settings.segments
+    full = db.read("mortality_table")
+    last_smoothed = full.loc[full["source"] == "smoothed", "age"].max()
     counting = counting_text(study, "mortality", settings) or "Days are counted one by one, on real birthdays."
     columns: Columns = {
         "age": ("Age", WHOLE),
@@ -66,14 +66,11 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
     }
     margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
     blocks: list[Block] = [
-        *exposure_blocks(db, "mortality", "death", segments, window, (), counting),
+        *exposure_blocks(db, "mortality", "death", segments, window, counting=counting),
         *graduation_blocks(db, "mortality", settings, reference=full[[*segments, "age", "reference_q"]]),
         Heading("The table"),
-        Text(" ".join(names)),
-        Text(
-            f"{closure_text(settings.closure, full.loc[full['source'] == 'smoothed', 'age'].max())} "
-            + margin_text(settings.margin, "up")
-        ),
+        Text(" ".join(_reference_text(db, key) for key in settings.tables)),
+        Text(closure_text(settings.closure, last_smoothed) + " " + margin_text(settings.margin, "up")),
         table_chart(db, "mortality", settings),
         table(
             "The table at every fifth age",
@@ -84,7 +81,8 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
         ),
     ]
     if settings.unisex:
-        mixed, others = db.read("mortality_unisex_table"), [key for key in segments if key != "sex"]
+        mixed = db.read("mortality_unisex_table")
+        others = [key for key in segments if key != "sex"]
         mixes = mixed.drop_duplicates([*others, "men"])
         blocks += [
             Heading("The unisex table"),

@@ -7,6 +7,7 @@ import pandas as pd
 from bareme.core.arrays import to_hazard
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.segments import with_sex_column
 from bareme.experience.exposure.aggregates import aggregate_cells
 from bareme.experience.exposure.amounts import weighted_cells
 from bareme.experience.exposure.spells import lives, sums_insured
@@ -25,9 +26,11 @@ from bareme.study.mortality import Mortality
 
 
 def mortality_stages(study: Study) -> list[Stage]:
-    if not (settings := study.mortality):
+    settings = study.mortality
+    if not settings:
         return []
-    segments, source = settings.segments, "cleaned_aggregates" if study.aggregated_deaths else "cleaned_contracts"
+    segments = settings.segments
+    source = "cleaned_aggregates" if study.aggregated_deaths else "cleaned_contracts"
     tables = {"mortality_table": "The experience table, extended to all ages and closed, with its margin."}
     if settings.unisex:
         tables["mortality_unisex_table"] = "One table for a group of both sexes."
@@ -43,9 +46,10 @@ def mortality_stages(study: Study) -> list[Stage]:
             settings=[
                 "mortality.reference",
                 "mortality.second_reference",
+                # These two tell which covers there are, and so which table is prudent for unknown sex.
                 "reserves.annuity.age",
                 "reserves.death.age",
-            ],  # the last two tell which covers there are
+            ],
         ),
         Stage(
             {
@@ -56,14 +60,14 @@ def mortality_stages(study: Study) -> list[Stage]:
             build=_exposure,
             inputs=[source, *late_inputs(study, "deaths")],
             settings=[*observation_settings("mortality"), "mortality.weights"],
-            chart=lambda i: exposure_chart(i.db.read("mortality_exposure"), segments),
+            chart=lambda inventory: exposure_chart(inventory.db.read("mortality_exposure"), segments),
         ),
         Stage(
             {"mortality_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age, with 95% intervals."},
             group="crude_rates",
-            build=lambda i: i.db.write("mortality_crude_rates", death_rates(i)),
+            build=lambda inventory: inventory.db.write("mortality_crude_rates", death_rates(inventory)),
             inputs=[source, "mortality_exposure"],
-            chart=lambda i: rates_chart("Crude rates", i.db.read("mortality_crude_rates"), segments),
+            chart=lambda inventory: rates_chart("Crude rates", inventory.db.read("mortality_crude_rates"), segments),
         ),
         smoothing_stage("mortality", settings, ["mortality_reference"], experience),
         Stage(
@@ -72,49 +76,52 @@ def mortality_stages(study: Study) -> list[Stage]:
             build=_table,
             inputs=["mortality_smoothed_rates", "mortality_exposure", "mortality_reference"],
             settings=["mortality.closure", "mortality.margin", "mortality.unisex"],
-            chart=lambda i: table_chart(i.db, "mortality", settings),
+            chart=lambda inventory: table_chart(inventory.db, "mortality", settings),
         ),
         comparison_stage(
             "mortality",
             settings,
             _compared_cells,
-            lambda i, cells: pd.Series(to_hazard(references(i).rates(cells)), cells.index),
+            _reference_hazard,
             amounts=bool(study.amount and not study.aggregated_deaths),
         ),
     ]
 
 
 def references(inventory: Inventory, key: str = "reference") -> References:
+    """The life tables that the inventory holds under "reference" or "second_reference"."""
     return References.from_frame(inventory.db.read(f"mortality_{key}"))
 
 
 def experience(inventory: Inventory) -> MortalityExperience:
-    settings = _settings(inventory)[0]
+    """The graduation of the inventory's deaths."""
+    settings = inventory.study.section(Mortality)
     tables = {key: references(inventory, key) for key in settings.tables}
     return MortalityExperience(settings, inventory.db.read("mortality_exposure_by_sex"), tables)
 
 
 def death_cells(inventory: Inventory, groups: Sequence[str], window: Window, power: int = 0) -> pd.DataFrame:
     """Deaths and exposure by some columns, age and year: of lives, or weighted by a power of the sums insured."""
-    study, db = inventory.study, inventory.db
+    study = inventory.study
     if study.aggregated_deaths:
-        return aggregate_cells(db, groups, window)
+        return aggregate_cells(inventory.db, groups, window)
     spells = sums_insured(groups, window, study.amount) if power else lives(groups, window)
-    return split_exposure(db, grossing_up(study, "deaths")(spells), groups, power=power)
+    weigh = grossing_up(study, "deaths")
+    return split_exposure(inventory.db, weigh(spells), groups, power=power)
 
 
 def table_cells(inventory: Inventory, groups: Sequence[str], window: Window) -> pd.DataFrame:
     """The cells that the table is built on: of lives, or of amounts if the study asks."""
     amount = inventory.study.amount
-    if _settings(inventory)[0].weights == "count" or not amount:
+    if inventory.study.section(Mortality).weights == "count" or not amount:
         return death_cells(inventory, groups, window)
-    spells = grossing_up(inventory.study, "deaths")(sums_insured(groups, window, amount))
+    weigh = grossing_up(inventory.study, "deaths")
+    spells = weigh(sums_insured(groups, window, amount))
     return weighted_cells(inventory.db, spells, groups, "age", amount)
 
 
 def _settings(inventory: Inventory) -> tuple[Mortality, Window]:
-    settings = inventory.study.mortality
-    assert settings is not None
+    settings = inventory.study.section(Mortality)
     return settings, settings.window_at(inventory.quarter)
 
 
@@ -122,30 +129,34 @@ def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) ->
     settings, window = _settings(inventory)
     if not power and settings.weights == "count" and set(columns) <= {*settings.segments, "sex"}:
         return inventory.db.read("mortality_exposure_by_sex")
-    return death_cells(inventory, list(dict.fromkeys([*columns, "sex"])), window, power)
+    return death_cells(inventory, with_sex_column(columns), window, power)
+
+
+def _reference_hazard(inventory: Inventory, cells: pd.DataFrame) -> pd.Series:
+    return pd.Series(to_hazard(references(inventory).rates(cells)), cells.index)
 
 
 def _reference(inventory: Inventory) -> None:
-    settings, reserves = _settings(inventory)[0], inventory.study.reserves
-    for key in settings.tables:
-        tables = load_references(
-            getattr(settings, key),
-            inventory.study.folder,
-            inventory.locate,
-            f"mortality.{key}",
-            survival=bool(reserves.annuity and not reserves.death),
-        )
-        inventory.db.write(f"mortality_{key}", tables.to_frame())
+    study = inventory.study
+    settings = study.section(Mortality)
+    survival = bool(study.reserves.annuity and not study.reserves.death)
+    wanted = {"reference": settings.reference, "second_reference": settings.second_reference}
+    for key, reference in wanted.items():
+        if reference:
+            tables = load_references(reference, study.folder, inventory.locate, f"mortality.{key}", survival=survival)
+            inventory.db.write(f"mortality_{key}", tables.to_frame())
 
 
 def _exposure(inventory: Inventory) -> dict[str, float]:
-    (settings, window), db = _settings(inventory), inventory.db
-    cells = table_cells(inventory, list(dict.fromkeys([*settings.segments, "sex"])), window)
+    settings, window = _settings(inventory)
+    db = inventory.db
+    cells = table_cells(inventory, with_sex_column(settings.segments), window)
     if cells.empty and inventory.study.aggregated_deaths:
         first, last = db.rows("select min(year), max(year) from cleaned_aggregates where exposure > 0")[0]
+        span = f"They run from {first} to {last}. " if first else ""
         raise InputError(
             f"There is no data for {inventory.quarter}: no year of the aggregates lies whole from {window}. "
-            f"{f'They run from {first} to {last}. ' * bool(first)}Choose another quarter, or set mortality.window."
+            f"{span}Choose another quarter, or set mortality.window."
         )
     if cells.empty:
         first, last = db.rows("select min(start_date), max(greatest(start_date, end_date)) from cleaned_contracts")[0]
@@ -169,24 +180,28 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
 
 def death_rates(inventory: Inventory, *, by_year: bool = False) -> pd.DataFrame:
     """The crude rates of each segment and age, over the window or in each calendar year."""
-    (settings, window), db = _settings(inventory), inventory.db
-    exposure, groups = db.read("mortality_exposure"), [*settings.segments, *["year"] * by_year]
+    settings, window = _settings(inventory)
+    db = inventory.db
+    exposure = db.read("mortality_exposure")
+    segments = settings.segments
+    keys = [*segments, "year", "age"] if by_year else [*segments, "age"]
     if inventory.study.aggregated_deaths or settings.weights == "amount":
-        return rates_of_cells(exposure, [*groups, "age"])
-    weigh, segments = grossing_up(inventory.study, "deaths"), settings.segments
+        return rates_of_cells(exposure, keys)
+    weigh = grossing_up(inventory.study, "deaths")
     if not by_year:
         return crude_rates(db, weigh(lives(segments, window)), exposure, segments)
-    years = [
-        crude_rates(db, weigh(lives(segments, part)), cells, segments).assign(year=year)
-        for year, part in window.by_year().items()
-        if len(cells := exposure[exposure["year"] == year])
-    ]
-    return pd.concat(years).set_index([*groups, "age"]).sort_index().reset_index()
+    years = []
+    for year, part in window.by_year().items():
+        cells = exposure[exposure["year"] == year]
+        if len(cells):
+            years.append(crude_rates(db, weigh(lives(segments, part)), cells, segments).assign(year=year))
+    return pd.concat(years).set_index(keys).sort_index().reset_index()
 
 
 def _table(inventory: Inventory) -> None:
-    db, own = inventory.db, experience(inventory)
-    table = own.table(db.read("mortality_smoothed_rates"), db.read("mortality_fits"))
+    db = inventory.db
+    mortality = experience(inventory)
+    table = mortality.table(db.read("mortality_smoothed_rates"), db.read("mortality_fits"))
     db.write("mortality_table", table)
-    if own.settings.unisex:
-        db.write("mortality_unisex_table", own.unisex(table))
+    if mix := mortality.settings.unisex:
+        db.write("mortality_unisex_table", mortality.unisex(table, mix))

@@ -1,5 +1,6 @@
 """Charts of exposure and of yearly rates, for any decrement."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -41,25 +42,12 @@ def rates_chart(
     axis = axis_of(rates)
 
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
-        age, shown = rows[axis], []
+        age = rows[axis]
+        shown = []
         if estimator in rows:
             seen = rows[rows[estimator] > 0]
-            lower, upper = (1000 * seen[f"{estimator}_{side}"] for side in ("lower", "upper"))
-            axes.vlines(seen[axis], lower, upper, color=GREY, linewidth=0.7)
-            axes.plot(
-                seen[axis], 1000 * seen[estimator], "o", color="#3d4852", markersize=2.8, label="Crude, 95% interval"
-            )
-            none = rows[rows["events"] == 0]
-            if len(none):
-                axes.plot(
-                    none[axis],
-                    [0.015] * len(none),
-                    "x",
-                    color=GREY,
-                    markersize=4,
-                    label="No event",
-                    transform=axes.get_xaxis_transform(),
-                )
+            _draw_crude_rates(axes, seen, axis, estimator)
+            _mark_no_event(axes, rows.loc[rows["events"] == 0, axis])
             shown.append(seen[estimator])
         if "q" in rows:
             banded = "q_lower" in rows
@@ -82,19 +70,36 @@ def rates_chart(
     return segment_chart(caption, rates, segments, draw, size="exposure" if "exposure" in rates else "q")
 
 
+def _draw_crude_rates(axes: "Axes", rows: pd.DataFrame, axis: str, estimator: str) -> None:
+    lower = 1000 * rows[f"{estimator}_lower"]
+    upper = 1000 * rows[f"{estimator}_upper"]
+    axes.vlines(rows[axis], lower, upper, color=GREY, linewidth=0.7)
+    axes.plot(rows[axis], 1000 * rows[estimator], "o", color="#3d4852", markersize=2.8, label="Crude, 95% interval")
+
+
+def _mark_no_event(axes: "Axes", ages: pd.Series) -> None:
+    """A log scale cannot show a rate of zero, so a cross stands at the foot of the chart."""
+    if len(ages):
+        heights = [0.015] * len(ages)
+        axes.plot(ages, heights, "x", color=GREY, markersize=4, label="No event", transform=axes.get_xaxis_transform())
+
+
 def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdown: str) -> Chart:
+    """Actual over expected on each basis, by one `breakdown`, such as "year"."""
+
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
         levels = list(dict.fromkeys(rows["level"]))
         for basis, colour, shift in (("experience", BLUE, -0.08), ("reference", ORANGE, 0.08)):
-            if (own := rows[rows["basis"] == basis]).empty:
+            ratios = rows[rows["basis"] == basis]
+            if ratios.empty:
                 continue
-            places = own["level"].map(levels.index) + shift
-            axes.vlines(places, own["ratio_lower"], own["ratio_upper"], color=colour, linewidth=1)
+            places = ratios["level"].map(levels.index) + shift
+            axes.vlines(places, ratios["ratio_lower"], ratios["ratio_upper"], color=colour, linewidth=1)
             axes.plot(
-                places, own["ratio"], "o", color=colour, markersize=4, label=tr("On the {basis} table", basis=basis)
+                places, ratios["ratio"], "o", color=colour, markersize=4, label=tr("On the {basis} table", basis=basis)
             )
         axes.axhline(1, color=GREY, linewidth=1)
-        step = -(-len(levels) // 8)
+        step = math.ceil(len(levels) / 8)  # eight labels at most
         axes.set_xticks(range(0, len(levels), step), levels[::step])
         axes.set(xlabel=AXIS_TITLES[breakdown], ylim=(0, 1.3 * max(1.2, np.nan_to_num(rows["ratio"]).max())))
         label_ticks(axes.yaxis, "{x:.0%}")

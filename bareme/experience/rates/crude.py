@@ -19,11 +19,16 @@ KAPLAN_MEIER = ("kaplan_meier", "kaplan_meier_se", "kaplan_meier_lower", "kaplan
 def occurrence_rates(cells: pd.DataFrame) -> pd.DataFrame:
     """Add Hoem's `events / exposure` and the constant-hazard `1 − exp(−events / exposure)`, with their intervals."""
     lower, upper = poisson_interval(cells["events"])
-    counts = {"": floats(cells["events"]), "_lower": lower, "_upper": upper}
-    hoem = {suffix: ratio(count, cells["exposure"]) for suffix, count in counts.items()}
+    hoem = ratio(cells["events"], cells["exposure"])
+    hoem_lower = ratio(lower, cells["exposure"])
+    hoem_upper = ratio(upper, cells["exposure"])
     return cells.assign(
-        **{f"hoem{suffix}": rate for suffix, rate in hoem.items()},
-        **{f"constant_hazard{suffix}": to_probability(rate) for suffix, rate in hoem.items()},
+        hoem=hoem,
+        hoem_lower=hoem_lower,
+        hoem_upper=hoem_upper,
+        constant_hazard=to_probability(hoem),
+        constant_hazard_lower=to_probability(hoem_lower),
+        constant_hazard_upper=to_probability(hoem_upper),
     )
 
 
@@ -41,7 +46,8 @@ def crude_rates(
     def estimate(segment: Segment, cells: pd.DataFrame) -> pd.DataFrame:
         rates = occurrence_rates(summed(cells, [axis]))
         curve = _yearly_curves(flows[segment], rates[axis], rates["days"])
-        survival, se = curve.survival[:, -1], curve.se[:, -1]
+        survival = curve.survival[:, -1]
+        se = curve.se[:, -1]
         lower, upper = survival_band(survival, se)
         # Greenwood says nothing with no event, or no survivor: the exact interval of the count stands in.
         usable = (survival > 0) & (survival < 1)
@@ -90,6 +96,7 @@ def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataF
 
 def _yearly_curves(flows: pd.DataFrame, years: ArrayLike, days: ArrayLike) -> Curve:
     """One curve for each of the years, its clock restarted at the anniversary."""
+    # Three grids, of starts, of stops and of events: a row for each year, and a column for each day from 0 to 366.
     grids = np.zeros((3, flows["_years"].max() + 1, 367))
     grids[:, flows["_years"], flows["_day"]] = flows[["_first", "_last", "_events"]].to_numpy().T
     whole = from_flows(*grids.reshape(3, -1))

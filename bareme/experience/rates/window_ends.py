@@ -25,17 +25,14 @@ def window_end_checks(
     """A warning for each end of a section's window. `effect` is what too few events do to its table."""
 
     def judge(end: Callable[[Window, Cells, str, str], Verdict], inventory: Inventory) -> Verdict:
-        window = getattr(inventory.study, section).window_at(inventory.quarter)
+        window = inventory.study.decrements[section].window_at(inventory.quarter)
         return end(window, partial(cells, inventory), events, effect)
 
+    opens = f"The window opens with the usual level of {events}."
+    ends = f"The window ends with the usual level of {events}."
     return [
-        Check(
-            f"{section}_{which}_period",
-            stage,
-            f"The window {verb} with the usual level of {events}.",
-            partial(judge, end),
-        )
-        for which, verb, end in (("first", "opens", _first_period), ("last", "ends", _last_period))
+        Check(f"{section}_first_period", stage, opens, partial(judge, _first_period)),
+        Check(f"{section}_last_period", stage, ends, partial(judge, _last_period)),
     ]
 
 
@@ -44,14 +41,15 @@ def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verd
     for months, floor in _LAST_PERIODS:
         cut = add_months(window.end, -months)
         usual = window.between(max(window.start, add_months(cut, -36) + ONE_DAY), cut)
-        if cut > window.start and (
-            found := _shortfall(window.between(cut + ONE_DAY, window.end), usual, cells, floor, events)
-        ):
+        if cut <= window.start:
+            continue
+        last_months = window.between(cut + ONE_DAY, window.end)
+        if shortfall := _shortfall(last_months, usual, cells, floor, events):
             return Verdict(
                 False,
                 tr(
                     "{found} If the rest are not yet reported, {effect}: end the window on {cut} or earlier.",
-                    found=found,
+                    found=shortfall,
                     effect=effect,
                     cut=cut,
                 ),
@@ -63,14 +61,16 @@ def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Ver
     """Set the first year against the rest."""
     cut = add_months(window.start - ONE_DAY, 12)
     usual = window.between(cut + ONE_DAY, window.end)
-    if cut < window.end and (
-        found := _shortfall(window.between(window.start, cut), usual, cells, _FIRST_FLOOR, events)
-    ):
+    shortfall = None
+    if cut < window.end:
+        first_year = window.between(window.start, cut)
+        shortfall = _shortfall(first_year, usual, cells, _FIRST_FLOOR, events)
+    if shortfall:
         return Verdict(
             False,
             tr(
                 "{found} If the extract leaves out what ended early, {effect}: open the window on {start} or later.",
-                found=found,
+                found=shortfall,
                 effect=effect,
                 start=usual.start,
             ),
@@ -82,11 +82,13 @@ def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Ver
 
 def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events: str) -> str | None:
     """A sentence, if a period has too few events at equal ages for chance to explain."""
-    own, other = (
-        frame.groupby(frame["age"] // 10)[["events", "exposure"]].sum() for frame in map(cells, (period, usual))
-    )
-    expected = (other["events"] / other["exposure"].where(other["exposure"] > 0) * own["exposure"]).sum()
-    actual, elsewhere = round(own["events"].sum()), round(other["events"].sum())
+    in_period = _by_ten_years_of_age(cells(period))
+    in_usual = _by_ten_years_of_age(cells(usual))
+    usual_rates = in_usual["events"] / in_usual["exposure"].where(in_usual["exposure"] > 0)
+    expected = (usual_rates * in_period["exposure"]).sum()
+    actual = round(in_period["events"].sum())
+    elsewhere = round(in_usual["events"].sum())
+    # bdtr is the binomial chance that so few of all these events fall in the period.
     if (
         expected
         and actual < floor * expected
@@ -102,3 +104,7 @@ def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events
             expected=expected,
         )
     return None
+
+
+def _by_ten_years_of_age(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.groupby(cells["age"] // 10)[["events", "exposure"]].sum()

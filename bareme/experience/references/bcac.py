@@ -1,7 +1,7 @@
 """Tables in the BCAC layout: a row for each entry age, and a column for each month or year since entry."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -19,9 +19,9 @@ from bareme.data.reading.grids import PERIOD, numbered_runs, read_age_grid
 from bareme.study.continuance import DisabilityReference
 from bareme.study.files import TableFile
 
+_MONTHS_NEEDED = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
 # The official 2010 incapacity table was drawn out to ages 62-66 along straight lines, which rise in these cells
 # (age, month) by up to 24 in 10,000. It is the law, so it is read as it stands.
-_MONTHS_NEEDED = {"incapacity": MONTHS.periods + 1, "transition": MONTHS.periods, "death_in_incapacity": MONTHS.periods}
 _OFFICIAL_RISES = {(age, month) for first, month in ((62, 33), (63, 20), (65, 27)) for age in range(first, 67)}
 _OFFICIAL_RISE = 24 / RADIX
 
@@ -43,20 +43,24 @@ class DurationTable:
         return DurationTable(int(wanted[0]), self.values[np.clip(wanted - self.first_age, 0, len(self.values) - 1)])
 
     def half_a_year_older(self) -> "DurationTable":
-        """From rows by exact entry age, those of the claims of each completed age."""
+        """The rows for completed entry ages, from those for exact ages: at 40, the geometric mean of 40 and 41."""
         return DurationTable(self.first_age, np.sqrt(self.values * self.on(self.ages + 1).values))
 
     def never_rising(self) -> "DurationTable":
+        """The table in which each value is cut down to the lowest before it in its row."""
         return DurationTable(self.first_age, np.minimum.accumulate(self.values, axis=1))
 
     def prolonged(self, periods: int) -> Floats:
         """Survivors up to that period. Past its end, a row keeps its last rate of exit."""
-        survivors = np.pad(
-            self.values, ((0, 0), (0, max(periods + 1 - self.values.shape[1], 0))), constant_values=np.nan
-        )
-        steps = pd.DataFrame(np.where(survivors[:, :-1] == 0, 0, ratio(survivors[:, 1:], survivors[:, :-1])))
-        carried = floats(steps.ffill(axis=1).ffill().fillna(1))[:, :periods]
-        return floats(survivors[:, :1] * np.pad(np.cumprod(carried, axis=1), ((0, 0), (1, 0)), constant_values=1))
+        missing_columns = max(periods + 1 - self.values.shape[1], 0)
+        survivors = np.pad(self.values, ((0, 0), (0, missing_columns)), constant_values=np.nan)
+        before = survivors[:, :-1]
+        after = survivors[:, 1:]
+        staying = pd.DataFrame(np.where(before == 0, 0, ratio(after, before)))
+        # A row that has no rate at all takes those of the age before it.
+        carried = floats(staying.ffill(axis=1).ffill().fillna(1))[:, :periods]
+        shares_left = np.pad(np.cumprod(carried, axis=1), ((0, 0), (1, 0)), constant_values=1)
+        return floats(survivors[:, :1] * shares_left)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, unit: str, column: str) -> Self:
@@ -103,16 +107,24 @@ class DisabilityTables:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        tables = {kind.name: getattr(self, kind.name) for kind in fields(self)}
+        tables = {
+            "incapacity": self.incapacity,
+            "transition": self.transition,
+            "invalidity": self.invalidity,
+            "death_in_incapacity": self.death_in_incapacity,
+            "death_in_invalidity": self.death_in_invalidity,
+        }
         frames = [table.to_frame("period", "value").assign(kind=kind) for kind, table in tables.items() if table]
         return pd.DataFrame(pd.concat(frames, ignore_index=True), columns=["kind", "entry_age", "period", "value"])
 
 
 def load_tables(reference: DisabilityReference, locate: Callable[[str], InputFile]) -> DisabilityTables:
+    """Read the files under continuance.reference. `locate` finds each from its name."""
     tables = {kind: read_bcac(locate(entry.file), entry, kind) for kind, entry in reference if entry}
     if passages := tables.get("transition"):
         entering = tables["incapacity"].on(passages.ages).values[:, 0]
-        if (too_many := passages.values.sum(axis=1) > entering).any():
+        too_many = passages.values.sum(axis=1) > entering
+        if too_many.any():
             raise InputError(
                 f"The transition table has more passages at age {passages.ages[too_many][0]} than the incapacity table "
                 "has claims. Check that each file under continuance.reference is in its place."
@@ -123,22 +135,23 @@ def load_tables(reference: DisabilityReference, locate: Callable[[str], InputFil
 def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
     """Read one table. Survivors that rise are refused, with their cell."""
     grid = read_age_grid(file, options, partial(_likeness, kind), partial(_choose, file, kind))
-    values, first_age = floats(grid.values), int(grid.values.index[0])
+    values = floats(grid.values)
+    first_age = int(grid.values.index[0])
+    unit = "year" if "invalidity" in kind else "month"
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
-        for row, period in np.argwhere(wrong)[:1]:
-            age, unit = first_age + int(row), "year" if "invalidity" in kind else "month"
+        if wrong.any():
+            row, period = np.argwhere(wrong)[0]
+            age = first_age + int(row)
             raise InputError(
                 f"{file.label}, line {grid.lines[age]}: {problem} at entry age {age}, {unit} {period} (column "
                 f"{quoted(str(grid.values.columns[period]))}). Correct that cell against the official table."
             )
 
     refuse(values < 0, "the value is negative")
-    filled = ~np.isnan(values)
-    refuse(
-        ~filled & np.logical_or.accumulate(values[:, ::-1] > 0, axis=1)[:, ::-1] & (kind != "transition"),
-        "a value is missing",
-    )
+    if kind != "transition":
+        has_survivors_later = np.logical_or.accumulate(values[:, ::-1] > 0, axis=1)[:, ::-1]
+        refuse(np.isnan(values) & has_survivors_later, "a value is missing")
     if kind in _MONTHS_NEEDED and values.shape[1] not in range(_MONTHS_NEEDED[kind], MONTHS.periods + 2):
         raise InputError(
             f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {_MONTHS_NEEDED[kind] - 1}, and "
@@ -148,14 +161,15 @@ def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
         return DurationTable(first_age, np.nan_to_num(values[:, : MONTHS.periods]))
     refuse(~(values[:, :1] > 0), "the row starts with no survivor")
     rise = np.pad(np.diff(values) / values[:, :1], ((0, 0), (1, 0)))
-    for age, month in _OFFICIAL_RISES if kind == "incapacity" else ():
-        if age in grid.lines and rise[age - first_age, month] <= _OFFICIAL_RISE:
-            rise[age - first_age, month] = 0
+    if kind == "incapacity":
+        for age, month in _OFFICIAL_RISES:
+            if age in grid.lines and rise[age - first_age, month] <= _OFFICIAL_RISE:
+                rise[age - first_age, month] = 0
     refuse(rise > 0, "survivors rise")
+    if kind == "incapacity":
+        return DurationTable(first_age, np.nan_to_num(values))
     # In invalidity, zeros are the printer's blanks: the row has reached the age of retirement.
-    return DurationTable(
-        first_age, np.nan_to_num(values) if kind == "incapacity" else np.where(values > 0, values, np.nan)
-    )
+    return DurationTable(first_age, np.where(values > 0, values, np.nan))
 
 
 def _fit(kind: str, columns: list[int]) -> float:
@@ -172,11 +186,12 @@ def _fit(kind: str, columns: list[int]) -> float:
 
 
 def _likeness(kind: str, cells: list[str]) -> float:
-    """A row of values may hold 0, 1, 2 by chance, but not for long."""
+    """How much a row looks like the header. A row of values may hold 0, 1, 2 by chance, so a longer run wins."""
     return max((_fit(kind, columns) * min(len(columns), 10) for _, columns in numbered_runs(cells)), default=0)
 
 
 def _choose(file: InputFile, kind: str, header: list[str]) -> tuple[int, list[int]]:
+    """The place of the column of entry ages, and the places of the months or years."""
     runs = numbered_runs(header) or [(0, [])]
     ages, columns = max(runs, key=lambda run: _fit(kind, run[1]))
     if len(columns) > 1 and sum(_fit(kind, other) == _fit(kind, columns) for _, other in runs) > 1:
@@ -189,7 +204,8 @@ def _choose(file: InputFile, kind: str, header: list[str]) -> tuple[int, list[in
             f"{file.label}: no line is a header of the BCAC layout. Give a column of entry ages, then columns "
             "numbered 0, 1, 2… for the months or years."
         )
-    if len(header) > (after := columns[-1] + 1) and PERIOD.fullmatch(header[after]):
+    after = columns[-1] + 1
+    if len(header) > after and PERIOD.fullmatch(header[after]):
         raise InputError(
             f"{file.label}: the column after {quoted(header[after - 1])} is {quoted(header[after])}. Give every "
             f"month or year, in order."

@@ -27,14 +27,17 @@ _OF_DEATHS = re.compile("Mortality|CSO|Group Life|Life Table|ADB")
 
 
 def _key(name: str) -> str:
+    """One spelling for the ways to write a name: "TH 00-02 décalée" and "THV0002" both give "th0002shifted"."""
     plain = re.sub(r"[\s_()-]", "", folded(name))
-    return re.sub(r"decalee?$", "shifted", re.sub(r"^t([hf])v0002$", r"t\g<1>0002shifted", plain))
+    plain = re.sub(r"^t([hf])v0002$", r"t\g<1>0002shifted", plain)
+    return re.sub(r"decalee?$", "shifted", plain)
 
 
 def catalogue_table(name: str) -> LifeTable | None:
     """The table of that name or SOA number ("1580" or "SOA 1580"), or None if the text is neither."""
-    if official := next((known for known in NAMED if _key(known) == _key(name)), None):
-        return _load(NAMED[official], official)
+    for official, soa_number in NAMED.items():
+        if _key(official) == _key(name):
+            return _load(soa_number, official)
     number = re.fullmatch(r"(?:soa:?)?(\d{1,9})", _key(name))
     return _load(int(number[1])) if number else None
 
@@ -57,18 +60,20 @@ def _load(number: int, name: str | None = None) -> LifeTable:
         return LifeTable.from_survivors(name, values.unstack().sort_index())
     if axes == [["Age", "Year"]]:
         return LifeTable.from_rates(name, by_generation(values.unstack().sort_index()))
-    select = len(axes) > 1 and all(len(table) == 2 for table in axes[:-1])
-    if axes[-1] != ["Age"] or not (select or len(axes) == 1) or (np.diff(values.index) != 1).any():
+    is_select = len(axes) > 1 and all(len(table) == 2 for table in axes[:-1])
+    if axes[-1] != ["Age"] or not (is_select or len(axes) == 1) or (np.diff(values.index) != 1).any():
         raise InputError(f"{name} is not one rate for each age. Put the rates that you want in a file, and name it.")
-    build = LifeTable.from_survivors if values.max() > 1 and values.is_monotonic_decreasing else LifeTable.from_rates
-    if about.ContentType == "Life Table":
-        build = LifeTable.from_survivors
-    return build(f"{name}, ultimate rates" if select else name, values.to_frame())
+    if is_select:
+        name = f"{name}, ultimate rates"
+    if about.ContentType == "Life Table" or (values.max() > 1 and values.is_monotonic_decreasing):
+        return LifeTable.from_survivors(name, values.to_frame())
+    return LifeTable.from_rates(name, values.to_frame())
 
 
 def by_generation(rates: pd.DataFrame) -> pd.DataFrame:
     """Rates by age and calendar year, laid out by year of birth. Years outside the table read its nearest."""
-    ages, years = rates.index.to_numpy(), rates.columns.to_numpy()
+    ages = rates.index.to_numpy()
+    years = rates.columns.to_numpy()
     born = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
     columns = np.clip(ages[:, None] + born - years[0], 0, len(years) - 1)
     return pd.DataFrame(np.take_along_axis(rates.to_numpy(), columns, axis=1), index=ages, columns=born)

@@ -12,12 +12,12 @@ from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 
 _COVERED = "The reference covers the ages and the years in use."
-_GREAT_AGE = 100  # a table that closes before it has stopped, and not ended
-_TELLING_AGE = 80  # at which the years of a table are read
+_GREAT_AGE = 100  # a table that closes before this age was cut short
+_TELLING_AGE = 80  # the age at which we look for a table's first and last years
 
 
 def reach_checks(study: Study) -> list[Check]:
-    """Each has the query for the `sex`, `age` and `year` at which its reference is read."""
+    """A warning for each use of a reference. Its query gives the `sex`, `age` and `year` at which that is read."""
     uses = []
     if study.mortality:
         observed = "select sex, age, year from mortality_exposure_by_sex"
@@ -42,7 +42,9 @@ def _judge(reference: str, query: str, inventory: Inventory) -> Verdict:
     year = {"year": inventory.quarter.year} if "$year" in query else {}
     cells = inventory.db.frame(f"select distinct * from ({query})", **year)
     references = References.from_frame(inventory.db.read(reference))
-    faults = [fault for sex, rows in cells.groupby("sex") for fault in _beyond(references.of(str(sex)), rows)]
+    faults = []
+    for sex, rows in cells.groupby("sex"):
+        faults += _beyond(references.of(str(sex)), rows)
     warning = tr(
         "{faults} Check that the file is whole, or choose a reference that goes further.",
         faults=" ".join(dict.fromkeys(faults)),
@@ -64,19 +66,31 @@ def _beyond(table: LifeTable, cells: pd.DataFrame) -> list[str]:
 def _beyond_its_years(table: LifeTable, cells: pd.DataFrame) -> list[str]:
     """A table by calendar year runs out of years, and one by year of birth runs out of generations."""
     age = min(max(_TELLING_AGE, table.first_age + 1), table.last_age - 1)
-    born, born_younger = table.birth_years(age), table.birth_years(age - 1)
-    if not born or not born_younger or cells.empty:
+    generations = table.birth_years(age)
+    younger_generations = table.birth_years(age - 1)
+    if not generations or not younger_generations or cells.empty:
         return []
-    faults, name = [], table.name
-    if cells["year"].min() < born[0] + age:
-        faults.append(tr("{table:s} starts in {year:d}: earlier years take its rates.", table=name, year=born[0] + age))
-    if born_younger[1] > born[1]:
-        if cells["year"].max() > born[1] + age:
-            faults.append(
-                tr("{table:s} stops in {year:d}: later years keep its rates.", table=name, year=born[1] + age)
-            )
-    elif (cells["year"] - cells["age"]).max() > born[1] + 1:
+    first_born, last_born = generations
+    first_year = first_born + age
+    last_year = last_born + age
+    # A table that stops in 2050 reaches those born in 1970 at age 80, and those born in 1971 at age 79.
+    is_by_calendar_year = younger_generations[1] > last_born
+    faults = []
+    if cells["year"].min() < first_year:
         faults.append(
-            tr("{table:s} stops at those born in {year:d}: the younger take their rates.", table=name, year=born[1])
+            tr("{table:s} starts in {year:d}: earlier years take its rates.", table=table.name, year=first_year)
+        )
+    if is_by_calendar_year:
+        if cells["year"].max() > last_year:
+            faults.append(
+                tr("{table:s} stops in {year:d}: later years keep its rates.", table=table.name, year=last_year)
+            )
+    elif (cells["year"] - cells["age"]).max() > last_born + 1:
+        faults.append(
+            tr(
+                "{table:s} stops at those born in {year:d}: the younger take their rates.",
+                table=table.name,
+                year=last_born,
+            )
         )
     return faults

@@ -32,26 +32,32 @@ class LifeTable:
     @classmethod
     def from_rates(cls, name: str, rates: pd.DataFrame) -> Self:
         """From rates by consecutive age, with a column for each consecutive year of birth, or a single column."""
-        if ((rates < 0) | (rates > 1)).any(axis=None):
-            age = rates.index[((rates < 0) | (rates > 1)).any(axis=1)][0]
+        wrong = (rates < 0) | (rates > 1)
+        if wrong.any(axis=None):
+            age = rates.index[wrong.any(axis=1)][0]
             raise InputError(f"{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.")
         _refuse_holes(name, rates)
         rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
-        # An early generation has no rates for the years before the table was made: the next one stands in.
+        # A generation has ended from its first rate of 1, or after its last rate.
         ended = rates.eq(1).cummax() | (rates.bfill().isna())
+        # An early generation has no rates for the years before the table was made: the next one stands in.
         q = floats(rates.mask(ended, 1.0).bfill(axis=1).ffill(axis=1))
         q = np.vstack([q, np.ones(q.shape[1])])
         last = int(np.argmax((q == 1).all(axis=1)))
-        return cls(name, int(rates.index[0]), q[: last + 1], int(rates.columns[0]) if rates.shape[1] > 1 else None)
+        first_birth_year = int(rates.columns[0]) if rates.shape[1] > 1 else None
+        return cls(name, int(rates.index[0]), q[: last + 1], first_birth_year)
 
     @classmethod
     def from_survivors(cls, name: str, survivors: pd.DataFrame) -> Self:
         """From survivors, laid out as for `from_rates`. Zeros before a generation's first age are blanks."""
-        survivors = survivors.where(survivors.ne(0).where(survivors.notna(), False).cummax())
+        has_started = survivors.ne(0).where(survivors.notna(), False).cummax()
+        survivors = survivors.where(has_started)
         _refuse_holes(name, survivors)
-        if (wrong := (survivors.ffill().diff() > 0) | (survivors < 0)).any(axis=None):
+        wrong = (survivors.ffill().diff() > 0) | (survivors < 0)
+        if wrong.any(axis=None):
             row, place = np.argwhere(wrong.to_numpy())[0]
-            age, column = survivors.index[row], survivors.columns[place]
+            age = survivors.index[row]
+            column = survivors.columns[place]
             generation = f" for those born in {column}" if survivors.shape[1] > 1 else ""
             raise InputError(
                 f"{name}: survivors rise or turn negative at age {age}{generation}, from "
@@ -94,7 +100,8 @@ class LifeTable:
     def survivors(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The share alive at exact ages, with deaths spread evenly over each year of age."""
         place = np.clip(floats(ages) - self.first_age, 0, len(self.q))
-        rows, columns = np.minimum(integers(place), len(self.q) - 1), self._columns(birth_years)
+        rows = np.minimum(integers(place), len(self.q) - 1)
+        columns = self._columns(birth_years)
         return floats(self._alive[rows, columns] * (1 - (place - rows) * self.q[rows, columns]))
 
     def survival(self, ages: ArrayLike, years: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
@@ -123,6 +130,7 @@ class LifeTable:
             node = np.ravel_multi_index((row, self._columns(birth_years), integers(np.minimum(counts, size))), shape)
             nodes += np.bincount(node, weight, minlength=len(nodes))
         by_count = nodes.reshape(shape)
+        # lasting[:, :, n] is the weight of the lives whose count is n or more.
         lasting = np.cumsum(by_count[:, :, ::-1], axis=2)[:, :, ::-1]
         values = self._alive * self.q if of == "deaths" else self._alive
         return floats([(lasting[: size - k, :, k + 1] * values[k:]).sum() for k in range(size)])
@@ -137,19 +145,27 @@ class LifeTable:
         size, width = self.q.shape
         powers = (1 + rate) ** -np.arange(size + 2.0)[:, None]
         terms = np.pad(self._alive * (self.q if of == "deaths" else 1), ((0, 2), (0, 0))) * powers
+        # For the living, `terms` is the commutation column D, `once` is N, and `twice` is S − N.
         once = np.cumsum(terms[::-1], axis=0)[::-1]
         twice = np.cumsum(once[::-1], axis=0)[::-1] - once
         place = np.clip(ages - self.first_age, 0, size)
-        rows, columns = integers(place), self._columns(birth_years)
-        share, steps = place - rows, integers(np.minimum(counts, size - rows))
+        rows = integers(place)
+        columns = self._columns(birth_years)
+        share = place - rows
+        steps = integers(np.minimum(counts, size - rows))
 
         def read(column: Floats, at: Integers) -> Floats:
-            values, flat = (column / powers).ravel(), at * width + columns
+            """A commutation column over v^x, for each life: between the row `at` and the next."""
+            values = (column / powers).ravel()
+            flat = at * width + columns
             return floats(values.take(flat) * (1 - share) + values.take(flat + width) * share)
 
-        past, later = rows + steps, powers.ravel().take(steps)
-        tail = read(once, past)
-        return read(once, rows) - later * tail, read(twice, rows) - later * (read(twice, past) + steps * tail)
+        end_rows = rows + steps
+        end_discount = powers.ravel().take(steps)
+        tail = read(once, end_rows)
+        level = read(once, rows) - end_discount * tail
+        increasing = read(twice, rows) - end_discount * (read(twice, end_rows) + steps * tail)
+        return level, increasing
 
     def expectancy(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The curtate life expectancy at whole ages."""

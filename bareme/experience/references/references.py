@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bareme.core.arrays import Floats, floats, integers, ratio
+from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.errors import InputError, suggestion
 from bareme.core.paths import InputFile
 from bareme.experience.references.catalogue import NAMED, catalogue_table
@@ -50,18 +50,18 @@ class References:
 
         Each sex weighs the same at every age, until its table closes.
         """
-        tables = [self.of(str(sex)) for sex in cells["sex"].unique()]
-        ages = np.arange(max(t.first_age for t in tables), max(t.last_age for t in tables) + 1)
-        mixed = self.mixed(cells, ages, round(float(np.average(cells["year"], weights=cells["days"]))))
-        return pd.Series(mixed, index=ages).iloc[: int(np.argmax(mixed == 1)) + 1]
+        ages = _common_ages([self.of(str(sex)) for sex in cells["sex"].unique()])
+        mean_year = round(float(np.average(cells["year"], weights=cells["days"])))
+        mixed = self.mixed(cells, ages, mean_year)
+        closing = int(np.argmax(mixed == 1))
+        return pd.Series(mixed, index=ages).iloc[: closing + 1]
 
     def mixed(self, cells: pd.DataFrame, ages: ArrayLike, years: ArrayLike) -> Floats:
         """The rates at some ages and calendar years, with the sexes mixed as in the exposure of `cells`."""
         weights = cells.groupby("sex")["days"].sum()
-        q = np.stack(
-            [self.of(str(sex)).rates(ages, integers(years) - integers(ages)) for sex in weights.index], axis=-1
-        )
-        shares = floats(weights) * ~(q >= 1)
+        birth_years = integers(years) - integers(ages)
+        q = np.stack([self.of(str(sex)).rates(ages, birth_years) for sex in weights.index], axis=-1)
+        shares = np.where(q >= 1, 0, floats(weights))  # a sex whose table has closed weighs nothing
         return ratio((shares * q).sum(axis=-1), shares.sum(axis=-1), otherwise=1)
 
 
@@ -91,13 +91,24 @@ def load_references(
 
 
 def _prudent(tables: list[LifeTable], survival: bool) -> LifeTable:
+    """For each age and generation, the highest of the tables' rates, or the lowest for a cover of `survival`."""
     names = list(dict.fromkeys(table.name for table in tables))
     if len(names) == 1 and all(np.array_equal(table.q, tables[0].q) for table in tables):
         return tables[0]
-    ages = np.arange(max(t.first_age for t in tables), max(t.last_age for t in tables) + 1)
-    born = [t.first_birth_year + end for t in tables if t.first_birth_year for end in (0, t.q.shape[1] - 1)] or [0]
-    years = np.arange(min(born), max(born) + 1)
-    q = (np.min if survival else np.max)([table.rates(ages[:, None], years) for table in tables], axis=0)
-    return LifeTable.from_rates(
-        f"the {'lower' if survival else 'higher'} of {' and '.join(names)}", pd.DataFrame(q, index=ages, columns=years)
-    )
+    ages = _common_ages(tables)
+    born: list[int] = []
+    for table in tables:
+        if table.first_birth_year:
+            born += [table.first_birth_year, table.first_birth_year + table.q.shape[1] - 1]
+    birth_years = np.arange(min(born, default=0), max(born, default=0) + 1)
+    rates = [table.rates(ages[:, None], birth_years) for table in tables]
+    q = np.min(rates, axis=0) if survival else np.max(rates, axis=0)
+    name = f"the {'lower' if survival else 'higher'} of {' and '.join(names)}"
+    return LifeTable.from_rates(name, pd.DataFrame(q, index=ages, columns=birth_years))
+
+
+def _common_ages(tables: list[LifeTable]) -> Integers:
+    """From the age at which every table has started, to that at which the last one closes."""
+    first = max(table.first_age for table in tables)
+    last = max(table.last_age for table in tables)
+    return np.arange(first, last + 1)
