@@ -18,6 +18,7 @@ from bareme.experience.graduation.table_checks import level_check, year_check
 from bareme.experience.rates.window_ends import window_end_checks
 from bareme.inventory.check import Check, Verdict, warn_if
 from bareme.inventory.working import Inventory
+from bareme.study.disability import DisabilityReserves
 from bareme.study.model import Study
 
 
@@ -67,42 +68,53 @@ def _if_experience(check: Check) -> Check:
 
 def _exit_cells(inventory: Inventory, window: Window) -> pd.DataFrame:
     spells = compose("from ({s}) where first_day <= last_day", s=incapacity_spells("cleaned_claims", [], window))
-    # Exits depend on the time on claim far more than on age, so its years stand in for bands of age.
+    # The check compares like with like in ten-year bands of age. Exits depend far more on the time on claim than on
+    # age, so each year on claim is given a band of its own: the third year, number 2, becomes "age" 20.
     years = split_exposure(inventory.db, spells, [])
     return years.assign(age=10 * years["age"])
 
 
 def _reach(inventory: Inventory) -> Verdict:
-    settings, reference = inventory.study.reserves.disability, reference_tables(inventory)
-    assert settings is not None
-    remarks = []
+    remarks = [*_short_invalidity_table(inventory), *_rising_survivors(inventory)]
+    return warn_if(remarks, " ".join(remarks), "The reference tables cover the ages that are needed.")
+
+
+def _short_invalidity_table(inventory: Inventory) -> list[str]:
+    """A remark, if the reference's invalidity table stops before the pensions do."""
+    settings = inventory.study.section(DisabilityReserves)
     reach = inventory.db.value("select max(entry_age + period) from continuance_reference where kind = 'invalidity'")
     end_age = inventory.db.value("select max(pension_end_age) from disability_reserves") or settings.end_age
-    if reach < end_age:
-        remarks.append(
-            tr(
-                "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
-                "at its last rate of exit.",
-                reach=reach,
-                end_age=figure(end_age, "g"),
-            )
+    if reach >= end_age:
+        return []
+    return [
+        tr(
+            "The invalidity table stops at age {reach}, and pensions run to {end_age}: each row is carried on "
+            "at its last rate of exit.",
+            reach=reach,
+            end_age=figure(end_age, "g"),
         )
-    rising = reference.incapacity.ages[
-        (reference.incapacity.values[:, 1:] > reference.incapacity.values[:, :-1]).any(axis=1)
     ]
-    if len(rising) and (
-        claims := inventory.db.value(
-            "select count(*) from disability_reserves where basis = 'reference' and status = 'incapacity' and "
-            "entry_age > $age",
-            age=int(rising[0]) - 1,
+
+
+def _rising_survivors(inventory: Inventory) -> list[str]:
+    """A remark, if claims are reserved at entry ages where the reference's survivors rise from a month to the next."""
+    incapacity = reference_tables(inventory).incapacity
+    rises = incapacity.values[:, 1:] > incapacity.values[:, :-1]
+    rising_ages = incapacity.ages[rises.any(axis=1)]
+    if not len(rising_ages):
+        return []
+    claims = inventory.db.value(
+        "select count(*) from disability_reserves where basis = 'reference' and status = 'incapacity' and "
+        "entry_age > $age",
+        age=int(rising_ages[0]) - 1,
+    )
+    if not claims:
+        return []
+    return [
+        tr(
+            "Survivors rise slightly at entry ages {rising} of the incapacity table, as in the official 2010 "
+            "table. It is used as printed, for {claims}.",
+            rising=listing(rising_ages),
+            claims=counted(claims, "claim"),
         )
-    ):
-        remarks.append(
-            tr(
-                "Survivors rise slightly at entry ages {rising} of the incapacity table, as in the official 2010 "
-                "table. It is used as printed, for {claims}.",
-                rising=listing(rising),
-                claims=counted(claims, "claim"),
-            )
-        )
-    return warn_if(remarks, " ".join(remarks), "The reference tables cover the ages that are needed.")
+    ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bareme.core.arrays import floats, ratio
+from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.clock import MONTHS
 from bareme.core.dates import Window
 from bareme.core.segments import Segment, by_segment, stacked
@@ -15,6 +15,7 @@ from bareme.experience.continuance.flows import as_flows, count_flows, incapacit
 from bareme.experience.continuance.graduation import exit_hazard
 from bareme.experience.rates.comparison import actual_over_expected, no_comparison
 from bareme.experience.references.bcac import DurationTable
+from bareme.stats.survival.kaplan_meier import Curve
 from bareme.study.continuance import Continuance
 
 
@@ -37,30 +38,43 @@ def exits_against_tables(
     curve = as_flows(count_flows(db, incapacity_spells("cleaned_claims", [], window), [])).pooled(ages).curve
     if not curve.at_risk.any():
         return no_comparison(segments)
-    lengths = np.diff(MONTHS.ends)
-    monthly = np.append(1, np.repeat(MONTHS.total(daily_steps(curve)[0])[0], lengths))
-    shares = np.where(monthly > 0, ratio(curve.hazard[0], monthly), 1 / np.append(1, np.repeat(lengths, lengths)))
+    day_shares = _day_shares(curve)
+    entry_ages = np.arange(ages[0], ages[1] + 1)
 
     def cells(power: int) -> pd.DataFrame:
-        found: dict[Segment, pd.DataFrame] = {}
+        by_group_and_year: dict[Segment, pd.DataFrame] = {}
         for year, part in window.by_year().items():
             counts = count_flows(db, incapacity_spells("cleaned_claims", columns, part), columns, power=power)
-            for group, flows in segment_flows(counts, columns).items() if len(counts) else ():
-                own = flows.on(ages).curve
-                grids = {"events": MONTHS.total(own.events), "exposure": MONTHS.total(own.at_risk * shares)}
-                found[*group, str(year)] = long_form(np.arange(ages[0], ages[1] + 1), "month", grids).query(
-                    "exposure > 1e-9"
-                )
-        return stacked(found, [*columns, "year"]).astype({"year": "int64"})
+            if not len(counts):
+                continue
+            for group, flows in segment_flows(counts, columns).items():
+                daily = flows.on(ages).curve
+                grids = {"events": MONTHS.total(daily.events), "exposure": MONTHS.total(daily.at_risk * day_shares)}
+                by_group_and_year[*group, str(year)] = long_form(entry_ages, "month", grids).query("exposure > 1e-9")
+        return stacked(by_group_and_year, [*columns, "year"]).astype({"year": "int64"})
 
     def hazards(rows: pd.DataFrame) -> dict[str, pd.Series]:
-        own = pd.concat([_read(tables[key], part) for key, part in by_segment(rows, segments) if key in tables])
-        return {"experience": own} | ({"reference": _read(reference, rows)} if reference else {})
+        parts = [_hazards_at(tables[key], part) for key, part in by_segment(rows, segments) if key in tables]
+        by_basis = {"experience": pd.concat(parts)}
+        if reference:
+            by_basis["reference"] = _hazards_at(reference, rows)
+        return by_basis
 
     breakdowns: Sequence[str] = ["entry_age", "year", *settings.compared]
     return actual_over_expected(cells, hazards, segments, breakdowns, amounts=amounts)
 
 
-def _read(table: DurationTable, rows: pd.DataFrame) -> pd.Series:
+def _day_shares(curve: Curve) -> Floats:
+    """The share of its month's hazard that falls on each day. In a month with no exit, the days share alike."""
+    lengths = np.diff(MONTHS.ends)
+    steps, _ = daily_steps(curve)
+    # The arrays by day start at day 0, which is in no month.
+    month_hazard = np.append(1, np.repeat(MONTHS.total(steps)[0], lengths))
+    month_length = np.append(1, np.repeat(lengths, lengths))
+    return np.where(month_hazard > 0, ratio(curve.hazard[0], month_hazard), 1 / month_length)
+
+
+def _hazards_at(table: DurationTable, rows: pd.DataFrame) -> pd.Series:
+    """The table's hazard of exit at each row's entry age and month."""
     places = np.clip(rows["entry_age"] - table.first_age, 0, len(table.values) - 1)
     return pd.Series(floats(np.minimum(exit_hazard(table), 10)[places, rows["month"]]), rows.index)

@@ -16,10 +16,13 @@ def crude_curves(flows: Flows) -> pd.DataFrame:
     The passage to invalidity is Σ S(t − 1) · passages(t) / at risk(t), with recovery and death competing. `exits`,
     `passages`, `days` and `at_risk` (its first day's) describe the period that starts at that point.
     """
-    curve, clock = flows.curve, flows.clock
+    curve = flows.curve
+    clock = flows.clock
     daily = curve.survival
-    incidence = np.cumsum(np.roll(daily, 1, axis=-1) * ratio(flows.passages, curve.at_risk, otherwise=0), axis=-1)
-    survival, se = daily[:, clock.ends], curve.se[:, clock.ends]
+    day_before = np.roll(daily, 1, axis=-1)
+    incidence = np.cumsum(day_before * ratio(flows.passages, curve.at_risk, otherwise=0), axis=-1)
+    survival = daily[:, clock.ends]
+    se = curve.se[:, clock.ends]
     lower, upper = survival_band(survival, se)
     periods = {
         "at_risk": curve.at_risk[:, clock.ends[:-1] + 1],
@@ -59,32 +62,40 @@ class PeriodRates:
 
 def daily_steps(curve: Curve) -> tuple[Floats, Floats]:
     """Each day's step in −ln S, and its variance."""
-    at_risk, exits = curve.at_risk, curve.events
-    # On a day when all at risk leave, the curve falls to zero for good. Nelson and Aalen's step stays finite.
+    at_risk = curve.at_risk
+    exits = curve.events
+    # On a day when all at risk leave, Kaplan-Meier's step is infinite. That day takes Nelson-Aalen's, which is 1.
     emptied = exits == at_risk
     steps = np.where(emptied, curve.hazard, -np.log1p(-np.where(emptied, 0, curve.hazard)))
-    return steps, np.where(emptied, ratio(exits, at_risk**2, 0), ratio(exits, at_risk * (at_risk - exits), 0))
+    variances = np.where(emptied, ratio(exits, at_risk**2, 0), ratio(exits, at_risk * (at_risk - exits), 0))
+    return steps, variances
 
 
 def period_rates(flows: Flows) -> PeriodRates:
-    curve, clock = flows.curve, flows.clock
-    lengths, (at_risk, exits) = np.diff(clock.ends), (curve.at_risk, curve.events)
+    """The daily curve of each entry age, summed up by month or by year."""
+    curve = flows.curve
+    clock = flows.clock
+    at_risk = curve.at_risk
+    lengths = np.diff(clock.ends)
     steps, variances = daily_steps(curve)
-    hazard, variance = clock.total(steps), clock.total(variances)
+    hazard = clock.total(steps)
+    variance = clock.total(variances)
     # A period that is seen on some of its days only is scaled to them all. The first is not: its early days are the
     # waiting period, and the table starts from those who reach their first paid day.
-    seen = clock.total(floats(at_risk > 0)) / lengths
-    seen[:, 0] = 1
-    exposure = np.where(variance > 0, ratio(hazard, variance, 0) * seen, clock.total(at_risk) / lengths)
+    share_seen = clock.total(floats(at_risk > 0)) / lengths
+    share_seen[:, 0] = 1
+    exposure = np.where(variance > 0, ratio(hazard, variance, 0) * share_seen, clock.total(at_risk) / lengths)
     # Within a period, a passage weighs as much as the step that the curve takes on its day.
-    before = np.exp(-(np.cumsum(steps, axis=-1) - steps))
-    share = ratio(clock.total(before * ratio(flows.passages, at_risk, 0)), clock.total(before * curve.hazard), 0)
-    pooled, counted = at_risk.sum(axis=0), clock.total(exits)
+    survival_before = np.exp(-(np.cumsum(steps, axis=-1) - steps))
+    passing = clock.total(survival_before * ratio(flows.passages, at_risk, 0))
+    leaving = clock.total(survival_before * curve.hazard)
+    exits = clock.total(curve.events)
+    at_risk_of_all_ages = at_risk.sum(axis=0)
     return PeriodRates(
-        ratio(hazard**2, variance, 0),
-        exposure,
-        share * counted,
-        counted,
-        clock.total(floats(pooled > 0)) >= lengths / 2,
-        clock.total(pooled) / lengths,
+        events=ratio(hazard**2, variance, 0),
+        exposure=exposure,
+        passages=ratio(passing, leaving, 0) * exits,
+        exits=exits,
+        observed=clock.total(floats(at_risk_of_all_ages > 0)) >= lengths / 2,
+        at_risk=clock.total(at_risk_of_all_ages) / lengths,
     )

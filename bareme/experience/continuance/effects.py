@@ -20,7 +20,7 @@ _TURNING_YEAR = 3.5  # at which exits that come sooner give way to exits that no
 @dataclass(frozen=True)
 class Effects:
     shared: list[Effect]
-    own: list[Effect]  # those by which one segment differs from the others
+    by_segment: list[Effect]  # those by which one segment differs from the others
 
 
 def monthly_effects(weights: Floats, *, guided: bool) -> Effects:
@@ -29,10 +29,13 @@ def monthly_effects(weights: Floats, *, guided: bool) -> Effects:
     The law sets the last month, and not the portfolio's health: with a reference to guide it, the other months say
     nothing of it. Without a reference the whole shape must come from the data, so the effects of time are larger.
     """
-    ages, months = (np.arange(count) for count in weights.shape)
-    by_age, by_month = weights.sum(axis=1), weights[:, 1:-1].sum(axis=0)
-    by_month = np.pad(by_month, 1)
-    all_ages, first_month, last_month = np.ones((len(ages), 1)), _only(months, 0), _only(months, -1)
+    ages = np.arange(weights.shape[0])
+    months = np.arange(weights.shape[1])
+    by_age = weights.sum(axis=1)
+    by_month = np.pad(weights[:, 1:-1].sum(axis=0), 1)  # the first month and the last weigh nothing
+    all_ages = np.ones((len(ages), 1))
+    first_month = _only(months, 0)
+    last_month = _only(months, -1)
     ordinary = 1 - last_month if guided else np.ones((len(months), 1))
     age_bend = _centred(_bend(ages / _BEND_YEARS, shapes=7), by_age)
     age_walk = _centred(_walk(len(ages), shapes=30), by_age)
@@ -52,14 +55,14 @@ def monthly_effects(weights: Floats, *, guided: bool) -> Effects:
         _effect(all_ages, last_month, 1.0),
         _effect(age_bend, last_month, 0.3),
     ]
-    own = [
+    by_segment = [
         _effect(all_ages, ordinary, 0.2),
         _effect(age_bend[:, :3], ordinary, 0.1),
         _effect(all_ages, month_bend[:, :5], 0.15),
         _effect(all_ages, first_month, 0.15),
         _effect(all_ages, last_month, 0.2),
     ]
-    return Effects(shared, own)
+    return Effects(shared, by_segment)
 
 
 def yearly_effects(weights: Floats) -> Effects:
@@ -70,8 +73,10 @@ def yearly_effects(weights: Floats) -> Effects:
     weighs a level against a timing, and the two settle into a steady multiple of the reference. That multiple may
     drift, which widens the interval of the distant years.
     """
-    ages, years = (np.arange(count) for count in weights.shape)
-    all_ages, all_years = np.ones((len(ages), 1)), np.ones((len(years), 1))
+    ages = np.arange(weights.shape[0])
+    years = np.arange(weights.shape[1])
+    all_ages = np.ones((len(ages), 1))
+    all_years = np.ones((len(years), 1))
     age_bend = _centred(_bend(ages / _BEND_YEARS, shapes=5), weights.sum(axis=1))
     timing = np.exp(-years / _TIMING_YEARS) - np.exp(-_TURNING_YEAR / _TIMING_YEARS)
     shared = [
@@ -85,10 +90,12 @@ def yearly_effects(weights: Floats) -> Effects:
 
 
 def _effect(by_age: Floats, by_period: Floats, usual_size: float) -> Effect:
+    """Each shape by age, times each shape by period."""
     return Effect(floats(np.kron(by_age, by_period)), usual_size)
 
 
 def _only(points: np.ndarray, place: int) -> Floats:
+    """A shape that is 1 at one place, and 0 elsewhere."""
     return floats(points == points[place])[:, None]
 
 

@@ -48,22 +48,27 @@ class Estimate:
 
     def validated(self) -> dict[str, object]:
         """A row of the validation file."""
-        own, measures = self.surface, dict.fromkeys(MEASURES, np.nan)
-        if own and own.cells:
-            measures = validate(*own.cells, np.exp(own.log_rates), own.degrees_of_freedom)
-        return {"chosen": bool(own), "degrees_of_freedom": self.degrees_of_freedom, **measures}
+        surface = self.surface
+        measures = dict.fromkeys(MEASURES, np.nan)
+        if surface and surface.cells:
+            events, exposure = surface.cells
+            measures = validate(events, exposure, np.exp(surface.log_rates), surface.degrees_of_freedom)
+        return {"chosen": bool(surface), "degrees_of_freedom": self.degrees_of_freedom, **measures}
 
     def described(self) -> dict[str, object]:
-        own = self.surface
-        periods = own.periods[[0, -1]] if own else (np.nan, np.nan)
-        penalties = own.penalties if own and own.penalties else (np.nan, np.nan)
+        """A row of the file of fits."""
+        surface = self.surface
+        first_period, last_period = surface.periods[[0, -1]] if surface else (np.nan, np.nan)
+        lambda_age, lambda_period = surface.penalties if surface and surface.penalties else (np.nan, np.nan)
         return {
             "events": self.events,
-            **dict(zip(("first_period", "last_period"), periods, strict=True)),
-            **dict(zip(("lambda_age", "lambda_period"), penalties, strict=True)),
+            "first_period": first_period,
+            "last_period": last_period,
+            "lambda_age": lambda_age,
+            "lambda_period": lambda_period,
             "degrees_of_freedom": self.degrees_of_freedom,
             "note": self.note,
-            "caveat": own.caveat if own else "",
+            "caveat": surface.caveat if surface else "",
         }
 
 
@@ -80,12 +85,15 @@ class Estimator:
         reference: DisabilityTables | None,
         portfolio: Mapping[Segment, Flows] | None = None,
     ) -> None:
-        self.settings, self.ages, self.reference = settings, ages, reference
+        self.settings = settings
+        self.ages = ages
+        self.reference = reference
         self.portfolio = portfolio or {}
         self.guides = Guides(reference)
 
     @property
     def table_ages(self) -> Integers:
+        """The entry ages of the tables: those that are smoothed, and those of the reference."""
         known = self.reference.incapacity.ages[[0, -1]] if self.reference else self.ages
         return np.arange(min(self.ages[0], known[0]), max(self.ages[1], known[1]) + 1)
 
@@ -100,18 +108,20 @@ class Estimator:
             return self._relative_estimate(table, fit, segment or (), "exit")
         rates, ages = self.rates(flows)
         cells = (rates.events, rates.exposure)
-        own = named_surface(self.settings, method, rates, ages, cells, rates.exits, "exit", self.guides)
-        return Estimate(self.incapacity_table(own), round(rates.exits.sum()), own)
+        surface = named_surface(self.settings, method, rates, ages, cells, rates.exits, "exit", self.guides)
+        return Estimate(self.incapacity_table(surface), round(rates.exits.sum()), surface)
 
-    def incapacity_table(self, own: Surface) -> DurationTable:
+    def incapacity_table(self, surface: Surface) -> DurationTable:
+        """The survivors at all ages and months, from hazards that were fitted on some."""
         guide = self.guides.incapacity or _flat(MONTHS.periods)
-        log_hazard = extended(own, guide, self.table_ages, last_is_legal=bool(self.reference))
+        log_hazard = extended(surface, guide, self.table_ages, last_is_legal=bool(self.reference))
         return DurationTable(int(self.table_ages[0]), survivors(np.exp(log_hazard)))
 
     def without_fit(self, flows: Flows, reason: str) -> Estimate:
         """The incapacity table of a segment that has none of its own."""
         fallback = self.reference.incapacity if self.reference else None
-        return _falling_back(fallback, self.rates(flows)[0].exits, reason)
+        rates, _ = self.rates(flows)
+        return _falling_back(fallback, rates.exits, reason)
 
     def transition(self, flows: Flows, incapacity: DurationTable) -> Estimate:
         """Passages are a smoothed share of each month's endings, so they never exceed them."""
@@ -121,25 +131,33 @@ class Estimator:
             self._require_ended_claims(flows)
             if self.settings.is_relative:
                 return self._relative_transition(flows, incapacity)
-            rates, cells = period_rates(smoothed), (passages, ended)
-            own = named_surface(self.settings, self.lesser_method, rates, ages, cells, passages, "passage", self.guides)
-            return Estimate(self.transition_table(own, incapacity), round(passages.sum()), own)
+            rates = period_rates(smoothed)
+            surface = named_surface(
+                self.settings, self.lesser_method, rates, ages, (passages, ended), passages, "passage", self.guides
+            )
+            return Estimate(self.transition_table(surface, incapacity), round(passages.sum()), surface)
         except NoFit as why:
-            reason = str(why)
+            return self._transition_without_fit(incapacity, passages, ended, str(why))
+
+    def _transition_without_fit(
+        self, incapacity: DurationTable, passages: Floats, ended: Floats, reason: str
+    ) -> Estimate:
+        """The reference's chance of passing in each month, applied to the survivors of `incapacity`."""
         if not self.reference or not self.reference.transition:
             flat = passages_among(incapacity, ratio(passages.sum(), ended.sum(), 0))
             note = tr("{reason}; with no reference, one share for all months", reason=reason)
             return Estimate(flat, round(passages.sum()), note=note)
-        known = self.reference.transition.on(incapacity.ages)
+        reference_passages = self.reference.transition.on(incapacity.ages)
         if np.array_equal(incapacity.values, self.reference.incapacity.values):
-            return _falling_back(known, passages, reason)
-        chance = ratio(known.values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0)
+            return _falling_back(reference_passages, passages, reason)
+        chance = ratio(reference_passages.values, self.reference.incapacity.on(incapacity.ages).values[:, :-1], 0)
         capped = np.minimum(chance * incapacity.values[:, :-1], endings(incapacity.values))
         return _falling_back(DurationTable(incapacity.first_age, capped), passages, reason)
 
-    def transition_table(self, own: Surface, incapacity: DurationTable) -> DurationTable:
+    def transition_table(self, surface: Surface, incapacity: DurationTable) -> DurationTable:
+        """The passages at all ages and months, from shares that were fitted on some."""
         guide = self.guides.transition
-        log_share = extended(own, guide or _flat(MONTHS.periods), incapacity.ages, last_is_legal=bool(guide))
+        log_share = extended(surface, guide or _flat(MONTHS.periods), incapacity.ages, last_is_legal=bool(guide))
         return passages_among(incapacity, np.exp(np.minimum(log_share, 0)))
 
     def invalidity(self, flows: Flows) -> Estimate:
@@ -151,23 +169,28 @@ class Estimator:
                 fit = self.relative_invalidity(flows)
                 table = self._within_the_reference(DurationTable(int(fit.ages[0]), survivors(fit.rates(()))))
                 return self._relative_estimate(table, fit, (), "exit")
-            # Few become invalid young, and a line through their ages would rest on nothing.
-            weights = np.cumsum(flows.counts[0].sum(axis=1)) / flows.counts[0].sum()
-            first, last = flows.ages[np.searchsorted(weights, [0.02, 0.98])]
+            # The youngest 2% and the oldest 2% of invalids are left out: they are too few to fit their ages.
+            share_up_to_age = np.cumsum(flows.entries.sum(axis=1)) / flows.entries.sum()
+            first, last = flows.ages[np.searchsorted(share_up_to_age, [0.02, 0.98])]
             flows = flows.on((int(first), int(last)))
-            rates, ages = period_rates(flows), floats(flows.ages)
+            rates = period_rates(flows)
+            ages = floats(flows.ages)
             cells = (rates.events, rates.exposure)
-            own = named_surface(self.settings, self.lesser_method, rates, ages, cells, rates.exits, "exit", self.guides)
-            return Estimate(self.invalidity_table(own), round(rates.exits.sum()), own)
+            surface = named_surface(
+                self.settings, self.lesser_method, rates, ages, cells, rates.exits, "exit", self.guides
+            )
+            return Estimate(self.invalidity_table(surface), round(rates.exits.sum()), surface)
         except NoFit as reason:
-            known = self.reference and self.reference.invalidity
-            return _falling_back(known or DurationTable(0, np.zeros((0, 0))), flows.counts[2], str(reason))
+            fallback = self.reference.invalidity if self.reference else None
+            return _falling_back(fallback or DurationTable(0, np.zeros((0, 0))), flows.exits, str(reason))
 
-    def invalidity_table(self, own: Surface) -> DurationTable:
-        if not (guide := self.guides.invalidity):
-            log_hazard = extended(own, _flat(YEARS.periods), integers(own.ages), last_is_legal=False, far=True)
-            return DurationTable(int(own.ages[0]), survivors(np.exp(log_hazard)))
-        log_hazard = extended(_within(own, guide), guide, integers(guide.ages), last_is_legal=False, far=True)
+    def invalidity_table(self, surface: Surface) -> DurationTable:
+        """The survivors in all years, from hazards that were fitted on the first few."""
+        guide = self.guides.invalidity
+        if not guide:
+            log_hazard = extended(surface, _flat(YEARS.periods), integers(surface.ages), last_is_legal=False, far=True)
+            return DurationTable(int(surface.ages[0]), survivors(np.exp(log_hazard)))
+        log_hazard = extended(_within(surface, guide), guide, integers(guide.ages), last_is_legal=False, far=True)
         return self._within_the_reference(DurationTable(int(guide.ages[0]), survivors(np.exp(log_hazard))))
 
     @cached_property
@@ -179,21 +202,23 @@ class Estimator:
         return self._relative_passages(self.portfolio)
 
     def relative_invalidity(self, flows: Flows) -> RelativeFit:
-        """Invalids of whom none ever leaves are a list of those in payment, and no evidence."""
+        """If no invalid ever leaves, the extract only lists those in payment. Its exposure is then set to zero."""
         guide = self.guides.invalidity
         held = np.concatenate([flows.ages, integers(guide.ages) if guide else flows.ages])
         on_table = flows.on((int(held.min()), int(held.max())))
         years = guide.log_rates.shape[1] if guide else YEARS.periods
         # A reference may have more years than the clock, or fewer.
-        exits, exposure = (np.pad(grid, ((0, 0), (0, years)))[:, :years] for grid in exits_from_invalidity(on_table))
-        return RelativeFit("invalidity", {(): (exits, exposure * exits.any())}, on_table.ages, guide)
+        exits, exposure = exits_from_invalidity(on_table)
+        exits = _cut_or_padded(exits, years)
+        exposure = _cut_or_padded(exposure, years) * exits.any()
+        return RelativeFit("invalidity", {(): (exits, exposure)}, on_table.ages, guide)
 
     @property
     def lesser_method(self) -> SurfaceSmoothing:
-        """Passages and invalids are too few for least squares, or for a choice among methods."""
-        own = self.settings.smoothing
-        if own.method in ("whittaker", "spline", "none"):
-            return SurfaceSmoothing(method=own.method, order=own.order, criterion=own.criterion)
+        """The method for passages and invalids, which are too few for least squares or for a choice among methods."""
+        smoothing = self.settings.smoothing
+        if smoothing.method in ("whittaker", "spline", "none"):
+            return SurfaceSmoothing(method=smoothing.method, order=smoothing.order, criterion=smoothing.criterion)
         return SurfaceSmoothing(method="whittaker")
 
     def rates(self, flows: Flows) -> tuple[PeriodRates, Floats]:
@@ -212,10 +237,14 @@ class Estimator:
             raise NoFit(tr("no claim ends in recovery or death, within the window and the ages"))
 
     def _segment_of(self, flows: Flows) -> Segment | None:
-        return next((segment for segment, known in self.portfolio.items() if known is flows), None)
+        """None if these flows are not one of the portfolio's segments, such as the years of a fold."""
+        for segment, segment_flows in self.portfolio.items():
+            if segment_flows is flows:
+                return segment
+        return None
 
     def _evidence(self, flows: Flows, cells_of: Callable[[Flows], Cells]) -> Cells:
-        """On the table's ages. Claims of which none has ended are a list of those in payment, and no evidence."""
+        """The cells on the table's ages. All are zero if no claim has ended: the extract only lists open claims."""
         smoothed = flows.on(self.ages)
         events, exposure = cells_of(smoothed.on((int(self.table_ages[0]), int(self.table_ages[-1]))))
         return events * smoothed.holds_ended_claims, exposure * smoothed.holds_ended_claims
@@ -247,11 +276,11 @@ class Estimator:
 
     def _within_the_reference(self, invalidity: DurationTable) -> DurationTable:
         """With the reference's ages, and rows that stop where its rows do."""
-        if not self.reference or not (known := self.reference.invalidity):
+        if not self.reference or not self.reference.invalidity:
             return invalidity
-        return DurationTable(
-            known.first_age, np.where(np.isnan(known.values), np.nan, invalidity.on(known.ages).values)
-        )
+        reference = self.reference.invalidity
+        values = np.where(np.isnan(reference.values), np.nan, invalidity.on(reference.ages).values)
+        return DurationTable(reference.first_age, values)
 
 
 def survivors(hazard: Floats) -> Floats:
@@ -261,13 +290,19 @@ def survivors(hazard: Floats) -> Floats:
     return floats(RADIX * np.exp(-np.insert(accumulated, 0, 0, axis=-1)))
 
 
-def _within(own: Surface, guide: Surface) -> Surface:
+def _within(surface: Surface, guide: Surface) -> Surface:
     """No further in time than the guide goes."""
-    first = min(own.first, guide.log_rates.shape[1] - 1)
-    return Surface(own.ages, first, own.log_rates[:, : guide.log_rates.shape[1] - first])
+    first = min(surface.first, guide.log_rates.shape[1] - 1)
+    return Surface(surface.ages, first, surface.log_rates[:, : guide.log_rates.shape[1] - first])
+
+
+def _cut_or_padded(grid: Floats, periods: int) -> Floats:
+    """With exactly so many periods. Those that are added hold zeros."""
+    return np.pad(grid, ((0, 0), (0, periods)))[:, :periods]
 
 
 def _flat(periods: int) -> Surface:
+    """The guide of a study that has no reference: the same rate everywhere."""
     return Surface(np.zeros(1), 0, np.zeros((1, periods)))
 
 

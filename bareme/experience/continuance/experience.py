@@ -11,6 +11,7 @@ from bareme.core.sql import Database, name
 from bareme.experience.continuance.crude import crude_curves
 from bareme.experience.continuance.estimation import Estimate, Estimator
 from bareme.experience.continuance.flows import (
+    Flows,
     as_flows,
     count_flows,
     count_outlasting,
@@ -28,6 +29,8 @@ _WORKING_AGES = (20, 61)
 
 
 class IncapacityExperience:
+    """Each segment's flows, and the estimator that makes tables of them. `claims` is the name of the table."""
+
     def __init__(
         self,
         db: Database,
@@ -36,8 +39,12 @@ class IncapacityExperience:
         window: Window,
         reference: DisabilityTables | None = None,
     ) -> None:
-        self.segments, self.bands = settings.segments, settings.age_bands
-        self.db, self.claims, self.settings, self.window = db, claims, settings, window
+        self.db = db
+        self.claims = claims
+        self.settings = settings
+        self.window = window
+        self.segments = settings.segments
+        self.bands = settings.age_bands
         counts = self._counts(window)
         outlasting = count_outlasting(db, claims, self.segments, window)
         late = dict(by_segment(outlasting, self.segments))
@@ -47,7 +54,8 @@ class IncapacityExperience:
         }
         self._nobody = as_flows(counts[:0])
         self._all_ages = settings.ages or _observed_ages(counts)
-        ages = self._all_ages if settings.is_relative or counts.empty else settings.ages or _reliable_ages(counts)
+        takes_all_ages = settings.ages or settings.is_relative or counts.empty
+        ages = self._all_ages if takes_all_ages else _reliable_ages(counts)
         self.has_experience = any(flows.on(ages).holds_ended_claims for flows in self.flows.values())
         if not self.has_experience:
             if settings.reference is None:
@@ -56,7 +64,7 @@ class IncapacityExperience:
         self.estimator = Estimator(settings, ages, reference, self.flows)
 
     def default_estimator(self, segments: Collection[Segment]) -> Estimator:
-        """That of the default method, whatever the study's. Some of the `segments` may have no experience."""
+        """The estimator of the default method, whatever the study's. Some of the `segments` may have no experience."""
         settings = self.settings.model_copy(update={"smoothing": SurfaceSmoothing()})
         portfolio = dict.fromkeys(segments, self._nobody) | self.flows
         return Estimator(settings, self._all_ages, self.estimator.reference, portfolio)
@@ -68,11 +76,10 @@ class IncapacityExperience:
         """As the crude rates, with each band's first age as `entry_age`."""
         tables = {}
         for segment, flows in self.flows.items():
-            banded, means = flows.on(self.estimator.ages).in_bands(self.bands)
+            banded, mean_ages = flows.on(self.estimator.ages).in_bands(self.bands)
             curves = crude_curves(banded)
-            tables[segment] = curves.assign(
-                mean_age=curves["entry_age"].map(dict(zip(banded.ages, means, strict=True)))
-            )
+            mean_age_of_band = dict(zip(banded.ages, mean_ages, strict=True))
+            tables[segment] = curves.assign(mean_age=curves["entry_age"].map(mean_age_of_band))
         return stacked(tables, self.segments)
 
     def tables(self) -> dict[Segment, Estimate]:
@@ -82,13 +89,23 @@ class IncapacityExperience:
         return {segment: contest.estimate for segment, contest in self.contests().items()}
 
     def contests(self) -> dict[Segment, SurfaceContest]:
-        parts = self.window.by_year() if self.settings.smoothing.compares else {}
-        counts = {year: self._counts(part) for year, part in parts.items()}
-        years = {year: segment_flows(rows, self.segments) for year, rows in counts.items() if len(rows)}
+        """For each segment, the study's method and any others that it is compared with."""
+        by_year = self._flows_by_year() if self.settings.smoothing.compares else {}
         return {
-            key: SurfaceContest(self.estimator, flows, {year: each[key] for year, each in years.items() if key in each})
-            for key, flows in self.flows.items()
+            segment: SurfaceContest(self.estimator, flows, by_year.get(segment, {}))
+            for segment, flows in self.flows.items()
         }
+
+    def _flows_by_year(self) -> dict[Segment, dict[int, Flows]]:
+        """Each segment's flows in each calendar year in which it has claims."""
+        by_year: dict[Segment, dict[int, Flows]] = {}
+        for year, part in self.window.by_year().items():
+            counts = self._counts(part)
+            if not len(counts):
+                continue
+            for segment, flows in segment_flows(counts, self.segments).items():
+                by_year.setdefault(segment, {})[year] = flows
+        return by_year
 
     def _counts(self, window: Window) -> pd.DataFrame:
         spells = incapacity_spells(self.claims, self.segments, window)
@@ -129,6 +146,7 @@ def accounts(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -
 
 
 def validations(estimates: Mapping[Segment, Estimate], segments: tuple[str, ...]) -> pd.DataFrame:
+    """A row of measures and tests for each segment's estimate."""
     return stacked({segment: pd.DataFrame([each.validated()]) for segment, each in estimates.items()}, segments)
 
 

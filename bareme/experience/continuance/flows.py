@@ -19,7 +19,11 @@ from bareme.study.fields import CLAIM_EXITS
 
 @dataclass(frozen=True)
 class Flows:
-    """Arrays by entry age and day: first days at risk, last days, and among the last the exits and the passages."""
+    """Claims by entry age and day on claim.
+
+    `counts` holds four arrays: the claims whose first day at risk it is; those whose last day it is; the exits among
+    the latter; and the passages to invalidity among the exits.
+    """
 
     ages: Integers
     counts: Floats
@@ -36,18 +40,27 @@ class Flows:
         return from_flows(*self.counts[:3])
 
     @property
+    def entries(self) -> Floats:
+        return floats(self.counts[0])
+
+    @property
+    def exits(self) -> Floats:
+        return floats(self.counts[2])
+
+    @property
     def passages(self) -> Floats:
         return floats(self.counts[3])
 
     @property
     def holds_ended_claims(self) -> bool:
         """A list of claims in payment holds none: its only exits are the passages of those who are now invalid."""
-        return bool((self.counts[2] > self.counts[3]).any())
+        return bool((self.exits > self.passages).any())
 
     def on(self, ages: tuple[int, int]) -> "Flows":
         """These ages and no other, whether they hold claims or not."""
         wanted = np.arange(ages[0], ages[1] + 1)
-        counts, held = np.zeros((len(self.counts), len(wanted), self.counts.shape[2])), np.isin(self.ages, wanted)
+        held = np.isin(self.ages, wanted)
+        counts = np.zeros((len(self.counts), len(wanted), self.counts.shape[2]))
         counts[:, self.ages[held] - ages[0]] = self.counts[:, held]
         return Flows(wanted, counts, self.clock, self.outlasting @ floats(self.ages[:, None] == wanted))
 
@@ -58,9 +71,9 @@ class Flows:
     def in_bands(self, firsts: Sequence[int]) -> tuple["Flows", Floats]:
         """Flows by the first age of each band that holds claims, and the mean age of those claims."""
         band = np.maximum(np.searchsorted(firsts, self.ages, side="right") - 1, 0)
-        claims = self.counts[0].sum(axis=1)
+        claims = self.entries.sum(axis=1)
         held = np.unique(band[claims > 0])
-        member = floats(held[:, None] == band)
+        member = floats(held[:, None] == band)  # by band and age: 1 if the age is in the band
         banded = Flows(integers(firsts)[held], member @ self.counts, self.clock, self.outlasting @ member.T)
         return banded, ratio(member @ (claims * self.ages), member @ claims)
 
@@ -92,6 +105,7 @@ _EXITS = joined(map(literal, CLAIM_EXITS))
 
 
 def incapacity_spells(claims: str, segments: Sequence[str], window: Window) -> Sql:
+    """The days on which each stoppage is at risk of leaving incapacity, within the window."""
     spells = compose(
         """select {segments} entry_age, occurrence_date as origin, first_paid_date as first_day, incapacity_end
             as last_day,
@@ -128,10 +142,15 @@ def count_flows(
     is respected; without late entry the daily product then reduces to the month's exits over its claims at risk.
     """
     ends = clock.ends
-    period = np.searchsorted(ends, np.arange(clock.last_day + 1))
-    moved = {"daily": np.arange(clock.last_day + 1), "exits_first": ends[period]}
-    moved["censored_first"] = np.where(ends[period] == moved["daily"], moved["daily"], ends[period - 1])
-    with db.viewing(pd.DataFrame({"_stop": moved["daily"], "_moved": moved[censoring]})) as shifts:
+    days = np.arange(clock.last_day + 1)
+    period = np.searchsorted(ends, days)
+    # A claim that is censored on day 40 is at risk until day 40, day 61 or day 30.
+    moved = {
+        "daily": days,
+        "exits_first": ends[period],
+        "censored_first": np.where(ends[period] == days, days, ends[period - 1]),
+    }
+    with db.viewing(pd.DataFrame({"_stop": days, "_moved": moved[censoring]})) as shifts:
         return db.frame(
             """
             with days as (
@@ -209,4 +228,5 @@ def segment_flows(counts: pd.DataFrame, segments: Sequence[str]) -> dict[Segment
 
 
 def invalidity_flows(db: Database, claims: str, window: Window) -> Flows:
+    """The invalids of all segments, by age at invalidity and day since."""
     return as_flows(count_flows(db, invalidity_spells(claims, window), [], YEARS), YEARS)

@@ -1,6 +1,7 @@
 """The methods of a continuance table set against each other, and against the exits."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,63 +20,79 @@ from bareme.study.smoothing import SurfaceSmoothing
 
 
 class SurfaceContest:
-    """`by_year` holds a segment's flows in each calendar year, if methods are to be ranked."""
+    """The methods that are tried on one segment. `estimate` is the one that is kept, and `label` its name.
+
+    `by_year` holds the segment's flows in each calendar year, if methods are to be ranked.
+    """
 
     def __init__(self, estimator: Estimator, flows: Flows, by_year: Mapping[int, Flows]) -> None:
-        self.estimator, self.flows = estimator, flows.on(estimator.ages)
+        self.estimator = estimator
+        self.flows = flows.on(estimator.ages)
         self._in_the_portfolio = flows
-        own = estimator.settings.smoothing
-        methods = own.contenders(["reference"] * bool(estimator.reference))
-        own_label = "auto" if own.method == "auto" else own.label
+        smoothing = estimator.settings.smoothing
+        methods = smoothing.contenders(["reference"] if estimator.reference else [])
+        wanted = "auto" if smoothing.method == "auto" else smoothing.label
         self.contest = Contest(
-            {label: partial(self._fit, method, label != own_label) for label, method in methods.items()},
+            {label: partial(self._fit, method, label != wanted) for label, method in methods.items()},
             self.flows,
-            self._folds(by_year, own.holdout_years),
+            self._folds(by_year, smoothing.holdout_years),
             self._deviance,
             lambda data, fit: validate(*self._cells(data, fit), fit.degrees_of_freedom),
         )
         try:
-            self.label, self.reason = self.contest.choice(own_label), self.contest.reason(own_label)
+            self.label = self.contest.choice(wanted)
+            self.reason = self.contest.reason(wanted)
             self.estimate = self.fits[self.label]
         except NoFit as why:
-            self.label, self.reason, self.estimate = "", "", estimator.without_fit(self.flows, str(why))
+            self.label = ""
+            self.reason = ""
+            self.estimate = estimator.without_fit(self.flows, str(why))
 
     @property
     def fits(self) -> dict[str, Estimate]:
         return {label: trial.fit for label, trial in self.contest.trials.items() if trial.fit}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The evidence, each table by the end of its name."""
-        each = [
-            fit.table.to_frame("month", "survivors").assign(candidate=label)
-            for label, fit in (self.fits or {"reference": self.estimate}).items()
-        ]
-        events, exposure, hazard = self._cells(self.flows, self.estimate)
-        surface, se = self.estimate.surface, np.full(hazard.shape, np.nan)
-        if surface and surface.se is not None:
-            se[:, surface.periods] = surface.errors().at(self.flows.ages.astype(float))
-        rates = {
-            "crude_q": to_probability(ratio(events, exposure)),
-            **{f"q{side}": to_probability(hazard * np.exp(np.clip(z * se, -50, 50))) for side, z in _SIDES.items()},
-            "q": to_probability(hazard),
-            "residual": standardised_residuals(events, exposure * hazard),
-        }
+        """The tables to publish, by the end of their name: "validation" becomes `continuance_validation`."""
+        fits = self.fits or {"reference": self.estimate}
+        candidates = [fit.table.to_frame("month", "survivors").assign(candidate=label) for label, fit in fits.items()]
         return {
-            "smoothed_rates": long_form(self.flows.ages, "month", dict(sorted(rates.items()))),
+            "smoothed_rates": self._smoothed_rates(),
             "validation": self.contest.table(self.label),
-            "candidate_tables": pd.concat(each).set_index("candidate").reset_index(),
+            "candidate_tables": pd.concat(candidates).set_index("candidate").reset_index(),
         }
 
-    def _fit(self, method: SurfaceSmoothing, strict: bool, flows: Flows) -> Estimate:
-        estimate = self.estimator.incapacity(self._in_the_portfolio if flows is self.flows else flows, method)
-        if estimate.surface and estimate.surface.failed and (strict or flows is not self.flows):
+    def _smoothed_rates(self) -> pd.DataFrame:
+        events, exposure, hazard = self._cells(self.flows, self.estimate)
+        surface = self.estimate.surface
+        se = np.full(hazard.shape, np.nan)
+        if surface and surface.se is not None:
+            errors = replace(surface, log_rates=surface.se)  # to be read between ages as the rates are
+            se[:, surface.periods] = errors.at(self.flows.ages.astype(float))
+        half_band = np.clip(Z * se, -50, 50)
+        rates = {
+            "crude_q": to_probability(ratio(events, exposure)),
+            "q": to_probability(hazard),
+            "q_lower": to_probability(hazard * np.exp(-half_band)),
+            "q_upper": to_probability(hazard * np.exp(half_band)),
+            "residual": standardised_residuals(events, exposure * hazard),
+        }
+        return long_form(self.flows.ages, "month", rates)
+
+    def _fit(self, method: SurfaceSmoothing, is_rival: bool, flows: Flows) -> Estimate:
+        """A fit whose main part failed is kept only for the study's own method, on all the years."""
+        all_years = flows is self.flows
+        # Given the very flows of its portfolio, the estimator fits the segment together with the others.
+        estimate = self.estimator.incapacity(self._in_the_portfolio if all_years else flows, method)
+        if estimate.surface and estimate.surface.failed and (is_rival or not all_years):
             raise NoFit(estimate.surface.caveat)
         return estimate
 
     def _cells(self, flows: Flows, fit: Estimate) -> tuple[Floats, Floats, Floats]:
         """The events, the exposure and the table's hazard, on the months that were fitted."""
         if fit.relative:
-            return *exits_from_incapacity(flows), exit_hazard(fit.by_completed_age.on(flows.ages))
+            events, exposure = exits_from_incapacity(flows)
+            return events, exposure, exit_hazard(fit.by_completed_age.on(flows.ages))
         rates = period_rates(flows)
         fitted = np.isin(np.arange(len(rates.observed)), fit.surface.periods) if fit.surface else rates.observed
         return rates.events, rates.exposure * fitted * rates.observed, exit_hazard(fit.table.on(flows.ages))
@@ -94,9 +111,6 @@ class SurfaceContest:
             Fold(years, together([year for year in by_year if year not in years]), together(years))
             for years in held_out_years(list(by_year), last)
         ]
-
-
-_SIDES = {"_lower": -Z, "_upper": Z}
 
 
 def exit_hazard(table: DurationTable) -> Floats:

@@ -15,7 +15,7 @@ _TREND = SurfaceSmoothing.model_validate({"lambda": (1000.0, 10.0)})
 
 
 class Guides:
-    """Each is None where the study has no such reference."""
+    """A guide is a reference table, smoothed. Each is None where the study has no such reference."""
 
     def __init__(self, reference: DisabilityTables | None) -> None:
         self.reference = reference
@@ -34,7 +34,7 @@ class Guides:
             return None
         passages = self.reference.transition
         ended = np.maximum(endings(self.reference.incapacity.on(passages.ages).values), passages.values)
-        return smooth_surface(floats(passages.ages), 0, passages.values, ended, (False, True), _TREND)
+        return smooth_surface(floats(passages.ages), 0, passages.values, ended, apart=(False, True), settings=_TREND)
 
     @cached_property
     def invalidity(self) -> Surface | None:
@@ -48,5 +48,6 @@ def _exit_trend(table: DurationTable, apart: tuple[bool, bool]) -> Surface:
     alive = np.nan_to_num(table.values[:, :-1])
     exits = np.nan_to_num(-np.diff(table.values))
     hazard = to_hazard(np.minimum(ratio(exits, alive, 0), 0.999))
-    exposure = np.where(exits > 0, ratio(exits, hazard), alive) * np.isfinite(table.values[:, 1:])
+    printed = np.isfinite(table.values[:, 1:])  # the rows of an invalidity table stop at retirement
+    exposure = np.where(exits > 0, ratio(exits, hazard), alive) * printed
     return smooth_surface(floats(table.ages), 0, exits, exposure, apart, _TREND)

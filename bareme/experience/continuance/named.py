@@ -40,22 +40,25 @@ def named_surface(
     first = int(usable[0])
     span = slice(first, usable[-1] + 1)
     require_events(round(counts[:, span].sum()), settings.min_events, noun)
-    exposure = cells[1][:, span] * rates.observed[span]
-    events = cells[0][:, span] * (exposure > 0)
+    all_events, all_exposure = cells
+    exposure = all_exposure[:, span] * rates.observed[span]
+    events = all_events[:, span] * (exposure > 0)
+    # The first month and the last are smoothed apart from the others, if they are among those observed.
     monthly = len(rates.observed) == MONTHS.periods
     apart = (monthly and first == 0, monthly and span.stop == MONTHS.periods)
 
     def fitted(events: Floats, tuning: Sequence[Sequence[float]] = ()) -> Surface:
         if method.method == "none":
-            return Surface(ages, first, crude_surface(events, exposure), (), events.size)
+            return Surface(ages, first, crude_surface(events, exposure), degrees_of_freedom=events.size)
         if method.needs() and guides.incapacity:
             return positioned_surface(ages, first, events, exposure, guides.incapacity, method.method)
         return smooth_surface(ages, first, events, exposure, apart, method, tuning)
 
-    own = fitted(events)
-    return replace(own, cells=(events, exposure), refit=partial(fitted, tuning=own.tuning))
+    surface = fitted(events)
+    return replace(surface, cells=(events, exposure), refit=partial(fitted, tuning=surface.tuning))
 
 
 def require_events(events: int, fewest: int, noun: str) -> None:
+    """Raises NoFit if there are too few."""
     if events < fewest:
         raise NoFit(tr("{count}, fewer than min_events = {min_events}", count=counted(events, noun), min_events=fewest))

@@ -35,7 +35,8 @@ def observed_passages(flows: Flows) -> tuple[Floats, Floats]:
     that have, but they add nothing to the number of endings, which measures the evidence.
     """
     rates = period_rates(flows)
-    passages, ended = rates.passages.copy(), rates.exits.copy()
+    passages = rates.passages.copy()
+    ended = rates.exits.copy()
     late_endings, late_passages, still_open = flows.outlasting
     on_time_share = ratio(passages[:, -1].sum(), ended[:, -1].sum(), 0)
     # The share of the last month counts as one more ending, so that one late claim does not speak for a hundred.

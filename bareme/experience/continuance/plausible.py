@@ -30,11 +30,27 @@ class Rates:
 
     @property
     def in_use(self) -> "Rates":
+        """The first table alone, which is the one in use. The others are drawn."""
         return Rates(self.first_age, self.exits[:1], self.passage_shares[:1], self.invalid_exits[:1])
 
     def on(self, ages: Integers, years: int) -> "Rates":
-        grids = (self.exits, self.passage_shares, _nearest(self.invalid_exits, np.arange(years), axis=-1))
-        return Rates(int(ages[0]), *(_nearest(grid, ages - self.first_age, axis=-2) for grid in grids))
+        """At these entry ages, with so many years of invalidity. An age or a year that is lacking takes the nearest."""
+        rows = ages - self.first_age
+        invalid_exits = _nearest(self.invalid_exits, np.arange(years), axis=-1)
+        return Rates(
+            int(ages[0]),
+            _nearest(self.exits, rows, axis=-2),
+            _nearest(self.passage_shares, rows, axis=-2),
+            _nearest(invalid_exits, rows, axis=-2),
+        )
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """A fit, and what gives a segment's drawn rates by draw, entry age and period."""
+
+    fit: RelativeFit
+    of_segment: Callable[[Segment], Floats]
 
 
 class PlausibleTables:
@@ -45,75 +61,77 @@ class PlausibleTables:
     """
 
     def __init__(self, estimator: Estimator, invalids: Flows, count: int, random: np.random.Generator) -> None:
-        self.estimator, self.invalids, self.count, self.random = estimator, invalids, count, random
+        self.estimator = estimator
+        self.invalids = invalids
+        self.count = count
+        self.random = random
         self.ages = estimator.table_ages
 
     def rates(self, segment: Segment, in_use: DisabilityTables) -> Rates:
         """The tables in use, then those that are drawn."""
-        assert in_use.transition is not None
-        assert in_use.invalidity is not None
         ended = endings(in_use.incapacity.on(self.ages).values)
-        shares = np.clip(ratio(in_use.transition.on(self.ages).values, ended, otherwise=0), 1e-6, 1 - 1e-6)
-        invalid_exits = _hazards(in_use.invalidity.on(self.ages).prolonged(_YEARS))
+        shares = np.clip(ratio(in_use.passages.on(self.ages).values, ended, otherwise=0), 1e-6, 1 - 1e-6)
+        invalid_exits = _hazards(in_use.invalids.on(self.ages).prolonged(_YEARS))
         return Rates(
             int(self.ages[0]),
             self.exits(segment, in_use),
-            expit(self._around(logit(shares), *self._passages, segment, logit)),
-            np.exp(self._around(np.log(invalid_exits), *self._invalidity, (), np.log)),
+            expit(self._around(logit(shares), self._passages, segment, logit)),
+            np.exp(self._around(np.log(invalid_exits), self._invalidity, (), np.log)),
         )
 
     def exits(self, segment: Segment, in_use: DisabilityTables) -> Floats:
+        """The hazards of exit from incapacity alone: those in use, then those that are drawn."""
         hazards = _hazards(in_use.incapacity.on(self.ages).values)
-        return floats(np.exp(self._around(np.log(hazards), *self._exits, segment, np.log)))
+        return floats(np.exp(self._around(np.log(hazards), self._exits, segment, np.log)))
 
     def observed(self, segment: Segment) -> Rates:
         """1 at the entry ages that were observed, in the periods in which five claims were at risk."""
-        exits = self._observed(self._exits[0], segment)
-        records_passages = self._passages[0].cells[segment][1].any()
-        invalidity = self._observed(self._invalidity[0], ())
+        exits = self._observed(self._exits.fit, segment)
+        _, ended = self._passages.fit.cells[segment]
+        records_passages = ended.any()
+        invalidity = self._observed(self._invalidity.fit, ())
         return Rates(int(self.ages[0]), exits, exits * records_passages, invalidity)
 
     def _observed(self, fit: RelativeFit, segment: Segment) -> Floats:
-        exposure = fit.cells[segment][1]
+        _, exposure = fit.cells[segment]
         exposed_ages = fit.ages[exposure.any(axis=1)]
         within = (self.ages >= exposed_ages.min(initial=200)) & (self.ages <= exposed_ages.max(initial=0) + 1)
-        periods = np.pad(exposure.sum(axis=0) >= COCHRAN, (0, _YEARS if fit.kind == "invalidity" else 0))
+        periods = exposure.sum(axis=0) >= COCHRAN
+        if fit.kind == "invalidity":  # the years after the fit's last were not observed
+            periods = np.pad(periods, (0, _YEARS))
         return floats(within[:, None] & periods)[None]
 
-    def _around(
-        self,
-        in_use: Floats,
-        fit: RelativeFit,
-        drawn: Callable[[Segment], Floats],
-        segment: Segment,
-        link: Callable[[Floats], Floats],
-    ) -> Floats:
-        """`in_use` and the result are on the scale of the `link`."""
+    def _around(self, in_use: Floats, drawn: _Draws, segment: Segment, link: Callable[[Floats], Floats]) -> Floats:
+        """The rates in use, then the draws. `in_use` and the result are on the scale of the `link`: log or logit."""
+        fit = drawn.fit
 
         def on_the_grid(rates: Floats) -> Floats:
             by_age = _nearest(link(rates), self.ages - fit.ages[0], axis=-2)
             return _nearest(by_age, np.arange(in_use.shape[-1]), axis=-1)
 
-        draws, estimate = on_the_grid(drawn(segment)), on_the_grid(fit.rates(segment))
-        # Without observations, the default has no estimate of its own to offer.
-        on_the_tables_in_use = slice(1, None, 2) if fit.cells[segment][1].any() else slice(None)
-        draws[on_the_tables_in_use] += in_use - estimate
+        draws = on_the_grid(drawn.of_segment(segment))
+        estimate = on_the_grid(fit.rates(segment))
+        _, exposure = fit.cells[segment]
+        if exposure.any():
+            draws[1::2] += in_use - estimate  # every other draw
+        else:  # the default has no estimate of its own to offer
+            draws += in_use - estimate
         return np.concatenate([in_use[None], draws])
 
     @cached_property
-    def _exits(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
-        return self._with_draws(self.estimator.relative_exits)
+    def _exits(self) -> _Draws:
+        return self._draw(self.estimator.relative_exits)
 
     @cached_property
-    def _passages(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
-        return self._with_draws(self.estimator.relative_passages)
+    def _passages(self) -> _Draws:
+        return self._draw(self.estimator.relative_passages)
 
     @cached_property
-    def _invalidity(self) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
-        return self._with_draws(self.estimator.relative_invalidity(self.invalids))
+    def _invalidity(self) -> _Draws:
+        return self._draw(self.estimator.relative_invalidity(self.invalids))
 
-    def _with_draws(self, fit: RelativeFit) -> tuple[RelativeFit, Callable[[Segment], Floats]]:
-        return fit, fit.drawn(self.count, self.random)
+    def _draw(self, fit: RelativeFit) -> _Draws:
+        return _Draws(fit, fit.drawn(self.count, self.random))
 
 
 def _hazards(survivors: Floats) -> Floats:

@@ -11,6 +11,7 @@ from bareme.core.arrays import CONFIDENCE, Floats, floats, ratio
 from bareme.core.clock import MONTHS
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.frames import typed_frame
 from bareme.core.sql import Database
 from bareme.experience.continuance.flows import Flows, count_flows, incapacity_spells, segment_flows
 from bareme.study.continuance import Continuance
@@ -35,24 +36,33 @@ def pooling_tests(groups: Sequence[Flows]) -> dict[str, tuple[float, int, float]
     statistics, so it also sees groups that leave faster at first and slower later.
     """
     curves = [group.curve for group in groups]
-    at_risk, exits = floats([curve.at_risk for curve in curves]), floats([curve.events for curve in curves])
-    total, leaving = at_risk.sum(axis=0), exits.sum(axis=0)
+    at_risk = floats([curve.at_risk for curve in curves])
+    exits = floats([curve.events for curve in curves])
+    total = at_risk.sum(axis=0)
+    leaving = exits.sum(axis=0)
     share = ratio(at_risk, total, 0)
     weight = leaving * ratio(total - leaving, total - 1, 0)  # hypergeometric
-    parts = []
+    # For each class of duration: each group's actual less expected exits, and the covariance of these.
+    excesses = []
+    covariances = []
     for start, stop in pairwise(MONTHS.ends[list(_CLASSES)] + 1):
         days = (..., slice(start, stop))
-        shares, weights = share[days].reshape(len(groups), -1), weight[days].ravel()
-        excess = (exits[days] - share[days] * leaving[days]).sum(axis=(1, 2))
-        parts.append((excess, np.diag(shares @ weights) - (shares * weights) @ shares.T))
-    overall = chi_squared(floats(sum(part[0] for part in parts)), floats(sum(part[1] for part in parts)), least=1e-9)
+        shares = share[days].reshape(len(groups), -1)
+        weights = weight[days].ravel()
+        excesses.append((exits[days] - share[days] * leaving[days]).sum(axis=(1, 2)))
+        covariances.append(np.diag(shares @ weights) - (shares * weights) @ shares.T)
+    log_rank = chi_squared(floats(sum(excesses)), floats(sum(covariances)), least=1e-9)
     # A direction with a variance under 1 rests on an exit or two, and its square is nothing like a χ².
-    classes = [chi_squared(*part, least=1.0) for part in parts]
-    tests = {"log-rank": overall, "chi-squared": (sum(c[0] for c in classes), sum(c[1] for c in classes))}
-    return {
-        test: (value, freedom, float(chdtrc(freedom, value)) if freedom else np.nan)
-        for test, (value, freedom) in tests.items()
-    }
+    by_class = [
+        chi_squared(excess, covariance, least=1.0) for excess, covariance in zip(excesses, covariances, strict=True)
+    ]
+    statistics, freedoms = zip(*by_class, strict=True)
+    return {"log-rank": _with_p_value(*log_rank), "chi-squared": _with_p_value(sum(statistics), sum(freedoms))}
+
+
+def _with_p_value(statistic: float, freedom: int) -> tuple[float, int, float]:
+    p_value = float(chdtrc(freedom, statistic)) if freedom else np.nan
+    return statistic, freedom, p_value
 
 
 def chi_squared(excess: Floats, covariance: Floats, least: float) -> tuple[float, int]:
@@ -78,5 +88,5 @@ def compare_groups(db: Database, settings: Continuance, window: Window) -> pd.Da
         ages = settings.ages or (int(counts["entry_age"].min()), int(counts["entry_age"].max()))
         groups = [flows.on(ages) for flows in segment_flows(counts, [column]).values()]
         rows += [(column, len(groups), test, *result) for test, result in pooling_tests(groups).items()]
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = typed_frame(rows, _COLUMNS)
     return table.assign(may_be_pooled=~(table["p_value"] < 1 - CONFIDENCE))

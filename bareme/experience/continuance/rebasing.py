@@ -19,13 +19,18 @@ def rebase(table: DurationTable, waiting_days: int, flows: Flows, reference: Dur
     month = int(np.searchsorted(MONTHS.ends, waiting_days, side="right")) - 1
     start, stop = MONTHS.ends[month : month + 2]
     pooled = Flows(flows.ages[:1], flows.counts.sum(axis=1, keepdims=True), MONTHS).curve
-    hazard, seen = pooled.hazard[0, start + 1 : stop + 1], pooled.at_risk[0, start + 1 : stop + 1] > 0
-    share, earlier = (waiting_days - start) / (stop - start), np.ones(len(table.ages))
+    hazard = pooled.hazard[0, start + 1 : stop + 1]
+    seen = pooled.at_risk[0, start + 1 : stop + 1] > 0
     if hazard.any() and (seen.all() or (month == 0 and seen.mean() >= 0.5)):
-        share = hazard[: waiting_days - start].sum() / hazard.sum()
+        share_elapsed = hazard[: waiting_days - start].sum() / hazard.sum()
+        unseen_days = max(int(seen.argmax()) - waiting_days, 0)  # from the end of the waiting period to the data
         guide = (reference or table).on(table.ages).values
-        earlier = ratio(guide[:, 0], guide[:, 1]) ** (max(int(seen.argmax()) - waiting_days, 0) / stop)
+        for_unseen_days = ratio(guide[:, 0], guide[:, 1]) ** (unseen_days / stop)
+    else:
+        share_elapsed = (waiting_days - start) / (stop - start)
+        for_unseen_days = np.ones(len(table.ages))
     values = table.values
-    base = earlier * values[:, month] * ratio(values[:, month + 1], values[:, month], 0) ** share
-    frame = long_form(table.ages, "month", {"survivors": RADIX * ratio(values, base[:, None], 0)})
+    month_survival = ratio(values[:, month + 1], values[:, month], 0)
+    still_on_claim = for_unseen_days * values[:, month] * month_survival**share_elapsed
+    frame = long_form(table.ages, "month", {"survivors": RADIX * ratio(values, still_on_claim[:, None], 0)})
     return frame[MONTHS.ends[frame["month"]] >= waiting_days].assign(rebased_to_days=waiting_days)

@@ -35,11 +35,14 @@ def exits_from_incapacity(flows: Flows) -> Cells:
     A month's hazard is spread over its days as the exits of all ages are, since it is far from flat in the first and
     in the last. Unlike a curve for each age, this stays sound where an age has one or two claims at risk.
     """
-    curve, lengths = flows.curve, np.diff(MONTHS.ends)
+    curve = flows.curve
+    lengths = np.diff(MONTHS.ends)
     pooled = flows.pooled((int(flows.ages[0]), int(flows.ages[-1]))).curve
-    at_risk, emptied = pooled.at_risk[0], (pooled.events[0] > 0) & (pooled.hazard[0] == 1)
+    steps, _ = daily_steps(pooled)
+    at_risk = pooled.at_risk[0]
+    emptied = (pooled.events[0] > 0) & (pooled.hazard[0] == 1)
     # When all those at risk leave on one day, half a claim is taken to stay, which keeps the hazard finite.
-    hazard = MONTHS.total(np.where(emptied, np.log1p(2 * at_risk), daily_steps(pooled)[0][0]))
+    hazard = MONTHS.total(np.where(emptied, np.log1p(2 * at_risk), steps[0]))
     days_seen = MONTHS.total(floats(at_risk > 0))
     share_seen = np.where(MONTHS.total(floats(emptied)) > 0, 1, days_seen / lengths)
     share_seen[0] = 1  # its early days are the waiting period
@@ -48,13 +51,17 @@ def exits_from_incapacity(flows: Flows) -> Cells:
         ratio(MONTHS.total(curve.at_risk * pooled.hazard), hazard, 0) * share_seen,
         MONTHS.total(curve.at_risk) / lengths,
     )
-    # The first month is not known from its second half, nor the last before the day on which the law ends claims.
-    exposure[:, 0] *= at_risk[1 : lengths[0] // 2 + 2].any()
-    exposure[:, -1] *= at_risk[-2:].any() or emptied[-lengths[-1] :].any()
+    # Exits crowd into the start of the first month, and into the end of the last, when the law ends claims. Each of
+    # the two months is left out if that part of it was not observed.
+    if not at_risk[1 : lengths[0] // 2 + 2].any():
+        exposure[:, 0] = 0
+    if not (at_risk[-2:].any() or emptied[-lengths[-1] :].any()):
+        exposure[:, -1] = 0
     return MONTHS.total(curve.events) * (exposure > 0), exposure
 
 
 def exits_from_invalidity(flows: Flows) -> Cells:
+    """The exits, and the years at risk."""
     curve = flows.curve
     return YEARS.total(curve.events), YEARS.total(curve.at_risk) / np.diff(YEARS.ends)
 
@@ -67,21 +74,27 @@ class RelativeFit:
     """
 
     def __init__(self, kind: Kind, cells: Mapping[Segment, Cells], ages: Integers, guide: Surface | None) -> None:
-        self.kind, self.cells, self.ages = kind, cells, ages
-        events, exposure = (floats(part) for part in zip(*cells.values(), strict=True))
+        self.kind = kind
+        self.cells = cells
+        self.ages = ages
+        events = floats([segment_events for segment_events, _ in cells.values()])
+        exposure = floats([segment_exposure for _, segment_exposure in cells.values()])
         mean_rate = max(events.sum(), 0.5) / max(exposure.sum(), 1)
         trend = guide or Surface(np.zeros(1), 0, np.full((1, events.shape[2]), np.log(mean_rate)))
         self._guide_at_mid_ages = self._linked(trend.at(floats(ages) + 0.5))
         self._guide_at_exact_ages = self._linked(trend.at(floats(ages)))
         weights = events.sum(axis=0)
-        self._effects = (
-            yearly_effects(weights) if kind == "invalidity" else monthly_effects(weights, guided=bool(guide))
-        )
+        if kind == "invalidity":
+            self._effects = yearly_effects(weights)
+        else:
+            self._effects = monthly_effects(weights, guided=bool(guide))
+        # Segments are fitted in groups. Each one's place is its group's posterior, and its row in that.
         self._places: dict[Segment, tuple[SurfacePosterior, int]] = {}
         for start in range(0, len(cells), _SEGMENTS_AT_ONCE):
             group = slice(start, start + _SEGMENTS_AT_ONCE)
             posterior = self._posterior(_beside_the_rest(events, group), _beside_the_rest(exposure, group))
-            self._places |= {segment: (posterior, row) for row, segment in enumerate(list(cells)[group])}
+            for row, segment in enumerate(list(cells)[group]):
+                self._places[segment] = (posterior, row)
 
     def rates(self, segment: Segment) -> Floats:
         """By exact entry age and period."""
@@ -95,7 +108,9 @@ class RelativeFit:
         seen = np.flatnonzero(exposure.any(axis=0))
         span = slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, 1)
         rates = self._unlinked(self._guide_at_mid_ages + posterior.departure[row].reshape(events.shape))
-        se = posterior.se[row].reshape(events.shape) * (1 - rates if self.kind == "transition" else 1)
+        se = posterior.se[row].reshape(events.shape)
+        if self.kind == "transition":  # from the error of the logit to that of the log
+            se = se * (1 - rates)
         return Surface(
             floats(self.ages),
             int(span.start),
@@ -117,7 +132,7 @@ class RelativeFit:
         return rates
 
     def _posterior(self, events: Floats, exposure: Floats) -> SurfacePosterior:
-        own = self._effects.own if len(events) > 1 else []
+        segment_effects = self._effects.by_segment if len(events) > 1 else []
         try:
             with one_thread():
                 return SurfacePosterior(
@@ -125,7 +140,7 @@ class RelativeFit:
                     exposure.reshape(len(events), -1),
                     self._guide_at_mid_ages.ravel(),
                     self._effects.shared,
-                    own,
+                    segment_effects,
                     binomial=self.kind == "transition",
                 )
         except NoConvergence:
@@ -138,6 +153,7 @@ class RelativeFit:
         return self._unlinked(self._guide_at_exact_ages + (grid + grid[..., younger, :]) / 2)
 
     def _linked(self, log_rates: Floats) -> Floats:
+        """On the scale of the fit: the logit of a share of passages, or the log of a hazard."""
         if self.kind == "transition":
             return floats(special.logit(np.clip(np.exp(log_rates), *_SHARES)))
         if self.kind == "incapacity":  # a month has 30 days or 31
@@ -151,4 +167,6 @@ class RelativeFit:
 def _beside_the_rest(counts: Floats, group: slice) -> Floats:
     """The counts of some segments, then those of all the others as one more."""
     others = np.delete(counts, group, axis=0)
-    return np.concatenate([counts[group], others.sum(axis=0, keepdims=True)]) if len(others) else counts
+    if not len(others):
+        return counts
+    return np.concatenate([counts[group], others.sum(axis=0, keepdims=True)])

@@ -34,8 +34,10 @@ def _typical_ages(crude: pd.DataFrame) -> list[int]:
     """A young and an old entry age, each with many claims."""
     if crude.empty:
         return []
-    weight = crude.groupby("entry_age")["exits"].sum().cumsum()
-    return sorted({int(weight.index[np.searchsorted(weight, share * weight.iloc[-1])]) for share in (0.2, 0.85)})
+    exits_up_to_age = crude.groupby("entry_age")["exits"].sum().cumsum()
+    all_exits = exits_up_to_age.iloc[-1]
+    places = [np.searchsorted(exits_up_to_age, share * all_exits) for share in (0.2, 0.85)]
+    return sorted({int(exits_up_to_age.index[place]) for place in places})
 
 
 def _reference(db: Database, kind: str) -> pd.DataFrame:
@@ -48,21 +50,21 @@ def _curves_chart(
     """At two entry ages, whichever of these the rows hold: the crude `column`, the `table`, and the `reference`."""
     ages = _typical_ages(rows.dropna(subset="exits"))
 
-    def draw(axes: "Axes", own: pd.DataFrame) -> None:
-        if f"{column}_lower" in own:
+    def draw(axes: "Axes", panel: pd.DataFrame) -> None:
+        if f"{column}_lower" in panel:
             axes.fill_between(
-                own[period],
-                RADIX * own[f"{column}_lower"],
-                RADIX * own[f"{column}_upper"],
+                panel[period],
+                RADIX * panel[f"{column}_lower"],
+                RADIX * panel[f"{column}_upper"],
                 color=GREY,
                 alpha=0.25,
                 linewidth=0,
                 label="95% band",
             )
-        axes.plot(own[period], RADIX * own[column], "o", color="#3d4852", markersize=2.8, label="Crude")
+        axes.plot(panel[period], RADIX * panel[column], "o", color="#3d4852", markersize=2.8, label="Crude")
         for curve, style, colour in (("table", "-", BLUE), ("reference", "--", ORANGE)):
-            if curve in own:
-                axes.plot(own[period], own[curve], style, color=colour, label=curve.capitalize())
+            if curve in panel:
+                axes.plot(panel[period], panel[curve], style, color=colour, label=curve.capitalize())
         if period == "month" and column == "survival":
             axes.set(yscale="log")
             axes.set_ylim(bottom=max(axes.get_ylim()[0], 0.5))
@@ -80,9 +82,10 @@ def crude_chart(db: Database, segments: Sequence[str]) -> Chart:
 
 
 def _with_tables(
-    db: Database, segments: Sequence[str], own: pd.DataFrame, reference: pd.DataFrame | None
+    db: Database, segments: Sequence[str], fitted: pd.DataFrame, reference: pd.DataFrame | None
 ) -> pd.DataFrame:
-    rows = db.read("continuance_crude_rates").merge(own, "inner", [*segments, "entry_age", "month"])
+    """The crude curves, beside the `fitted` table and any reference."""
+    rows = db.read("continuance_crude_rates").merge(fitted, "inner", [*segments, "entry_age", "month"])
     if reference is None or reference.empty:
         return rows
     return rows.merge(reference.set_axis(["entry_age", "month", "reference"], axis=1), "left", ["entry_age", "month"])
@@ -90,13 +93,14 @@ def _with_tables(
 
 def transition_chart(db: Database, segments: Sequence[str], reference: pd.DataFrame | None = None) -> Chart:
     def accumulated(frame: pd.DataFrame, keys: list[str], month: str, column: str) -> pd.DataFrame:
+        """The passages up to the end of each month, which is the start of the next."""
         return frame.assign(**{month: frame[month] + 1, column: frame.groupby(keys)[column].cumsum()})
 
-    own = accumulated(db.read("transition_table"), [*segments, "entry_age"], "month", "best_estimate_passages")
-    known = None if reference is None else accumulated(reference, ["entry_age"], "period", "value")
-    rows = _with_tables(
-        db, segments, own.drop(columns="passages").rename(columns={"best_estimate_passages": "table"}), known
-    )
+    fitted = accumulated(db.read("transition_table"), [*segments, "entry_age"], "month", "best_estimate_passages")
+    fitted = fitted.drop(columns="passages").rename(columns={"best_estimate_passages": "table"})
+    if reference is not None:
+        reference = accumulated(reference, ["entry_age"], "period", "value")
+    rows = _with_tables(db, segments, fitted, reference)
     return _curves_chart("Passages to invalidity so far", rows, segments, "invalidity", "month", "Out of 10,000")
 
 
@@ -204,80 +208,97 @@ def _method_text(settings: Continuance) -> str:
 def continuance_section(db: Database, settings: Continuance, window: Window) -> Section:
     if rests_on_reference(db):
         return _section_without_experience(db, settings)
-    segments, survivors, fits = settings.segments, db.read("continuance_table"), db.read("continuance_fits")
-    known = {
+    references = {
         kind: _reference(db, kind) if settings.reference else None
         for kind in ("incapacity", "transition", "invalidity")
     }
-    own = survivors.rename(columns={"best_estimate_survivors": "table"})
+    blocks = _incapacity_blocks(db, settings, window, references["incapacity"])
+    if settings.age_bands or settings.rebase_waiting_days:
+        blocks.append(Heading("Other views of the table"))
+    if settings.age_bands:
+        blocks.append(_bands_table(db, settings.segments))
+    blocks += _rebased_blocks(db, settings)
+    blocks += _transition_blocks(db, settings.segments, references["transition"])
+    blocks += _invalidity_blocks(db, references["invalidity"])
+    return Section("Continuance", blocks)
+
+
+def _incapacity_blocks(
+    db: Database, settings: Continuance, window: Window, reference: pd.DataFrame | None
+) -> list[Block]:
+    segments = settings.segments
+    survivors = db.read("continuance_table")
+    fitted = survivors.rename(columns={"best_estimate_survivors": "table"})
     if settings.is_relative:  # the crude curves are by completed age, which is half a year more
-        older = own.groupby([*segments, "month"])["table"].shift(-1).fillna(own["table"])
-        own["table"] = (own["table"] * older) ** 0.5
-    curves = _with_tables(db, segments, own, known["incapacity"])
+        older = fitted.groupby([*segments, "month"])["table"].shift(-1).fillna(fitted["table"])
+        fitted["table"] = (fitted["table"] * older) ** 0.5
+    curves = _with_tables(db, segments, fitted, reference)
+    fits = db.read("continuance_fits")
     ages = (int(fits["first_age"].iloc[0]), int(fits["last_age"].iloc[0]))
     smoothed = curves[curves["entry_age"].between(*ages)]
-    banded = smoothed[(smoothed["month"] > 0) & (smoothed["survival_se"] > 0)]
-    inside = (banded["table"] / RADIX).between(banded["survival_lower"], banded["survival_upper"]).mean()
-    beyond = "keep their ratio to the reference's trend" if settings.reference else "are held, there being no reference"
-    blocks: list[Block] = [
+    return [
         Heading("Incapacity"),
-        Text(
-            tr(
-                "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is at risk from its "
-                "first paid day and, if censored, {censoring}. ",
-                window=window,
-                exits=counted(int(smoothed["exits"].sum()), "exit"),
-                first=ages[0],
-                last=ages[1],
-                censoring=_CENSORING[settings.censoring],
-            )
-            + _method_text(settings)
-            + tr("Beyond the ages and months observed, they {beyond}.", beyond=beyond)
-            + (
-                tr(" {inside:.0%} of the table lies within the 95% band of the crude curves.", inside=inside)
-                if len(banded)
-                else ""
-            )
-        ),
+        _incapacity_text(settings, window, ages, smoothed),
         _curves_chart("Claims still in incapacity", smoothed, segments, "survival", "month", "Out of 10,000"),
         surface_chart(db, segments),
         _fits(db, "continuance", segments, "Exits", "month"),
         _extract("The table, out of 10,000", survivors, segments, _SHOWN_MONTHS),
         _margin_text(settings),
     ]
-    if settings.age_bands or settings.rebase_waiting_days:
-        blocks.append(Heading("Other views of the table"))
-    if settings.age_bands:
-        bands = db.read("continuance_band_rates").groupby([*segments, "entry_age"], as_index=False)
-        columns = {"entry_age": ("From age", WHOLE), "mean_age": ("Mean age", number(1)), "exits": ("Exits", WHOLE)}
-        caption = "Age bands: each stands at its mean age, and the ages between are interpolated"
-        blocks.append(
-            table(caption, bands.agg(mean_age=("mean_age", "first"), exits=("exits", "sum")), columns, segments)
-        )
-    blocks += [
-        *_rebased_blocks(db, settings),
+
+
+def _incapacity_text(settings: Continuance, window: Window, ages: tuple[int, int], curves: pd.DataFrame) -> Text:
+    """What was observed at the smoothed `ages`, how it was graduated, and how near the table is to the crude curves."""
+    text = tr(
+        "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is at risk from its "
+        "first paid day and, if censored, {censoring}. ",
+        window=window,
+        exits=counted(int(curves["exits"].sum()), "exit"),
+        first=ages[0],
+        last=ages[1],
+        censoring=_CENSORING[settings.censoring],
+    )
+    text += _method_text(settings)
+    beyond = "keep their ratio to the reference's trend" if settings.reference else "are held, there being no reference"
+    text += tr("Beyond the ages and months observed, they {beyond}.", beyond=beyond)
+    banded = curves[(curves["month"] > 0) & (curves["survival_se"] > 0)]
+    if len(banded):
+        inside = (banded["table"] / RADIX).between(banded["survival_lower"], banded["survival_upper"]).mean()
+        text += tr(" {inside:.0%} of the table lies within the 95% band of the crude curves.", inside=inside)
+    return Text(text)
+
+
+def _bands_table(db: Database, segments: Sequence[str]) -> Block:
+    by_band = db.read("continuance_band_rates").groupby([*segments, "entry_age"], as_index=False)
+    bands = by_band.agg(mean_age=("mean_age", "first"), exits=("exits", "sum"))
+    columns = {"entry_age": ("From age", WHOLE), "mean_age": ("Mean age", number(1)), "exits": ("Exits", WHOLE)}
+    caption = "Age bands: each stands at its mean age, and the ages between are interpolated"
+    return table(caption, bands, columns, segments)
+
+
+def _transition_blocks(db: Database, segments: Sequence[str], reference: pd.DataFrame | None) -> list[Block]:
+    return [
         Heading("Transition to invalidity"),
         Text(
             "Passages compete with recovery and death. They are smoothed as a share of the claims that end in each "
             "month. The last month holds every later ending too, so nobody who reaches it vanishes from the reserve."
         ),
-        transition_chart(db, segments, known["transition"]),
+        transition_chart(db, segments, reference),
         _fits(db, "transition", segments, "Passages", "month"),
         *validation_table(db.read("transition_validation"), segments, folded=True),
-        *_invalidity_blocks(db, known["invalidity"]),
     ]
-    return Section("Continuance", blocks)
 
 
 def continuance_validation(db: Database, settings: Continuance, by_method: Sequence[str]) -> Section:
     if rests_on_reference(db) and not db.value("select sum(events) from continuance_fits"):
         return Section("Validation of continuance", [Text("There is no experience to judge.")], "validation")
-    blocks = [
+    blocks: list[Block] = [
         *surface_validation_blocks(db, settings, by_method),
         Heading("Actual over expected"),
         *comparison_blocks(db, "continuance", settings.segments, "entry_age"),
-        *(_pooling_blocks(db) if settings.compared else []),
     ]
+    if settings.compared:
+        blocks += _pooling_blocks(db)
     return Section("Validation of continuance", blocks, "validation")
 
 
@@ -310,13 +331,9 @@ def _invalidity_blocks(db: Database, reference: pd.DataFrame | None) -> list[Blo
     )
     if reference is not None and len(reference):
         rows = rows.merge(reference.set_axis(["entry_age", "year", "reference"], axis=1), "left", ["entry_age", "year"])
-    chart = (
-        [_curves_chart("Invalids still in payment", rows, [], "survival", "year", "Out of 10,000")] if len(rows) else []
-    )
-    return [
-        heading,
-        Text("One table serves all segments."),
-        *chart,
-        _fits(db, "invalidity", [], "Exits", "year"),
-        *validation_table(db.read("invalidity_validation"), [], folded=True),
-    ]
+    blocks: list[Block] = [heading, Text("One table serves all segments.")]
+    if len(rows):
+        blocks.append(_curves_chart("Invalids still in payment", rows, [], "survival", "year", "Out of 10,000"))
+    blocks.append(_fits(db, "invalidity", [], "Exits", "year"))
+    blocks += validation_table(db.read("invalidity_validation"), [], folded=True)
+    return blocks

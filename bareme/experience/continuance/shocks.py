@@ -18,20 +18,18 @@ def with_exits_scaled(tables: DisabilityTables, factor: float) -> DisabilityTabl
     """
     if factor == 1:
         return tables
-    table, passing = tables.incapacity, np.zeros(1)
+    table = tables.incapacity
+    passing = np.zeros(1)
     if tables.transition:
         passing = ratio(tables.transition.on(table.ages).values, table.values[:, :-1], otherwise=0)
     incapacity = scaled_survivors(table, factor, passing)
-    return replace(
-        tables,
-        incapacity=incapacity,
-        transition=tables.transition and DurationTable(table.first_age, passing * incapacity.values[:, :-1]),
-        invalidity=tables.invalidity and scaled_survivors(tables.invalidity, factor),
-    )
+    transition = DurationTable(table.first_age, passing * incapacity.values[:, :-1]) if tables.transition else None
+    invalidity = scaled_survivors(tables.invalidity, factor) if tables.invalidity else None
+    return replace(tables, incapacity=incapacity, transition=transition, invalidity=invalidity)
 
 
 def scaled_survivors(table: DurationTable, factor: float, spared: Floats | float = 0) -> DurationTable:
-    """`spared` is the part of each period's chance of leaving that is not multiplied."""
+    """The table with each period's chance of leaving multiplied by `factor`, but for the part that is `spared`."""
     if factor == 1 or not table.values.size:
         return table
     leaving = 1 - ratio(table.values[:, 1:], table.values[:, :-1], otherwise=0)

@@ -26,12 +26,13 @@ from bareme.study.model import Study
 
 
 def continuance_stages(study: Study) -> list[Stage]:
-    if not (settings := study.continuance):
+    settings = study.continuance
+    if not settings:
         return []
     segments = settings.segments
     reference = ["continuance_reference"] if settings.reference else []
     bands = {"continuance_band_rates": "The same curves for each band of entry ages."} if settings.age_bands else {}
-    found = [
+    stages = [
         Stage(
             {"continuance_reference": "The reference tables, by entry age and month or year."},
             group="raw",
@@ -53,7 +54,7 @@ def continuance_stages(study: Study) -> list[Stage]:
                 "continuance.ages",
                 "continuance.age_bands",
             ],
-            chart=lambda i: charts.crude_chart(i.db, segments),
+            chart=lambda inventory: charts.crude_chart(inventory.db, segments),
         ),
         Stage(
             {
@@ -79,7 +80,7 @@ def continuance_stages(study: Study) -> list[Stage]:
                 ),
                 "lambda": Override("continuance.smoothing.lambda", "λ for age and month, such as [1000, 1]."),
             },
-            chart=lambda i: charts.surface_chart(i.db, segments),
+            chart=lambda inventory: charts.surface_chart(inventory.db, segments),
         ),
         Stage(
             {
@@ -90,7 +91,7 @@ def continuance_stages(study: Study) -> list[Stage]:
             group="tables",
             build=_transition,
             inputs=["continuance_table"],
-            chart=lambda i: charts.transition_chart(i.db, segments),
+            chart=lambda inventory: charts.transition_chart(inventory.db, segments),
         ),
         Stage(
             {
@@ -113,7 +114,7 @@ def continuance_stages(study: Study) -> list[Stage]:
         Stage(
             {"continuance_pooling_tests": "Log-rank and χ² tests of whether groups may share a table."},
             group="crude_rates",
-            build=lambda i: i.db.write("continuance_pooling_tests", compare_groups(i.db, *_settings(i))),
+            build=_pooling_tests,
             inputs=["continuance_crude_rates"],
             settings=["continuance.compare"],
         ),
@@ -130,13 +131,11 @@ def continuance_stages(study: Study) -> list[Stage]:
         "continuance_pooling_tests": not settings.compared,
         "continuance_rebased": not settings.rebase_waiting_days,
     }
-    return [stage for stage in found if not unwanted.get(stage.name)]
+    return [stage for stage in stages if not unwanted.get(stage.name)]
 
 
-def _settings(inventory: Inventory) -> tuple[Continuance, Window]:
-    settings = inventory.study.continuance
-    assert settings is not None
-    return settings, settings.window_at(inventory.quarter)
+def _window(inventory: Inventory) -> Window:
+    return inventory.study.section(Continuance).window_at(inventory.quarter)
 
 
 def reference_tables(inventory: Inventory) -> DisabilityTables:
@@ -144,7 +143,8 @@ def reference_tables(inventory: Inventory) -> DisabilityTables:
 
 
 def incapacity_experience(inventory: Inventory) -> IncapacityExperience:
-    settings, window = _settings(inventory)
+    settings = inventory.study.section(Continuance)
+    window = _window(inventory)
     reference = reference_tables(inventory) if settings.reference else None
     return IncapacityExperience(inventory.db, "cleaned_claims", settings, window, reference)
 
@@ -152,32 +152,37 @@ def incapacity_experience(inventory: Inventory) -> IncapacityExperience:
 def plausible_tables(
     inventory: Inventory, segments: Collection[Segment], count: int, random: np.random.Generator
 ) -> PlausibleTables:
-    """So many tables that the claims of these segments could as well have come from."""
+    """`count` tables that the claims of these segments could as well have come from."""
     experience = incapacity_experience(inventory)
     invalids = invalidity_flows(inventory.db, "cleaned_claims", experience.window)
     return PlausibleTables(experience.default_estimator(segments), invalids, count, random)
 
 
 def _reference(inventory: Inventory) -> None:
-    reference = _settings(inventory)[0].reference
-    assert reference is not None
-    inventory.db.write("continuance_reference", load_tables(reference, inventory.locate).to_frame())
+    if reference := inventory.study.section(Continuance).reference:
+        inventory.db.write("continuance_reference", load_tables(reference, inventory.locate).to_frame())
 
 
 def _crude_rates(inventory: Inventory) -> None:
-    experience = IncapacityExperience(inventory.db, "cleaned_claims", *_settings(inventory))
+    settings = inventory.study.section(Continuance)
+    experience = IncapacityExperience(inventory.db, "cleaned_claims", settings, _window(inventory))
     inventory.db.write("continuance_crude_rates", experience.crude_rates())
     if experience.bands:
         inventory.db.write("continuance_band_rates", experience.band_rates())
 
 
 def with_best(prudent: DurationTable, best: DurationTable, unit: str, column: str) -> pd.DataFrame:
-    return prudent.to_frame(unit, column).assign(**{f"best_estimate_{column}": best.to_frame(unit, column)[column]})
+    """The rows of a table with its margin, and the best estimate beside: `survivors`, `best_estimate_survivors`."""
+    rows = prudent.to_frame(unit, column)
+    rows[f"best_estimate_{column}"] = best.to_frame(unit, column)[column]
+    return rows
 
 
 def _table(inventory: Inventory) -> None:
-    experience, db = incapacity_experience(inventory), inventory.db
-    contests, segments, (first, last) = experience.contests(), experience.segments, experience.estimator.ages
+    db = inventory.db
+    experience = incapacity_experience(inventory)
+    segments = experience.segments
+    contests = experience.contests()
     tables: dict[Segment, pd.DataFrame] = {}
     for segment, contest in contests.items():
         prudent = best = contest.estimate.table
@@ -186,35 +191,49 @@ def _table(inventory: Inventory) -> None:
             prudent = with_exits_scaled(DisabilityTables(best, passages), experience.settings.exit_factor).incapacity
         tables[segment] = with_best(prudent, best, "month", "survivors")
     db.write("continuance_table", stacked(tables, segments))
-    fits = accounts({segment: contest.estimate for segment, contest in contests.items()}, segments)
-    labels, reasons = zip(*((contest.label, contest.reason) for contest in contests.values()), strict=True)
-    db.write("continuance_fits", fits.assign(first_age=first, last_age=last, candidate=labels, reason=reasons))
+
+    first_age, last_age = experience.estimator.ages
+    fits = accounts({segment: contest.estimate for segment, contest in contests.items()}, segments).assign(
+        first_age=first_age,
+        last_age=last_age,
+        candidate=[contest.label for contest in contests.values()],
+        reason=[contest.reason for contest in contests.values()],
+    )
+    db.write("continuance_fits", fits)
+
     evidence = {segment: contest.tables() for segment, contest in contests.items()}
-    for key in next(iter(evidence.values())):
+    for key in ("smoothed_rates", "validation", "candidate_tables"):
         db.write(f"continuance_{key}", stacked({segment: each[key] for segment, each in evidence.items()}, segments))
 
 
 def _transition(inventory: Inventory) -> None:
-    experience, db = incapacity_experience(inventory), inventory.db
-    segments, estimates, tables = experience.segments, {}, {}
-    for key, best in tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors").items():
-        estimates[key] = own = experience.estimator.transition(experience.flows[key], best)
-        prudent = with_exits_scaled(DisabilityTables(best, own.table), experience.settings.exit_factor).transition
-        tables[key] = with_best(prudent or own.table, own.table, "month", "passages")
+    db = inventory.db
+    experience = incapacity_experience(inventory)
+    segments = experience.segments
+    incapacity_tables = tables_by_segment(db.read("continuance_table"), segments, "best_estimate_survivors")
+    estimates = {}
+    tables = {}
+    for segment, incapacity in incapacity_tables.items():
+        estimates[segment] = experience.estimator.transition(experience.flows[segment], incapacity)
+        best = estimates[segment].table
+        prudent = with_exits_scaled(DisabilityTables(incapacity, best), experience.settings.exit_factor).passages
+        tables[segment] = with_best(prudent, best, "month", "passages")
     db.write("transition_table", stacked(tables, segments))
     db.write("transition_validation", validations(estimates, segments))
     db.write("transition_fits", accounts(estimates, segments))
 
 
 def _actual_expected(inventory: Inventory) -> None:
-    (settings, window), db, claims = _settings(inventory), inventory.db, inventory.study.claims
+    db = inventory.db
+    settings = inventory.study.section(Continuance)
+    claims = inventory.study.claims
     tables = tables_by_segment(db.read("continuance_table"), settings.segments, "best_estimate_survivors")
     if settings.is_relative:
         tables = {segment: table.half_a_year_older() for segment, table in tables.items()}
     comparison = exits_against_tables(
         db,
         settings,
-        window,
+        _window(inventory),
         db.rows("select first_age, last_age from continuance_fits")[0],
         tables,
         reference_tables(inventory).incapacity if settings.reference else None,
@@ -223,30 +242,41 @@ def _actual_expected(inventory: Inventory) -> None:
     db.write("continuance_actual_expected", comparison)
 
 
+def _pooling_tests(inventory: Inventory) -> None:
+    tests = compare_groups(inventory.db, inventory.study.section(Continuance), _window(inventory))
+    inventory.db.write("continuance_pooling_tests", tests)
+
+
 def _invalidity(inventory: Inventory) -> None:
     db = inventory.db
-    flows = invalidity_flows(db, "cleaned_claims", _settings(inventory)[1])
+    flows = invalidity_flows(db, "cleaned_claims", _window(inventory))
     curves = crude_curves(flows).drop(columns=["invalidity", "passages"])
-    seen = curves.groupby("entry_age")["days"].transform(lambda days: days.shift(fill_value=1)[::-1].cummax()[::-1]) > 0
-    db.write("invalidity_crude_rates", curves[seen])
+    db.write("invalidity_crude_rates", _while_observed(curves))
     estimate = incapacity_experience(inventory).estimator.invalidity(flows)
-    prudent = scaled_survivors(estimate.table, _settings(inventory)[0].exit_factor)
+    prudent = scaled_survivors(estimate.table, inventory.study.section(Continuance).exit_factor)
     db.write("invalidity_table", with_best(prudent, estimate.table, YEARS.unit, "survivors"))
     db.write("invalidity_validation", validations({(): estimate}, ()))
     db.write("invalidity_fits", accounts({(): estimate}, ()))
 
 
+def _while_observed(curves: pd.DataFrame) -> pd.DataFrame:
+    """Each entry age's curve, up to the end of the last year in which somebody is at risk."""
+
+    def most_days_from_here_on(days: pd.Series) -> pd.Series:
+        of_the_year_before = days.shift(fill_value=1)  # the row of year 0 is always kept
+        return of_the_year_before[::-1].cummax()[::-1]
+
+    return curves[curves.groupby("entry_age")["days"].transform(most_days_from_here_on) > 0]
+
+
 def _rebased(inventory: Inventory) -> None:
-    experience, settings = incapacity_experience(inventory), _settings(inventory)[0]
-    reference, segments = experience.estimator.reference, settings.segments
-    tables = {
-        segment: pd.concat(
-            [
-                rebase(table, days, experience.flows[segment], reference.incapacity if reference else None)
-                for days in sorted(set(settings.rebase_waiting_days))
-            ],
-            ignore_index=True,
-        )[["rebased_to_days", "entry_age", "month", "survivors"]]
-        for segment, table in tables_by_segment(inventory.db.read("continuance_table"), segments, "survivors").items()
-    }
+    experience = incapacity_experience(inventory)
+    segments = experience.segments
+    reference = experience.estimator.reference
+    reference_incapacity = reference.incapacity if reference else None
+    waiting_periods = sorted(set(experience.settings.rebase_waiting_days))
+    tables = {}
+    for segment, table in tables_by_segment(inventory.db.read("continuance_table"), segments, "survivors").items():
+        rebased = [rebase(table, days, experience.flows[segment], reference_incapacity) for days in waiting_periods]
+        tables[segment] = pd.concat(rebased, ignore_index=True)[["rebased_to_days", "entry_age", "month", "survivors"]]
     inventory.db.write("continuance_rebased", stacked(tables, segments))

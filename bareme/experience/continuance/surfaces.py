@@ -1,7 +1,7 @@
 """Surfaces of log rates by entry age and period: smoothed on the data, and carried beyond it by a reference."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -43,10 +43,6 @@ class Surface:
     def periods(self) -> Integers:
         return self.first + np.arange(self.log_rates.shape[1])
 
-    def errors(self) -> "Surface":
-        assert self.se is not None
-        return replace(self, log_rates=self.se)
-
     def at(self, ages: Floats) -> Floats:
         """Linear between ages, and held beyond the outer ones."""
         return np.column_stack([np.interp(ages, self.ages, column) for column in self.log_rates.T])
@@ -67,26 +63,40 @@ def smooth_surface(
     wear down the steep first month, and the jump of the last.
     """
     width = events.shape[1]
-    cuts = sorted({0, min(int(apart[0]), width), max(width - int(apart[1]), 0), width})
-    parts, faults, widest = [], [], max(np.diff(cuts))
-    for place, (start, stop) in enumerate(pairwise(cuts)):
-        counts, years, periods = events[:, start:stop], exposure[:, start:stop], first + np.arange(start, stop)
+    first_apart, last_apart = apart
+    cuts = {0, width}  # with 36 months and both apart: 0, 1, 35 and 36
+    if first_apart:
+        cuts.add(min(1, width))
+    if last_apart:
+        cuts.add(max(width - 1, 0))
+    spans = list(pairwise(sorted(cuts)))
+    widest = max(stop - start for start, stop in spans)
+    parts = []
+    caveats = []
+    failed = False
+    for place, (start, stop) in enumerate(spans):
+        counts = events[:, start:stop]
+        years = exposure[:, start:stop]
+        periods = first + np.arange(start, stop)
+        held_penalties = tuning[place] if tuning else ()
         try:
-            parts.append(_smooth((ages, floats(periods)), counts, years, settings, tuning[place] if tuning else ()))
+            parts.append(_smooth((ages, floats(periods)), counts, years, settings, held_penalties))
         except NoFit as reason:
             rates = np.broadcast_to(ratio(counts.sum(axis=0), years.sum(axis=0), 0), counts.shape)
             parts.append(Smoothed(_log(rates), np.full(counts.shape, np.nan), (), len(periods)))
             if counts.any():  # with no event at all, zero is the fit
-                faults.append((_unsmoothed(periods, reason), stop - start == widest))
+                caveats.append(_unsmoothed(periods, reason))
+                if stop - start == widest:
+                    failed = True
     return Surface(
         ages,
         first,
-        np.hstack([part.log_hazard for part in parts]),
-        next((part.penalties for part in parts if len(part.penalties) == 2), ()),
-        sum(part.degrees_of_freedom for part in parts),
-        np.hstack([part.se for part in parts]),
-        "; ".join(text for text, _ in faults),
-        any(main for _, main in faults),
+        log_rates=np.hstack([part.log_hazard for part in parts]),
+        penalties=next((part.penalties for part in parts if len(part.penalties) == 2), ()),
+        degrees_of_freedom=sum(part.degrees_of_freedom for part in parts),
+        se=np.hstack([part.se for part in parts]),
+        caveat="; ".join(caveats),
+        failed=failed,
         tuning=tuple(part.penalties for part in parts),
     )
 
@@ -106,15 +116,14 @@ def positioned_surface(
     cells = Observations(np.arange(events.size), events.ravel(), exposure.ravel(), {"reference": reference})
     fit = smooth(cells, Smoothing.model_validate(method))
     se = np.log(fit.upper / fit.lower) / (2 * Z)
-    return Surface(
-        ages, first, _log(fit.hazard).reshape(events.shape), (), fit.degrees_of_freedom, se.reshape(events.shape)
-    )
+    log_rates = _log(fit.hazard).reshape(events.shape)
+    return Surface(ages, first, log_rates, degrees_of_freedom=fit.degrees_of_freedom, se=se.reshape(events.shape))
 
 
 def _smooth(
     points: tuple[Floats, Floats], events: Floats, exposure: Floats, settings: SurfaceSmoothing, held: Sequence[float]
 ) -> Smoothed:
-    """Along each axis that is long enough."""
+    """Along each axis that is long enough: 0 is age, and 1 is time. `held` is a λ for each, if it is already known."""
     axes = [axis for axis in (0, 1) if events.shape[axis] > max(settings.order, 2)]
 
     def fit(counts: Floats, years: Floats) -> Smoothed:
@@ -130,20 +139,27 @@ def _smooth(
         return fit(events, exposure)
     if not axes:
         return Smoothed(crude_surface(events, exposure), np.full(events.shape, np.nan), (), events.size)
-    lines = [fit(*line) for line in zip(*(np.moveaxis(grid, axes[0], -1) for grid in (events, exposure)), strict=True)]
-    log_hazard, se = (
-        np.stack([getattr(line, key) for line in lines], axis=1 - axes[0]) for key in ("log_hazard", "se")
-    )
+    # One axis is long enough, so each line along it is smoothed alone.
+    axis = axes[0]
+    events_by_line = np.moveaxis(events, axis, -1)
+    exposure_by_line = np.moveaxis(exposure, axis, -1)
+    lines = [fit(counts, years) for counts, years in zip(events_by_line, exposure_by_line, strict=True)]
     return Smoothed(
-        log_hazard, se, lines[0].penalties * (len(lines) == 1), sum(line.degrees_of_freedom for line in lines)
+        log_hazard=np.stack([line.log_hazard for line in lines], axis=1 - axis),
+        se=np.stack([line.se for line in lines], axis=1 - axis),
+        penalties=lines[0].penalties if len(lines) == 1 else (),
+        degrees_of_freedom=sum(line.degrees_of_freedom for line in lines),
     )
 
 
 def _knots(points: Floats, axis: int, settings: SurfaceSmoothing) -> Floats:
-    first, last = points[0], points[-1]
+    """The two ends, and between them the study's knots or the usual ones. With none between, the middle."""
+    first = points[0]
+    last = points[-1]
     usual = _PERIOD_KNOTS if axis else np.linspace(first, last, min(int(last - first) // _KNOT_YEARS + 2, len(points)))
-    inner = [knot for knot in (settings.knots[axis] if settings.knots else usual) if first < knot < last]
-    return floats(np.unique([first, *(inner or [(first + last) / 2]), last]))
+    wanted = settings.knots[axis] if settings.knots else usual
+    inner = [knot for knot in wanted if first < knot < last] or [(first + last) / 2]
+    return floats(np.unique([first, *inner, last]))
 
 
 def crude_surface(events: Floats, exposure: Floats) -> Floats:
@@ -155,20 +171,22 @@ def _log(rates: Floats) -> Floats:
     return floats(np.log(np.maximum(rates, np.exp(_NEVER))))
 
 
-def extended(own: Surface, guide: Surface, ages: Integers, *, last_is_legal: bool, far: bool = False) -> Floats:
-    """Log rates at these ages and all the guide's periods: beyond its edges, `own` keeps its distance to the guide.
+def extended(fitted: Surface, guide: Surface, ages: Integers, *, last_is_legal: bool, far: bool = False) -> Floats:
+    """Log rates at these ages and all the guide's periods.
 
+    Beyond its edges, `fitted` keeps its ratio to the guide: if it is 20% above at its oldest age, so are older ages.
     If `last_is_legal`, an unobserved last period is the guide's, since the law and not the portfolio sets it.
     A table that goes `far` beyond its data must not hang on the last and thinnest period: the distance is then that of
     the mean rates over the last third of the periods.
     """
     periods = np.arange(guide.log_rates.shape[1])
-    inside = np.clip(floats(ages), own.ages[0], own.ages[-1])
-    columns = np.clip(periods, own.first, own.first + own.log_rates.shape[1] - 1)
-    distance = own.at(inside)[:, columns - own.first] - guide.at(inside)[:, columns]
+    inside = np.clip(floats(ages), fitted.ages[0], fitted.ages[-1])
+    columns = np.clip(periods, fitted.first, fitted.first + fitted.log_rates.shape[1] - 1)
+    distance = fitted.at(inside)[:, columns - fitted.first] - guide.at(inside)[:, columns]
     if far:
-        last = own.periods[-1 - (len(own.periods) - 1) // 3 :]
-        rates, guided = np.exp(own.at(inside)[:, last - own.first]), np.exp(guide.at(inside)[:, last])
+        last = fitted.periods[-1 - (len(fitted.periods) - 1) // 3 :]
+        rates = np.exp(fitted.at(inside)[:, last - fitted.first])
+        guided = np.exp(guide.at(inside)[:, last])
         distance[:, periods > last[-1]] = np.log(rates.sum(axis=1) / guided.sum(axis=1))[:, None]
     if last_is_legal and columns[-1] < periods[-1]:
         distance[:, -1] = 0
