@@ -27,20 +27,17 @@ def projection_checks(study: Study) -> list[Check]:
 
 
 def _pace(segments: Sequence[str], inventory: Inventory) -> Verdict:
+    slowest, fastest = _CREDIBLE_PACE
     faults = []
     for segment, rows in by_segment(inventory.db.read("projection_fits"), segments):
-        pace, worsening = rows["future_improvement"].iloc[0], rows["worsening_ages"].iloc[0]
-        if not _CREDIBLE_PACE[0] <= pace <= _CREDIBLE_PACE[1]:
-            faults.append(
-                tr("{segment}: rates change by {pace:+.1%} a year", segment=segment_name(segments, segment), pace=-pace)
-            )
+        name = segment_name(segments, segment)
+        pace = rows["future_improvement"].iloc[0]
+        worsening = rows["worsening_ages"].iloc[0]
+        if not slowest <= pace <= fastest:
+            faults.append(tr("{segment}: rates change by {pace:+.1%} a year", segment=name, pace=-pace))
         elif worsening:
             faults.append(
-                tr(
-                    "{segment}: rates rise at {worsening} of the fitted ages",
-                    segment=segment_name(segments, segment),
-                    worsening=worsening,
-                )
+                tr("{segment}: rates rise at {worsening} of the fitted ages", segment=name, worsening=worsening)
             )
     return warn_if(
         faults,

@@ -13,7 +13,14 @@ Rates = Callable[[Integers, Integers], Floats]  # q, from ages and calendar year
 
 
 class Closing:
-    """Ready to give the rates of certain cells, which `ages` and `years` broadcast to, for a stack of hazards.
+    """Gives the rates at some `ages` and `years` from a fitted hazard. It is set up once, and used for many draws.
+
+    The table is closed along lines, each of which is a generation or a calendar year. By rising age, a line holds:
+
+    - below the fitted ages, the reference, scaled to meet the first fitted rate;
+    - the fitted rates, up to the age of the join;
+    - the reference again, scaled to meet the rate at the join, for `on_reference` ages;
+    - the law of closure, at any ages that are left.
 
     Years outside the projection read its nearest.
     """
@@ -21,27 +28,36 @@ class Closing:
     def __init__(
         self, grid: Grid, closure: ProjectedClosure, reference: Rates, ages: Integers, years: Integers
     ) -> None:
-        self.closure, self.base = closure, closing_ages(closure, (grid.ages[0], grid.ages[-1]), "projection.closure")
+        self.closure = closure
+        self.base = closing_ages(closure, (grid.ages[0], grid.ages[-1]), "projection.closure")
+        first = int(grid.ages[0])
+        join = int(self.base[-1])
+
+        # The work is done on an array with a row for each age and a column for each line.
         ages, years = np.broadcast_arrays(ages, np.clip(years, grid.first_year, grid.until))
-        ageing = int(closure.by == "generation")  # the years that pass along a line of closure, for each year of age
+        youngest = min(int(ages.min()), first)
+        oldest = max(int(ages.max()), join)
+        all_ages = np.arange(youngest, oldest + 1)
+        ageing = 1 if closure.by == "generation" else 0  # the years that pass along a line, for each year of age
         lines, self.columns = np.unique(years - ageing * ages, return_inverse=True)
-        first, join = int(grid.ages[0]), int(self.base[-1])
-        youngest, oldest = min(int(ages.min()), first), max(int(ages.max()), join)
-        every = np.arange(youngest, oldest + 1)
-        calendar = np.clip(lines + ageing * every[:, None], grid.first_year, grid.until)
-        self.rows, self.beyond = ages - youngest, every[every > join]
+        self.rows = ages - youngest
+        calendar = np.clip(lines + ageing * all_ages[:, None], grid.first_year, grid.until)
+
+        fitted = slice(first - youngest, join - youngest + 1)
+        self.age_places = all_ages[fitted, None] - first
+        self.year_places = calendar[fitted] - grid.first_year
+        self.beyond = all_ages[all_ages > join]
         self.on_reference = len(self.beyond) if closure.high == "reference" else law_start(closure, join) - join
-        self.fitted = slice(first - youngest, join - youngest + 1)
-        self.places = (every[self.fitted, None] - first, calendar[self.fitted] - grid.first_year)
-        guide = to_hazard(reference(every[:, None], calendar))
-        self.below = ratio(guide[: self.fitted.start], guide[self.fitted.start], 1)
-        self.above = ratio(guide[self.fitted.stop :], guide[self.fitted.stop - 1], 1)
+        guide = to_hazard(reference(all_ages[:, None], calendar))
+        self.below = ratio(guide[: fitted.start], guide[fitted.start], 1)
+        self.above = ratio(guide[fitted.stop :], guide[fitted.stop - 1], 1)
 
     def rates(self, hazard: Floats) -> Floats:
         """`hazard` is by fitted age and year, after any leading axes."""
-        own = hazard[..., self.places[0], self.places[1]]
-        bridge = own[..., -1:, :] * self.above[: self.on_reference]
-        q = to_probability(np.concatenate([own[..., :1, :] * self.below, own, bridge], axis=-2))
+        fitted = hazard[..., self.age_places, self.year_places]
+        younger = fitted[..., :1, :] * self.below
+        older = fitted[..., -1:, :] * self.above[: self.on_reference]
+        q = to_probability(np.concatenate([younger, fitted, older], axis=-2))
         if len(self.beyond) > self.on_reference:
             q = np.concatenate([q, self._by_law(q)], axis=-2)
         return q[..., self.rows, self.columns]

@@ -25,12 +25,13 @@ GENERATION_COLUMNS = {"M": "generation_q_men", "F": "generation_q_women", "U": "
 
 def calendar_hazard(table: LifeTable, ages: Integers, years: Integers) -> Floats:
     """The hazard of those who are of an age during a calendar year. It is infinite once the table is closed."""
-    younger, older = (to_hazard(table.rates(ages, years - ages - lag)) for lag in (0, 1))
+    younger = to_hazard(table.rates(ages, years - ages))
+    older = to_hazard(table.rates(ages, years - ages - 1))
     return (younger + older) / 2
 
 
 def mixed_hazard(references: References, cells: pd.DataFrame, ages: Integers, years: Integers) -> Floats:
-    """The same, for a segment whose exposure is `cells`."""
+    """The reference's `calendar_hazard`, with the sexes mixed as in a segment whose exposure is `cells`."""
     return _mixed(cells, ages, lambda sex: calendar_hazard(references.of(sex), ages, years))
 
 
@@ -44,7 +45,8 @@ def _mixed(cells: pd.DataFrame, ages: Integers, hazard_of: Callable[[str], Float
     """Each sex weighs as it does in the exposure around each age, until its table closes."""
     days = cells.pivot_table(index="age", columns="sex", values="days", aggfunc="sum", fill_value=0)
     seen = integers(days.index)
-    nearness = np.exp(-(((np.arange(seen[0], seen[-1] + 1)[:, None] - seen) / _MIX_YEARS) ** 2) / 2)
+    years_apart = np.arange(seen[0], seen[-1] + 1)[:, None] - seen
+    nearness = np.exp(-((years_apart / _MIX_YEARS) ** 2) / 2)
     # A few lives at the far ages say little of the mix there: it then returns to that of the whole segment.
     by_age = nearness @ floats(days) + floats(days.sum()) / 1000
     hazards = np.stack([hazard_of(str(sex)) for sex in days], axis=-1)
@@ -59,10 +61,13 @@ def generation_rates(q: pd.DataFrame, segment_reference: Floats, reference: Life
     They stand to their sex's `reference` as the segment stands to its own, over the two years in which they are of
     that age. So a woman keeps a woman's mortality in a segment of both sexes.
     """
-    ages, years = integers(q.index)[:, None], integers(q.columns)
-    experience, expected = _over_two_years(floats(q)), _over_two_years(segment_reference)
+    ages = integers(q.index)[:, None]
+    years = integers(q.columns)
+    experience = _over_two_years(floats(q))
+    expected = _over_two_years(segment_reference)
     regulatory = _finite_hazard(reference.rates(ages, years - ages))
-    # Where the reference closes, it says nothing of the sexes to a table that goes on by a law of its own.
+    # At the ages where the reference closes, its ratio between the sexes means nothing. It is then used only if the
+    # segment's table closes with it. Otherwise each sex takes the segment's rate.
     closing = (_over_two_years(floats(segment_reference >= HIGHEST_RATE)) > 0) | (regulatory == _HIGHEST_HAZARD)
     comparable = (expected > 0) & np.isfinite(regulatory) & (~closing | np.isclose(experience, expected))
     hazard = experience * np.where(comparable, ratio(regulatory, expected), 1)
@@ -83,12 +88,12 @@ def generational_tables(table: pd.DataFrame, segments: Sequence[str]) -> dict[Se
 
 def tables_by_sex(rows: pd.DataFrame) -> dict[str, LifeTable]:
     """From one segment's rows. A table that was published without rates by generation is read as it then was."""
-    columns = {sex: column if column in rows else "q" for sex, column in GENERATION_COLUMNS.items()}
-    return {
-        sex: generational(rows.pivot(index="age", columns="year", values=column))
-        for sex, column in columns.items()
-        if rows[column].notna().any()
-    }
+    tables = {}
+    for sex, generation_column in GENERATION_COLUMNS.items():
+        column = generation_column if generation_column in rows else "q"
+        if rows[column].notna().any():
+            tables[sex] = generational(rows.pivot(index="age", columns="year", values=column))
+    return tables
 
 
 def _finite_hazard(q: Floats) -> Floats:
@@ -96,5 +101,6 @@ def _finite_hazard(q: Floats) -> Floats:
 
 
 def _over_two_years(q: Floats) -> Floats:
+    """The mean hazard of each year and the next. The last year stands for its next."""
     hazard = _finite_hazard(q)
     return (hazard + np.column_stack([hazard[:, 1:], hazard[:, -1]])) / 2

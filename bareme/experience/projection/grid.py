@@ -32,6 +32,7 @@ class Grid:
         return int(self.events.shape[-1])
 
     def before(self, year: int) -> "Grid":
+        """With the data of the years before this one alone."""
         kept = year - self.first_year
         others = [other.before(year) for other in self.other_sexes]
         return replace(self, events=self.events[:, :kept], exposure=self.exposure[:, :kept], other_sexes=others)
@@ -42,7 +43,8 @@ class Grid:
         return replace(self, events=self.events * kept, exposure=self.exposure * kept)
 
     def deviance(self, fit: "Projected") -> float:
-        return float(deviances(self.events, self.exposure * fit.hazard[:, : self.observed])[self.exposure > 0].sum())
+        expected = self.exposure * fit.hazard[:, : self.observed]
+        return float(deviances(self.events, expected)[self.exposure > 0].sum())
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bareme.core.arrays import Floats, floats
+from bareme.core.arrays import Floats, Integers, floats
 from bareme.core.errors import listing
 from bareme.core.language import tr
 from bareme.experience.projection.grid import Grid, Projected
@@ -19,53 +19,70 @@ _THINNER = "Narrow the ages, or choose log_polynomial or brass"
 
 
 class _Exposed:
-    """The ages and years that have exposure. Parameters of the others are interpolated, and held beyond the ends."""
+    """The ages and years that have exposure, as places in the grid. A model is fitted on those alone.
+
+    `values @ by_age` and `values @ by_year` fill in the others: linear between, and held beyond the ends.
+    """
 
     def __init__(self, grid: Grid, trend: str) -> None:
-        self.grid, self.trend = grid, trend
-        self.ages, self.years = (np.flatnonzero(grid.exposure.any(axis=axis)) for axis in (1, 0))
+        self.grid = grid
+        self.trend = trend
+        self.ages = np.flatnonzero(grid.exposure.any(axis=1))
+        self.years = np.flatnonzero(grid.exposure.any(axis=0))
         self.exposure = self.cells(grid.exposure)
         if min(self.exposure.shape) < 3:
             raise NoFit("the model needs three ages and three years with exposure")
-        if len(empty := self.years[~self.cells(grid.events).any(axis=0)]):
-            raise NoFit(
-                tr("there is no death in {years}. Narrow the window, or choose brass", years=listing(grid.years[empty]))
-            )
-        self.by_age, self.by_year = (
-            floats([np.interp(range(size), places, unit) for unit in np.eye(len(places))])
-            for places, size in ((self.ages, len(grid.ages)), (self.years, self.years[-1] + 1))
-        )
+        without_deaths = self.years[~self.cells(grid.events).any(axis=0)]
+        if len(without_deaths):
+            years = listing(grid.years[without_deaths])
+            raise NoFit(tr("there is no death in {years}. Narrow the window, or choose brass", years=years))
+        self.by_age = _interpolation(self.ages, len(grid.ages))
+        self.by_year = _interpolation(self.years, int(self.years[-1]) + 1)
 
     def cells(self, values: Floats) -> Floats:
         return values[..., self.ages, :][..., self.years]
 
     def forecast(self, index: Floats) -> Forecast:
-        return forecast(index @ self.by_year, len(self.grid.years) - self.by_year.shape[1], self.trend)
+        years_ahead = len(self.grid.years) - self.by_year.shape[1]
+        return forecast(index @ self.by_year, years_ahead, self.trend)
+
+
+def _interpolation(places: Integers, size: int) -> Floats:
+    """The matrix that takes values at some `places` to values at all of 0 to `size` − 1."""
+    return floats([np.interp(range(size), places, unit) for unit in np.eye(len(places))])
 
 
 def lee_carter(grid: Grid, settings: Model, trend: str) -> Projected:
+    """ln μ[x, t] = α[x] + β[x] κ[t]."""
     seen = _Exposed(grid, trend)
-    if len(empty := seen.ages[~seen.cells(grid.events).any(axis=1)]):
-        raise NoFit(tr("there is no death at age {ages}. {cure}", ages=listing(grid.ages[empty]), cure=_THINNER))
+    without_deaths = seen.ages[~seen.cells(grid.events).any(axis=1)]
+    if len(without_deaths):
+        ages = listing(grid.ages[without_deaths])
+        raise NoFit(tr("there is no death at age {ages}. {cure}", ages=ages, cure=_THINNER))
     basis = smooth_curves(grid.ages[seen.ages]) if settings.smooth_beta else None
     method = svd_lee_carter if settings.estimation == "least_squares" else poisson_lee_carter
-    if not (own := method(seen.cells(grid.events), seen.exposure, basis)).converged:
-        raise NoFit(
-            tr("{fault}. {cure}", fault=NO_CONVERGENCE, cure=_THINNER) + tr(", or set smooth_beta") * (basis is None)
-        )
-    kappa = seen.forecast(own.kappa)
+    estimate = method(seen.cells(grid.events), seen.exposure, basis)
+    if not estimate.converged:
+        reason = tr("{fault}. {cure}", fault=NO_CONVERGENCE, cure=_THINNER)
+        if basis is None:
+            reason += tr(", or set smooth_beta")
+        raise NoFit(reason)
+    kappa = seen.forecast(estimate.kappa)
 
     def hazard(fit: LeeCarter) -> Floats:
-        alpha, beta, index = fit.alpha @ seen.by_age, fit.beta @ seen.by_age, kappa.carry(fit.kappa @ seen.by_year)
+        alpha = fit.alpha @ seen.by_age
+        beta = fit.beta @ seen.by_age
+        index = kappa.carry(fit.kappa @ seen.by_year)
         logs = np.clip(alpha[..., None] + beta[..., None] * index[..., None, :], -50, 5)
         return np.where(fit.converged[..., None, None], np.exp(logs), np.nan)
 
+    betas = len(seen.ages) if basis is None else basis.shape[1]
     return Projected(
-        hazard(own),
-        len(seen.ages) + (len(seen.ages) if basis is None else basis.shape[1]) + len(seen.years) - 2,
-        lambda events: hazard(method(seen.cells(events), seen.exposure, basis)),
-        {"alpha": own.alpha @ seen.by_age, "beta": own.beta @ seen.by_age},
-        {"kappa": kappa},
+        hazard(estimate),
+        degrees_of_freedom=len(seen.ages) + betas + len(seen.years) - 2,
+        refit=lambda events: hazard(method(seen.cells(events), seen.exposure, basis)),
+        parameters={"alpha": estimate.alpha @ seen.by_age, "beta": estimate.beta @ seen.by_age},
+        indices={"kappa": kappa},
     )
 
 
@@ -75,63 +92,89 @@ def cairns_blake_dowd(grid: Grid, trend: str) -> Projected:
     design = np.column_stack([np.ones(len(grid.ages)), grid.ages - grid.ages.mean()])
 
     def indices(events: Floats) -> Floats:
+        """By year, the level and the slope. All are NaN if some year has no fit."""
         fit = poisson_regression(design[seen.ages], np.swapaxes(seen.cells(events), -1, -2), seen.exposure.T, LOGIT)
         return np.where(np.expand_dims(fit.converged.all(axis=-1), (-2, -1)), fit.coefficients, np.nan)
 
-    if np.isnan(own := indices(grid.events)).any():
+    estimate = indices(grid.events)
+    if np.isnan(estimate).any():
         raise NoFit(tr("{no_convergence}: some year has too few deaths", no_convergence=NO_CONVERGENCE))
-    forecasts = {name: seen.forecast(own[:, place]) for place, name in enumerate(("level", "slope"))}
+    level = seen.forecast(estimate[:, 0])
+    slope = seen.forecast(estimate[:, 1])
 
     def hazard(fit: Floats) -> Floats:
-        carried = [each.carry(fit[..., place] @ seen.by_year) for place, each in enumerate(forecasts.values())]
+        levels = level.carry(fit[..., 0] @ seen.by_year)
+        slopes = slope.carry(fit[..., 1] @ seen.by_year)
         with np.errstate(invalid="ignore"):
-            return LOGIT.hazard(design @ np.stack(carried, axis=-2))
+            return LOGIT.hazard(design @ np.stack([levels, slopes], axis=-2))
 
     return Projected(
-        hazard(own), own.size, lambda events: hazard(indices(events)), {"mean_age": grid.ages.mean()}, forecasts
+        hazard(estimate),
+        degrees_of_freedom=estimate.size,
+        refit=lambda events: hazard(indices(events)),
+        parameters={"mean_age": grid.ages.mean()},
+        indices={"level": level, "slope": slope},
     )
 
 
 def bongaarts(grid: Grid, trend: str) -> Projected:
-    """μ[x, t] = G / (1 + G) + background · exp(−decline · (t − first year)), where G = exp(level[t] + slope (x −
-    mean)).
+    """μ[x, t] = G / (1 + G) + background · exp(−decline · (t − first year)).
 
-    A change of level shifts the curve along the ages. A background that is too small to show a decline has none.
+    G is exp(level[t] + slope (x − mean age)), so a change of level shifts the curve along the ages. A background that
+    is too small to show a decline has none. The parameters come in this order: a level for each year, the slope, the
+    background, and any decline.
     """
-    seen, x = _Exposed(grid, trend), (grid.ages - grid.ages.mean())[:, None]
-    count, exposure = len(seen.years), seen.exposure.ravel()
+    seen = _Exposed(grid, trend)
+    x = (grid.ages - grid.ages.mean())[:, None]
+    level_count = len(seen.years)
+    exposure = seen.exposure.ravel()
 
-    def law(levels: Any, rest: Any, ages: Floats, times: Any) -> Any:
-        growth = np.exp(levels + rest[0] * ages)
-        return growth / (1 + growth) + rest[1] * np.exp(-times * (rest[2] if len(rest) > 2 else 0))
+    def law(levels: Any, others: Any, ages: Floats, times: Any) -> Any:
+        slope = others[0]
+        background = others[1]
+        decline = others[2] if len(others) > 2 else 0
+        growth = np.exp(levels + slope * ages)
+        return growth / (1 + growth) + background * np.exp(-times * decline)
 
     def fitted(events: Floats, start: dict[str, float]) -> tuple[Fit, Floats]:
-        def cells(p: Any) -> Any:
-            return law(p[:count], p[count:], x[seen.ages], seen.years).ravel()
+        def cells(values: Any) -> Any:
+            return law(values[:level_count], values[level_count:], x[seen.ages], seen.years).ravel()
 
         fit = curve_fit(cells, start, seen.cells(events).ravel(), exposure, ("background", "decline"))
         return fit, floats([estimate for estimate, _ in fit.parameters.values()])
 
-    design = np.column_stack([np.tile(np.eye(count), (len(seen.ages), 1)), np.repeat(x[seen.ages], count)])
+    # The search starts from Gompertz's law, with a level for each year.
+    year_terms = np.tile(np.eye(level_count), (len(seen.ages), 1))
+    design = np.column_stack([year_terms, np.repeat(x[seen.ages], level_count)])
     gompertz = poisson_regression(design, seen.cells(grid.events).ravel(), exposure).checked()
     names = [*map(str, seen.years), "slope", "background"]
-    fit, own = fitted(grid.events, dict(zip(names, [*gompertz.coefficients, gompertz.hazard.min() / 4], strict=True)))
-    if own[-1] > 2 * fit.parameters["background"][1]:
+    first_guess = [*gompertz.coefficients, gompertz.hazard.min() / 4]
+    fit, estimates = fitted(grid.events, dict(zip(names, first_guess, strict=True)))
+    background, background_se = fit.parameters["background"]
+    if background > 2 * background_se:
         with suppress(NoFit):  # the constant background then stands
-            fit, own = fitted(grid.events, dict(zip([*names, "decline"], [*own, 0.01], strict=True)))
-    start, level = dict(zip(fit.parameters, own, strict=True)), seen.forecast(own[:count])
+            fit, estimates = fitted(grid.events, dict(zip([*names, "decline"], [*estimates, 0.01], strict=True)))
+    by_name = dict(zip(fit.parameters, estimates, strict=True))
+    level = seen.forecast(estimates[:level_count])
 
-    def hazard(p: Floats) -> Floats:
-        return floats(law(level.carry(p[:count] @ seen.by_year), p[count:], x, np.arange(len(grid.years))))
+    def hazard(values: Floats) -> Floats:
+        levels = level.carry(values[:level_count] @ seen.by_year)
+        return floats(law(levels, values[level_count:], x, np.arange(len(grid.years))))
 
     def refit(events: Floats) -> Floats:
         try:
-            return hazard(fitted(events, start)[1])
+            _, values = fitted(events, by_name)
+            return hazard(values)
         except NoFit:
             return np.full((len(grid.ages), len(grid.years)), np.nan)
 
-    parameters = {name: start[name] for name in list(start)[count:]} | {"mean_age": grid.ages.mean()}
-    parameters["yearly_shift"] = -level.drift / start["slope"]
+    parameters = {name: by_name[name] for name in list(by_name)[level_count:]}
+    parameters["mean_age"] = grid.ages.mean()
+    parameters["yearly_shift"] = -level.drift / by_name["slope"]
     return Projected(
-        hazard(own), len(own), lambda stack: floats([refit(each) for each in stack]), parameters, {"level": level}
+        hazard(estimates),
+        degrees_of_freedom=len(estimates),
+        refit=lambda stack: floats([refit(events) for events in stack]),
+        parameters=parameters,
+        indices={"level": level},
     )

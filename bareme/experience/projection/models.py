@@ -1,6 +1,7 @@
 """The models that a study can name, and those among them that need no time index."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from bareme.stats.smoothing.fit import NoFit
 from bareme.stats.smoothing.likelihood import LOG, LOGIT, Link, Regression, poisson_regression
 from bareme.stats.smoothing.penalties import one_thread
 from bareme.stats.smoothing.positioning import brass_design
-from bareme.stats.time_index import FEWEST_YEARS
+from bareme.stats.time_index import FEWEST_YEARS, Forecast
 from bareme.study.projection import Model
 
 
 def project(grid: Grid, model: Model, trend: str = "random_walk") -> Projected:
-    """Raises NoFit."""
+    """Fit a model to one segment, and carry it on to the last year. Raises NoFit."""
     if model.method != "reference" and not grid.events.any():
         raise NoFit("there is no death")
     with one_thread():
@@ -26,6 +27,7 @@ def project(grid: Grid, model: Model, trend: str = "random_walk") -> Projected:
 
 
 def as_given(hazard: Floats) -> Projected:
+    """A table that is taken as it is, whatever the deaths."""
     return Projected(hazard, 0, lambda stack: np.broadcast_to(hazard, (len(stack), *hazard.shape)))
 
 
@@ -42,9 +44,9 @@ def _linear(grid: Grid, design: Floats, names: Sequence[str], link: Link) -> Pro
         rates = link.hazard(np.tensordot(fit.coefficients, design, (-1, -1)))
         return np.where(fit.converged[..., None, None], rates, np.nan)
 
-    own = fitted(grid.events).checked()
-    parameters = dict(zip(names, own.coefficients, strict=True))
-    return Projected(hazard(own), len(names), lambda events: hazard(fitted(events)), parameters)
+    estimate = fitted(grid.events).checked()
+    parameters = dict(zip(names, estimate.coefficients, strict=True))
+    return Projected(hazard(estimate), len(names), lambda events: hazard(fitted(events)), parameters)
 
 
 def _log_polynomial(grid: Grid) -> Projected:
@@ -55,7 +57,7 @@ def _log_polynomial(grid: Grid) -> Projected:
     x, t = np.meshgrid((grid.ages - centres["mean_age"]) / 10, (grid.years - centres["mean_year"]) / 10, indexing="ij")
     terms = {"intercept": x**0, "x": x, "x2": x**2, "t": t, "xt": x * t, "x2t": x**2 * t}
     fit = _linear(grid, np.stack(list(terms.values()), axis=-1), list(terms), LOG)
-    return Projected(fit.hazard, fit.degrees_of_freedom, fit.refit, {**fit.parameters, **centres})
+    return replace(fit, parameters={**fit.parameters, **centres})
 
 
 def _brass(grid: Grid, *keys: str) -> Projected:
@@ -65,10 +67,12 @@ def _brass(grid: Grid, *keys: str) -> Projected:
 
 def _local_brass(grid: Grid, model: Model) -> Projected:
     """Each age's two coefficients come from the `window` ages around it, or the nearest so many at either end."""
-    design, size = brass_design(grid.references[model.on]), min(model.window, len(grid.ages))
+    design = brass_design(grid.references[model.on])
+    size = min(model.window, len(grid.ages))
     places = np.arange(len(grid.ages))
     windows = np.clip(places - size // 2, 0, len(places) - size)[:, None] + np.arange(size)
-    past, exposure = design[windows, : grid.observed].reshape(len(places), -1, 2), grid.exposure[windows]
+    past = design[windows, : grid.observed].reshape(len(places), -1, 2)
+    exposure = grid.exposure[windows]
 
     def fitted(events: Floats) -> Regression:
         near = events[..., windows, :]
@@ -78,40 +82,57 @@ def _local_brass(grid: Grid, model: Model) -> Projected:
         rates = LOGIT.hazard((design @ fit.coefficients[..., None])[..., 0])
         return np.where(np.expand_dims(fit.converged.all(axis=-1), (-2, -1)), rates, np.nan)
 
-    own = fitted(grid.events).checked()
-    rates, rows = hazard(own)[:, : grid.observed], design[:, : grid.observed]
-    leverage = ((rows @ own.covariance) * rows).sum(axis=-1) * grid.exposure * rates * LOGIT.slope(rates) ** 2
-    parameters = dict(zip(("intercept", "slope"), own.coefficients.T, strict=True))
-    return Projected(hazard(own), float(leverage.sum()), lambda events: hazard(fitted(events)), parameters)
+    estimate = fitted(grid.events).checked()
+    # The degrees of freedom are the sum of each cell's leverage on its own fitted rate.
+    rates = hazard(estimate)[:, : grid.observed]
+    rows = design[:, : grid.observed]
+    leverage = ((rows @ estimate.covariance) * rows).sum(axis=-1) * grid.exposure * rates * LOGIT.slope(rates) ** 2
+    parameters = dict(zip(("intercept", "slope"), estimate.coefficients.T, strict=True))
+    return Projected(hazard(estimate), float(leverage.sum()), lambda events: hazard(fitted(events)), parameters)
 
 
 def _blend(grid: Grid, model: Model, trend: str) -> Projected:
     """A mixture of two populations: q = weight · q_first + (1 − weight) · q_second."""
-    parts = [project(grid, part, trend) for part in model.parts]
+    first = project(grid, model.parts[0], trend)
+    second = project(grid, model.parts[1], trend)
 
-    def mixed(events: Floats, hazards: Sequence[Floats]) -> tuple[Floats, Floats]:
-        first, second = (to_probability(hazard) for hazard in hazards)
-        base, gap = second[..., : grid.observed], (first - second)[..., : grid.observed]
-        low, high = np.zeros((*events.shape[:-2], 1, 1)), np.ones((*events.shape[:-2], 1, 1))
-        for _ in range(0 if model.weight is not None else 24):  # bisection on the slope of the likelihood
-            rates = base + (middle := (low + high) / 2) * gap
-            pulls = (ratio(events, to_hazard(rates), 0) - grid.exposure) * ratio(gap, 1 - rates, 0)
-            rising = pulls.sum(axis=(-2, -1), keepdims=True) > 0
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        weight = (low + high) / 2 if model.weight is None else floats(model.weight)
-        return to_hazard(second + weight * (first - second)), weight
+    def mixed(events: Floats, first_hazard: Floats, second_hazard: Floats) -> tuple[Floats, Floats]:
+        first_q = to_probability(first_hazard)
+        second_q = to_probability(second_hazard)
+        weight = _likeliest_weight(grid, events, first_q, second_q) if model.weight is None else floats(model.weight)
+        return to_hazard(second_q + weight * (first_q - second_q)), weight
 
-    hazard, weight = mixed(grid.events, [part.hazard for part in parts])
+    def refit(events: Floats) -> Floats:
+        hazard, _ = mixed(events, first.refit(events), second.refit(events))
+        return hazard
+
+    hazard, weight = mixed(grid.events, first.hazard, second.hazard)
     share = float(weight.item())
-    freedom = share * parts[0].degrees_of_freedom + (1 - share) * parts[1].degrees_of_freedom + (model.weight is None)
-    named = dict(zip(("first", "second"), parts, strict=True))
-    return Projected(
-        hazard,
-        freedom,
-        lambda events: mixed(events, [part.refit(events) for part in parts])[0],
-        {"weight": share} | {f"{which}_{k}": v for which, part in named.items() for k, v in part.parameters.items()},
-        {f"{which}_{k}": v for which, part in named.items() for k, v in part.indices.items()},
-    )
+    freedom = share * first.degrees_of_freedom + (1 - share) * second.degrees_of_freedom
+    if model.weight is None:
+        freedom += 1
+    parameters: dict[str, Floats | float] = {"weight": share}
+    indices: dict[str, Forecast] = {}
+    for which, part in (("first", first), ("second", second)):
+        parameters |= {f"{which}_{name}": value for name, value in part.parameters.items()}
+        indices |= {f"{which}_{name}": index for name, index in part.indices.items()}
+    return Projected(hazard, freedom, refit, parameters, indices)
+
+
+def _likeliest_weight(grid: Grid, events: Floats, first_q: Floats, second_q: Floats) -> Floats:
+    """The weight of the first rates in a blend, from 0 to 1, by bisection on the slope of the likelihood."""
+    base = second_q[..., : grid.observed]
+    gap = (first_q - second_q)[..., : grid.observed]
+    low = np.zeros((*events.shape[:-2], 1, 1))
+    high = np.ones((*events.shape[:-2], 1, 1))
+    for _ in range(24):
+        middle = (low + high) / 2
+        rates = base + middle * gap
+        slopes = (ratio(events, to_hazard(rates), 0) - grid.exposure) * ratio(gap, 1 - rates, 0)
+        rising = slopes.sum(axis=(-2, -1), keepdims=True) > 0
+        low = np.where(rising, middle, low)
+        high = np.where(rising, high, middle)
+    return floats((low + high) / 2)
 
 
 MODELS: dict[str, Callable[[Grid, Model, str], Projected]] = {

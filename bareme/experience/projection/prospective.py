@@ -45,20 +45,13 @@ class Prospective:
         window: Window,
         until: int,
     ) -> None:
-        self.settings, self.mortality, self.segments, self.tables = settings, mortality, mortality.segments, tables
-        self.cells, self.methods = dict(by_segment(cells, self.segments)), settings.model.contenders(mortality.tables)
-        # Deaths have a season, so a part of a year would bend the index, and the projection starts from its last value.
-        seen = cells.loc[cells["age"].between(*ages), "year"]
-        whole = seen[seen.isin([year for year, part in window.by_year().items() if (part.end - part.start).days > 363])]
-        if settings.is_relative and not settings.model.compares:  # it has no index, and takes all the data
-            whole = seen
-        if seen.empty:
-            raise InputError(
-                f"There is no data: nobody is exposed from age {ages[0]} to {ages[1]}. Widen projection.ages."
-            )
-        self.observed = range(
-            int((seen if whole.empty else whole).min()), int((seen if whole.empty else whole).max()) + 1
-        )
+        self.settings = settings
+        self.mortality = mortality
+        self.segments = mortality.segments
+        self.tables = tables
+        self.cells = dict(by_segment(cells, self.segments))
+        self.methods = settings.model.contenders(mortality.tables)
+        self.observed = _observed_years(settings, cells, ages, window)
         if until < self.observed[-1]:
             raise InputError(f"projection.until: {until} is before {self.observed[-1]}, which is observed. Raise it.")
         self.years = np.arange(self.observed[0], until + 1)
@@ -90,13 +83,17 @@ class Prospective:
         if not grid.events.any():  # they may be missing from the extract, so only the other sexes speak
             grid = replace(grid, exposure=np.zeros_like(grid.exposure))
         deaths = sum(each.events.sum() for each in (grid, *grid.other_sexes))
-        if deaths and not (self.mortality.events_required and grid.events.sum() < self.mortality.min_events):
+        too_few = self.mortality.events_required and grid.events.sum() < self.mortality.min_events
+        if deaths and not too_few:
             with suppress(NoFit), one_thread():
                 return relative(grid, "reference")
         return as_given(grid.references["reference"])
 
     def contest(self, segment: Segment) -> Contest[Grid, Projected]:
-        grid, own, least = self.grids[segment], self.settings.model, self.mortality.min_events
+        """The study's model and any that it is compared with, ranked on how they predict the last years."""
+        grid = self.grids[segment]
+        wanted = self.settings.model
+        least = self.mortality.min_events
 
         def fitted(model: Model, data: Grid) -> Projected:
             deaths = round(grid.events.sum())
@@ -111,12 +108,15 @@ class Prospective:
                 )
             return project(data, model, self.settings.trend)
 
-        count = own.holdout_years or min(max(grid.observed // 4, 1), _MOST_HELD_OUT)
-        last = list(self.observed[-count:])
+        count = wanted.holdout_years or min(max(grid.observed // 4, 1), _MOST_HELD_OUT)
+        folds = []
+        if wanted.compares and count < grid.observed:
+            held_out = list(self.observed[-count:])
+            folds.append(Fold(held_out, grid.before(held_out[0]), grid.since(held_out[0])))
         return Contest(
             {label: partial(fitted, model) for label, model in self.methods.items()},
             grid,
-            [Fold(last, grid.before(last[0]), grid.since(last[0]))] if own.compares and count < grid.observed else [],
+            folds,
             Grid.deviance,
             lambda data, fit: validate(
                 data.events.T, data.exposure.T, fit.hazard[:, : data.observed].T, fit.degrees_of_freedom
@@ -124,27 +124,35 @@ class Prospective:
         )
 
     def closer(self, ages: Integers, years: Integers, *, margin: bool = True) -> Callable[[Hazards], Hazards]:
-        """What takes each segment's hazards, or a stack of them, to its final rates at these ages and years."""
-        settings, years = self.settings, np.clip(years, self.years[0], self.years[-1])
+        """A function from each segment's hazards, or a stack of them, to its final rates at these ages and years."""
+        settings = self.settings
+        years = np.clip(years, self.years[0], self.years[-1])
         ages = np.clip(ages, self.ages[0], self.ages[-1])
         factor = settings.margin.factor("down") if margin and settings.margin else 1
         closings = {
             segment: Closing(grid, settings.closing, partial(self.rates, segment, "reference"), ages, years)
             for segment, grid in self.grids.items()
         }
-        bounds = {(s, key): self.rates(s, key, ages, years) for s in self.grids for key in settings.bounds}
+        bounds = {
+            (segment, key): self.rates(segment, key, ages, years) for segment in self.grids for key in settings.bounds
+        }
 
         def close(hazards: Hazards) -> Hazards:
-            found = {segment: closings[segment].rates(hazard) for segment, hazard in hazards.items()}
+            rates = {segment: closings[segment].rates(hazard) for segment, hazard in hazards.items()}
             for (segment, key), bound in bounds.items():  # fmax and fmin pass over ages that a bound does not cover
-                found[segment] = (np.fmax if key == "floor" else np.fmin)(found[segment], bound)
-            for segment, q in found.items():
-                men = with_sex(self.segments, segment, "M")
-                if settings.women_not_above_men and segment == with_sex(self.segments, segment, "F") and men in found:
-                    found[segment] = np.minimum(q, found[men])
+                if key == "floor":
+                    rates[segment] = np.fmax(rates[segment], bound)
+                else:
+                    rates[segment] = np.fmin(rates[segment], bound)
+            if settings.women_not_above_men:
+                for segment, q in rates.items():
+                    is_of_women = segment == with_sex(self.segments, segment, "F")
+                    men = with_sex(self.segments, segment, "M")
+                    if is_of_women and men in rates:
+                        rates[segment] = np.minimum(q, rates[men])
             return {
                 segment: np.where(ages == self.ages[-1], 1, np.minimum(scaled(q, factor), HIGHEST_RATE))
-                for segment, q in found.items()
+                for segment, q in rates.items()
             }
 
         return close
@@ -162,24 +170,46 @@ class Prospective:
     def _grid(self, segment: Segment, ages: Integers) -> Grid:
         totals = self.cells[segment].groupby(["age", "year"])[["events", "exposure"]].sum()
         cells = totals.reindex(pd.MultiIndex.from_product([ages, self.observed]), fill_value=0)
-        events, exposure = (floats(cells[key]).reshape(len(ages), -1) for key in ("events", "exposure"))
+        events = floats(cells["events"]).reshape(len(ages), -1)
+        exposure = floats(cells["exposure"]).reshape(len(ages), -1)
         references = {
             key: to_hazard(self.rates(segment, key, ages[:, None], self.years)) for key in self.mortality.tables
         }
         for key, hazard in references.items():
-            if len(lacking := ages[~(np.isfinite(hazard) & (hazard > 0)).all(axis=1)]):
+            usable = np.isfinite(hazard) & (hazard > 0)
+            lacking = ages[~usable.all(axis=1)]
+            if len(lacking):
                 raise InputError(
                     f"The {key} has no rate at age {lacking[0]}. Narrow projection.ages, or choose another."
                 )
         return Grid(ages, self.observed[0], int(self.years[-1]), events, exposure, references)
 
 
+def _observed_years(settings: Projection, cells: pd.DataFrame, ages: tuple[int, int], window: Window) -> range:
+    """The calendar years that are fitted.
+
+    Deaths have a season, so a part of a year would bend a time index, and the projection starts from the index's last
+    value. Parts of years at the ends are therefore left out, unless there is no whole year. The default model has no
+    index, and takes all the data.
+    """
+    years = cells.loc[cells["age"].between(*ages), "year"]
+    if years.empty:
+        raise InputError(f"There is no data: nobody is exposed from age {ages[0]} to {ages[1]}. Widen projection.ages.")
+    if not settings.is_relative or settings.model.compares:
+        whole_years = [year for year, part in window.by_year().items() if (part.end - part.start).days > 363]
+        is_whole = years.isin(whole_years)
+        if is_whole.any():
+            years = years[is_whole]
+    return range(int(years.min()), int(years.max()) + 1)
+
+
 def default_ages(settings: Projection, smoothed: Span, reliable: Span, reference: References) -> Span:
     """The default model takes the `smoothed` ages at which its reference has rates. Others need `reliable` ones."""
     if not settings.is_relative:
         return reliable
-    firsts, lasts = zip(*(table.usable_ages for table in reference.tables.values()), strict=True)
-    first, last = max(firsts), min(lasts)
+    spans = [table.usable_ages for table in reference.tables.values()]
+    first = max(span[0] for span in spans)
+    last = min(span[1] for span in spans)
     if first > smoothed[1] or last < smoothed[0]:
         return smoothed
     return max(smoothed[0], first), min(smoothed[1], last)

@@ -33,7 +33,8 @@ class RatioToReference:
     def __init__(self, ages: Integers, years: Integers, events: Floats, expected: Floats) -> None:
         self.ages = ages
         events = events * (expected > 0)
-        by_year, by_age = expected.sum(axis=(0, 1)), expected.sum(axis=(0, 2))
+        by_year = expected.sum(axis=(0, 1))
+        by_age = expected.sum(axis=(0, 2))
         seen_years = years[by_year > 0] if by_year.any() else years
         seen_ages = ages[by_age > 0] if by_age.any() else ages
         self.last_year = int(seen_years[-1])
@@ -82,7 +83,7 @@ class RatioToReference:
 
 
 def relative(grid: Grid, on: str) -> Projected:
-    """Raises NoFit."""
+    """The default model of a segment, fitted together with its other sexes `on` one reference. Raises NoFit."""
     reference = grid.references[on]
     sexes = [grid, *grid.other_sexes]
     expected = floats([sex.exposure * sex.references[on][:, : grid.observed] for sex in sexes])
@@ -94,13 +95,17 @@ def relative(grid: Grid, on: str) -> Projected:
     def hazard(fit: RatioToReference) -> Floats:
         return floats(reference * np.exp(fit.log_ratio(grid.ages[:, None], grid.years)[0]))
 
-    own = fitted(grid.events)
+    estimate = fitted(grid.events)
     ages = slice(len(grid.ages))  # the segment comes first among its sexes
     return Projected(
-        hazard(own),
-        float(own.by_age.leverages[ages].sum()) + own.pace_freedom / len(sexes),
-        lambda stack: floats([hazard(fitted(events)) for events in stack]),
-        {"ratio": np.exp(own.by_age.log_ratio[ages]), "pace": own.pace, "mean_year": own.mean_year},
+        hazard(estimate),
+        degrees_of_freedom=float(estimate.by_age.leverages[ages].sum()) + estimate.pace_freedom / len(sexes),
+        refit=lambda stack: floats([hazard(fitted(events)) for events in stack]),
+        parameters={
+            "ratio": np.exp(estimate.by_age.log_ratio[ages]),
+            "pace": estimate.pace,
+            "mean_year": estimate.mean_year,
+        },
     )
 
 
@@ -112,17 +117,20 @@ def _fit_pace(terms: Floats, times: Floats, events: Floats, expected: Floats) ->
     deaths = events.sum(axis=2)
 
     def moments(pace: Floats) -> tuple[Floats, Floats]:
+        """At this pace, the mean and the variance of the time of a death, by sex and age."""
         weights = expected * np.exp(np.outer(terms @ pace, times))
         shares = ratio(weights, weights.sum(axis=2, keepdims=True), otherwise=0)
         mean = shares @ times
         return mean, shares @ times**2 - mean**2
 
     def slope(pace: Floats) -> Floats:
-        gaps = events @ times - deaths * moments(pace)[0]
+        mean, _ = moments(pace)
+        gaps = events @ times - deaths * mean
         return floats(pace / _USUAL_PACES**2 - gaps.sum(axis=0) @ terms)
 
     def information(pace: Floats) -> Floats:
-        spreads = (deaths * moments(pace)[1]).sum(axis=0)
+        _, variance = moments(pace)
+        spreads = (deaths * variance).sum(axis=0)
         return floats(np.diag(_USUAL_PACES**-2.0) + terms.T * spreads @ terms)
 
     search = optimize.root(slope, np.zeros(2), jac=information)

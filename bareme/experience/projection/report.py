@@ -82,12 +82,13 @@ def _age_chart(parameters: pd.DataFrame, segments: Sequence[str]) -> Chart:
 
 def _course_chart(db: Database, segments: Sequence[str], ages: Sequence[int], last_year: int) -> Chart:
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
-        for age, own in rows.groupby("age"):
-            seen = own[own["constant_hazard"] > 0]
+        for age, at_age in rows.groupby("age"):
+            seen = at_age[at_age["constant_hazard"] > 0]
+            years = at_age["year"]
             axes.plot(seen["year"], 1000 * seen["constant_hazard"], "o", color="#3d4852", markersize=2, label="Crude")
-            axes.plot(own["year"], 1000 * own["q"], color=BLUE, label="Experience")
-            axes.plot(own["year"], 1000 * own["reference_q"], "--", color=ORANGE, label="Reference")
-            axes.annotate(f" {age}", (own["year"].iloc[-1], 1000 * own["q"].iloc[-1]), color=BLUE, va="center")
+            axes.plot(years, 1000 * at_age["q"], color=BLUE, label="Experience")
+            axes.plot(years, 1000 * at_age["reference_q"], "--", color=ORANGE, label="Reference")
+            axes.annotate(f" {age}", (years.iloc[-1], 1000 * at_age["q"].iloc[-1]), color=BLUE, va="center")
         axes.set(xlabel="Year", ylabel="Yearly rate, per thousand", yscale="log")
         axes.margins(x=0.07)
         label_ticks(axes.yaxis, "{x:g}")
@@ -120,7 +121,8 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
     first, last, opening, closing = map(int, fits[["first_age", "last_age", "first_year", "last_year"]].iloc[0])
     fits["model"] = fits["candidate"].replace("", "reference")
     models = dict.fromkeys(_MODELS[label.partition(" ")[0]] for label in fits["model"])
-    crude, parameters, tests = (db.read(f"projection_{key}") for key in ("crude_rates", "parameters", "index_tests"))
+    crude = db.read("projection_crude_rates")
+    parameters = db.read("projection_parameters")
     columns: Columns = {
         "model": "Model",
         "events": ("Deaths", WHOLE),
@@ -147,53 +149,67 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
         table("The fits", fits, columns, segments),
         _age_chart(parameters, segments),
     ]
-    if len(numbers := parameters[parameters["age"].isna()]):
+    numbers = parameters[parameters["age"].isna()]
+    if len(numbers):
         estimates: Columns = {"parameter": "Parameter", "estimate": ("Estimate", precise)}
         blocks.append(table("Parameters", numbers, estimates, segments))
-    if len(tests):
-        columns = {"index": "Index", "model": "Course", "drift": ("Drift", precise), "series": "Tested on its"}
-        blocks += [
-            Heading("The time index"),
-            index_chart(db, segments),
-            table(
-                "Stationarity",
-                tests,
-                {**columns, "adf_p": ("ADF, p", number(3)), "kpss_p": ("KPSS, p", number(3))},
-                segments,
-            ),
-            Text(
-                "A series is stationary if ADF's p is low and KPSS's high (it is given from 0.01 to 0.1 only). A "
-                "stationary level suits a linear trend; a stationary change, a random walk or an ARIMA. The tests need "
-                "ten years, and say little on fewer than thirty."
-            ),
-        ]
+    blocks += _index_blocks(db, segments)
+    charted_ages = sorted({int(age) for age in np.linspace(first, last, 7)[1::2].round()})
+    blocks += [
+        Heading("The table"),
+        _closing_text(settings, last),
+        _course_chart(db, segments, charted_ages, closing),
+        _expectancies(db, settings, segments, year),
+    ]
+    return Section("Projection", blocks)
+
+
+def _index_blocks(db: Database, segments: Sequence[str]) -> list[Block]:
+    """Nothing, if no segment's model has a time index."""
+    tests = db.read("projection_index_tests")
+    if not len(tests):
+        return []
+    columns: Columns = {
+        "index": "Index",
+        "model": "Course",
+        "drift": ("Drift", precise),
+        "series": "Tested on its",
+        "adf_p": ("ADF, p", number(3)),
+        "kpss_p": ("KPSS, p", number(3)),
+    }
+    return [
+        Heading("The time index"),
+        index_chart(db, segments),
+        table("Stationarity", tests, columns, segments),
+        Text(
+            "A series is stationary if ADF's p is low and KPSS's high (it is given from 0.01 to 0.1 only). A "
+            "stationary level suits a linear trend; a stationary change, a random walk or an ARIMA. The tests need "
+            "ten years, and say little on fewer than thirty."
+        ),
+    ]
+
+
+def _closing_text(settings: Projection, last_age: int) -> Text:
+    """What is done to the fitted rates: the closure, any bounds, and the margin."""
     bounds = [tr("Rates are held at the {key} that the study gives.", key=key) for key in settings.bounds]
-    bounds += ["Women's rates are capped at men's."] * settings.women_not_above_men
-    ages = sorted({int(age) for age in np.linspace(first, last, 7)[1::2].round()})
-    return Section(
-        "Projection",
-        [
-            *blocks,
-            Heading("The table"),
-            Text(
-                tr(
-                    "{closure} Each {line} is closed on its own rates. {bounds} The folder generations holds the "
-                    "table in the layout of TGH05.",
-                    closure=closure_text(settings.closing, settings.closing.join_age or last),
-                    line="generation" if settings.closing.by == "generation" else "calendar year",
-                    bounds=" ".join(map(word, [*bounds, margin_text(settings.margin, "down")])),
-                )
-            ),
-            _course_chart(db, segments, ages, closing),
-            _expectancies(db, settings, segments, year),
-        ],
+    if settings.women_not_above_men:
+        bounds.append("Women's rates are capped at men's.")
+    return Text(
+        tr(
+            "{closure} Each {line} is closed on its own rates. {bounds} The folder generations holds the "
+            "table in the layout of TGH05.",
+            closure=closure_text(settings.closing, settings.closing.join_age or last_age),
+            line="generation" if settings.closing.by == "generation" else "calendar year",
+            bounds=" ".join(map(word, [*bounds, margin_text(settings.margin, "down")])),
+        )
     )
 
 
 def projection_validation(
     db: Database, settings: Projection, segments: Sequence[str], by_method: Sequence[str]
 ) -> Section:
-    fits, validation = db.read("projection_fits"), db.read("projection_validation")
+    fits = db.read("projection_fits")
+    validation = db.read("projection_validation")
     blocks = validation_blocks(validation, segments)
     blocks.append(residual_map(db.read("projection_residuals"), segments, "year", "age", ("Year", "Age")))
     if settings.model.compares:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Floats, Z, floats, integers
+from bareme.core.frames import typed_frame
 from bareme.core.segments import Segment, stacked
 from bareme.experience.mortality.experience import RADIX
 from bareme.experience.projection.generations import GENERATION_COLUMNS, generation_rates, generational
@@ -20,15 +21,24 @@ _PACE_YEARS = 20
 
 
 def projection_tables(study: Prospective) -> dict[str, pd.DataFrame]:
-    """Each by the end of its name."""
-    own, parts, fits = study.settings.model, {}, {}
+    """The tables to publish, by the end of their name: "fits" becomes `projection_fits`."""
+    model = study.settings.model
+    wanted = "auto" if model.method == "auto" else model.label
+    parts = {}
+    hazards = {}
     for segment, grid in study.grids.items():
-        contest, wanted = study.contest(segment), "auto" if own.method == "auto" else own.label
+        contest = study.contest(segment)
         try:
-            label, reason, note = contest.choice(wanted), contest.reason(wanted), ""
+            label = contest.choice(wanted)
+            reason = contest.reason(wanted)
+            note = ""
         except NoFit as why:
-            label, reason, note = "", "", str(why)
-        fits[segment] = fit = (contest.trials[label].fit if label else None) or study.fit(segment, "")
+            label = ""
+            reason = ""
+            note = str(why)
+        chosen = contest.trials[label].fit if label else None
+        fit = chosen or study.fit(segment, "")
+        hazards[segment] = fit.hazard
         account = {
             "candidate": label,
             "first_age": grid.ages[0],
@@ -39,19 +49,23 @@ def projection_tables(study: Prospective) -> dict[str, pd.DataFrame]:
             "degrees_of_freedom": float(fit.degrees_of_freedom),
             "deviance": grid.deviance(fit),
             **_paces(grid, fit),
+            "reason": reason,
+            "note": note,
         }
         expected = grid.exposure * fit.hazard[:, : grid.observed]
         cells = {"actual": grid.events, "expected": expected, "residual": standardised_residuals(grid.events, expected)}
         parts[segment] = {
-            "fits": pd.DataFrame([{**account, "reason": reason, "note": note}]),
+            "fits": pd.DataFrame([account]),
             "validation": contest.table(label),
             "residuals": _long(grid.ages, study.observed, cells),
             "parameters": _parameters(grid, fit),
-            **_indices(grid, fit),
+            "indices": _indices(grid, fit),
+            "index_tests": _index_tests(fit),
         }
-    for segment, rates in projected_rates(study, {segment: fit.hazard for segment, fit in fits.items()}).items():
+    for segment, rates in projected_rates(study, hazards).items():
         parts[segment]["table"] = rates
-    return {key: stacked({s: tables[key] for s, tables in parts.items()}, study.segments) for key in parts[segment]}
+    keys = next(iter(parts.values()))  # every segment has the same
+    return {key: stacked({segment: tables[key] for segment, tables in parts.items()}, study.segments) for key in keys}
 
 
 def projected_rates(study: Prospective, hazards: Mapping[Segment, Floats]) -> dict[Segment, pd.DataFrame]:
@@ -76,47 +90,49 @@ def life_expectancies(
 
     `reference` is the segment's, by year of birth. It goes on after the projection's last year.
     """
-    grids = {column: table.pivot(index="age", columns="year", values=column) for column in ("q", "reference_q")}
-    experience = generational(generation_rates(grids["q"], floats(grids["reference_q"]), reference))
-    found = []
-    for basis, rates, generations in (
-        ("experience", grids["q"], experience),
-        ("reference", grids["reference_q"], reference),
-    ):
+    q = table.pivot(index="age", columns="year", values="q")
+    reference_q = table.pivot(index="age", columns="year", values="reference_q")
+    experience = generational(generation_rates(q, floats(reference_q), reference))
+    last_fraction = 0.5 if complete else 0  # of a year, lived in the year of death
+    by_basis = []
+    for basis, rates, generations in (("experience", q, experience), ("reference", reference_q, reference)):
         rates.iloc[-1] = 1
-        ages, wanted = integers(rates.index), [year for year in years if year in rates]
+        ages = integers(rates.index)
+        wanted = [year for year in years if year in rates]
         period = LifeTable.from_rates(basis, rates).expectancy(ages[:, None], wanted)
         cohort = generations.expectancy(ages[:, None], integers(wanted) - ages[:, None])
-        found.append(
-            _long(ages, wanted, {"period": period + complete / 2, "cohort": cohort + complete / 2}).assign(basis=basis)
-        )
-    return pd.concat(found)[["basis", "age", "year", "period", "cohort"]].reset_index(drop=True)
+        rows = _long(ages, wanted, {"period": period + last_fraction, "cohort": cohort + last_fraction})
+        by_basis.append(rows.assign(basis=basis))
+    return pd.concat(by_basis)[["basis", "age", "year", "period", "cohort"]].reset_index(drop=True)
 
 
 def generation_layout(table: LifeTable, first_year: int, last_born: int) -> pd.DataFrame:
     """As TGH05 is printed: each generation's survivors, out of 100,000 in the first year and with zeros before."""
     ages = np.arange(table.first_age, table.last_age + 2)
     born = np.arange(max(first_year - table.last_age, 1800), last_born + 1)
-    start = np.maximum(first_year - born, table.first_age)
-    alive = np.cumprod(
-        np.where(ages[:, None] > start, 1 - table.rates(np.maximum(ages - 1, ages[0])[:, None], born), 1), axis=0
-    )
-    columns = pd.DataFrame(RADIX * alive * (ages[:, None] >= start), columns=[f"lx{year}" for year in born])
+    start_age = np.maximum(first_year - born, table.first_age)
+    age_before = np.maximum(ages - 1, ages[0])
+    surviving = np.where(ages[:, None] > start_age, 1 - table.rates(age_before[:, None], born), 1)
+    alive = np.cumprod(surviving, axis=0)
+    columns = pd.DataFrame(RADIX * alive * (ages[:, None] >= start_age), columns=[f"lx{year}" for year in born])
     return pd.concat([pd.Series(ages, name="x"), columns.mask(columns < 1e-90, 0)], axis=1)
 
 
 def _long(ages: np.ndarray, years: Sequence[int], grids: Mapping[str, Floats]) -> pd.DataFrame:
+    """Arrays by age and year, as a table."""
     places = {"age": np.repeat(ages, len(years)), "year": np.tile(integers(years), len(ages))}
     return pd.DataFrame(places | {key: grid.ravel() for key, grid in grids.items()})
 
 
 def _paces(grid: Grid, fit: Projected) -> dict[str, float]:
     """The yearly fall of the hazard, with ages weighted by their deaths; and the ages at which it rises instead."""
-    logs, last = np.log(np.maximum(fit.hazard, 1e-300)), grid.observed - 1
-    ahead, weights = min(last + _PACE_YEARS, len(grid.years) - 1), grid.events.sum(axis=1) + 1e-9
-    past = (
-        np.polyfit(np.arange(grid.observed), logs[:, : grid.observed].T, 1)[0] if last else np.full(len(logs), np.nan)
-    )
+    logs = np.log(np.maximum(fit.hazard, 1e-300))
+    last = grid.observed - 1
+    ahead = min(last + _PACE_YEARS, len(grid.years) - 1)
+    weights = grid.events.sum(axis=1) + 1e-9
+    past: Floats = np.full(len(logs), np.nan)
+    if grid.observed > 1:
+        past = np.polyfit(np.arange(grid.observed), logs[:, : grid.observed].T, 1)[0]
     future = (logs[:, ahead] - logs[:, last]) / (ahead - last) if ahead > last else np.zeros(len(logs))
     return {
         "past_improvement": float(-np.expm1(np.average(past, weights=weights))),
@@ -126,30 +142,38 @@ def _paces(grid: Grid, fit: Projected) -> dict[str, float]:
 
 
 def _parameters(grid: Grid, fit: Projected) -> pd.DataFrame:
-    rows = [
-        (name, age, float(estimate))
-        for name, value in fit.parameters.items()
-        for age, estimate in (zip(grid.ages, value, strict=True) if isinstance(value, np.ndarray) else [(None, value)])
-    ]
-    return _typed(rows, {"parameter": "str", "age": "Int64", "estimate": "float64"})
+    """A row for each parameter, or one for each age if it varies with age."""
+    rows: list[tuple[object, ...]] = []
+    for name, value in fit.parameters.items():
+        if isinstance(value, np.ndarray):
+            rows += [(name, age, float(estimate)) for age, estimate in zip(grid.ages, value, strict=True)]
+        else:
+            rows.append((name, None, float(value)))
+    return typed_frame(rows, {"parameter": "str", "age": "Int64", "estimate": "float64"})
 
 
-def _indices(grid: Grid, fit: Projected) -> dict[str, pd.DataFrame]:
-    values, tests = [], []
+def _indices(grid: Grid, fit: Projected) -> pd.DataFrame:
+    rows = []
     for name, index in fit.indices.items():
+        first_projected = grid.years[0] + len(index.observed)
         errors = np.pad(index.se, (len(index.observed), 0))
         for year, value, se in zip(grid.years, index.values, errors, strict=True):
-            values.append(
-                (name, year, year >= grid.years[0] + len(index.observed), value, se, value - Z * se, value + Z * se)
-            )
-        tests += [(name, index.model, index.drift, *row.values()) for row in stationarity(index.observed)]
+            rows.append((name, year, year >= first_projected, value, se, value - Z * se, value + Z * se))
     numbers = dict.fromkeys(("value", "se", "value_lower", "value_upper"), "float64")
-    texts = {"index": "str", "model": "str", "drift": "float64", "series": "str"}
-    return {
-        "indices": _typed(values, {"index": "str", "year": "int64", "projected": "bool", **numbers}),
-        "index_tests": _typed(tests, {**texts, "adf_p": "float64", "kpss_p": "float64"}),
+    return typed_frame(rows, {"index": "str", "year": "int64", "projected": "bool", **numbers})
+
+
+def _index_tests(fit: Projected) -> pd.DataFrame:
+    rows = []
+    for name, index in fit.indices.items():
+        for test in stationarity(index.observed):
+            rows.append((name, index.model, index.drift, *test.values()))
+    types = {
+        "index": "str",
+        "model": "str",
+        "drift": "float64",
+        "series": "str",
+        "adf_p": "float64",
+        "kpss_p": "float64",
     }
-
-
-def _typed(rows: Sequence[tuple[object, ...]], types: dict[str, str]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    return typed_frame(rows, types)

@@ -15,6 +15,7 @@ from bareme.inventory.working import Inventory
 from bareme.study.annuities import GENERATIONAL_TABLES
 from bareme.study.files import LifeTableFile
 from bareme.study.model import Study
+from bareme.study.mortality import Mortality
 from bareme.study.projection import Projection
 
 _CENTURY = 100
@@ -22,23 +23,27 @@ _REFERENCE_KEY = "reserves.annuity.reference"
 
 
 def projection_stages(study: Study) -> list[Stage]:
-    regulatory = []
+    stages = []
     if study.annuity_reference == "annuity_reference":
         description = "The reference table of annuities for each sex, by age and year of birth."
-        regulatory = [Stage({"annuity_reference": description}, "raw", _reference, settings=[_REFERENCE_KEY])]
-    if not ((settings := study.projection) and study.mortality):
-        return regulatory
+        stages.append(Stage({"annuity_reference": description}, "raw", _reference, settings=[_REFERENCE_KEY]))
+    if not (study.projection and study.mortality):
+        return stages
     segments = study.mortality.segments
-    bounds = {f"projection_{key}": f"The table that is the {key} of the projected rates." for key in settings.bounds}
+    table_inputs = ["projection_crude_rates", "mortality_smoothed_rates", study.annuity_reference]
+    if keys := study.projection.bounds:
+        assets = {f"projection_{key}": f"The table that is the {key} of the projected rates." for key in keys}
+        bounds = Stage(assets, "raw", _bounds, settings=["projection.floor", "projection.cap"])
+        stages.append(bounds)
+        table_inputs.append(bounds.name)
     return [
-        *regulatory,
-        *([Stage(bounds, "raw", _bounds, settings=["projection.floor", "projection.cap"])] if bounds else []),
+        *stages,
         Stage(
             {"projection_crude_rates": "Hoem, constant-hazard and Kaplan-Meier rates by age and calendar year."},
             group="crude_rates",
-            build=lambda i: i.db.write("projection_crude_rates", death_rates(i, by_year=True)),
+            build=_crude_rates,
             inputs=["mortality_exposure"],
-            chart=lambda i: crude_map(i.db.read("projection_crude_rates"), segments),
+            chart=lambda inventory: crude_map(inventory.db.read("projection_crude_rates"), segments),
         ),
         Stage(
             {
@@ -52,13 +57,13 @@ def projection_stages(study: Study) -> list[Stage]:
             },
             group="tables",
             build=_table,
-            inputs=["projection_crude_rates", "mortality_smoothed_rates", study.annuity_reference, *list(bounds)[:1]],
+            inputs=table_inputs,
             settings=["projection"],
             overrides={
                 "model": Override("projection.model.method", "The model, such as relative, lee_carter or brass."),
                 "trend": Override("projection.trend", "The time index's course: random_walk, linear or arima."),
             },
-            chart=lambda i: index_chart(i.db, segments),
+            chart=lambda inventory: index_chart(inventory.db, segments),
         ),
         Stage(
             {"projection_life_expectancy": "Period and cohort life expectancies on both bases, for some years."},
@@ -70,8 +75,10 @@ def projection_stages(study: Study) -> list[Stage]:
 
 
 def prospective(inventory: Inventory) -> Prospective:
-    settings, mortality, db = _settings(inventory), inventory.study.mortality, inventory.db
-    assert mortality is not None
+    """The inventory's deaths and reference tables, ready to be projected."""
+    db = inventory.db
+    settings = inventory.study.section(Projection)
+    mortality = inventory.study.section(Mortality)
     tables = {key: references(inventory, key) for key in mortality.tables}
     tables["reference"] = References.from_frame(db.read(inventory.study.annuity_reference))
     tables |= {key: References.from_frame(db.read(f"projection_{key}")) for key in settings.bounds}
@@ -87,11 +94,6 @@ def prospective(inventory: Inventory) -> Prospective:
     )
 
 
-def _settings(inventory: Inventory) -> Projection:
-    assert inventory.study.projection is not None
-    return inventory.study.projection
-
-
 def _reference(inventory: Inventory) -> None:
     study = inventory.study
     named = study.reserves.annuity and study.reserves.annuity.reference
@@ -101,10 +103,16 @@ def _reference(inventory: Inventory) -> None:
 
 
 def _bounds(inventory: Inventory) -> None:
-    settings, folder = _settings(inventory), inventory.study.folder
-    for key in settings.bounds:
-        tables = load_references(getattr(settings, key), folder, inventory.locate, f"projection.{key}", survival=True)
-        inventory.db.write(f"projection_{key}", tables.to_frame())
+    study = inventory.study
+    settings = study.section(Projection)
+    for key, files in (("floor", settings.floor), ("cap", settings.cap)):
+        if files:
+            tables = load_references(files, study.folder, inventory.locate, f"projection.{key}", survival=True)
+            inventory.db.write(f"projection_{key}", tables.to_frame())
+
+
+def _crude_rates(inventory: Inventory) -> None:
+    inventory.db.write("projection_crude_rates", death_rates(inventory, by_year=True))
 
 
 def _table(inventory: Inventory) -> dict[str, str]:
@@ -116,14 +124,17 @@ def _table(inventory: Inventory) -> dict[str, str]:
 
 def _expectancies(inventory: Inventory) -> None:
     segments = inventory.study.annuity_segments
-    table, now = inventory.db.read("projection_table"), inventory.quarter.year
-    ends = (table["year"].min(), table["year"].max())
-    years = [year for year in range(ends[0], ends[1] + 1) if year % 10 == 0 or year in (*ends, now, now + 1)]
-    complete = _settings(inventory).life_expectancy == "complete"
+    table = inventory.db.read("projection_table")
+    first_year = table["year"].min()
+    last_year = table["year"].max()
+    now = inventory.quarter.year
+    landmarks = (first_year, last_year, now, now + 1)
+    years = [year for year in range(first_year, last_year + 1) if year % 10 == 0 or year in landmarks]
+    complete = inventory.study.section(Projection).life_expectancy == "complete"
     regulatory = References.from_frame(inventory.db.read(inventory.study.annuity_reference))
     cells = dict(by_segment(inventory.db.read("mortality_exposure_by_sex"), segments))
     ages = np.unique(table["age"])
-    born = np.arange(ends[0] - ages[-1], ends[1] - ages[0] + 1)
+    born = np.arange(first_year - ages[-1], last_year - ages[0] + 1)
 
     def expectancies(segment: Segment, rows: pd.DataFrame) -> pd.DataFrame:
         return life_expectancies(rows, mixed_table(regulatory, cells[segment], ages, born), years, complete=complete)
