@@ -1,1 +1,1 @@
-"""What is held beside the lines' reserves for events that have occurred: late, due, and their expenses."""
+"""What is held beside the reserves of each line: events not yet reported, benefits due, and claims expenses."""

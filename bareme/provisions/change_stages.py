@@ -44,9 +44,7 @@ def _run_off(inventory: Inventory) -> None:
             opening = Side.of_published(published, catalogue, inventory)
             write_matches(db, "claims", opening, Side(inventory, db.catalogue))
             interest = opening.interest(DisabilityReserve, inventory.quarter)
-            gains = run_off(
-                db, catalogue, (published.study, inventory.study), published.quarter, inventory.day, interest
-            )
+            gains = run_off(inventory, published.study, catalogue, published.quarter, interest)
         db.drop("matches")
     db.write("disability_run_off", gains)
 
@@ -69,10 +67,11 @@ def _late_stage(late: LateSection) -> Stage:
         if opening := previous_inventory(inventory):
             with opening.attached(db) as earlier:
                 table = late_change(db, inventory.study, late, opening.study, earlier, opening.quarter.end)
-            if len(table) and (restated := restated_inventory(inventory, opening)):
+            restated = restated_inventory(inventory, opening) if len(table) else None
+            if restated:
                 with restated.attached(db) as earlier:
-                    since = late_change(db, inventory.study, late, restated.study, earlier, opening.quarter.end)
-                table = with_upgrade(table, since)
+                    as_restated = late_change(db, inventory.study, late, restated.study, earlier, opening.quarter.end)
+                table = with_upgrade(table, as_restated)
         db.write(late.table("change"), table)
 
     return Stage(

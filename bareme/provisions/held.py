@@ -27,6 +27,7 @@ def settles_deaths(study: Study, source: str) -> bool:
 
 
 def has_provisions(study: Study) -> bool:
+    """Whether the study has the table `claim_provisions`."""
     return bool(study.reserves.disability) or settles_deaths(study, "contracts")
 
 
@@ -42,7 +43,9 @@ def write_provisions(db: Database, study: Study, day: date) -> None:
     if settles_deaths(study, "contracts"):
         _add_deaths_of_contracts(db, study, day)
     if study.reserves.disability:
-        _add_claims(db, study, day)
+        _add_claims(db, study)
+        if settles_deaths(study, "claims"):
+            _add_deaths_of_claims(db, study, day)
     _add_late_events(db, study)
     db.run(
         """create or replace table claim_provisions as
@@ -72,6 +75,10 @@ def provision_totals(db: Database, columns: Sequence[str]) -> pd.DataFrame:
 
 def provisions_change(db: Database, earlier: Sql | None) -> Sql:
     """A query that sets the totals beside an earlier inventory's. With none, it has no row."""
+    amounts = []
+    for side, condition in (("opening", "_opening"), ("closing", "not _opening")):
+        for amount in ("gross", "ceded", "net"):
+            amounts.append(Sql(f"coalesce(fsum({amount}) filter ({condition}), 0) as {side}_{amount}"))
     return compose(
         """
         select grouped_by, value, basis, part, {amounts}
@@ -82,11 +89,7 @@ def provisions_change(db: Database, earlier: Sql | None) -> Sql:
         group by grouped_by, value, basis, part
         order by grouped_by nulls first, value, basis, list_position([{parts}], part)
         """,
-        amounts=joined(
-            Sql(f"coalesce(fsum({amount}) filter ({condition}), 0) as {end}_{amount}")
-            for end, condition in (("opening", "_opening"), ("closing", "not _opening"))
-            for amount in ("gross", "ceded", "net")
-        ),
+        amounts=joined(amounts),
         opening=_stored_totals(db, earlier or db.catalogue),
         compared=Sql(earlier is not None),
         parts=joined(map(literal, ALL_PARTS)),
@@ -94,12 +97,12 @@ def provisions_change(db: Database, earlier: Sql | None) -> Sql:
 
 
 def _stored_totals(db: Database, catalogue: Sql) -> Sql:
-    """An inventory without these totals held its reserves and its late events, and ceded nothing."""
-    there = tables_of(db, catalogue)
-    if "claim_provision_totals" in there:
+    """A query for an inventory's totals. If it stored none, they are its reserves and late events, with no cession."""
+    tables = tables_of(db, catalogue)
+    if "claim_provision_totals" in tables:
         return compose("from {catalogue}.claim_provision_totals", catalogue=catalogue)
     rows = [Sql("select null::varchar as basis, null::varchar as part, null::double as gross where false")]
-    if "disability_reserves" in there:
+    if "disability_reserves" in tables:
         rows.append(_by_part(compose("{catalogue}.disability_reserves", catalogue=catalogue), "basis"))
     for late in late_totals(db, catalogue).itertuples():
         rows.append(Sql(f"select '{late.basis!s}', '{late.kind!s}', '{late.reserve!s}'::double"))
@@ -111,10 +114,12 @@ def _stored_totals(db: Database, catalogue: Sql) -> Sql:
 
 
 def _by_part(reserves: Sql, keys: str) -> Sql:
+    """A query that turns the columns of the disability reserves into rows: the `keys`, the `part` and its `gross`."""
     return Sql(f"select {keys}, unnest({list(PARTS)}) as part, unnest([{', '.join(PARTS)}]) as gross from {reserves}")
 
 
-def _add_claims(db: Database, study: Study, day: date) -> None:
+def _add_claims(db: Database, study: Study) -> None:
+    """Their reserves, and the benefits that are due."""
     owing = Sql("from cleaned_claims where row_id in (select row_id from claim_periods where due != 0)")
     refuse_wrong_terms(db, owing, study.claim_rules)
     claims = with_terms(Sql("from cleaned_claims"), study.claim_rules)
@@ -128,8 +133,10 @@ def _add_claims(db: Database, study: Study, day: date) -> None:
         bases=_BASES,
         claims=claims,
     )
-    if not settles_deaths(study, "claims"):
-        return
+
+
+def _add_deaths_of_claims(db: Database, study: Study, day: date) -> None:
+    """A death is owed once: not if another claim shows it as settled, nor if its contract already holds it."""
     _write_unsettled(db, study, "claims", "death_benefit", day)
     db.run(
         """delete from unsettled using cleaned_claims settled
@@ -163,6 +170,7 @@ def _add_deaths_of_contracts(db: Database, study: Study, day: date) -> None:
 
 
 def _write_unsettled(db: Database, study: Study, source: str, amount: str, day: date) -> None:
+    """Write the temporary table `unsettled`: an extract's deaths that are not paid. Each must have its `amount`."""
     db.run(
         "create or replace temp table unsettled as from ({rows}) where {unsettled}",
         rows=with_terms(_rows_of(source), study.claim_rules),
@@ -175,6 +183,7 @@ def _write_unsettled(db: Database, study: Study, source: str, amount: str, day: 
 
 
 def _rows_of(source: str) -> Sql:
+    """All the claims, or the contracts that ended in a death."""
     if source == "claims":
         return Sql("from cleaned_claims")
     return Sql("select *, end_date as occurrence_date from cleaned_contracts where end_reason = 'death'")
@@ -183,38 +192,48 @@ def _rows_of(source: str) -> Sql:
 def _add_late_events(db: Database, study: Study) -> None:
     """Their contracts are not known. They are ceded in the same share as the known claims, or as the known deaths."""
     for late in late_totals(db, db.catalogue).itertuples():
-        source = "claims" if late.kind == "late_claims" and study.late_events == "claims" else "contracts"
-        weight = "coalesce(monthly_benefit, 1)" if source == "claims" else "coalesce(sum_insured, 1)"
+        if late.kind == "late_claims" and study.late_events == "claims":
+            source = "claims"
+            part = "late_claims"
+            weight = Sql("coalesce(monthly_benefit, 1)")
+        else:
+            source = "contracts"
+            part = "late_deaths"
+            weight = Sql("coalesce(sum_insured, 1)")
         db.run(
             """insert into owed
             select $basis, $part, $kind, null, $reserve,
                 coalesce(fsum({weight} * _ceded) / nullif(fsum({weight}), 0), 0)
             from ({rows})""",
             basis=late.basis,
-            part="late_claims" if source == "claims" else "late_deaths",
+            part=part,
             kind=late.kind,
             reserve=late.reserve,
-            weight=Sql(weight),
+            weight=weight,
             rows=with_terms(_rows_of(source), study.claim_rules),
         )
 
 
 def _grouped_by(db: Database, column: str) -> Sql:
-    """Late events fall in a group only if the column is one of their segments."""
+    """A query for `claim_provisions`, with each row's value in a column of the extracts.
+
+    Late events have a value only if the column is one of their segments. They are then shared as their reserves are.
+    """
     tables = db.tables()
-    values = [
-        Sql(f"select '{source}', row_id, basis, {name(column)}::varchar, 1 from cleaned_{source}, {_BASES}")
-        for source in ("claims", "contracts")
-        if f"cleaned_{source}" in tables and column in db.columns(f"cleaned_{source}")
-    ]
-    values += [
-        Sql(
-            f"""select '{kind}', null, basis, {name(column)}, reserve / fsum(reserve) over (partition by basis)
-            from {kind}_reserves where reserve != 0"""
-        )
-        for kind in ("late_claims", "late_deaths")
-        if f"{kind}_reserves" in tables and column in db.columns(f"{kind}_reserves")
-    ]
+
+    def has_column(table: str) -> bool:
+        return table in tables and column in db.columns(table)
+
+    values = []
+    for source in ("claims", "contracts"):
+        if has_column(f"cleaned_{source}"):
+            query = f"select '{source}', row_id, basis, {name(column)}::varchar, 1 from cleaned_{source}, {_BASES}"
+            values.append(Sql(query))
+    for kind in ("late_claims", "late_deaths"):
+        if has_column(f"{kind}_reserves"):
+            query = f"""select '{kind}', null, basis, {name(column)}, reserve / fsum(reserve) over (partition by basis)
+                from {kind}_reserves where reserve != 0"""
+            values.append(Sql(query))
     return compose(
         """select {column}, _value, held.* replace (gross * coalesce(_share, 1) as gross,
             ceded * coalesce(_share, 1) as ceded, net * coalesce(_share, 1) as net)

@@ -21,13 +21,13 @@ from bareme.study.model import Study
 
 
 class _LateEvents(Provision):
-    """Events that have occurred and are not reported yet. Unless it is known better, their cost is owed at once."""
+    """Events that have occurred and are not reported yet. By default, their cost is taken as paid at once."""
 
     events: ClassVar[str]
 
     @classmethod
     def sections(cls, study: Study) -> list[LateSection]:
-        """The one that measures these events, if it puts an amount on them."""
+        """The study's section on these events, if it puts an amount on them: a list of one, or of none."""
         return [late for late in late_sections(study) if late.events == cls.events and has_cost(study, late)]
 
     @classmethod

@@ -20,8 +20,10 @@ _TYPES = {"basis": "str", "step": "str", "amount": "float64", "events": "float64
 
 
 def analysed_sections(study: Study) -> list[LateSection]:
-    """A study looks back at its previous inventory only if it has a section under [reserves]."""
-    return [late for late in late_sections(study) if study.reserves.sections and has_cost(study, late)]
+    """The sections on late events whose reserve is set against the previous inventory's."""
+    if not study.reserves.sections:  # only a study with a section under [reserves] looks back
+        return []
+    return [late for late in late_sections(study) if has_cost(study, late)]
 
 
 def late_change(
@@ -61,6 +63,7 @@ def with_upgrade(as_published: pd.DataFrame, as_restated: pd.DataFrame) -> pd.Da
 
 
 def no_late_change() -> pd.DataFrame:
+    """The columns of `late_change`, with no row."""
     return typed_frame([], _TYPES)
 
 

@@ -19,10 +19,12 @@ _STEPS = {
 
 
 def late_change_sections(db: Database, study: Study) -> list[Section]:
+    analysed = analysed_sections(study)
+    if not analysed or not db.count("previous_inventory"):
+        return []
     return [
         Section(tr("Change in the reserve for late {events}", events=late.events), _analysis(db, late), "change")
-        for late in analysed_sections(study)
-        if db.count("previous_inventory")
+        for late in analysed
     ]
 
 

@@ -15,20 +15,17 @@ TITLES = {"late_claims": "Late claims", "late_deaths": "Late deaths"}
 def late_figures(db: Database, study: Study) -> list[Block]:
     """The reserves for late events, for the conclusion."""
     totals = late_totals(db, db.catalogue)
-    return [
-        KeyFigures(
-            [
-                (
-                    tr("Reserve for late {events}, {basis} basis", events=late.events, basis=total["basis"]),
-                    WHOLE(total["reserve"]),
-                    tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(total["mack_se"])),
-                )
-                for total in totals[totals["kind"] == late.key].to_dict("records")
-            ]
-        )
-        for late in late_sections(study)
-        if has_cost(study, late)
-    ]
+    blocks: list[Block] = []
+    for late in late_sections(study):
+        if not has_cost(study, late):
+            continue
+        figures = []
+        for total in totals[totals["kind"] == late.key].to_dict("records"):
+            label = tr("Reserve for late {events}, {basis} basis", events=late.events, basis=total["basis"])
+            remark = tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(total["mack_se"]))
+            figures.append((label, WHOLE(total["reserve"]), remark))
+        blocks.append(KeyFigures(figures))
+    return blocks
 
 
 def late_report(db: Database, study: Study) -> list[Section]:

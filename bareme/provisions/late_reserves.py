@@ -4,6 +4,7 @@ import pandas as pd
 
 from bareme.core.bases import BASES
 from bareme.core.errors import InputError
+from bareme.core.frames import typed_frame
 from bareme.core.segments import segment_columns, segment_name
 from bareme.core.sql import Database, Sql, compose, leading, name
 from bareme.core.trial import tables_of
@@ -43,7 +44,10 @@ def late_reserves(db: Database, study: Study, late: LateSection) -> pd.DataFrame
     else:
         claims = ClaimCosts(db, late)
         query = "select row_id, reserve from disability_reserves where basis = $basis order by row_id"
-        costs = {basis: claims.average(db.frame(query, basis=basis).set_index("row_id")["reserve"]) for basis in BASES}
+        costs = {}
+        for basis in BASES:
+            reserves = db.frame(query, basis=basis).set_index("row_id")["reserve"]
+            costs[basis] = claims.average(reserves)
     _refuse_unknown_costs(late, totals, costs["experience"])
     rows = [
         totals[segments].assign(
@@ -74,13 +78,15 @@ def late_totals(db: Database, catalogue: Sql) -> pd.DataFrame:
                 reserves=name(f"{kind}_reserves"),
             )
     types = {"kind": "str", "basis": "str", "reserve": "float64", "mack_se": "float64"}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    return typed_frame(rows, types)
 
 
 class ClaimCosts:
     """A stoppage costs the benefits of its claims up to the inventory date, paid or due, and their reserves.
 
-    Only the reserves change with the basis or a shock, so the rest is summed once.
+    Only the reserves change with the basis or a shock, so the rest is summed once. A segment is known by its place,
+    the number of its row in the table of totals. `past` has the stoppages and the benefits of each place, and `places`
+    the place of each claim that has a reserve.
     """
 
     def __init__(self, db: Database, late: LateSection) -> None:
@@ -100,7 +106,7 @@ class ClaimCosts:
         self.places = reserved.set_index("row_id")["_place"]
 
     def average(self, reserves: "pd.Series[float]") -> "pd.Series[float]":
-        """For each row of the table of totals, given the reserve of each `row_id`."""
+        """The mean cost of a stoppage at each place, given the reserve of each `row_id`."""
         places = self.places.reindex(reserves.index).to_numpy()
         reserved = reserves.groupby(places).sum().reindex(self.past.index, fill_value=0)
         return ((self.past["benefits"] + reserved) / self.past["stoppages"]).astype(float)
@@ -149,7 +155,10 @@ def _refuse_unknown_costs(late: LateSection, totals: pd.DataFrame, costs: "pd.Se
     unknown = totals[costs.reindex(totals.index).isna()]
     if unknown.empty:
         return
-    where = f" of {segment_name(segments, tuple(unknown.iloc[0][list(segments)]))}" if segments else ""
+    where = ""
+    if segments:
+        segment = tuple(unknown.iloc[0][list(segments)])
+        where = f" of {segment_name(segments, segment)}"
     raise InputError(
         f"No reported event{where} has a cost, so late ones cannot be valued. Set {late.key}.average_cost."
     )

@@ -27,10 +27,8 @@ def late_by_year(db: Database, study: Study, catalogue: Sql, opened: date) -> Sq
         counts = to_come_by_year(db, study, late, catalogue, opened)
         for segment, reserves in by_segment(read_part(db, catalogue, late, "reserves"), late.settings.segments):
             for basis, cost in zip(reserves["basis"], reserves["average_cost"], strict=True):
-                rows += [
-                    Sql(f"({literal(basis)}, {year}, '{count * cost}'::double)")
-                    for year, count in counts[segment].items()
-                ]
+                for year, count in counts[segment].items():
+                    rows.append(Sql(f"({literal(basis)}, {year}, '{count * cost}'::double)"))
     return compose(
         """select basis, year, fsum(late) as late from (values {rows}) late(basis, year, late)
         where basis is not null group by basis, year""",
@@ -39,6 +37,7 @@ def late_by_year(db: Database, study: Study, catalogue: Sql, opened: date) -> Sq
 
 
 def read_part(db: Database, catalogue: Sql, late: LateSection, part: str) -> pd.DataFrame:
+    """One of a section's tables, such as its "reserves", from the inventory that `catalogue` holds."""
     return db.frame("from {catalogue}.{table}", catalogue=catalogue, table=name(late.table(part)))
 
 
@@ -81,7 +80,9 @@ def unreported_shares(delays: pd.DataFrame, longest: int) -> Floats:
     reported_on = events_at(integers(delays["delay"]))
     reported_by = np.cumsum(reported_on - events_at(integers(delays["_elapsed"]) + 1))
     reported_before = 1 - ratio(reported_on, reported_by, otherwise=0)
-    return floats(1 - np.cumprod(reported_before[::-1])[::-1][1:])
+    # The share that is reported within d days is the product of `reported_before` over all the later days.
+    reported = np.cumprod(reported_before[::-1])[::-1][1:]
+    return floats(1 - reported)
 
 
 def _delays(
@@ -105,7 +106,7 @@ def _counts_by_year(periods: pd.DataFrame, unreported: Floats, valued: date, ope
     for period in periods[periods["to_come"] != 0].to_dict("records"):
         days = pd.date_range(period["period_start"], period["period_end"])
         weights = unreported[(pd.Timestamp(valued) - days).days]
-        if not weights.any():  # no delay as long was seen by day: the last day needs the shortest
+        if not weights.any():  # no delay this long was seen, so all go to the last day, whose delay is the shortest
             weights[-1] = 1
         by_day = period["to_come"] * weights / weights.sum()
         earlier = days <= pd.Timestamp(opened)

@@ -80,8 +80,9 @@ def _tables(totals: pd.DataFrame, columns: Columns) -> list[Block]:
         groups = _both_bases(rows.fillna({"value": word("Not known")}), "value")
         groups = groups.sort_values("gross", key=abs, ascending=False, kind="stable")
         caption = tr("By {column:s}, experience basis first", column=column)
-        shown = _with_total(groups, columns, total_first=True).rename(columns={"label": f"{column} "})
-        blocks.append(table(caption, shown, columns, [f"{column} "]))
+        heading = f"{column} "  # the space keeps it apart from the amounts, should the user's column be named "net"
+        shown = _with_total(groups, columns, total_first=True).rename(columns={"label": heading})
+        blocks.append(table(caption, shown, columns, [heading]))
     return blocks
 
 
@@ -92,14 +93,15 @@ def _both_bases(totals: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _with_total(rows: pd.DataFrame, columns: Columns, *, total_first: bool = False) -> pd.DataFrame:
-    """A long table is cut short, so its total comes first."""
+    """With a row for the total. Put it first in a table that may be long, since the report cuts such a table short."""
     rows = rows[list(columns)]
     total = rows.sum().to_frame(word("Total")).T
     return pd.concat([total, rows] if total_first else [rows, total]).reset_index(names="label")
 
 
 def run_off_blocks(db: Database) -> list[Block]:
-    if (years := db.read("disability_run_off")).empty:
+    years = db.read("disability_run_off")
+    if years.empty:
         return []
     totals = years.groupby("basis", as_index=False).sum().assign(year="all")
     rows = pd.concat([years.astype({"year": "str"}), totals]).sort_values("basis", kind="stable")
@@ -112,7 +114,8 @@ def run_off_blocks(db: Database) -> list[Block]:
         "closing": ("Closing reserves", WHOLE),
         "gain": ("Gain or loss", signed),
     }
-    rows = rows.assign(**{key: rows[key] + rows[f"{key}_late"] + rows[f"{key}_due"] for key in ("opening", "closing")})
+    rows["opening"] = rows["opening"] + rows["opening_late"] + rows["opening_due"]
+    rows["closing"] = rows["closing"] + rows["closing_late"] + rows["closing_due"]
     return [
         Heading("Run-off gains and losses"),
         Text(

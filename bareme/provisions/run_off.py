@@ -1,12 +1,12 @@
 """Run-off gains and losses (boni and mali): what the opening reserves of past claims have proved to be worth."""
 
-from datetime import date
-
 import pandas as pd
 
 from bareme.core.dates import Quarter
-from bareme.core.sql import Database, Sql, compose, joined, name
+from bareme.core.frames import typed_frame
+from bareme.core.sql import Sql, compose, joined, name
 from bareme.data.claims.stored import stored_periods, with_technical_rate
+from bareme.inventory.working import Inventory
 from bareme.provisions.occurrence import late_by_year
 from bareme.study.model import Study
 
@@ -22,9 +22,9 @@ _AMOUNTS = {
     "closing_due": -1,
 }
 
-# A claim was paid the days that follow the last one paid at the opening; one that was not known then, all its days.
-# In a ledger, the earlier days may also have been paid more or less since. One row for a claim cannot show that,
-# since its benefit is the latest for all its days.
+# What each claim has been paid since the opening: for the days after the last one that was paid then, or for all its
+# days if it was not known then. A ledger also shows what was paid or taken back since for the earlier days. An extract
+# with one row for each claim cannot: it gives only the latest benefit, which then stands for all the claim's days.
 _PAID = """
     create or replace temp table paid_since as
     with closing as (from claim_periods semi join past_claims using (row_id)),
@@ -80,16 +80,15 @@ _RUN_OFF = """
 """
 
 
-def run_off(
-    db: Database, earlier: Sql, studies: tuple[Study, Study], opened: Quarter, day: date, interest: float
-) -> pd.DataFrame:
+def run_off(inventory: Inventory, opening_study: Study, earlier: Sql, opened: Quarter, interest: float) -> pd.DataFrame:
     """By basis and year of occurrence, for the claims that had occurred by the opening date. It reads `matches`.
 
     gain = opening reserves (known, late and due) + interest − paid − closing reserves (known, late and due)
 
-    A death benefit counts as paid in the quarter in which the death is learnt.
+    `earlier` holds the opening inventory. A death benefit counts as paid in the quarter in which the death is learnt.
     """
-    claims = studies[1].claims
+    db = inventory.db
+    claims = inventory.study.claims
     opening_periods = stored_periods(db, earlier, opened.end)
     db.run(
         """create or replace temp table past_claims as
@@ -105,17 +104,17 @@ def run_off(
         ledger=bool(claims and (claims.rows == "periods" or "paid_amount" in claims.given)),
         sums_given=bool(claims and "paid_amount" in claims.given),
         opened=opened.end,
-        day=day,
+        day=inventory.day,
     )
     table = db.frame(
         _RUN_OFF,
         earlier=earlier,
         opening_periods=opening_periods,
         opening_reserves=with_technical_rate(compose("from {earlier}.disability_reserves", earlier=earlier)),
-        late_then=late_by_year(db, studies[0], earlier, opened.end),
-        late_now=late_by_year(db, studies[1], db.catalogue, opened.end),
+        late_then=late_by_year(db, opening_study, earlier, opened.end),
+        late_now=late_by_year(db, inventory.study, db.catalogue, opened.end),
         amounts=joined(compose("coalesce(fsum({c}), 0) as {c}", c=name(column)) for column in _AMOUNTS),
-        years=(Quarter.of(day) - opened) / 4,
+        years=(Quarter.of(inventory.day) - opened) / 4,
         interest=interest,
     )
     db.drop("past_claims", "paid_since")
@@ -125,5 +124,6 @@ def run_off(
 
 
 def no_run_off() -> pd.DataFrame:
+    """The columns of `run_off`, with no row."""
     types = {"basis": "str", "year": "int32", **dict.fromkeys([*_AMOUNTS, "gain"], "float64")}
-    return pd.DataFrame(columns=list(types)).astype(types)
+    return typed_frame([], types)

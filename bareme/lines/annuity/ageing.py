@@ -17,15 +17,13 @@ from bareme.study.annuities import AnnuityReserves
 
 def aged_rows(db: Database, settings: AnnuityReserves, rows: Sql, opening: date, closing: date) -> Sql:
     """The opening `rows` on the closing date, had nobody left: each child's amount has taken its steps."""
-    stepped = {code_key(name): kind.steps for name, kind in settings.kinds.items() if kind.steps}
-    spellings = (
-        db.rows("select distinct annuity_kind from ({rows}) where annuity_kind != ''", rows=rows) if stepped else []
-    )
-    rises = [Sql("when false then 1")]
-    for (spelling,) in spellings:
-        if code_key(spelling) in stepped:
-            later, now = (_step_on(stepped[code_key(spelling)], moment) for moment in (closing, opening))
-            rises.append(Sql(f"when annuity_kind = {literal(spelling)} then {later} / {now}"))
+    steps_of_kind = {code_key(name): kind.steps for name, kind in settings.kinds.items() if kind.steps}
+    rises = [Sql("when false then 1")]  # a `case` needs one `when` at least
+    if steps_of_kind:
+        for (spelling,) in db.rows("select distinct annuity_kind from ({rows}) where annuity_kind != ''", rows=rows):
+            if steps := steps_of_kind.get(code_key(spelling)):
+                rise = f"{_step_on(steps, closing)} / {_step_on(steps, opening)}"
+                rises.append(Sql(f"when annuity_kind = {literal(spelling)} then {rise}"))
     return compose(
         """select * replace (if(end_date <= {opening}, end_date, null) as end_date, annuity * {rise} as annuity,
             points * {rise} as points)
@@ -37,6 +35,7 @@ def aged_rows(db: Database, settings: AnnuityReserves, rows: Sql, opening: date,
 
 
 def _step_on(steps: dict[int, float], moment: date) -> Sql:
+    """The step that a child has reached on a date."""
     bands = (
         f"when completed_years(birth_date, {day(moment)}) >= {age} then {steps[age]!r}::double"
         for age in sorted(steps, reverse=True)
@@ -65,8 +64,11 @@ def write_annuities_staying(
     cells = db.frame("select distinct * exclude (row_id), 1.0::double as share from aged_lives")
     for basis, tables in bases.items():
         living = cells[(cells["basis"] == basis) & ~cells["_dead"]]
-        for (*group, kind), rows in by_segment(living, [*groups, "_kind"]):
-            table = tables(tuple(group[: len(segments)]), group[groups.index("sex")])
+        for group, rows in by_segment(living, [*groups, "_kind"]):
+            segment = group[: len(segments)]
+            sex = group[groups.index("sex")]
+            kind = group[-1]
+            table = tables(segment, sex)
             studying = settings.kinds[kind].still_studying if kind in settings.kinds else {}
             goes_on = at_age(studying, rows["_later"]) / at_age(studying, rows["_age"])
             cells.loc[rows.index, "share"] = table.survival(rows["_age"], years, rows["_born"]) * goes_on

@@ -66,7 +66,8 @@ class AnnuityBook:
         """The value of what is paid in each year to come, to the annuitants of the segments that are `covered`."""
         total = np.zeros(0)
         for batch in _batches(self.cells, self.groups):
-            if covered(tuple(batch[column].iloc[0] for column in self.segments)):
+            segment = tuple(batch[column].iloc[0] for column in self.segments)
+            if covered(segment):
                 direct, reverting = self._payments(batch, tables, discount)
                 total = added(total, floats(batch["_amounts"]) @ direct, floats(batch["_reversions"]) @ reverting)
         return total
@@ -103,7 +104,10 @@ class AnnuityBook:
             )
 
     def _payments(self, cells: pd.DataFrame, tables: Tables, discount: Discount) -> tuple[Floats, Floats]:
-        """The cells share their segment, their sexes, their frequency and their kind, and are all alive or all dead."""
+        """The `annuity_payments` of one batch.
+
+        Its cells share their segment, their sexes, their frequency and their kind, and are all alive or all dead.
+        """
         shared = cells.iloc[0]
         segment = tuple(shared[column] for column in self.segments)
         spouses = None
@@ -131,7 +135,8 @@ class AnnuityBook:
 def outlived(spouses: Lives, years: Floats) -> Floats:
     """The chance that a spouse who was alive so many years ago still is. The extract does not say."""
     ages = floats(spouses.age)
-    now, then = (spouses.table.survivors(age, spouses.birth_year) for age in (ages, ages - years))
+    now = spouses.table.survivors(ages, spouses.birth_year)
+    then = spouses.table.survivors(ages - years, spouses.birth_year)
     return ratio(now, then, otherwise=0)
 
 
@@ -144,6 +149,7 @@ def _batches(cells: pd.DataFrame, groups: Sequence[str]) -> Iterator[pd.DataFram
 
 
 def _lives(table: LifeTable, ages: pd.Series, born: pd.Series, years_left: pd.Series) -> Lives:
+    """Refuses a table that lacks some of the ages at which they will be paid."""
     oldest = min((ages + years_left).max(), _FULL_TABLE_AGE)
     if ages.min() < table.first_age or table.last_age < oldest:
         raise InputError(

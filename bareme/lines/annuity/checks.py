@@ -19,12 +19,14 @@ from bareme.study.model import Study
 _END_OF_STUDIES = 26
 _AFTER_DEATH = "Nothing that is owed after a death is in doubt."
 _HAVE_TERMS = "No child's annuity is valued for life."
+_GENERATIONAL = "The regulatory table is generational."
+_PRUDENT = "The experience basis is at least as prudent as the regulatory one."
 _LAWFUL_BASIS = "The rights in points are valued on the basis that the law sets."
 
 
 def annuity_checks(study: Study) -> list[Check]:
     settings = study.section(AnnuityReserves)
-    found = [
+    checks = [
         repeated_check("annuity_reserves"),
         finding_warning(
             "contract",
@@ -33,18 +35,19 @@ def annuity_checks(study: Study) -> list[Check]:
             "the annuity's start or the spouse's birth date cannot be real, like 01/01/1900 or 31/12/2099. It is taken "
             "as empty, so retirement_age or spouse_age_gap stands in.",
         ),
-        Check("annuity_reference", "annuity_reserves", "The regulatory table is generational.", _generational),
+        Check("annuity_reference", "annuity_reserves", _GENERATIONAL, _generational),
         Check("annuity_after_death", "annuity_reserves", _AFTER_DEATH, partial(_after_death, settings)),
         Check("annuity_without_term", "annuity_reserves", _HAVE_TERMS, _without_term),
     ]
     if study.projection:
-        prudent = "The experience basis is at least as prudent as the regulatory one."
-        found.append(own_table_check("annuity_reserves", "contract", "in force"))
-        found.append(Check("annuity_prudence", "annuity_reserves", prudent, partial(_prudence, study.annuity_segments)))
+        checks.append(own_table_check("annuity_reserves", "contract", "in force"))
+        checks.append(
+            Check("annuity_prudence", "annuity_reserves", _PRUDENT, partial(_prudence, study.annuity_segments))
+        )
     if settings.points:
-        found.append(Check("points_coverage", "annuity_reserves", "The special reserve covers the rights.", _coverage))
-        found.append(Check("points_basis", "annuity_reserves", _LAWFUL_BASIS, partial(_points_basis, settings)))
-    return found
+        checks.append(Check("points_coverage", "annuity_reserves", "The special reserve covers the rights.", _coverage))
+        checks.append(Check("points_basis", "annuity_reserves", _LAWFUL_BASIS, partial(_points_basis, settings)))
+    return checks
 
 
 def _after_death(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
@@ -99,7 +102,10 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
     faults = []
     for segment, rows in by_segment(inventory.db.read("annuity_reserve_totals"), segments):
         totals = rows.groupby("basis")["reserve"].sum()
-        if len(totals) and (gap := totals["reference"] - totals["experience"]) > 1e-9 * totals["reference"]:
+        if totals.empty:
+            continue
+        gap = totals["reference"] - totals["experience"]
+        if gap > 1e-9 * totals["reference"]:
             faults.append(
                 tr(
                     "{segment}: by {gap:,.0f}, or {share:.1%}",
@@ -115,7 +121,7 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
             "table is a minimum, book the reference basis, or set `cap` under [projection].",
             faults="; ".join(faults[:6]),
         ),
-        "The experience basis is at least as prudent as the regulatory one.",
+        _PRUDENT,
     )
 
 
@@ -134,12 +140,13 @@ def _generational(inventory: Inventory) -> Verdict:
             key=key,
             tables=listing(sorted(table for (table,) in tables)),
         ),
-        "The regulatory table is generational.",
+        _GENERATIONAL,
     )
 
 
 def _points_basis(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
-    projection, cures = inventory.study.projection, []
+    projection = inventory.study.projection
+    cures = []
     if not (settings.curve or settings.curve_file):
         cures.append(tr("give the risk-free curve as reserves.annuity.curve_file"))
     if not projection:
@@ -155,8 +162,8 @@ def _points_basis(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
 
 
 def _coverage(inventory: Inventory) -> Verdict:
-    found = inventory.db.rows("select coverage, top_up from points_scheme where regulatory and coverage is not null")
-    if not found:
+    covered = inventory.db.rows("select coverage, top_up from points_scheme where regulatory and coverage is not null")
+    if not covered:
         return Verdict(
             False,
             tr(
@@ -165,6 +172,6 @@ def _coverage(inventory: Inventory) -> Verdict:
                 quarter=inventory.quarter,
             ),
         )
-    coverage, top_up = found[0]
+    coverage, top_up = covered[0]
     text = tr("The special reserve covers {coverage:.1%} of the rights", coverage=coverage)
     return warn_if(top_up > 0, tr("{text}. A top-up of {top_up:,.0f} is due.", text=text, top_up=top_up), f"{text}.")

@@ -37,7 +37,8 @@ class Course:
 
 def course_of(kind: AnnuityKind, ages: ArrayLike, ends: ArrayLike) -> Course:
     """For lives of these exact `ages`, whose annuities stop in `ends` years. A birthday today is still to come."""
-    age, end = floats(ages)[:, None], floats(ends)[:, None]
+    age = floats(ages)[:, None]
+    end = floats(ends)[:, None]
     birthdays = floats(sorted({*kind.steps, *kind.still_studying} - {0}))
     bands = np.append(0, birthdays)
     completed = np.ceil(age.round(9)) - 1

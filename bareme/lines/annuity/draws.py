@@ -12,26 +12,28 @@ from bareme.lines.annuity.cells import AnnuityCells
 from bareme.stats.smoothing.penalties import one_thread
 from bareme.study.uncertainty import EstimationRisk
 
-_STACK = 50
+_TABLES_AT_ONCE = 50
 
 
 def annuity_draws(
-    study: Prospective, fits: Mapping[Segment, Projected], cells: AnnuityCells, settings: EstimationRisk
+    projection: Prospective, fits: Mapping[Segment, Projected], cells: AnnuityCells, settings: EstimationRisk
 ) -> Floats:
-    """The reserve at each draw, as a share of that on the fitted tables."""
+    """The reserve at each draw, as a share of that on the fitted tables. It is NaN where a segment has no fit."""
     randoms = dict(zip(fits, np.random.default_rng(settings.seed).spawn(len(fits)), strict=True))
-    close, values = study.closer(cells.ages, cells.years), []
-    expected = {
-        key: study.grids[key].exposure * fit.hazard[:, : study.grids[key].observed] for key, fit in fits.items()
-    }
+    close = projection.closer(cells.ages, cells.years)
+    expected_deaths = {}
+    for segment, fit in fits.items():
+        grid = projection.grids[segment]
+        expected_deaths[segment] = grid.exposure * fit.hazard[:, : grid.observed]
+    values = []
     with one_thread(), np.errstate(invalid="ignore"):
-        central = close({key: fit.hazard[None] for key, fit in fits.items()})
-        for done in range(0, settings.draws, _STACK):
-            size = min(_STACK, settings.draws - done)
-            hazards = {
-                key: fit.refit(floats(randoms[key].poisson(expected[key], (size, *expected[key].shape))))
-                for key, fit in fits.items()
-            }
+        central = close({segment: fit.hazard[None] for segment, fit in fits.items()})
+        for done in range(0, settings.draws, _TABLES_AT_ONCE):
+            count = min(_TABLES_AT_ONCE, settings.draws - done)
+            hazards = {}
+            for segment, expected in expected_deaths.items():
+                deaths = randoms[segment].poisson(expected, (count, *expected.shape))
+                hazards[segment] = fits[segment].refit(floats(deaths))
             fitted = np.all([np.isfinite(hazard[:, 0, 0]) for hazard in hazards.values()], axis=0)
             closed = close(hazards)
             factors = {

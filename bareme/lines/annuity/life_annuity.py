@@ -22,6 +22,7 @@ class Lives:
     birth_year: ArrayLike = 0
 
     def held_ages(self) -> Floats:
+        """The ages, but no higher than that at which the table closes."""
         return np.atleast_1d(np.minimum(floats(self.age), self.table.closing_ages(self.birth_year)))
 
 
@@ -29,7 +30,9 @@ class _Survival:
     """Each life's chance of being alive at some time within the first year, and at its anniversaries."""
 
     def __init__(self, lives: Lives, years: int) -> None:
-        self.lives, self.ages, self.years = lives, lives.held_ages(), years
+        self.lives = lives
+        self.ages = lives.held_ages()
+        self.years = years
         self.now = lives.table.survivors(self.ages, lives.birth_year)
         born = np.reshape(lives.birth_year, (-1, 1))
         self.birthdays = (
@@ -40,10 +43,16 @@ class _Survival:
         return self.lives.table.survivors(self.ages + time, self.lives.birth_year) / self.now
 
     def yearly(self, first: Floats) -> Floats:
-        # Survivors are linear between birthdays, and each anniversary of `first` falls at one share of the way.
-        past = (self.ages % 1 + first)[:, None]
-        shares = (np.maximum(1 - np.abs(past - step), 0) for step in range(3))
-        return floats(sum(share * self.birthdays[:, step : step + self.years] for step, share in enumerate(shares)))
+        """The chance of being alive at the times `first`, `first` + 1, `first` + 2…
+
+        Survivors are linear between birthdays: at 60.25, they are 3/4 of those at 60 and 1/4 of those at 61.
+        """
+        since_birthday = (self.ages % 1 + first)[:, None]  # two years at most, so three birthdays bear on it
+        alive = np.zeros((len(since_birthday), self.years))
+        for birthday in range(3):
+            share = np.maximum(1 - np.abs(since_birthday - birthday), 0)
+            alive += share * self.birthdays[:, birthday : birthday + self.years]
+        return alive
 
 
 def annuity_payments(
@@ -72,30 +81,44 @@ def annuity_payments(
     >>> annuity_payments(Lives(table, 60), Discount())[0].round(6).tolist()
     [[1.0, 0.9, 0.45, 0.0]]
     """
-    heads = [lives, *([spouses] if spouses else [])]
-    start, end = np.broadcast_arrays(floats(start), floats(start) + floats(guaranteed), lives.held_ages())[:2]
-    years = int(max(end.max(), *(each.table.last_age - each.held_ages().min() for each in heads))) + 2
-    if course:
-        years = min(years, int(course.ends.max()) + 2)
+    start, guarantee_end, _ = np.broadcast_arrays(floats(start), floats(start) + floats(guaranteed), lives.held_ages())
+    years = _years_to_value(lives, spouses, guarantee_end, course)
     annuitant = _Survival(lives, years)
-    other = _Survival(spouses, years) if spouses else None
-    reaches = np.ones((len(start), 1)) if dead else annuitant.at(np.maximum(start, 0))[:, None]
+    spouse = _Survival(spouses, years) if spouses else None
+    reaches_start = np.ones((len(start), 1)) if dead else annuitant.at(np.maximum(start, 0))[:, None]
     # The time to the next instalment's date, in (0, 1/frequency] for arrears and in [0, 1/frequency) in advance.
+    # Many lives share it, so each distinct one is discounted once.
     slack = -INSTANT if arrears else INSTANT
-    phases, phase = np.unique(((start + slack) % (1 / frequency) - slack).round(12), return_inverse=True)
-    first, certain = (start - slack)[:, None], (end - slack)[:, None]
+    next_due = ((start + slack) % (1 / frequency) - slack).round(12)
+    phases, phase_of_life = np.unique(next_due, return_inverse=True)
+    paid_from = (start - slack)[:, None]
+    guaranteed_until = (guarantee_end - slack)[:, None]
     value = np.zeros((len(start), years))
     reversion = np.zeros((len(start), years))
     for instalment in range(frequency):
         times = np.maximum(phases + instalment / frequency, 0)[:, None] + np.arange(years)
-        due, worth = times[phase], discount(times)[phase] / frequency
-        alive = np.zeros(due.shape) if dead else annuitant.yearly(due[:, 0])
-        sure = due < certain
-        worth *= due >= first
+        due = times[phase_of_life]
+        worth = discount(times)[phase_of_life] / frequency
+        worth *= due >= paid_from
         if course:
-            worth *= course.mean(due - 1 / frequency if arrears else due, 1 / frequency)
-        value += worth * np.where(sure, reaches, alive)
-        if other:
-            widowed = np.where(sure, 0, reaches - alive) + (1 - reaches) * reversion_before_start
-            reversion += worth * widowed * other.yearly(due[:, 0])
+            period_start = due - 1 / frequency if arrears else due
+            worth *= course.mean(period_start, 1 / frequency)
+        alive = np.zeros(due.shape) if dead else annuitant.yearly(due[:, 0])
+        is_guaranteed = due < guaranteed_until
+        value += worth * np.where(is_guaranteed, reaches_start, alive)
+        if spouse:
+            widowed = np.where(is_guaranteed, 0, reaches_start - alive)
+            if reversion_before_start:
+                widowed += 1 - reaches_start
+            reversion += worth * widowed * spouse.yearly(due[:, 0])
     return value, reversion
+
+
+def _years_to_value(lives: Lives, spouses: Lives | None, guarantee_end: Floats, course: Course | None) -> int:
+    """Enough years for the last guarantee to end and the last life to die, unless every annuity ends sooner."""
+    longest: float = max(guarantee_end.max(), lives.table.last_age - lives.held_ages().min())
+    if spouses:
+        longest = max(longest, spouses.table.last_age - spouses.held_ages().min())
+    if course:
+        longest = min(longest, course.ends.max())
+    return int(longest) + 2

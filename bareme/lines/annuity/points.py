@@ -14,8 +14,13 @@ REFORM = date(2017, 9, 1)  # when decree 2017-1172 came into force
 
 
 def service_value(scheme: PointsScheme | None, quarter: str) -> float | None:
-    accounts = scheme.accounts.get(quarter) if scheme else None
-    return (accounts and accounts.service_value) or (scheme.service_value if scheme else None)
+    """The yearly pension for one point: that of the quarter's accounts if they give one, or else the scheme's."""
+    if scheme is None:
+        return None
+    accounts = scheme.accounts.get(quarter)
+    if accounts and accounts.service_value:
+        return accounts.service_value
+    return scheme.service_value
 
 
 def is_reformed(quarter: Quarter) -> bool:

@@ -42,12 +42,13 @@ class Deaths:
         return cls(cells, study.annuity_segments, References.from_frame(inventory.db.read(study.annuity_reference)))
 
     def of(self, segment: Segment, sex: str) -> pd.DataFrame:
-        """The cells that speak for the lives of one sex in a segment. If none of them died, none does."""
+        """The cells of one sex in a segment. Cells without a single death are no evidence, so then there are none."""
         rows = dict(by_segment(self.cells, self.segments)).get(segment, self.cells[:0])
         rows = rows[rows["sex"] == sex]
         return rows if rows["events"].any() else rows[:0]
 
     def observed_ages(self, segment: Segment, sex: str) -> Integers:
+        """The ages that have enough exposure to count as observed."""
         exposure = self.of(segment, sex).groupby("age")["exposure"].sum()
         return integers(exposure.index[exposure >= COCHRAN])
 
@@ -58,7 +59,7 @@ def drawn_reserves(
     """The reserve on plausible tables, as a share of the reserve on the tables in use.
 
     The draws are those of the default projection. The tables in use may be others: a named model, the reference, an
-    adopted table. So every other draw is centred on them, and the rest on the default's estimate, with the `margin`.
+    adopted table. So half of the draws are centred on them, and half on the default's estimate, with the `margin`.
     """
     with one_thread():
         streams = [_factors(book, deaths, lives, margin, count, random) for lives in _sharing_a_shape(book, deaths)]
@@ -88,25 +89,30 @@ def _factors(
     in_use = {}
     for life in book.lives:
         if life in lives:
-            in_use[life] = book.log_ratio(life, deaths.references.of(life[1])) - np.log(margin)
+            _, sex = life
+            in_use[life] = book.log_ratio(life, deaths.references.of(sex)) - np.log(margin)
     has_deaths = len(deaths.of(*lives[0])) > 0
     for number, draw in enumerate(fit.draws(book.ages, mid_years, count, random)):
         on_the_default = has_deaths and number % 2 == 0
-        yield {
-            life: np.exp(draw[place] - (in_use[life] if on_the_default else estimates[place]))
-            for place, life in enumerate(lives)
-            if life in in_use
-        }
+        factors = {}
+        for place, life in enumerate(lives):
+            if life in in_use:
+                # Over the table in use, a draw replaces that table. Over the estimate, it only adds its error to it.
+                base = in_use[life] if on_the_default else estimates[place]
+                factors[life] = np.exp(draw[place] - base)
+        yield factors
 
 
 def _fit(book: AnnuityCells, deaths: Deaths, lives: Sequence[Life]) -> RatioToReference:
+    """The default projection, fitted on the deaths of a group of lives."""
     seen = [deaths.of(*life) for life in lives]
     every = pd.concat(seen)
     first_age = int(min([book.ages.min(), _OLDEST - 1, *every["age"]]))
     ages = np.arange(first_age, _OLDEST + 1)
     years = np.arange(every["year"].min(), every["year"].max() + 1) if len(every) else integers([book.years.min()])
     places = pd.MultiIndex.from_product([ages, years])
-    events, expected = [], []
+    events = []
+    expected = []
     for (_, sex), rows in zip(lives, seen, strict=True):
         totals = rows.groupby(["age", "year"])[["events", "exposure"]].sum().reindex(places, fill_value=0)
         hazard = calendar_hazard(deaths.references.of(sex), ages[:, None], years)
@@ -116,12 +122,16 @@ def _fit(book: AnnuityCells, deaths: Deaths, lives: Sequence[Life]) -> RatioToRe
 
 
 def _sharing_a_shape(book: AnnuityCells, deaths: Deaths) -> list[list[Life]]:
-    """The sexes of each group that the book holds. Those of whom no death was seen make a group of their own."""
-    observed = [
-        (segment, sex) for segment, rows in by_segment(deaths.cells, deaths.segments) for sex in rows["sex"].unique()
-    ]
+    """The groups of lives that are fitted together: those who differ by their sex alone.
+
+    All those of whom no death was seen make one more group. A group that has no annuity in the book is left out.
+    """
+    observed: list[Life] = []
+    for segment, rows in by_segment(deaths.cells, deaths.segments):
+        observed += [(segment, sex) for sex in rows["sex"].unique()]
     groups = defaultdict(list)
     for segment, sex in dict.fromkeys([*book.lives, *observed]):
         has_deaths = len(deaths.of(segment, sex)) > 0
-        groups[with_sex(deaths.segments, segment, "") if has_deaths else None].append((segment, sex))
+        group = with_sex(deaths.segments, segment, "") if has_deaths else None
+        groups[group].append((segment, sex))
     return [lives for lives in groups.values() if set(lives) & set(book.lives)]

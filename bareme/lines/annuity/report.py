@@ -37,41 +37,50 @@ _ROLL_FORWARD = {
 
 
 def _discounting(db: Database, settings: AnnuityReserves) -> str:
-    later = (
-        tr(
+    text = discounting(db, "annuity")
+    if settings.later_rate is not None:
+        text += tr(
             " for {later_rate_after} years, then {later_rate:.2%}",
             later_rate_after=settings.later_rate_after,
             later_rate=settings.later_rate,
         )
-        if settings.later_rate is not None
-        else ""
-    )
-    return discounting(db, "annuity") + later
+    return text
 
 
 def annuity_conclusion(db: Database, study: Study, settings: AnnuityReserves) -> list[Block]:
-    if (totals := basis_totals(db, "annuity")).empty:
+    totals = basis_totals(db, "annuity")
+    if totals.empty:
         return [Text("No annuity is in force after the inventory date, so there is no annuity reserve.", "warning")]
     remark = tr(
         "{contracts} in force, {discounting}",
         contracts=counted(int(totals["contracts"].max()), "contract"),
         discounting=_discounting(db, settings),
     )
-    blocks: list[Block] = [basis_figures("Annuity reserves", totals["reserve"], remark)]
-    if not study.projection:
+    blocks: list[Block]
+    if study.projection:
+        blocks = [basis_figures("Annuity reserves", totals["reserve"], remark)]
+    else:
         blocks = [KeyFigures([("Annuity reserves, on the reference table", WHOLE(totals["reserve"].max()), remark)])]
-    if settings.points and pd.notna((scheme := db.read("points_scheme").query("regulatory").iloc[0])["coverage"]):
-        figures = [
-            ("Special reserve (PTS)", WHOLE(scheme["special_reserve"]), "rolled forward from the accounts"),
-            (
-                "Coverage ratio",
-                percent()(scheme["coverage"]),
-                tr("of the reserves on the {basis} basis (PMT)", basis=scheme["basis"]),
-            ),
-            ("Top-up (PTSC)", WHOLE(scheme["top_up"]), "what the special reserve lacks"),
-        ]
-        blocks.append(KeyFigures(figures))
+    if settings.points:
+        blocks += _points_figures(db)
     return blocks
+
+
+def _points_figures(db: Database) -> list[Block]:
+    """The coverage on the basis that the law sets, if the quarter has accounts."""
+    scheme = db.read("points_scheme").query("regulatory").iloc[0]
+    if pd.isna(scheme["coverage"]):
+        return []
+    figures = [
+        ("Special reserve (PTS)", WHOLE(scheme["special_reserve"]), "rolled forward from the accounts"),
+        (
+            "Coverage ratio",
+            percent()(scheme["coverage"]),
+            tr("of the reserves on the {basis} basis (PMT)", basis=scheme["basis"]),
+        ),
+        ("Top-up (PTSC)", WHOLE(scheme["top_up"]), "what the special reserve lacks"),
+    ]
+    return [KeyFigures(figures)]
 
 
 def _method(db: Database, study: Study, settings: AnnuityReserves) -> Text:
@@ -107,6 +116,7 @@ def _method(db: Database, study: Study, settings: AnnuityReserves) -> Text:
 
 
 def _by_age(values: Mapping[int, float], form: str) -> str:
+    """Such as "80% at 18; 50% at 21"."""
     return tr("; ").join(tr("{value:s} at {age}", value=figure(values[age], form), age=age) for age in sorted(values))
 
 
@@ -168,21 +178,28 @@ def annuity_blocks(db: Database, study: Study, settings: AnnuityReserves) -> lis
                 "the beneficiary has one. The spouse is counted by the chance of having lived since."
             )
         )
-    if settings.points and len(scheme := db.read("points_scheme")):
-        columns = {
-            "basis": "Basis",
-            "points": ("Points", WHOLE),
-            "service_value": ("Service value", precise),
-            "theoretical_reserve": ("Theoretical reserve (PMT)", WHOLE),
-            "coverage": ("Coverage", percent()),
-            "top_up": ("Top-up (PTSC)", WHOLE),
-            "top_up_change": ("Its change", WHOLE),
-        }
-        lawful = scheme.loc[scheme["regulatory"], "basis"].iloc[0]
-        steps = pd.DataFrame({"step": _ROLL_FORWARD.values(), "amount": scheme[list(_ROLL_FORWARD)].iloc[0].to_numpy()})
-        blocks += [
-            Heading("The points scheme"),
-            table("The special reserve", steps, {"step": "Item", "amount": ("Amount", WHOLE)}),
-            table(tr("Coverage of the rights. The law takes the {basis} basis", basis=lawful), scheme, columns),
-        ]
+    if settings.points:
+        blocks += _points_blocks(db)
     return blocks
+
+
+def _points_blocks(db: Database) -> list[Block]:
+    scheme = db.read("points_scheme")
+    if scheme.empty:
+        return []
+    columns: Columns = {
+        "basis": "Basis",
+        "points": ("Points", WHOLE),
+        "service_value": ("Service value", precise),
+        "theoretical_reserve": ("Theoretical reserve (PMT)", WHOLE),
+        "coverage": ("Coverage", percent()),
+        "top_up": ("Top-up (PTSC)", WHOLE),
+        "top_up_change": ("Its change", WHOLE),
+    }
+    lawful = scheme.loc[scheme["regulatory"], "basis"].iloc[0]
+    steps = pd.DataFrame({"step": _ROLL_FORWARD.values(), "amount": scheme[list(_ROLL_FORWARD)].iloc[0].to_numpy()})
+    return [
+        Heading("The points scheme"),
+        table("The special reserve", steps, {"step": "Item", "amount": ("Amount", WHOLE)}),
+        table(tr("Coverage of the rights. The law takes the {basis} basis", basis=lawful), scheme, columns),
+    ]

@@ -60,7 +60,7 @@ class AnnuityReserve(Reserve[AnnuityReserves]):
 
     @classmethod
     def stages_read(cls, study: Study) -> list[str]:
-        """Annuities that are valued on the reference still have their interval from the deaths."""
+        """The reserve's interval comes from the observed deaths, even if the annuities are valued on the reference."""
         return ["annuity_reserves", "mortality_exposure"] if study.mortality else ["annuity_reserves"]
 
     @classmethod
@@ -119,9 +119,8 @@ class AnnuityReserve(Reserve[AnnuityReserves]):
     def value(self, assumptions: Assumptions) -> float:
         basis = self.bases[assumptions.basis]
         stand_ins = assumptions.stand_ins.get("projection_table", {})
-        basis = replace(
-            basis, projected={**basis.projected, **{key: tables_by_sex(stand_ins[key]) for key in stand_ins}}
-        )
+        replaced = {segment: tables_by_sex(rows) for segment, rows in stand_ins.items()}
+        basis = replace(basis, projected={**basis.projected, **replaced})
         payments = self.book.by_year(
             cache(lambda segment, sex: shocked(basis(segment, sex), assumptions.shock)),
             self.discount.shifted(assumptions.shock.rate),
@@ -147,7 +146,10 @@ class AnnuityReserve(Reserve[AnnuityReserves]):
         return Precision(reserve * drawn_reserves(cells, deaths, margin, count, random), unobserved_share)
 
     def estimation_changes(self, settings: EstimationRisk) -> Floats:
-        """On tables that no death bears on, they are not measured. A named model is refitted on deaths drawn again."""
+        """The change in the reserve at each draw. A model that the study names is refitted on deaths drawn again.
+
+        If the tables owe nothing to the observed deaths, as when they are the reference, the changes are NaN.
+        """
         reserve = self.totals()["experience"]
         not_measured = np.full(settings.draws, np.nan)
         if not reserve:

@@ -6,8 +6,9 @@ from datetime import date
 from bareme.core.sql import Database, Sql, joined
 from bareme.study.annuities import AnnuityReserves
 
-# The beneficiary's row starts within a quarter of the death. It is known by the contract's number, unless that is a
-# group's; or else by the spouse's birth date and sex, with an annuity that is of the order of the reversion.
+# The dead annuitants whose beneficiary has a row. That row starts within a quarter of the death, and has either:
+# - the same contract number, unless over six rows share it, as under a group contract;
+# - or the spouse's birth date and sex, and an annuity of between half and three times the reversion.
 _TAKEN_OVER = Sql(
     """
     with successors as (

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.dates import ONE_DAY
 from bareme.core.errors import listing
+from bareme.core.frames import typed_frame
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, joined
 from bareme.data.cleaning.contracts import IN_FORCE
@@ -167,13 +168,17 @@ def _kinds(db: Database, settings: AnnuityReserves) -> pd.DataFrame:
         unknown = bool(listed) and kind is None and code_key(spelling) != "life"
         rows.append((spelling, kind, settings.kinds[kind].end_age if kind else None, unknown))
     types = {"_kind_spelling": "str", "_listed_kind": "string", "_kind_end_age": "Float64", "_unknown_kind": "bool"}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    return typed_frame(rows, types)
 
 
 def _retirement_factor(settings: AnnuityReserves) -> Sql:
-    """The factor at `_starting_age`: that of the first age, plus what it gains on the way to each next one."""
+    """The factor at `_starting_age`: linear between the ages that are given, and held beyond them.
+
+    With 0.8 at 60 and 1 at 65, it is 0.8 + (1 − 0.8) × 2/5 at 62.
+    """
     points = sorted(settings.retirement_factors.items()) or [(0, 1.0)]
-    parts = [Sql(f"{points[0][1]!r}::double")]
+    _, first_factor = points[0]
+    parts = [Sql(f"{first_factor!r}::double")]
     for (age, factor), (next_age, next_factor) in pairwise(points):
         share = f"least(greatest((_starting_age - {age}) / {next_age - age}, 0), 1)"
         parts.append(Sql(f"({next_factor!r}::double - {factor!r}::double) * {share}"))

@@ -20,8 +20,9 @@ from bareme.study.mortality import DeathReserves
 
 
 class DeathBook:
-    """Contracts share a cell if they share their terms and their premium per unit of cover, so the floor is exact.
+    """The contracts in force, in cells that have the same terms and the same premium per unit of cover.
 
+    The reserves of a cell's contracts all have one sign, so the floor at zero can be applied to their sum.
     The cells stay in a temporary table, which the next book replaces.
     """
 

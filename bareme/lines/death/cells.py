@@ -17,7 +17,8 @@ _TABLES_AT_ONCE = 50
 def reserve_groups(db: Database, segments: Sequence[str]) -> pd.DataFrame:
     """The experience basis of `death_reserves`, summed over like contracts.
 
-    Contracts whose premiums are within 2% as a share of their cover meet the floor at zero together.
+    Contracts are also grouped by their premiums' value over their cover's, in bands 2% wide: the floor at zero is
+    applied to a group as a whole, so its contracts must be alike in that too.
     """
     return db.frame(
         """
@@ -80,8 +81,12 @@ class DeathCells:
         return floats(reserves[1:] - reserves[0])
 
     def _moved(self, column: str, values: Floats) -> Floats:
-        """`values` are those of the mean contracts: first on the segment's own table, then on each of the others."""
-        return floats(ratio(values, values[0], otherwise=1)[:, self.contract_of_group] * floats(self.groups[column]))
+        """Each group's `column` on each table: it moves as the value of the group's mean contract does.
+
+        `values` has a column for each mean contract. Its first row is on the segment's table, the rest on the others.
+        """
+        growth = ratio(values, values[0], otherwise=1)
+        return floats(growth[:, self.contract_of_group] * floats(self.groups[column]))
 
 
 def _lives(hazards: Floats) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ from bareme.study.uncertainty import EstimationRisk
 
 
 def death_draws(
-    study: MortalityExperience,
+    experience: MortalityExperience,
     labels: Mapping[Segment, str],
     table: pd.DataFrame,
     groups: pd.DataFrame,
@@ -33,35 +33,36 @@ def death_draws(
     The default graduation gives its own plausible tables. Any other method is refitted on deaths drawn again.
     """
     random = np.random.default_rng(settings.seed)
-    books = dict(by_segment(groups, study.settings.segments)) if len(groups) else {}
+    segments = experience.settings.segments
+    books = dict(by_segment(groups, segments)) if len(groups) else {}
     changes = np.zeros(settings.draws)
     on_default = {}
-    for segment, rows in by_segment(table, study.settings.segments):
+    for segment, rows in by_segment(table, segments):
         if segment not in books or not labels[segment]:
             continue
         hazard = pd.Series(to_hazard(rows["q"]), rows["age"])
-        method = study.methods[labels[segment]]
+        method = experience.methods[labels[segment]]
         if method.method == "relative":
             on_default[segment] = hazard
         else:
-            refitted = _refitted(study, segment, method, settings.draws, random)
+            refitted = _refitted(experience, segment, method, settings.draws, random)
             changes += DeathCells(books[segment], hazard, reserves).changes(refitted)
-    for segment, hazards in plausible_hazards(study, on_default, settings.draws, random):
+    for segment, hazards in plausible_hazards(experience, on_default, settings.draws, random):
         changes += DeathCells(books[segment], on_default[segment], reserves).changes(hazards)
     return changes
 
 
 def _refitted(
-    study: MortalityExperience, segment: Segment, method: Smoothing, count: int, random: np.random.Generator
+    experience: MortalityExperience, segment: Segment, method: Smoothing, count: int, random: np.random.Generator
 ) -> Floats:
     """The whole table's hazard on each sample of deaths. It is NaN on a sample that has no fit."""
-    observed = study.observations(segment)
+    observed = experience.observations(segment)
     fit = smooth(observed, method)
     method = method.model_copy(update={**fit.tuning, "degrees_of_freedom": None})
     samples = floats(random.poisson(observed.exposure * fit.hazard, (count, len(observed.ages))))
-    rates = np.full((count, len(study.closed_rates(segment, observed, method, fit))), np.nan)
+    rates = np.full((count, len(experience.closed_rates(segment, observed, method, fit))), np.nan)
     for draw, events in enumerate(samples):
         with suppress(NoFit, InputError):
             sample = replace(observed, events=events)
-            rates[draw] = study.closed_rates(segment, sample, method, smooth(sample, method))
+            rates[draw] = experience.closed_rates(segment, sample, method, smooth(sample, method))
     return to_hazard(rates)

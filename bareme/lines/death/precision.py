@@ -16,7 +16,7 @@ from bareme.study.mortality import DeathReserves
 
 
 def death_precision(
-    study: MortalityExperience,
+    experience: MortalityExperience,
     table: pd.DataFrame,
     groups: pd.DataFrame,
     references: References,
@@ -24,31 +24,37 @@ def death_precision(
     count: int,
     random: np.random.Generator,
 ) -> Precision:
-    """`table` is the mortality table that the reserves were valued on, and `groups` their `reserve_groups`."""
+    """The reserve on `count` plausible tables, and the share of it that rests on ages that were not observed.
+
+    `table` is the mortality table that the reserves were valued on, and `groups` their `reserve_groups`.
+    """
     if groups.empty:
         return Precision(np.zeros(count), unobserved_share=0)
-    segments = study.settings.segments
+    segments = experience.settings.segments
     tables = {segment: rows.set_index("age") for segment, rows in by_segment(table, segments)}
     books = dict(by_segment(groups, segments))
-    last_year = study.cells["year"].max()
+    last_year = experience.cells["year"].max()
     published = {segment: _hazard(tables.get(segment), book, references, last_year) for segment, book in books.items()}
     draws = np.full(count, groups["reserve"].sum())
     unobserved = 0.0
-    for segment, hazards in plausible_hazards(study, published, count, random):
+    for segment, hazards in plausible_hazards(experience, published, count, random):
         cells = DeathCells(books[segment], published[segment], settings)
         draws += cells.changes(hazards)
-        unobserved += cells.reserve_at(np.setdiff1d(published[segment].index, _observed_ages(study, segment, tables)))
+        unobserved_ages = np.setdiff1d(published[segment].index, _observed_ages(experience, segment, tables))
+        unobserved += cells.reserve_at(unobserved_ages)
     return Precision(draws, float(ratio(unobserved, groups["reserve"].abs().sum(), otherwise=0)))
 
 
 def _hazard(table: pd.DataFrame | None, book: pd.DataFrame, references: References, year: int) -> pd.Series:
-    """A segment that has no table was valued on the reference."""
+    """The hazard by age on which a segment was valued: that of its table, or else that of the reference."""
     q = references.for_segment(book.assign(days=book["cover"], year=year)) if table is None else table["q"]
     return pd.Series(floats(to_hazard(q)), q.index)
 
 
-def _observed_ages(study: MortalityExperience, segment: Segment, tables: Mapping[Segment, pd.DataFrame]) -> Integers:
+def _observed_ages(
+    experience: MortalityExperience, segment: Segment, tables: Mapping[Segment, pd.DataFrame]
+) -> Integers:
     """The ages that were both observed and smoothed."""
     if segment not in tables:
         return integers([])
-    return np.intersect1d(study.observed_points(segment), tables[segment].query("source == 'smoothed'").index)
+    return np.intersect1d(experience.observed_points(segment), tables[segment].query("source == 'smoothed'").index)

@@ -13,18 +13,24 @@ from bareme.study.mortality import Pricing
 
 def commutations(q: pd.Series, rate: float) -> pd.DataFrame:
     """D = v^x l and C = v^(x + ½) d, deaths falling in mid-year. N and M sum them from x on, and S and R sum those."""
-    ages, alive = q.index.to_numpy(), survivors(floats(q))
-    columns = {"age": ages, "survivors": alive, "deaths": alive * floats(q)}
-    for names, values in (
-        ("DNS", alive * (1 + rate) ** -ages),
-        ("CMR", columns["deaths"] * (1 + rate) ** -(ages + 0.5)),
-    ):
-        columns |= {
-            f"{names[0]}x": values,
-            f"{names[1]}x": _onwards(values),
-            f"{names[2]}x": _onwards(_onwards(values)),
+    ages = q.index.to_numpy()
+    alive = survivors(floats(q))
+    deaths = alive * floats(q)
+    discounted_alive = alive * (1 + rate) ** -ages
+    discounted_deaths = deaths * (1 + rate) ** -(ages + 0.5)
+    return pd.DataFrame(
+        {
+            "age": ages,
+            "survivors": alive,
+            "deaths": deaths,
+            "Dx": discounted_alive,
+            "Nx": _onwards(discounted_alive),
+            "Sx": _onwards(_onwards(discounted_alive)),
+            "Cx": discounted_deaths,
+            "Mx": _onwards(discounted_deaths),
+            "Rx": _onwards(_onwards(discounted_deaths)),
         }
-    return pd.DataFrame(columns)
+    )
 
 
 def term_cover(columns: pd.DataFrame, age: int, sums: Floats) -> pd.DataFrame:
@@ -44,27 +50,37 @@ def term_cover(columns: pd.DataFrame, age: int, sums: Floats) -> pd.DataFrame:
 
 def tariffs(table: pd.DataFrame, settings: Pricing) -> dict[str, pd.DataFrame]:
     """For one segment's `q` and `reference_q` by age: the commutations, the premiums and the reserves."""
-    columns, contracts = [], []
-    for (basis, key), rate in product(
-        {"experience": "q", "reference": "reference_q"}.items(), sorted(set(settings.rates))
-    ):
-        columns.append(own := commutations(table.set_index("age")[key], rate).assign(basis=basis, rate=float(rate)))
-        living = own.loc[own["survivors"] > 0, "age"]
-        for age, years in product(sorted(set(settings.ages)), sorted(set(settings.years))):
-            if not living.min() <= age <= living.max():
-                raise InputError(
-                    f"pricing.ages: the {basis} table runs from age {living.min()} to {living.max()}. Remove {age}."
-                )
-            sums = np.maximum(settings.sum_insured - settings.yearly_decrease * np.arange(years), 0)
-            cover = term_cover(own, age, floats(sums[: living.max() - age + 1]))
-            contracts.append(cover.assign(basis=basis, rate=float(rate), age=age, years=years))
-    every = pd.concat(contracts).set_index(["basis", "rate", "age", "years"])
+    by_age = table.set_index("age")
+    all_columns = []
+    covers = []
+    for basis, q in (("experience", by_age["q"]), ("reference", by_age["reference_q"])):
+        for rate in sorted(set(settings.rates)):
+            columns = commutations(q, rate)
+            all_columns.append(columns.assign(basis=basis, rate=float(rate)))
+            covers.append(_covers(columns, settings, basis).assign(basis=basis, rate=float(rate)))
+    contracts = pd.concat(covers).set_index(["basis", "rate", "age", "years"])
     return {
-        "commutations": pd.concat(columns).set_index(["basis", "rate"]).reset_index(),
-        "premiums": every.loc[every["year"] == 0, ["single_premium", "level_premium"]].reset_index(),
-        "reserves": every[["year", "single_reserve", "level_reserve"]].reset_index(),
+        "commutations": pd.concat(all_columns).set_index(["basis", "rate"]).reset_index(),
+        "premiums": contracts.loc[contracts["year"] == 0, ["single_premium", "level_premium"]].reset_index(),
+        "reserves": contracts[["year", "single_reserve", "level_reserve"]].reset_index(),
     }
 
 
+def _covers(columns: pd.DataFrame, settings: Pricing, basis: str) -> pd.DataFrame:
+    """The `term_cover` of each age and term of the settings, on one set of commutation columns."""
+    living = columns.loc[columns["survivors"] > 0, "age"]
+    covers = []
+    for age, years in product(sorted(set(settings.ages)), sorted(set(settings.years))):
+        if not living.min() <= age <= living.max():
+            raise InputError(
+                f"pricing.ages: the {basis} table runs from age {living.min()} to {living.max()}. Remove {age}."
+            )
+        sums = np.maximum(settings.sum_insured - settings.yearly_decrease * np.arange(years), 0)
+        cover = term_cover(columns, age, floats(sums[: living.max() - age + 1]))
+        covers.append(cover.assign(age=age, years=years))
+    return pd.concat(covers)
+
+
 def _onwards(values: Floats) -> Floats:
+    """Each value plus all the later ones: 1, 2, 3 gives 6, 5, 3."""
     return np.cumsum(values[::-1])[::-1]

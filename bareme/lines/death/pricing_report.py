@@ -27,8 +27,8 @@ def _central(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
 def premium_chart(db: Database, segments: Sequence[str]) -> Chart:
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
         for basis, style, colour in (("experience", "o-", BLUE), ("reference", "o--", ORANGE)):
-            own = rows[rows["basis"] == basis]
-            axes.plot(own["age"], own["level_premium"], style, color=colour, markersize=3, label=basis.capitalize())
+            curve = rows[rows["basis"] == basis]
+            axes.plot(curve["age"], curve["level_premium"], style, color=colour, markersize=3, label=basis.capitalize())
         axes.set(xlabel="Age at issue", ylim=(0, None))
         whole_ticks(axes.xaxis)
 
@@ -44,64 +44,65 @@ def _grid(
 ) -> Block:
     """A column for each age; a row for each basis, and one for their ratio."""
     index = [*segments, *keys]
-    own, other = (
-        rows[rows["basis"] == basis].pivot(index=index, columns="age", values=value)
-        for basis in ("experience", "reference")
-    )
-    other = other.reindex_like(own)
-    shares = pd.DataFrame(ratio(own, other), own.index, own.columns).map(percent(0), na_action="ignore")
+    experience = rows[rows["basis"] == "experience"].pivot(index=index, columns="age", values=value)
+    reference = rows[rows["basis"] == "reference"].pivot(index=index, columns="age", values=value)
+    reference = reference.reindex_like(experience)
+    shares = pd.DataFrame(ratio(experience, reference), experience.index, experience.columns)
     show = number(3 if rows[value].max() < 1000 else 0)
     parts = {
-        "experience": own.map(show, na_action="ignore"),
-        "reference": other.map(show, na_action="ignore"),
-        "ratio": shares,
+        "experience": experience.map(show, na_action="ignore"),
+        "reference": reference.map(show, na_action="ignore"),
+        "ratio": shares.map(percent(0), na_action="ignore"),
     }
     grid = pd.concat(parts, names=["basis"]).rename(columns=str).reset_index().sort_values(index, kind="stable")
-    columns = {**keys, "basis": "Basis", **{str(age): (tr("Age {age}", age=age), str) for age in own.columns}}
+    ages = {str(age): (tr("Age {age}", age=age), str) for age in experience.columns}
+    columns: Columns = {**keys, "basis": "Basis", **ages}
     return table(caption, grid, columns, segments, folded=folded)
 
 
 def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) -> Section:
-    premiums, reserves = db.read("pricing_premiums"), _central(db.read("pricing_reserves"), "rate", "years")
-    columns = _central(db.read("pricing_commutations"), "rate").query("age % 10 == 0 and basis == 'experience'")
+    premiums = db.read("pricing_premiums")
     terms: Columns = {"years": ("Years", WHOLE), "rate": ("Rate", percent(2))}
-    falling = tr(", less {yearly_decrease:,.10g} at each anniversary", yearly_decrease=settings.yearly_decrease) * bool(
-        settings.yearly_decrease
+    blocks: list[Block] = [
+        _method(settings),
+        premium_chart(db, segments),
+        _grid("Single premiums", premiums, "single_premium", terms, segments, folded=False),
+        _grid("Level premiums", premiums, "level_premium", terms, segments, folded=True),
+        *_reserve_grids(db, segments),
+        _commutation_table(db, segments),
+    ]
+    return Section("Pricing", blocks, "pricing")
+
+
+def _method(settings: Pricing) -> Block:
+    falling = ""
+    if settings.yearly_decrease:
+        falling = tr(", less {yearly_decrease:,.10g} at each anniversary", yearly_decrease=settings.yearly_decrease)
+    return Text(
+        tr(
+            "Pure premiums for a sum of {sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, and "
+            "level premiums are paid yearly in advance. The experience basis includes any margin. The "
+            "workbook holds every grid, and the commutation columns at every age and rate.",
+            sum_insured=settings.sum_insured,
+            falling=falling,
+        )
     )
+
+
+def _reserve_grids(db: Database, segments: Sequence[str]) -> list[Block]:
+    """For the middle rate and term: the reserves after the first three years, then after every fifth."""
+    reserves = _central(db.read("pricing_reserves"), "rate", "years")
     central = tr("{years} years at {rate:.2%}", years=reserves["years"].iloc[0], rate=reserves["rate"].iloc[0])
-    return Section(
-        "Pricing",
-        [
-            Text(
-                tr(
-                    "Pure premiums for a sum of {sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, and "
-                    "level premiums are paid yearly in advance. The experience basis includes any margin. The "
-                    "workbook holds every grid, and the commutation columns at every age and rate.",
-                    sum_insured=settings.sum_insured,
-                    falling=falling,
-                )
-            ),
-            premium_chart(db, segments),
-            _grid("Single premiums", premiums, "single_premium", terms, segments, folded=False),
-            _grid("Level premiums", premiums, "level_premium", terms, segments, folded=True),
-            *(
-                _grid(
-                    tr("Reserves on a {kind}, for {central}", kind=f"{kind} premium", central=central),
-                    reserves.query("year in (1, 2, 3) or (year % 5 == 0 and 0 < year < years)"),
-                    f"{kind}_reserve",
-                    {"year": ("After year", WHOLE)},
-                    segments,
-                    folded=True,
-                )
-                for kind in ("single", "level")
-            ),
-            table(
-                tr("Commutation columns of the experience table at {rate:.2%}", rate=columns["rate"].iloc[0]),
-                columns,
-                {"age": ("Age", WHOLE), **{key: (key, precise) for key in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}},
-                segments,
-                folded=True,
-            ),
-        ],
-        "pricing",
-    )
+    shown = reserves.query("year in (1, 2, 3) or (year % 5 == 0 and 0 < year < years)")
+    grids = []
+    for kind in ("single", "level"):
+        caption = tr("Reserves on a {kind}, for {central}", kind=f"{kind} premium", central=central)
+        grids.append(_grid(caption, shown, f"{kind}_reserve", {"year": ("After year", WHOLE)}, segments, folded=True))
+    return grids
+
+
+def _commutation_table(db: Database, segments: Sequence[str]) -> Block:
+    rows = _central(db.read("pricing_commutations"), "rate").query("age % 10 == 0 and basis == 'experience'")
+    caption = tr("Commutation columns of the experience table at {rate:.2%}", rate=rows["rate"].iloc[0])
+    symbols = {symbol: (symbol, precise) for symbol in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}
+    return table(caption, rows, {"age": ("Age", WHOLE), **symbols}, segments, folded=True)

@@ -1,4 +1,4 @@
-"""Tariffs of term cover."""
+"""The stage that writes the tariffs of term cover."""
 
 import pandas as pd
 
@@ -39,4 +39,5 @@ def _pricing(inventory: Inventory) -> None:
         tables = pd.concat([tables, db.read("mortality_unisex_table").assign(sex="unisex")])
     priced = {segment: tariffs(rows, settings) for segment, rows in by_segment(tables, mortality.segments)}
     for part in ("premiums", "reserves", "commutations"):
-        db.write(f"pricing_{part}", stacked({segment: priced[segment][part] for segment in priced}, mortality.segments))
+        of_segments = {segment: parts[part] for segment, parts in priced.items()}
+        db.write(f"pricing_{part}", stacked(of_segments, mortality.segments))

@@ -13,6 +13,7 @@ from bareme.lines.death.term_cover import SLACK_YEARS
 from bareme.reserving.life_tables import LifeTables
 from bareme.study.mortality import DeathReserves
 
+# The columns of `death_terms` on which the value of a unit of cover, or of premium, depends.
 TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
 
 
@@ -62,8 +63,7 @@ def write_terms(db: Database, settings: DeathReserves, inventory_date: date, tab
             slack=SLACK_YEARS,
             generational=any(table.first_birth_year for table in tables.references.tables.values()),
         )
-    for lacking, what, cure in (
-        ("sum_insured", "sum insured", "defaults.sum_insured"),
-        ("_years", "term date", "reserves.death.end_age"),
-    ):
-        refuse_rows(db, "death_terms", Sql(f"{lacking} is null"), f"there is no {what}", f"Fill it in, or set {cure}.")
+    cure = "Fill it in, or set defaults.sum_insured."
+    refuse_rows(db, "death_terms", Sql("sum_insured is null"), "there is no sum insured", cure)
+    cure = "Fill it in, or set reserves.death.end_age."
+    refuse_rows(db, "death_terms", Sql("_years is null"), "there is no term date", cure)

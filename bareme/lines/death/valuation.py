@@ -38,9 +38,8 @@ def write_death_reserves(db: Database, settings: DeathReserves, inventory_date: 
         for group, rows in by_segment(cells, tables.groups):
             is_observed[rows.index] = tables.is_observed(group)
             values[:, rows.index] = unit_values(tables.of(group, Assumptions(basis)), settings.rate, rows)
-        with db.viewing(
-            cells[["_cell"]].assign(_observed=is_observed, _cover=values[0], _premiums=values[1])
-        ) as factors:
+        valued = cells[["_cell"]].assign(_observed=is_observed, _cover=values[0], _premiums=values[1])
+        with db.viewing(valued) as factors:
             db.run(
                 """
                 {statement}

@@ -1,1 +1,1 @@
-"""Incapacity and invalidity: from payment lines to claims, and what is held for them."""
+"""Incapacity and invalidity: the reserves of the claims in payment, and their back-test."""

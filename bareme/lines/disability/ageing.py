@@ -34,6 +34,8 @@ def write_claims_staying(db: Database, tables: ClaimTables, years: float) -> Non
 
 
 def _staying(table: DurationTable, claims: pd.DataFrame, periods: float) -> Floats:
+    """Each claim's chance of staying in its state for so many more of the table's periods."""
     survivors = Scale(table.first_age, table.prolonged(table.values.shape[1] - 1)[:, :, None])
+    now = survivors.read(claims["entry_age"], claims["seniority"])
     later = survivors.read(claims["entry_age"], claims["seniority"] + periods)
-    return ratio(later, survivors.read(claims["entry_age"], claims["seniority"]), otherwise=0)
+    return ratio(later, now, otherwise=0)

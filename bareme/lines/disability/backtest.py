@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import ratio
+from bareme.core.bases import BASES
 from bareme.core.clock import MONTHS
 from bareme.core.dates import add_months
 from bareme.core.errors import InputError
+from bareme.core.frames import typed_frame
 from bareme.core.language import tr
 from bareme.core.segments import by_segment
 from bareme.core.sql import Database, Sql, leading
@@ -16,13 +18,14 @@ from bareme.data.claims.cleaned import claim_source, claims_as_of
 from bareme.data.cleaning.refusals import refuse_rows
 from bareme.experience.continuance.experience import IncapacityExperience
 from bareme.experience.continuance.stages import reference_tables
-from bareme.experience.references.bcac import DisabilityTables
+from bareme.experience.references.bcac import DisabilityTables, DurationTable
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
 from bareme.lines.disability.backtest_report import backtest_chart
 from bareme.lines.disability.in_payment import NO_BENEFIT, in_payment
 from bareme.lines.disability.scales import incapacity_scale
 from bareme.reserving.discount import Discount
+from bareme.study.continuance import Continuance
 from bareme.study.disability import Backtest
 from bareme.study.fields import BENEFITS
 from bareme.study.model import Study
@@ -68,6 +71,7 @@ def _write_backtest(inventory: Inventory) -> None:
 
 
 def valuation_dates(settings: Backtest, inventory_date: date) -> list[date]:
+    """The study's dates. By default, the last whose horizon has ended, and those 6 and 12 months before it."""
     last = add_months(inventory_date, -settings.horizon_months)
     return sorted(set(settings.dates)) or [add_months(last, -months) for months in (12, 6, 0)]
 
@@ -76,10 +80,12 @@ def backtest(
     db: Database, study: Study, inventory_date: date, reference: DisabilityTables
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each date and basis, and the reason for each date that cannot be tested."""
-    assert study.backtest is not None
-    rows, skipped = [], []
-    for day in valuation_dates(study.backtest, inventory_date):
-        if (horizon := add_months(day, study.backtest.horizon_months)) > inventory_date:
+    settings = study.section(Backtest)
+    rows = []
+    skipped = []
+    for day in valuation_dates(settings, inventory_date):
+        horizon = add_months(day, settings.horizon_months)
+        if horizon > inventory_date:
             skipped.append(tr("{day}: its horizon ends after the inventory date", day=day))
             continue
         claims_as_of(db, study, day, "claims_then")
@@ -89,22 +95,52 @@ def backtest(
         else:
             rows += outcome
         db.drop("claims_then", "tested")
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = typed_frame(rows, _COLUMNS)
     return table.assign(ratio=ratio(table["predicted"], table["paid"])), skipped
 
 
 def _test(
     db: Database, study: Study, day: date, horizon: date, reference: DisabilityTables
 ) -> list[tuple[object, ...]] | str:
-    settings = study.continuance
-    assert settings is not None
-    assert study.backtest is not None
+    """The rows of one valuation date, or the reason why it cannot be tested. It reads `claims_then`."""
+    settings = study.section(Continuance)
     if settings.smoothing.method != "auto":  # the other candidates would change nothing
         settings = settings.model_copy(update={"smoothing": settings.smoothing.model_copy(update={"candidates": ()})})
     try:
-        tables = IncapacityExperience(db, "claims_then", settings, settings.window_on(day), reference).tables()
+        estimates = IncapacityExperience(db, "claims_then", settings, settings.window_on(day), reference).tables()
     except InputError:
         return tr("the window held no exit by then")
+    _write_tested(db, study, day, horizon)
+    count, paid, due, not_yet_paid = db.rows(
+        "select count(*), fsum(_paid), fsum(_due), count(*) filter (_not_yet_paid) from tested"
+    )[0]
+    if not count:
+        return tr("no claim was in payment")
+    cells = db.frame(
+        "select {segments} _age, seniority, _left, _waiting, fsum(monthly_benefit) as _benefit from tested "
+        "group by all order by all",
+        segments=leading(settings.segments),
+    )
+    months = study.section(Backtest).horizon_months
+    predicted = dict.fromkeys(BASES, 0.0)
+    for segment, claims in by_segment(cells, settings.segments):
+        segment_table = estimates[segment].table if segment in estimates else reference.incapacity
+        predicted["experience"] += _predicted(segment_table, claims, months)
+        predicted["reference"] += _predicted(reference.incapacity, claims, months)
+    return [(day, basis, count, amount, paid, due, not_yet_paid) for basis, amount in predicted.items()]
+
+
+def _predicted(table: DurationTable, claims: pd.DataFrame, months: int) -> float:
+    """The benefits that a table expects some claims to draw over the next months, undiscounted."""
+    scale = incapacity_scale(table, Discount())
+    covered = np.minimum(claims["_left"], months)
+    on_claim = scale.read(claims["_age"], claims["seniority"], covered)
+    unpaid = scale.read(claims["_age"], claims["seniority"], np.minimum(claims["_waiting"], covered))
+    return float(claims["_benefit"] @ (on_claim - unpaid))
+
+
+def _write_tested(db: Database, study: Study, day: date, horizon: date) -> None:
+    """Write the temporary table `tested`: the claims in incapacity on a day, and what they drew up to the horizon."""
     # A claim that was within its waiting period is in the extract only because it went on, so it is left out.
     db.run(
         """
@@ -125,7 +161,7 @@ def _test(
         left join paid on paid.row_id = later.row_id
         where earlier.status = 'incapacity' and not earlier.maternity and not _within_waiting_period
         """,
-        claims=in_payment("claims_then", settings.segments, day, study.claim_rules),
+        claims=in_payment("claims_then", study.segments_of("continuance"), day, study.claim_rules),
         day=day,
         horizon=horizon,
         last_day=MONTHS.last_day,
@@ -133,22 +169,3 @@ def _test(
         has_amounts=not claim_source(study).mapped.isdisjoint(BENEFITS),
     )
     refuse_rows(db, "tested", Sql("monthly_benefit is null"), *NO_BENEFIT)
-    count, paid, due, not_yet_paid = db.rows(
-        "select count(*), fsum(_paid), fsum(_due), count(*) filter (_not_yet_paid) from tested"
-    )[0]
-    if not count:
-        return tr("no claim was in payment")
-    cells = db.frame(
-        "select {segments} _age, seniority, _left, _waiting, fsum(monthly_benefit) as _benefit from tested "
-        "group by all order by all",
-        segments=leading(settings.segments),
-    )
-    predicted = {"experience": 0.0, "reference": 0.0}
-    for segment, rows in by_segment(cells, settings.segments):
-        own = tables[segment].table if segment in tables else reference.incapacity
-        left = np.minimum(rows["_left"], study.backtest.horizon_months)
-        for basis, table in (("experience", own), ("reference", reference.incapacity)):
-            scale = incapacity_scale(table, Discount())
-            unpaid = scale.read(rows["_age"], rows["seniority"], np.minimum(rows["_waiting"], left))
-            predicted[basis] += rows["_benefit"] @ (scale.read(rows["_age"], rows["seniority"], left) - unpaid)
-    return [(day, basis, count, amount, paid, due, not_yet_paid) for basis, amount in predicted.items()]

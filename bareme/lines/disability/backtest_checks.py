@@ -9,6 +9,9 @@ from bareme.inventory.working import Inventory
 from bareme.study.disability import Backtest
 from bareme.study.model import Study
 
+_FEW_CLAIMS = 300
+_USUAL_SHARE_UNPAID = 0.05
+
 
 def backtest_checks(study: Study) -> list[Check]:
     if not study.backtest:
@@ -30,33 +33,50 @@ def _backtest(inventory: Inventory) -> Verdict:
                 reasons=reasons,
             ),
         )
-    said = ", ".join(
-        tr("{ratio} at {day:%Y-%m-%d}", ratio="nothing was paid" if pd.isna(ratio) else figure(ratio, ".0%"), day=day)
-        for day, ratio in zip(tests["valuation_date"], tests["ratio"], strict=True)
-    )
-    band = tr("{low:.0%} to {high:.0%}", low=1 - settings.tolerance, high=1 + settings.tolerance)
-    if tests["ratio"].between(1 - settings.tolerance, 1 + settings.tolerance).all():
+    said = _ratios_by_date(tests)
+    low = 1 - settings.tolerance
+    high = 1 + settings.tolerance
+    band = tr("{low:.0%} to {high:.0%}", low=low, high=high)
+    if tests["ratio"].between(low, high).all():
         return Verdict(True, tr("Predicted over paid is {said}: within {band}.", said=said, band=band))
-    low = (tests["ratio"] < 1 - settings.tolerance).any()
+    advice = _advice(tests, low)
+    fewest = int(tests["claims"].min())
+    few = ""
+    if fewest < _FEW_CLAIMS:
+        few = tr(" With only {claims}, chance alone may explain it.", claims=counted(fewest, "claim"))
+    return Verdict(
+        False,
+        tr("Predicted over paid leaves {band}: {said}. {advice}{few}", band=band, said=said, advice=advice, few=few),
+    )
+
+
+def _ratios_by_date(tests: pd.DataFrame) -> str:
+    said = []
+    for day, ratio in zip(tests["valuation_date"], tests["ratio"], strict=True):
+        shown = "nothing was paid" if pd.isna(ratio) else figure(ratio, ".0%")
+        said.append(tr("{ratio} at {day:%Y-%m-%d}", ratio=shown, day=day))
+    return ", ".join(said)
+
+
+def _advice(tests: pd.DataFrame, low: float) -> str:
+    """Where to look for the cause. `low` is the lowest ratio of predicted to paid that is tolerated."""
+    under_reserves = (tests["ratio"] < low).any()
+    if not under_reserves:
+        return (
+            "The table over-reserves. Look at ended claims that are mapped to open or to a censoring, at a window "
+            "that opens before the extract records exits, and at a recent change in how claims are handled."
+        )
     advice = (
         "The table under-reserves. Look first at first_paid_date: a column that holds the start of the last payment "
         "period, and not of the first, makes claims seem short. Then look at censorings or open claims that are "
         "mapped to recovery, and at relapses that are not joined (relapse_days)."
-        if low
-        else "The table over-reserves. Look at ended claims that are mapped to open or to a censoring, at a window "
-        "that opens before the extract records exits, and at a recent change in how claims are handled."
     )
-    if low and (unpaid := tests["not_yet_paid"].sum() / tests["claims"].sum()) > 0.05:
+    unpaid = tests["not_yet_paid"].sum() / tests["claims"].sum()
+    if unpaid > _USUAL_SHARE_UNPAID:
         advice = word(advice) + tr(
             " Here {unpaid:.0%} of the claims tested have their first paid day after the valuation date: "
             "unless these are true waiting periods (then map waiting_days), remove first_paid_date from the "
             "mapping.",
             unpaid=unpaid,
         )
-    few = tr(
-        " With only {claims}, chance alone may explain it.", claims=counted(int(tests["claims"].min()), "claim")
-    ) * bool(tests["claims"].min() < 300)
-    return Verdict(
-        False,
-        tr("Predicted over paid leaves {band}: {said}. {advice}{few}", band=band, said=said, advice=advice, few=few),
-    )
+    return advice

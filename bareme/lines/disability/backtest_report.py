@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks
-from bareme.render.document import WHOLE, Block, Section, Text, percent, table
+from bareme.render.document import WHOLE, Block, Columns, Section, Text, percent, table
 from bareme.study.disability import Backtest
 
 if TYPE_CHECKING:
@@ -18,10 +18,9 @@ def backtest_chart(db: Database, tolerance: float) -> Chart:
     def draw(axes: "Axes") -> None:
         axes.axhspan(1 - tolerance, 1 + tolerance, color=GREEN, alpha=0.12, linewidth=0, label="Tolerance")
         for basis, colour in (("experience", BLUE), ("reference", ORANGE)):
-            own = results[results["basis"] == basis]
-            axes.plot(
-                own["valuation_date"].dt.strftime("%Y-%m-%d"), own["ratio"], "o", color=colour, label=basis.capitalize()
-            )
+            tests = results[results["basis"] == basis]
+            days = tests["valuation_date"].dt.strftime("%Y-%m-%d")
+            axes.plot(days, tests["ratio"], "o", color=colour, label=basis.capitalize())
         axes.margins(x=0.2, y=0.25)
         axes.set(xlabel="Valuation date")
         label_ticks(axes.yaxis, "{x:.0%}")
@@ -33,20 +32,28 @@ def backtest_conclusion(db: Database) -> list[Block]:
     spans = db.rows(
         "select basis, min(ratio), max(ratio) from disability_backtest where ratio is not null group by 1 order by 1"
     )
-    said = tr(", and ").join(
-        tr(
-            "the {basis} table predicted {span}",
-            basis=basis,
-            span=tr(" to ").join(dict.fromkeys(map(percent(0), (low, high)))),
-        )
-        for basis, low, high in spans
-    )
-    return [Text(tr("Back-test: against the incapacity benefits then paid, {said}.", said=said))] if spans else []
+    if not spans:
+        return []
+    predictions = [
+        tr("the {basis} table predicted {span}", basis=basis, span=_span(low, high)) for basis, low, high in spans
+    ]
+    said = tr(", and ").join(predictions)
+    return [Text(tr("Back-test: against the incapacity benefits then paid, {said}.", said=said))]
+
+
+def _span(low: float, high: float) -> str:
+    """Such as "95% to 103%", or "98%" if both ends round to that."""
+    show = percent(0)
+    if show(low) == show(high):
+        return show(low)
+    return show(low) + tr(" to ") + show(high)
 
 
 def backtest_section(db: Database, settings: Backtest) -> Section:
     results = db.frame("select * replace (valuation_date::varchar as valuation_date) from disability_backtest")
-    columns = {
+    columns: Columns = {
+        "valuation_date": "Valuation date",
+        "basis": "Table",
         "claims": ("Claims", WHOLE),
         "predicted": ("Predicted", WHOLE),
         "paid": ("Paid", WHOLE),
@@ -62,18 +69,9 @@ def backtest_section(db: Database, settings: Backtest) -> Section:
                 horizon_months=settings.horizon_months,
             )
         ),
-        *(
-            Text(tr("Not tested, {reason}.", reason=reason))
-            for (reason,) in db.rows("from disability_backtest_skipped")
-        ),
     ]
+    for (reason,) in db.rows("from disability_backtest_skipped"):
+        blocks.append(Text(tr("Not tested, {reason}.", reason=reason)))
     if len(results):
-        blocks += [
-            backtest_chart(db, settings.tolerance),
-            table(
-                "Benefits predicted and paid",
-                results,
-                {"valuation_date": "Valuation date", "basis": "Table", **columns},
-            ),
-        ]
+        blocks += [backtest_chart(db, settings.tolerance), table("Benefits predicted and paid", results, columns)]
     return Section("Back-test", blocks, "validation")

@@ -32,9 +32,11 @@ def _rate_cap(inventory: Inventory) -> Verdict:
         from (select max(rate) as usual from disability_discount_rates)"""
     )
     if average is None:
-        cap, basis = _HIGHEST_RATE, tr("no government_bond_average is given")
+        cap = _HIGHEST_RATE
+        basis = tr("no government_bond_average is given")
     elif average < 0 and inventory.day >= _ZERO_ALLOWED_FROM:
-        cap, basis = 0.0, tr("the average of {average:.2%} is negative", average=average)
+        cap = 0.0
+        basis = tr("the average of {average:.2%} is negative", average=average)
     else:
         cap = min(_BOND_SHARE * average, _HIGHEST_RATE)
         basis = tr("75% of {average:.2%}, and at most 4.5%", average=average)

@@ -19,6 +19,7 @@ from bareme.study.uncertainty import EstimationRisk
 
 def disability_draws(
     estimator: Estimator,
+    reference: DisabilityTables,
     flows: Mapping[Segment, Flows],
     labels: Mapping[Segment, str],
     invalids: Flows,
@@ -26,40 +27,50 @@ def disability_draws(
     settings: EstimationRisk,
 ) -> Floats:
     """The change in the reserve at each draw. Incapacity, transition and invalidity are all drawn."""
-    reference, random = estimator.reference, np.random.default_rng(settings.seed)
-    assert reference is not None
-    methods, invalidity = estimator.settings.smoothing.contenders(["reference"]), estimator.invalidity(invalids)
-    exits = {
-        key: estimator.incapacity(flows[key], methods[label]) if label else estimator.without_fit(flows[key], "")
-        for key, label in labels.items()
-    }
-    passages = {key: estimator.transition(flows[key], own.table) for key, own in exits.items()}
-
-    def drawn(surface: Surface) -> Surface:
-        assert surface.cells is not None
-        assert surface.refit is not None
-        own = surface.refit(floats(random.poisson(surface.cells[1] * np.exp(surface.log_rates))))
-        if own.failed and not surface.failed:
-            raise NoFit(own.caveat)
-        return own
+    random = np.random.default_rng(settings.seed)
+    methods = estimator.settings.smoothing.contenders(["reference"])
+    invalidity = estimator.invalidity(invalids)
+    exits = {}
+    for segment, label in labels.items():
+        if label:
+            exits[segment] = estimator.incapacity(flows[segment], methods[label])
+        else:
+            exits[segment] = estimator.without_fit(flows[segment], "")
+    passages = {segment: estimator.transition(flows[segment], exits[segment].table) for segment in exits}
 
     def total(sample: Callable[[Surface], Surface]) -> float:
-        pensions = estimator.invalidity_table(sample(invalidity.surface)) if invalidity.surface else invalidity.table
-        found = 0.0
-        for key, own in exits.items():
-            table = estimator.incapacity_table(sample(own.surface)) if own.surface else own.table
-            shares = passages[key].surface
-            moving = (
-                estimator.transition_table(sample(shares), table)
-                if shares
-                else estimator.transition(flows[key], table).table
-            )
-            tables = replace(reference, incapacity=table, transition=moving, invalidity=pensions)
-            found += value(key, with_exits_scaled(tables, estimator.settings.exit_factor))
-        return found
+        """The reserve, once each fitted surface is replaced by its `sample`."""
+        pensions = invalidity.table
+        if invalidity.surface:
+            pensions = estimator.invalidity_table(sample(invalidity.surface))
+        reserve = 0.0
+        for segment, estimate in exits.items():
+            incapacity = estimate.table
+            if estimate.surface:
+                incapacity = estimator.incapacity_table(sample(estimate.surface))
+            if shares := passages[segment].surface:
+                transition = estimator.transition_table(sample(shares), incapacity)
+            else:
+                transition = estimator.transition(flows[segment], incapacity).table
+            tables = replace(reference, incapacity=incapacity, transition=transition, invalidity=pensions)
+            reserve += value(segment, with_exits_scaled(tables, estimator.settings.exit_factor))
+        return reserve
 
-    central, changes = total(lambda surface: surface), np.full(settings.draws, np.nan)
+    central = total(lambda surface: surface)
+    changes = np.full(settings.draws, np.nan)
     for draw in range(settings.draws):
         with suppress(NoFit):
-            changes[draw] = total(drawn) - central
+            changes[draw] = total(lambda surface: _refitted(surface, random)) - central
     return changes
+
+
+def _refitted(surface: Surface, random: np.random.Generator) -> Surface:
+    """The surface, fitted again on events that are drawn from its rates. Raises NoFit."""
+    assert surface.cells is not None
+    assert surface.refit is not None
+    _, exposure = surface.cells
+    events = random.poisson(exposure * np.exp(surface.log_rates))
+    refitted = surface.refit(floats(events))
+    if refitted.failed and not surface.failed:
+        raise NoFit(refitted.caveat)
+    return refitted

@@ -19,7 +19,7 @@ def factors_read(db: Database, reserves: pd.DataFrame) -> pd.DataFrame:
 
 
 def cells_read(db: Database, reserves: pd.DataFrame, segments: Sequence[str]) -> pd.DataFrame:
-    """The cells of `disability_scales` between which they read."""
+    """The cells of `disability_scales` between which some claims are read: at age 40.3, those of 40 and 41."""
     keys = [*segments, "basis"]
     claims = reserves[[*keys, "line", "status", "entry_age", "seniority"]]
     cells = claims.merge(db.read("disability_scales"), on=keys, suffixes=("_claim", ""))

@@ -53,7 +53,10 @@ def unclosed(claims: str) -> Sql:
 
 
 def open_claims(db: Database, day: date) -> pd.DataFrame:
-    """The claims in payment and their reserves, by what shows that they are; and those that are open and left out."""
+    """The number of claims and their reserves, by the `evidence` that they are in payment.
+
+    Those that are marked open but were not paid lately are "stale": they are counted, and have no reserve.
+    """
     return db.frame(
         """
         with judged as (

@@ -28,7 +28,7 @@ def disability_precision(
     `drawn` gives the tables in use, then the plausible ones. `observed` is 1 where a table rests on observations.
     `rate` is the mean discount rate, net of revaluation.
     """
-    reserves = np.zeros(1)
+    reserves = np.zeros(1)  # on the tables in use, then on each draw
     on_observations = 0.0
     for segment, rows in claims.items():
         # A maternity leave has a fixed length, so no table bears on it.
@@ -37,12 +37,17 @@ def disability_precision(
         reserves = reserves + certain
         on_observations += certain
         rates = drawn(segment)
-        for end_age, alike in rows[~on_leave].groupby(_end_ages(rows[~on_leave])):
-            book = _Book(alike, int(str(end_age)), 1 / (1 + rate))
+        on_tables = rows[~on_leave]
+        end_ages = _end_ages(on_tables)
+        for end_age in np.unique(end_ages):
+            book = _Book(on_tables[end_ages == end_age], int(end_age), 1 / (1 + rate))
             factors = book.factors(rates)
-            reserves = reserves + book.moved(factors, factors[:1])
-            on_observations += book.moved(book.factors(rates.in_use, observed(segment)), factors[:1])[0]
-    return Precision(reserves[1:], float(np.clip(1 - ratio(on_observations, reserves[0], otherwise=1), 0, 1)))
+            central = factors[:1]
+            reserves = reserves + book.moved(factors, central)
+            observed_factors = book.factors(rates.in_use, observed(segment))
+            on_observations += book.moved(observed_factors, central)[0]
+    observed_share = ratio(on_observations, reserves[0], otherwise=1)
+    return Precision(reserves[1:], unobserved_share=float(np.clip(1 - observed_share, 0, 1)))
 
 
 def _end_ages(claims: pd.DataFrame) -> Integers:
@@ -61,7 +66,7 @@ class _Book:
     yearly_discount: float
 
     def moved(self, factors: Floats, central: Floats) -> Floats:
-        """The reserve under each row of `factors`, given that it is what it is under the `central` ones."""
+        """The reserve under each row of `factors`: each claim's own, times its factor over the `central` one."""
         amounts = np.concatenate([self.claims["incapacity"], self.claims["pension"]])
         places, rows = np.unique(self._places(), return_inverse=True)
         return floats(ratio(factors[:, places], central[:, places], otherwise=1) @ np.bincount(rows, amounts))
@@ -69,11 +74,15 @@ class _Book:
     def factors(self, rates: Rates, paid: Rates | None = None) -> Floats:
         """For each table, all its factors side by side. Given `paid`, only the cells where it is 1 pay anything."""
         ages = np.arange(self._first_age, self._last_age + 1)
-        own = rates.on(ages, self._years)
-        pays = paid.on(ages, self._years) if paid else Rates(ages[0], *(np.ones((1, 1, 1)),) * 3)
-        pension = self._pension(ages, own, pays)
-        incapacity = _remaining(np.exp(-own.exits) * self.yearly_discount ** (1 / 12), pays.exits)
-        pending = self._pending(ages, own, pays, pension[:, :, 0])
+        rates = rates.on(ages, self._years)
+        if paid:
+            pays = paid.on(ages, self._years)
+        else:
+            everywhere = np.ones((1, 1, 1))
+            pays = Rates(ages[0], everywhere, everywhere, everywhere)
+        pension = self._pension(ages, rates, pays)
+        incapacity = _remaining(np.exp(-rates.exits) * self.yearly_discount ** (1 / 12), pays.exits)
+        pending = self._pending(ages, rates, pays, pension[:, :, 0])
         return np.concatenate([grid.reshape(len(grid), -1) for grid in (incapacity, pending, pension)], axis=1)
 
     def _pension(self, ages: Integers, rates: Rates, pays: Rates) -> Floats:
@@ -81,9 +90,12 @@ class _Book:
         return _remaining(np.exp(-rates.invalid_exits) * self.yearly_discount, pays.invalid_exits * before_the_end)
 
     def _pending(self, ages: Integers, rates: Rates, pays: Rates, new_pension: Floats) -> Floats:
+        """The factors of pending invalidity. `new_pension` is the value of a pension at its start, by entry age."""
+
         def pension_after(months: float) -> Floats:
             place = np.minimum(np.arange(len(ages)) + months / 12, len(ages) - 1)
-            below, above = integers(np.floor(place)), integers(np.ceil(place))
+            below = integers(np.floor(place))
+            above = integers(np.ceil(place))
             return floats(new_pension[:, below] + (place - below) * (new_pension[:, above] - new_pension[:, below]))
 
         staying = np.exp(-rates.exits)
@@ -98,7 +110,11 @@ class _Book:
         return values
 
     def _places(self) -> Integers:
-        """Where each claim's two reserves are among the factors: first those of incapacity, then the pensions."""
+        """Which of the `factors` each claim reads: first for every incapacity reserve, then for every pension.
+
+        The factors are three grids by entry age, end to end: incapacity and pending invalidity by month, then
+        invalidity by year.
+        """
         invalid = self.claims["_invalid"].to_numpy()
         row = np.minimum(integers(self.claims["_age"].round()), self._last_age) - self._first_age
         seniority = integers(self.claims["seniority"].round())

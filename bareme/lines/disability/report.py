@@ -1,5 +1,7 @@
 """The report's section on disability reserves."""
 
+from collections.abc import Sequence
+
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import Database
@@ -44,81 +46,96 @@ def disability_conclusion(db: Database, *, tested: bool) -> list[Block]:
     )
     if on_reference_alone(db):
         return [KeyFigures([("Disability reserves, on the reference tables", WHOLE(totals["reserve"].max()), remark)])]
-    untested = [Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")]
-    return [basis_figures("Disability reserves", totals["reserve"], remark), *(untested if not tested else [])]
+    blocks: list[Block] = [basis_figures("Disability reserves", totals["reserve"], remark)]
+    if not tested:
+        blocks.append(
+            Text("The table has not been set against benefits actually paid. Add a [backtest] section.", "warning")
+        )
+    return blocks
 
 
 def disability_blocks(db: Database, study: Study) -> list[Block]:
     settings = study.section(DisabilityReserves)
     continuance = study.section(Continuance)
-    hindsight = study.hindsight_months
     segments = continuance.segments
     totals = db.read("disability_reserve_totals")
     amounts = {column: (heading, WHOLE) for column, heading in _AMOUNTS.items()}
-    files = ", ".join(entry.file for _, entry in continuance.reference or () if entry)
     leaves = int(totals.loc[totals["basis"] == "reference", "maternity_leaves"].sum())
-    scales = db.frame(
-        """from disability_scales where kind in ('incapacity', 'pending_invalidity') and entry_age in (30, 45, 55)
-        and seniority in (0, 3, 12, 24, 35)"""
-    ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
-    months = {str(month): (tr("Month {month}", month=month), number(3)) for month in scales.columns}
-    blocks: list[Block] = [
-        Text(
-            tr(
-                "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
-                "{discounting} and revalued at {revaluation:.2%} a year; pensions stop at {end_age}, or when "
-                "cover ends. ",
-                discounting=discounting(db, "disability"),
-                revaluation=settings.revaluation,
-                end_age=settings.end_age,
-            )
-            + tr(
-                "{leaves} run for {maternity_days} days. ",
-                leaves=counted(leaves, "maternity leave"),
-                maternity_days=settings.maternity_days,
-            )
-            * bool(leaves)
-            + tr(
-                "The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout.",
-                files=files,
-            )
-        ),
-        *_own_terms(db, settings),
+    return [
+        _method(db, settings, continuance, leaves),
+        *_reserves_by_terms(db, settings),
         table(
             "Reserves by segment and basis",
             totals.groupby([*segments, "basis"], as_index=False).sum(),
             {"basis": "Basis", **amounts},
             segments,
         ),
-        table(
-            tr("Which claims are taken as in payment")
-            + tr(", with {hindsight} months of hindsight", hindsight=hindsight) * bool(hindsight),
-            db.read("disability_open_claims").replace({"evidence": _EVIDENCE}),
-            {
-                "evidence": "Evidence",
-                "claims": ("Claims", WHOLE),
-                "experience": ("Experience basis", WHOLE),
-                "reference": ("Reference basis", WHOLE),
-            },
-        ),
+        _evidence_table(db, study.hindsight_months),
         table(
             "Reserves by year of occurrence",
             totals.groupby(["year", "basis"], as_index=False)[list(amounts)].sum(),
             {"year": "Year", "basis": "Basis", **amounts},
             folded=True,
         ),
-        table(
-            "Scales: incapacity for 1 a month, pending invalidity for 1 a year",
-            scales.rename(columns=str).reset_index(),
-            {"kind": "Reserve", "entry_age": ("Entry age", WHOLE), "basis": "Basis", **months},
-            segments,
-            folded=True,
-        ),
+        _scales_table(db, segments),
     ]
-    return blocks
 
 
-def _own_terms(db: Database, settings: DisabilityReserves) -> list[Block]:
+def _method(db: Database, settings: DisabilityReserves, continuance: Continuance, leaves: int) -> Text:
+    text = tr(
+        "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+        "{discounting} and revalued at {revaluation:.2%} a year; pensions stop at {end_age}, or when "
+        "cover ends. ",
+        discounting=discounting(db, "disability"),
+        revaluation=settings.revaluation,
+        end_age=settings.end_age,
+    )
+    if leaves:
+        text += tr(
+            "{leaves} run for {maternity_days} days. ",
+            leaves=counted(leaves, "maternity leave"),
+            maternity_days=settings.maternity_days,
+        )
+    files = ""
+    if continuance.reference:
+        files = ", ".join(entry.file for _, entry in continuance.reference if entry)
+    text += tr(
+        "The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout.",
+        files=files,
+    )
+    return Text(text)
+
+
+def _evidence_table(db: Database, hindsight: int) -> Block:
+    caption = tr("Which claims are taken as in payment")
+    if hindsight:
+        caption += tr(", with {hindsight} months of hindsight", hindsight=hindsight)
+    columns: Columns = {
+        "evidence": "Evidence",
+        "claims": ("Claims", WHOLE),
+        "experience": ("Experience basis", WHOLE),
+        "reference": ("Reference basis", WHOLE),
+    }
+    return table(caption, db.read("disability_open_claims").replace({"evidence": _EVIDENCE}), columns)
+
+
+def _scales_table(db: Database, segments: Sequence[str]) -> Block:
+    """The scales at a few entry ages and months."""
+    scales = db.frame(
+        """from disability_scales where kind in ('incapacity', 'pending_invalidity') and entry_age in (30, 45, 55)
+        and seniority in (0, 3, 12, 24, 35)"""
+    ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
+    months = {str(month): (tr("Month {month}", month=month), number(3)) for month in scales.columns}
+    return table(
+        "Scales: incapacity for 1 a month, pending invalidity for 1 a year",
+        scales.rename(columns=str).reset_index(),
+        {"kind": "Reserve", "entry_age": ("Entry age", WHOLE), "basis": "Basis", **months},
+        segments,
+        folded=True,
+    )
+
+
+def _reserves_by_terms(db: Database, settings: DisabilityReserves) -> list[Block]:
     """The reserves by set of terms, if some claims have other terms than the section's."""
     terms = db.frame(
         """select technical_rate, revaluation_rate, pension_end_age, count(distinct row_id) as claims,
@@ -127,8 +144,9 @@ def _own_terms(db: Database, settings: DisabilityReserves) -> list[Block]:
         from disability_reserves group by all order by all"""
     )
     usual = [settings.revaluation, settings.end_age]
-    own = terms["technical_rate"].notna() | (terms[["revaluation_rate", "pension_end_age"]] != usual).any(axis=1)
-    if not own.any():
+    has_other_rate = terms["technical_rate"].notna()
+    has_other_terms = (terms[["revaluation_rate", "pension_end_age"]] != usual).any(axis=1)
+    if not (has_other_rate | has_other_terms).any():
         return []
     columns: Columns = {
         "technical_rate": ("Rate", percent(2)),

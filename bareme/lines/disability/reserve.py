@@ -129,10 +129,11 @@ class DisabilityReserve(Reserve[DisabilityReserves]):
         if not reserves[["incapacity", "pension"]].to_numpy().any():
             return Precision(np.zeros(count), unobserved_share=0)
         claims = {segment: rows.merge(reserves, on="row_id") for segment, rows in self.book.groups.items()}
+        spots = self.book.spots[:_MEAN_MATURITY]  # a shorter curve is held at its last rate
         net_rate = self.db.value(
             """select fsum(reserve * (coalesce(technical_rate, $spot) - revaluation_rate)) / fsum(reserve)
             from disability_reserves where basis = 'experience'""",
-            spot=self.book.spots[:_MEAN_MATURITY][-1],
+            spot=spots[-1],
         )
         in_use = ClaimTables(self.inventory, "best_estimate_")
         plausible = plausible_tables(self.inventory, claims, count, random)
@@ -150,6 +151,7 @@ class DisabilityReserve(Reserve[DisabilityReserves]):
         observed = incapacity_experience(self.inventory)
         return disability_draws(
             observed.estimator,
+            self.claim_tables.reference,
             observed.flows,
             chosen_labels(self.db.read("continuance_fits"), self.segments),
             invalidity_flows(self.db, "cleaned_claims", observed.window),

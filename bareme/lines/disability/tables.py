@@ -14,7 +14,7 @@ from bareme.study.uncertainty import Shock
 class ClaimTables:
     """An inventory's tables of incapacity, transition and invalidity.
 
-    The experience is as it is reserved on or, with the `prefix` "best_estimate_", before the margin.
+    The experience tables include the margin. With the `prefix` "best_estimate_", they are those before it.
     """
 
     def __init__(self, inventory: Inventory, prefix: str = "") -> None:
@@ -47,7 +47,7 @@ def _shocked(tables: DisabilityTables, shock: Shock) -> DisabilityTables:
     """Mortality bears on the death cover alone, since exits are not split by their cause."""
 
     def dying(table: DurationTable | None) -> DurationTable | None:
-        return table and scaled_survivors(table, 1 + shock.mortality)
+        return scaled_survivors(table, 1 + shock.mortality) if table else None
 
     return replace(
         with_exits_scaled(tables, 1 + shock.recovery),

@@ -5,7 +5,7 @@ from itertools import product
 import pandas as pd
 
 from bareme.core.bases import BASES
-from bareme.core.segments import labelled
+from bareme.core.segments import Segment, labelled
 from bareme.core.sql import Database, leading
 from bareme.lines.disability.book import DisabilityBook
 from bareme.lines.disability.factors import scale_rows, scales_of
@@ -18,7 +18,7 @@ def write_disability_reserves(db: Database, book: DisabilityBook, tables: ClaimT
     """Write `disability_reserves`."""
     segments = tables.segments
     valued = []
-    for segment, basis in product(dict.fromkeys([*tables.experience, *book.groups]), BASES):
+    for segment, basis in product(_every_segment(book, tables), BASES):
         parts = book.reserves(segment, tables.of(segment, Assumptions(basis))).add_prefix("_").reset_index()
         valued.append(parts.assign(basis=basis, _observed=segment in tables.experience))
     with db.viewing(pd.concat(valued)) as view:
@@ -44,7 +44,12 @@ def usual_scales(book: DisabilityBook, tables: ClaimTables) -> pd.DataFrame:
     settings = book.settings
     discount = Discount(book.spots, settings.revaluation)
     rows = []
-    for segment, basis in product(dict.fromkeys([*tables.experience, *book.groups]), BASES):
+    for segment, basis in product(_every_segment(book, tables), BASES):
         scales = scales_of(tables.of(segment, Assumptions(basis)), discount, settings.end_age)
         rows.append(labelled(scale_rows(scales, settings.end_age).assign(basis=basis), tables.segments, segment))
     return pd.concat(rows, ignore_index=True)[[*tables.segments, "basis", "kind", "entry_age", "seniority", "factor"]]
+
+
+def _every_segment(book: DisabilityBook, tables: ClaimTables) -> list[Segment]:
+    """Those that have an experience table, then those that only have claims."""
+    return list(dict.fromkeys([*tables.experience, *book.groups]))
