@@ -65,14 +65,9 @@ _REMARKS = {
 }
 
 
-def claim_source(study: Study) -> Claims:
-    """The study's [claims] section."""
-    return study.section(Claims)
-
-
 def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     """From `raw_claims`, write `cleaned_claims`, `claim_periods`, `claim_findings` and `claim_merges`."""
-    source = claim_source(study)
+    source = study.section(Claims)
     screening = _screen(db, study, inventory_date)
     _gather(db, study, Sql("accepted"), Sql("from repaired"), inventory_date, "claims_now")
     write_periods(db, study, source, "claims_now", inventory_date)
@@ -117,7 +112,7 @@ def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
 
 
 def _screen(db: Database, study: Study, day: date) -> Screening:
-    source = claim_source(study)
+    source = study.section(Claims)
     # What tells a line from another, so that a later file replaces it: a reversal is not the payment restated.
     start = ["occurrence_date", "_negative"]
     if source.rows == "periods":
@@ -150,7 +145,7 @@ def _screen(db: Database, study: Study, day: date) -> Screening:
 
 def _gather(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> None:
     """From the lines in use, `rows`, to claims. Each step leaves a temporary table for the next."""
-    source = claim_source(study)
+    source = study.section(Claims)
     write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
     write_members(db, source)
     write_stretches(db, source, day)
@@ -187,7 +182,7 @@ def _record_merges(db: Database, source: Claims, screening: Screening) -> None:
 
 def _fields(study: Study) -> list[str]:
     """The fields of a cleaned claim: those of its extract, then those that it takes from its contract."""
-    fields = [*kept_fields(claim_source(study)), *study.inherited]
+    fields = [*kept_fields(study.section(Claims)), *study.inherited]
     if study.link:
         fields.append("contract_row_id")
     return [key for key in dict.fromkeys(fields) if key not in _OF_A_LINE]
@@ -195,7 +190,7 @@ def _fields(study: Study) -> list[str]:
 
 def _completed_rows(db: Database, study: Study) -> Sql:
     """The raw rows, with what their contracts add to them."""
-    source = claim_source(study)
+    source = study.section(Claims)
     rows = compose(
         """select *, {leave} or state is not distinct from 'maternity' as maternity, {negative} as _negative
         from ({rows})""",

@@ -228,7 +228,8 @@ def _periods_within(periods: pd.DataFrame, window: Window) -> pd.DataFrame:
     ends = periods["period_end"]
     overlaps = (starts <= pd.Timestamp(window.end)) & (ends >= pd.Timestamp(window.start))
     is_left_out = starts.dt.year.isin(window.gaps) & ends.dt.year.isin(window.gaps)
-    return periods[overlaps & ~is_left_out]
+    within: pd.DataFrame = periods[overlaps & ~is_left_out]
+    return within
 
 
 def _incomplete(section: str, period: "pd.Series[Any]", late: LateSection, required: str) -> str:

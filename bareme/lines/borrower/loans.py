@@ -151,7 +151,7 @@ def cox_factors(db: Database, study: Study) -> Factors:
 
 def _refuse_faults(db: Database, source: Source, borrower: Borrower) -> None:
     """Stop at the first fault in the table `loans`. An optional field that is mapped must be filled in."""
-    required = [field for field in ("loan_type", "insured_share") if field in source.given]
+    required: list[str] = [field for field in ("loan_type", "insured_share") if field in source.given]
     if borrower.incapacity:
         required.append("waiting_days")
     for fault, problem, cure in _FAULTS:

@@ -14,7 +14,7 @@ from bareme.core.frames import typed_frame
 from bareme.core.language import tr
 from bareme.core.segments import by_segment
 from bareme.core.sql import Database, Sql, leading
-from bareme.data.claims.cleaned import claim_source, claims_as_of
+from bareme.data.claims.cleaned import claims_as_of
 from bareme.data.cleaning.refusals import refuse_rows
 from bareme.experience.continuance.experience import IncapacityExperience
 from bareme.experience.continuance.stages import reference_tables
@@ -29,6 +29,7 @@ from bareme.study.continuance import Continuance
 from bareme.study.disability import Backtest
 from bareme.study.fields import BENEFITS
 from bareme.study.model import Study
+from bareme.study.sources import Claims
 
 _COLUMNS = {
     "valuation_date": "datetime64[s]",
@@ -166,6 +167,6 @@ def _write_tested(db: Database, study: Study, day: date, horizon: date) -> None:
         horizon=horizon,
         last_day=MONTHS.last_day,
         # An extract with no amounts records days, not payments: only the days that it shows are counted.
-        has_amounts=not claim_source(study).mapped.isdisjoint(BENEFITS),
+        has_amounts=not study.section(Claims).mapped.isdisjoint(BENEFITS),
     )
     refuse_rows(db, "tested", Sql("monthly_benefit is null"), *NO_BENEFIT)

@@ -66,8 +66,8 @@ def disability_draws(
 
 def _refitted(surface: Surface, random: np.random.Generator) -> Surface:
     """The surface, fitted again on events that are drawn from its rates. Raises NoFit."""
-    assert surface.cells is not None
-    assert surface.refit is not None
+    if surface.cells is None or surface.refit is None:
+        raise NoFit(surface.caveat)
     _, exposure = surface.cells
     events = random.poisson(exposure * np.exp(surface.log_rates))
     refitted = surface.refit(floats(events))

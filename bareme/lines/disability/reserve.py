@@ -145,15 +145,18 @@ class DisabilityReserve(Reserve[DisabilityReserves]):
         )
 
     def estimation_changes(self, settings: EstimationRisk) -> Floats:
-        """A method that the study names is refitted on exits drawn again."""
-        if self.study.section(Continuance).is_relative:
+        """A named method is refitted on exits drawn again. The default, even if `auto` chose it, has its own draws."""
+        continuance = self.study.section(Continuance)
+        labels = chosen_labels(self.db.read("continuance_fits"), self.segments)
+        methods = continuance.smoothing.contenders(["reference"])
+        if continuance.is_relative or any(methods[label].method == "relative" for label in labels.values() if label):
             return super().estimation_changes(settings)
         observed = incapacity_experience(self.inventory)
         return disability_draws(
             observed.estimator,
             self.claim_tables.reference,
             observed.flows,
-            chosen_labels(self.db.read("continuance_fits"), self.segments),
+            labels,
             invalidity_flows(self.db, "cleaned_claims", observed.window),
             self.book.total,
             settings,

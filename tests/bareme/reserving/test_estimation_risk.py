@@ -19,6 +19,7 @@ from bareme.lines.death.cells import DeathCells, reserve_groups
 from bareme.lines.death.reserve import DeathReserve
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.estimation_risk import summary
+from bareme.reserving.reserve import Reserve
 from bareme.study.uncertainty import EstimationRisk
 from bareme.synthetic import workspace
 from bareme.synthetic.annuitants import synthetic_annuitants
@@ -131,13 +132,17 @@ def test_the_error_of_a_death_reserve_on_an_smr_is_that_of_the_count_of_deaths(p
     assert (effects["mortality +15%"], effects["mortality −20%"]) == pytest.approx((0.15, -0.2), abs=0.005)
 
 
-def test_the_error_of_a_disability_reserve_on_an_smr_follows_from_the_count_of_exits(project):
+def claim_rows():
     random, days = np.random.default_rng(0), np.datetime64("2022-01-01") + np.arange(1000)
     ends = days + random.geometric(1 / 150, len(days))
-    rows = [
+    return [
         f"{a},{b},recovery,1" if b < np.datetime64("2024-12-31") else f"{a},,open,1"
         for a, b in zip(days, ends, strict=True)
     ]
+
+
+def test_the_error_of_a_disability_reserve_on_an_smr_follows_from_the_count_of_exits(project):
+    rows = claim_rows()
     rest = (
         f'[continuance]\nsmoothing = "smr"\n{project.reference()}[reserves.disability]\n[estimation_risk]\ndraws = 200'
     )
@@ -153,3 +158,35 @@ def test_the_error_of_a_disability_reserve_on_an_smr_follows_from_the_count_of_e
     assert deviation / reserve == pytest.approx(
         elasticity * db.value("select events from continuance_fits") ** -0.5, rel=0.25
     )
+
+
+def test_the_default_graduation_has_its_draws_when_auto_chooses_it(project):
+    rest = f'[continuance]\nsmoothing = {{ method = "auto", candidates = ["relative"] }}\n{project.reference()}'
+    rest += "[reserves.disability]\n[estimation_risk]\ndraws = 200"
+    header = "occurrence_date,end_date,end_reason,monthly_benefit"
+    db = project.claims(header, claim_rows(), "disability_estimation_risk", rest=rest)
+    assert db.value("select candidate from continuance_fits") == "relative"
+    assert db.rows("select failed_draws, standard_deviation > 0 from disability_estimation_risk") == [(0, True)]
+
+
+def test_the_error_of_a_reserve_for_increasing_risks_is_that_of_the_count_of_deaths(project):
+    """The loans pay no premium and run at the ages observed, so their reserve moves with the level of the table."""
+    loan = 'loan_amount = 1000, loan_rate = 0, loan_type = "bullet", term_date = 2025-12-31, premium_rate = 0'
+    rest = "[mortality]\nwindow_years = 9\n[borrower]\n[reserves.increasing_risks]\n[estimation_risk]\ndraws = 500"
+    target = "increasing_risk_estimation_risk"
+    db = project.contracts(sound_rows(3000), target, source=f"defaults = {{ {loan} }}", rest=rest)
+    risk = db.read(target).iloc[0]
+    assert (risk["draws"], risk["failed_draws"]) == (500, 0)
+    assert risk["standard_deviation"] / risk["reserve"] == pytest.approx(300**-0.5, rel=0.2)
+    assert risk["events_needed"] == pytest.approx(300 * risk["size_multiple"])
+
+
+def test_the_quick_interval_of_death_cover_is_that_of_valuing_every_row_on_each_table(project):
+    rest = "[mortality]\nwindow_years = 9\n[reserves.death]\nend_age = 80"
+    project.contracts(sound_rows(600), "death_reserves", source="defaults = { sum_insured = 1 }", rest=rest)
+    reserve = DeathReserve(project.inventory)
+    quick = reserve.on_plausible_tables(100, np.random.default_rng(0))
+    exact = Reserve.on_plausible_tables(reserve, 100, np.random.default_rng(0))
+    central = reserve.totals()["experience"]
+    assert quick.draws - central == pytest.approx(exact.draws - central, abs=0.03 * exact.draws.std())
+    assert 0 < exact.unobserved_share < 1
