@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bareme.core.language import figure
 from bareme.core.sql import Database
-from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, whole_ticks
 from bareme.render.document import WHOLE, Block, Columns, Section, Text, number, table
 from bareme.reserving.cash_flows import duration
 from bareme.reserving.provision import Provision
@@ -58,7 +59,7 @@ def cash_flow_chart(db: Database, provisions: Sequence[type[Provision]]) -> Char
         years = flows[flows["kind"] == provision.kind]
         if years["year"].max() > 1:
             panels.append((provision.title, partial(_draw, years)))
-    return Chart("Expected cash flows by year, not discounted", panels, margin=1.1)
+    return Chart("Expected cash flows by year, not discounted", panels)
 
 
 def _draw(flows: pd.DataFrame, axes: "Axes") -> None:
@@ -67,10 +68,12 @@ def _draw(flows: pd.DataFrame, axes: "Axes") -> None:
     shown = flows[flows["year"] <= (so_far >= _SHOWN_SHARE * so_far.iloc[-1]).idxmax()]
     experience = shown[shown["basis"] == "experience"]
     reference = shown[shown["basis"] == "reference"]
-    axes.bar(experience["year"], experience["outgo"], color=BLUE, label="Benefits and expenses")
+    axes.bar(experience["year"], experience["outgo"], color=BLUE, alpha=0.45, label="Benefits and expenses")
     if experience["premiums"].any():
         axes.plot(experience["year"], experience["premiums"], ".-", color=GREEN, label="Premiums")
     axes.plot(reference["year"], reference["outgo"], "--", color=ORANGE, label="Benefits and expenses, reference basis")
     axes.set(xlabel="Year to come")
     whole_ticks(axes.xaxis)
-    label_ticks(axes.yaxis, "{x:,.10g}")
+    unit, label = (1e6, "In millions") if flows["outgo"].max() >= 1e6 else (1, "")
+    axes.set(ylabel=label)
+    axes.yaxis.set_major_formatter(lambda amount, _: figure(amount / unit, ",.10g"))
