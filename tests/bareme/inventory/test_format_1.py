@@ -39,7 +39,7 @@ def test_it_verifies_and_opens_whole(stored):
         promised = columns(published)
     with open_published(stored.parent) as views:
         assert promised <= columns(views)
-        reserve = views.sql("select sum(reserve) from death_reserves where basis = 'experience'").fetchone()[0]
+        [(reserve,)] = views.sql("select sum(reserve) from death_reserves where basis = 'experience'").fetchall()
     assert reserve == pytest.approx(PUBLISHED["death"], abs=0.5)
 
 
