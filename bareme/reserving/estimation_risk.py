@@ -1,6 +1,6 @@
-"""Estimation risk: events are drawn again from each fitted table, the table is refitted, and the book revalued.
+"""Estimation risk: the spread of a reserve over the tables that its experience could as well have given.
 
-The method and how much it smooths stay as they were chosen. A draw that has no fit gives NaN.
+Each line draws those tables, in `Reserve.estimation_changes`. A draw that has no fit gives NaN.
 """
 
 import numpy as np

@@ -89,9 +89,9 @@ def estimation_risk_blocks(db: Database, kind: str, settings: EstimationRisk) ->
     if not risk["relative_error"] > 0:
         return [heading, Text("There is none to measure: no reserve rests on a fit that could be drawn again.")]
     method = tr(
-        "Events were drawn again {draws:,} times from the fitted table (seed {seed}), and each time the "
-        "table was refitted and the portfolio revalued. This is the error of the sample alone: it leaves "
-        "out the choice of the method, the faults of the data, and what the future holds.",
+        "The portfolio was revalued on {draws:,} tables that its experience could as well have given (seed {seed}). "
+        "This is the error of estimation alone: it leaves out the choice of the method, the faults of the data, "
+        "and what the future holds.",
         draws=settings.draws,
         seed=settings.seed,
     )
