@@ -113,19 +113,29 @@ class _Book:
         """Which of the `factors` each claim reads: first for every incapacity reserve, then for every pension.
 
         The factors are three grids by entry age, end to end: incapacity and pending invalidity by month, then
-        invalidity by year.
+        invalidity by year. A claim that is nearly over reads the last cell that still pays, not the nil one after it.
         """
-        invalid = self.claims["_invalid"].to_numpy()
-        row = np.minimum(integers(self.claims["_age"].round()), self._last_age) - self._first_age
+        row = integers(self.claims["_age"].round()) - self._first_age
+        last_paying_row = self.end_age - 1 - self._first_age
         seniority = integers(self.claims["seniority"].round())
-        monthly = (self._last_age - self._first_age + 1) * (MONTHS.periods + 1)
-        by_month = row * (MONTHS.periods + 1) + np.minimum(seniority, MONTHS.periods)
-        by_year = row * (self._years + 1) + np.minimum(seniority, self._years)
-        return np.concatenate([by_month, np.where(invalid, 2 * monthly + by_year, monthly + by_month)])
+        grid_size = (self._last_age - self._first_age + 1) * (MONTHS.periods + 1)
+
+        incapacity = row * (MONTHS.periods + 1) + np.minimum(seniority, MONTHS.periods - 1)
+
+        months = np.minimum(seniority, MONTHS.periods)
+        pending_row = np.minimum(row, last_paying_row - months // 12)
+        pending = grid_size + pending_row * (MONTHS.periods + 1) + months
+
+        invalid_row = np.minimum(row, last_paying_row)
+        years = np.minimum(seniority, last_paying_row - invalid_row)
+        invalidity = 2 * grid_size + invalid_row * (self._years + 1) + years
+
+        return np.concatenate([incapacity, np.where(self.claims["_invalid"], invalidity, pending)])
 
     @property
     def _first_age(self) -> int:
-        return int(self.claims["_age"].min())
+        """Low enough for a pension to be left after three years of incapacity."""
+        return min(int(self.claims["_age"].min()), self.end_age - 4)
 
     @property
     def _last_age(self) -> int:
@@ -134,7 +144,7 @@ class _Book:
 
     @property
     def _years(self) -> int:
-        return max(self.end_age - self._first_age, 1)
+        return self.end_age - self._first_age
 
 
 def _remaining(staying: Floats, paid: Floats) -> Floats:

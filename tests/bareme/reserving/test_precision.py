@@ -80,6 +80,23 @@ def test_a_list_of_claims_in_payment_has_a_wide_interval_and_nothing_observed(pr
     assert (lower < 0.8, upper > 1.2, f"{unobserved:.0%}") == (True, True, "100%")
 
 
+@pytest.mark.parametrize(
+    "claim",
+    [
+        "1964-12-15,2013-07-01,2016-07-01",  # a pension with under a year to run
+        "1964-04-15,2022-11-01,2025-11-01",  # one that started a few months before its end
+        "1964-08-15,2023-03-01,",  # incapacity, with a few months of pension to follow
+        "1960-01-01,2023-01-10,",  # the last days of incapacity, with no pension to follow
+    ],
+)
+def test_a_claim_that_is_nearly_over_is_not_taken_as_certain(project, claim):
+    rest = f"[continuance]\n{project.reference(**vars_of(TRUE_LAW))}[reserves.disability]\nrate = 0.01"
+    db = project.claims(CLAIMS, [f"{claim},,open,1000"], "reserve_summary", quarter="2025Q4", rest=rest)
+    lower, upper, unobserved = interval(db, "disability")
+    assert lower < upper
+    assert unobserved == pytest.approx(1)
+
+
 def test_annuities_on_the_reference_alone_have_a_wide_interval_and_nothing_observed(project):
     db = project.contracts(
         sound_rows(40), "reserve_summary", source="defaults = { annuity = 1 }", rest="[reserves.annuity]"
