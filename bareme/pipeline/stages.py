@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from bareme.core.errors import BaremeError
 from bareme.core.language import speaking
 from bareme.data.stages import data_stages
 from bareme.experience.continuance.stages import continuance_stages
@@ -36,6 +37,7 @@ def stages(study: Study) -> list[Stage]:
         *change_stages(reserves_of(study), Plan(_up_to_reserves, reserves_of)),
         *provision_change_stages(study),
     ]
+    _refuse_unknown_inputs(computing)
     return [_spoken(stage) for stage in [*computing, *output_stages(computing)]]
 
 
@@ -58,6 +60,17 @@ def _up_to_reserves(study: Study) -> list[Stage]:
         *summary_stages(study, provisions_of(study)),
     ]
     return with_adoptions(study, with_trees(study, in_order))
+
+
+def _refuse_unknown_inputs(computing: list[Stage]) -> None:
+    built = [stage.name for stage in computing]
+    for stage in computing:
+        for needed in stage.inputs:
+            if needed not in built:
+                raise BaremeError(
+                    f"{stage.name} needs {needed}, which this study does not build. Add the section that builds it, "
+                    f"or correct the name. Its stages are {', '.join(built)}."
+                )
 
 
 def _spoken(stage: Stage) -> Stage:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bareme.core.arrays import added, floats, ratio
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CashFlows:
     """Each array has an amount for each year to come, from the first. A shorter one is nil from there on.
 

@@ -3,16 +3,22 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
+from bareme.core.bases import BASES
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import name
 from bareme.inventory.check import Check, Verdict, warn_if
 from bareme.inventory.working import Inventory
+from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.provision import Provision
 from bareme.reserving.reserve import ReserveClass
 from bareme.study.model import Study
+from bareme.study.reserves import Reserves
 
 _MEASURED = "Each reserve has an interval, and lies within it."
+_AGREE = "Its rows, its value and its cash flows give the same reserve."
 _MOST_FAILED = 0.01
 
 
@@ -22,13 +28,41 @@ def interval_check(provisions: Sequence[type[Provision]]) -> Check:
 
 
 def reserve_checks(study: Study, reserve: ReserveClass) -> list[Check]:
-    """The line's own, and that on the draws of the estimation risk."""
+    """The line's own, and that on the draws of the estimation risk.
+
+    A registered line has not been through Bareme's tests, so each run also checks that its methods agree.
+    """
+    kind = reserve.kind
     checks = reserve.checks(study)
+    if reserve.key in Reserves.REGISTERED:
+        checks.append(Check(f"{kind}_valuations_agree", f"{kind}_reserves", _AGREE, partial(_agreement, reserve)))
     if study.estimation_risk:
-        kind = reserve.kind
         fitted = "Nearly every draw has a fit."
         checks.append(Check(f"{kind}_estimation_draws", f"{kind}_estimation_risk", fitted, partial(_draws, kind)))
     return checks
+
+
+def _agreement(reserve: ReserveClass, inventory: Inventory) -> Verdict:
+    valued = reserve(inventory)
+    faults = []
+    for basis in BASES:
+        of_rows = valued.totals()[basis]
+        value = valued.value(Assumptions(basis))
+        of_flows = valued.cash_flows(basis).table()["present_value"].sum()
+        if not np.allclose([value, of_flows], of_rows, rtol=1e-6, atol=0.01):
+            faults.append(
+                tr(
+                    "{title}, {basis} basis: the rows add up to {rows:,.2f}, the method `value` gives {value:,.2f}, "
+                    "and the cash flows are worth {flows:,.2f}. Correct the line, since its sensitivities, its "
+                    "interval or its cash flows are wrong.",
+                    title=reserve.title,
+                    basis=basis,
+                    rows=of_rows,
+                    value=value,
+                    flows=of_flows,
+                )
+            )
+    return warn_if(faults, " ".join(faults), _AGREE)
 
 
 def _intervals(titles: Mapping[str, str], inventory: Inventory) -> Verdict:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ class Reserve(Provision, Generic[Settings]):
 
     def __init__(self, inventory: Inventory) -> None:
         super().__init__(inventory)
-        self.settings = inventory.study.section(self.settings_class)
+        self.settings = cast(Settings, inventory.study.reserves.sections[self.key])
 
     # What the line must say.
 

@@ -67,7 +67,9 @@ class DeathBook:
                 held = cells[_balances(cells, table, self.settings.rate) > 0]
             benefits, premiums = _by_year(held, table, rate=0)
             cover_values, premium_values = _by_year(held, table, self.settings.rate)
-            flows += CashFlows(added(cover_values, -premium_values), benefits=benefits, premiums=premiums)
+            flows += CashFlows(
+                present_values=added(cover_values, -premium_values), benefits=benefits, premiums=premiums
+            )
         return flows
 
     def _cells(self) -> Iterator[tuple[Segment, pd.DataFrame]]:

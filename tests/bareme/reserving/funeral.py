@@ -67,14 +67,17 @@ class FuneralReserve(Reserve[FuneralSettings]):
             self.lives.assign(basis=basis, reserve=self.present_values(Assumptions(basis)).sum(axis=1))
             for basis in BASES
         ]
-        self.db.write("funeral_reserves", pd.concat(reserves))
+        self.db.write(f"{self.kind}_reserves", pd.concat(reserves))
 
     def value(self, assumptions):
         return self.present_values(assumptions).sum()
 
     def cash_flows(self, basis):
         central = Assumptions(basis)
-        return CashFlows(self.present_values(central).sum(axis=0), benefits=self.benefits(central).sum(axis=0))
+        return CashFlows(
+            present_values=self.present_values(central).sum(axis=0),
+            benefits=self.benefits(central).sum(axis=0),
+        )
 
     def write_staying(self, closing):
         write_lives_staying(self.inventory, closing)

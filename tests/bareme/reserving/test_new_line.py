@@ -6,8 +6,11 @@ from unittest import mock
 
 import pytest
 
-from bareme.core.errors import InputError
+from bareme.core.errors import BaremeError, InputError
 from bareme.pipeline.reserves import register
+from bareme.reserving.assumptions import Assumptions
+from bareme.reserving.cash_flows import CashFlows
+from bareme.reserving.reserve import Reserve
 from bareme.study.reserves import Reserves
 from orchestration.studies import study_definitions
 from orchestration.workspace import with_warehouse
@@ -123,7 +126,76 @@ def test_a_mistake_in_its_section_is_named(project, tmp_path):
         Project(tmp_path).study(text)
 
 
+class SecondFuneral(funeral.FuneralReserve):
+    kind = "second"
+    key = "second"
+
+
+class ForgetsTheBasis(SecondFuneral):
+    def value(self, assumptions):
+        return super().value(Assumptions("experience", assumptions.shock))
+
+
+class ForgetsToDiscount(SecondFuneral):
+    def cash_flows(self, basis):
+        return CashFlows(present_values=super().cash_flows(basis).benefits)
+
+
+class MisspeltInput(SecondFuneral):
+    @classmethod
+    def inputs(cls, study):
+        return ["cleaned_contract"]
+
+
+@pytest.fixture
+def with_second(project, tmp_path):
+    """Builds a study that has funerals, and a second line of another benefit."""
+    other = Project(tmp_path)
+
+    def build(line):
+        register(line)
+        other.write("low.csv", ["age,qx", *(f"{age},0.1" for age in range(100))])
+        other.write("contracts.csv", [HEADER, *OPENING])
+        sections = "[reserves.funeral]\nrate = 0.04\n[reserves.second]\nrate = 0.02\nbenefit = 500"
+        other.study(contracts_study(f'[mortality]\nwindow_years = 20\nreference = "low.csv"\n{sections}'))
+        other.build("second_reserves")
+        return other
+
+    with (
+        mock.patch("bareme.pipeline.reserves.RESERVES", [funeral.FuneralReserve]),
+        mock.patch.dict(Reserves.REGISTERED),
+    ):
+        yield build
+
+
+def test_a_line_that_shares_its_class_of_settings_reads_its_own_section(with_second):
+    built = with_second(SecondFuneral)
+    reserve = built.db.value("select sum(reserve) from second_reserves where basis = 'reference'")
+    assert reserve == pytest.approx(2 * whole_life(0.1, 0.02) / 2)
+    assert built.verdict("second_valuations_agree").passed
+
+
+@pytest.mark.parametrize("line", [ForgetsTheBasis, ForgetsToDiscount])
+def test_a_line_whose_methods_disagree_draws_a_warning(with_second, line):
+    verdict = with_second(line).verdict("second_valuations_agree")
+    assert not verdict.passed
+    assert f"reference basis: the rows add up to {whole_life(0.1, 0.02):,.2f}" in verdict.message
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (Reserve, "lacks cash_flows, inputs, value, write_rows, write_staying"),
+        (funeral.FuneralReserve, "has the kind or the key of another reserve"),
+        (MisspeltInput, "second_reserves needs cleaned_contract, which this study does not build"),
+    ],
+)
+def test_a_line_that_cannot_run_is_told_why(with_second, line, message):
+    with pytest.raises(BaremeError, match=message):
+        with_second(line)
+
+
 def test_the_manual_shows_it_as_it_is():
     source = Path(funeral.__file__).read_text("utf-8")
     manual = (Path(__file__).parents[3] / "docs" / "architecture.md").read_text("utf-8")
-    assert source[source.index("YEARS =") :] in manual
+    assert source[source.index("from functools") :] in manual
