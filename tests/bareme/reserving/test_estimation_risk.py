@@ -1,5 +1,6 @@
 """The draws against the truth, and the grouped valuations against those made head by head."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -170,11 +171,12 @@ def test_the_default_graduation_has_its_draws_when_auto_chooses_it(project):
 
 
 def test_the_error_of_a_reserve_for_increasing_risks_is_that_of_the_count_of_deaths(project):
-    """The loans pay no premium and run at the ages observed, so their reserve moves with the level of the table."""
-    loan = 'loan_amount = 1000, loan_rate = 0, loan_type = "bullet", term_date = 2025-12-31, premium_rate = 0'
-    rest = "[mortality]\nwindow_years = 9\n[borrower]\n[reserves.increasing_risks]\n[estimation_risk]\ndraws = 500"
+    """The loans pay no premium, and have the ages of the one year observed. So their reserve is as its 300 deaths."""
+    rows = [re.sub(r"\d{4}(-\d\d-\d\d,death)", r"2024\1", row) for row in sound_rows(3000)]
+    loan = 'loan_amount = 1000, loan_rate = 0, loan_type = "bullet", term_date = 2025-03-31, premium_rate = 0'
+    rest = "[mortality]\nwindow_years = 1\n[borrower]\n[reserves.increasing_risks]\n[estimation_risk]\ndraws = 500"
     target = "increasing_risk_estimation_risk"
-    db = project.contracts(sound_rows(3000), target, source=f"defaults = {{ {loan} }}", rest=rest)
+    db = project.contracts(rows, target, source=f"defaults = {{ {loan} }}", rest=rest)
     risk = db.read(target).iloc[0]
     assert (risk["draws"], risk["failed_draws"]) == (500, 0)
     assert risk["standard_deviation"] / risk["reserve"] == pytest.approx(300**-0.5, rel=0.2)
