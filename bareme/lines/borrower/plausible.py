@@ -150,7 +150,14 @@ def cox_errors(
 
 
 def claim_length_errors(exits: Floats, first_age: int, waiting_months: int, months: int) -> pd.DataFrame:
-    """The factor on the months that a stoppage is paid, from the monthly `exits` of `PlausibleTables`."""
+    """The factor on the months that a stoppage is paid, from the monthly `exits` of `PlausibleTables`.
+
+    With no exit, two months are paid. If half leave each half month, 1/2 + 1/8 are.
+
+    >>> exits = np.array([[[0, 0]], [[np.log(4), np.log(4)]]])
+    >>> claim_length_errors(exits, first_age=40, waiting_months=0, months=2).round(6).to_dict("list")
+    {40: [0.3125]}
+    """
     hazards = exits[:, :, waiting_months : max(months, waiting_months + 1)]
     paid = np.exp(hazards / 2 - hazards.cumsum(axis=-1)).sum(axis=-1)
     return pd.DataFrame(paid[1:] / paid[0], columns=first_age + np.arange(paid.shape[1]))

@@ -1,9 +1,13 @@
 """Each candidate's reserve for increasing risks, against that of a study which names it."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from bareme.experience.graduation.validation_report import curve_validation_blocks
+from bareme.lines.borrower.precision import YearlyFlows
+from bareme.lines.borrower.reserve import IncreasingRiskReserve
 from bareme.synthetic.claims import synthetic_disability
 
 pytestmark = pytest.mark.slow
@@ -88,3 +92,15 @@ def test_a_candidate_s_reserve_is_that_of_a_study_which_names_it(build, compared
 
 def test_the_report_shows_them(compared):
     assert all(f"{reserve:,.0f}" in compared[2] for reserve in compared[1]["lapse"]["reserve"])
+
+
+def test_the_interval_draws_on_every_table(build, shared_project):
+    """Deaths, lapses and stoppages are each drawn, with at least the error of their count."""
+    build("increasing_risk_reserves")
+    with mock.patch.object(YearlyFlows, "reserves", autospec=True, side_effect=YearlyFlows.reserves) as valued:
+        lower, upper = IncreasingRiskReserve(shared_project.inventory).precision().interval()
+    assert lower < shared_project.db.value(TOTAL) < upper
+    _, deaths, lapses, incapacity = valued.call_args_list[0].args
+    for factors, section in ((deaths, "mortality"), (lapses, "lapse"), (incapacity, "incidence")):
+        events = shared_project.db.value(f"select sum(events) from {section}_exposure")
+        assert np.log(factors[:, :, 0].mean(axis=1)).std() > 0.8 * events**-0.5
