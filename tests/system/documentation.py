@@ -13,6 +13,7 @@ import pytest
 from bareme.synthetic.claims import synthetic_disability
 from bareme.synthetic.contracts import synthetic_contracts
 from orchestration.cli import _parser
+from tests.project import HEADER, contracts_study, sound_rows
 from tests.system.processes import until
 from tests.system.server import Server
 
@@ -36,6 +37,8 @@ def follow(page, folder, processes, study=None):
         if language == "toml" and study:
             with (folder / study).open("a", encoding="utf-8") as file:
                 file.write("\n" + block)
+        elif language == "python" and (named := re.match(r"# (\w+\.py)\n", block)):
+            (folder / named[1]).write_text(block, "utf-8")
         elif language == "python":
             subprocess.run([sys.executable, "-c", block], cwd=folder, check=True)
         for program, *words in commands(block) if language == "sh" else ():
@@ -87,6 +90,16 @@ def test_the_tutorial(tmp_path, processes):
     assert "93000" in explained.replace(",", "")
     assert "mortality_monitoring" in second
     assert server.statuses() == ["SUCCESS"] * 2
+
+
+def test_the_line_that_the_page_on_architecture_adds(tmp_path, processes):
+    follow(ROOT / "docs/architecture.md", tmp_path, processes)
+    (tmp_path / "contracts.csv").write_text("\n".join([HEADER, *sound_rows(300)]))
+    (tmp_path / "study.toml").write_text(contracts_study("[mortality]\n[reserves.funeral]\nrate = 0\nbenefit = 100"))
+    command = [sys.executable, "with_funerals.py", "run", "study.toml", "--quarter", "2024Q4"]
+    printed = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert "Funeral reserves, experience basis: 27,000" in printed  # each of the 270 who are alive will die
+    assert "valuations_agree" not in printed
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples/README.md"], ids=lambda page: page.stem)
