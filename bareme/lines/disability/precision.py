@@ -6,6 +6,8 @@ by a backward recursion, on hundreds of tables at once.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,10 +44,9 @@ def disability_precision(
         for end_age in np.unique(end_ages):
             book = _Book(on_tables[end_ages == end_age], int(end_age), 1 / (1 + rate))
             factors = book.factors(rates)
-            central = factors[:1]
-            reserves = reserves + book.moved(factors, central)
+            reserves = reserves + book.moved(factors, central=factors)
             observed_factors = book.factors(rates.in_use, observed(segment))
-            on_observations += book.moved(observed_factors, central)[0]
+            on_observations += book.moved(observed_factors, central=factors)[0]
     observed_share = ratio(on_observations, reserves[0], otherwise=1)
     return Precision(reserves[1:], unobserved_share=float(np.clip(1 - observed_share, 0, 1)))
 
@@ -57,6 +58,14 @@ def _end_ages(claims: pd.DataFrame) -> Integers:
     return integers(np.minimum(np.ceil(floats(claims["_end_age"])), cover_ends))
 
 
+class _Grids(NamedTuple):
+    """Figures by entry age and seniority. Factors have one more axis before those, for the table."""
+
+    incapacity: Floats  # by month
+    pending_invalidity: Floats  # by month
+    invalidity: Floats  # by year
+
+
 @dataclass(frozen=True)
 class _Book:
     """Claims whose pensions stop at the same age."""
@@ -65,14 +74,19 @@ class _Book:
     end_age: int
     yearly_discount: float
 
-    def moved(self, factors: Floats, central: Floats) -> Floats:
-        """The reserve under each row of `factors`: each claim's own, times its factor over the `central` one."""
-        amounts = np.concatenate([self.claims["incapacity"], self.claims["pension"]])
-        places, rows = np.unique(self._places(), return_inverse=True)
-        return floats(ratio(factors[:, places], central[:, places], otherwise=1) @ np.bincount(rows, amounts))
+    def moved(self, factors: _Grids, central: _Grids) -> Floats:
+        """The reserve under each table of `factors`: each claim's own, times its factor over the `central` one.
 
-    def factors(self, rates: Rates, paid: Rates | None = None) -> Floats:
-        """For each table, all its factors side by side. Given `paid`, only the cells where it is 1 pay anything."""
+        The central factors are those of the first table of `central`.
+        """
+        total = np.zeros(len(factors.incapacity))
+        for reserves, grid, central_grid in zip(self._reserves, factors, central, strict=True):
+            held = reserves != 0
+            total += ratio(grid[:, held], central_grid[0, held], otherwise=1) @ reserves[held]
+        return total
+
+    def factors(self, rates: Rates, paid: Rates | None = None) -> _Grids:
+        """The factors of each table. Given `paid`, only the cells where it is 1 pay anything."""
         ages = np.arange(self._first_age, self._last_age + 1)
         rates = rates.on(ages, self._years)
         if paid:
@@ -83,7 +97,7 @@ class _Book:
         pension = self._pension(ages, rates, pays)
         incapacity = _remaining(np.exp(-rates.exits) * self.yearly_discount ** (1 / 12), pays.exits)
         pending = self._pending(ages, rates, pays, pension[:, :, 0])
-        return np.concatenate([grid.reshape(len(grid), -1) for grid in (incapacity, pending, pension)], axis=1)
+        return _Grids(incapacity, pending, pension)
 
     def _pension(self, ages: Integers, rates: Rates, pays: Rates) -> Floats:
         before_the_end = ages[:, None] + np.arange(self._years) < self.end_age
@@ -109,28 +123,35 @@ class _Book:
             values[:, :, month] = passage + staying[:, :, month] * discount * values[:, :, month + 1]
         return values
 
-    def _places(self) -> Integers:
-        """Which of the `factors` each claim reads: first for every incapacity reserve, then for every pension.
+    @cached_property
+    def _reserves(self) -> _Grids:
+        """The claims' reserves, each added into its nearest cell.
 
-        The factors are three grids by entry age, end to end: incapacity and pending invalidity by month, then
-        invalidity by year. A claim that is nearly over reads the last cell that still pays, not the nil one after it.
+        A claim that is nearly over goes into the last cell that still pays, not the nil one after it.
         """
-        row = integers(self.claims["_age"].round()) - self._first_age
-        last_paying_row = self.end_age - 1 - self._first_age
+        age = integers(self.claims["_age"].round())
         seniority = integers(self.claims["seniority"].round())
-        grid_size = (self._last_age - self._first_age + 1) * (MONTHS.periods + 1)
-
-        incapacity = row * (MONTHS.periods + 1) + np.minimum(seniority, MONTHS.periods - 1)
-
         months = np.minimum(seniority, MONTHS.periods)
-        pending_row = np.minimum(row, last_paying_row - months // 12)
-        pending = grid_size + pending_row * (MONTHS.periods + 1) + months
+        last_paying_age = self.end_age - 1
+        is_invalid = self.claims["_invalid"]
 
-        invalid_row = np.minimum(row, last_paying_row)
-        years = np.minimum(seniority, last_paying_row - invalid_row)
-        invalidity = 2 * grid_size + invalid_row * (self._years + 1) + years
+        incapacity_months = np.minimum(months, MONTHS.periods - 1)
+        incapacity = self._added_up(self.claims["incapacity"], age, incapacity_months, MONTHS.periods)
 
-        return np.concatenate([incapacity, np.where(self.claims["_invalid"], invalidity, pending)])
+        pending_age = np.minimum(age, last_paying_age - months // 12)
+        pending = self._added_up(self.claims["pension"].mask(is_invalid, 0), pending_age, months, MONTHS.periods)
+
+        invalid_age = np.minimum(age, last_paying_age)
+        years = np.minimum(seniority, last_paying_age - invalid_age)
+        invalidity = self._added_up(self.claims["pension"].where(is_invalid, 0), invalid_age, years, self._years)
+
+        return _Grids(incapacity, pending, invalidity)
+
+    def _added_up(self, amounts: "pd.Series[float]", ages: Integers, seniorities: Integers, longest: int) -> Floats:
+        """A grid of these amounts, by entry age and by seniority from 0 to `longest`."""
+        grid = np.zeros((self._last_age - self._first_age + 1, longest + 1))
+        np.add.at(grid, (ages - self._first_age, seniorities), floats(amounts))
+        return grid
 
     @property
     def _first_age(self) -> int:
