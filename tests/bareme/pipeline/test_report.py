@@ -1,7 +1,7 @@
 """Each section of the report shows the figures of the inventory, in French. The studies are the demo's, made small."""
 
-import html
 import re
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.loans import model_points, synthetic_loans
 from bareme.synthetic.workspace import reference_files, study_text
+from tests.pages import lines_of, section_of
 from tests.project import Project
 
 pytestmark = pytest.mark.slow
@@ -20,14 +21,6 @@ FRENCH = 'language = "fr"\n'
 def written(number, digits=0):
     """As a French reader expects it: 1 234,5."""
     return f"{number:,.{digits}f}".replace(",", " ").replace(".", ",").replace("-", "−")
-
-
-def lines_of(markup):
-    """A line for each paragraph, caption or row of a table, whose cells are parted by a bar."""
-    text = re.sub(r"(?s)<style.*?</style>", "", markup)
-    text = re.sub(r"</t[dh]><t[dh][^>]*>", " | ", text)
-    text = html.unescape(re.sub(r"<[^>]+>", "\n", text))
-    return [" ".join(line.split()) for line in text.splitlines() if line.strip()]
 
 
 class Report:
@@ -41,21 +34,18 @@ class Report:
         self.page = project.inventory.folders.draft("report.html").read_text("utf-8")
 
     def section(self, title):
-        [markup] = [part for part in self.page.split("<section")[1:] if re.search(rf"<h2>\d+\. {title}</h2>", part)]
-        return "\n".join(lines_of(markup))
+        return section_of(self.page, title)
 
 
 @pytest.fixture(scope="module")
 def new_project(tmp_path_factory):
-    projects = []
-
     def make():
-        projects.append(Project(tmp_path_factory.mktemp("report")))
-        return projects[-1]
+        project = Project(tmp_path_factory.mktemp("report"))
+        opened.enter_context(project.stack)
+        return project
 
-    yield make
-    for project in projects:
-        project.stack.close()
+    with ExitStack() as opened:
+        yield make
 
 
 @pytest.fixture(scope="module")

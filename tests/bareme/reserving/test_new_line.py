@@ -1,6 +1,5 @@
 """A line that is written in one file, and registered in one line, gets all that the others have."""
 
-import re
 from pathlib import Path
 from unittest import mock
 
@@ -15,6 +14,7 @@ from bareme.study.reserves import Reserves
 from orchestration.studies import study_definitions
 from orchestration.workspace import with_warehouse
 from tests.bareme.reserving import funeral
+from tests.pages import section_of
 from tests.project import HEADER, Project, contracts_study
 
 STUDY = """
@@ -115,7 +115,7 @@ def test_it_has_its_cash_flows_and_its_section_in_the_report(project):
     benefits = project.db.rows("select benefits from cash_flows where basis = 'experience' and year <= 3")
     assert benefits == [pytest.approx((amount,)) for amount in (300, 270, 243)]
     page = (project.inventory.folders.published / "report.html").read_text("utf-8")
-    section = next(part for part in page.split("<section")[1:] if re.search(r"<h2.*?\d\. Funeral reserves", part))
+    section = section_of(page, "Funeral reserves")
     for expected in (f"{3 * whole_life(0.1, 0.02):,.0f}", f"{3 * whole_life(0.115, 0.02):,.0f}", "Estimation risk"):
         assert expected in section
 
@@ -164,6 +164,7 @@ def with_second(project, tmp_path):
     with (
         mock.patch("bareme.pipeline.reserves.RESERVES", [funeral.FuneralReserve]),
         mock.patch.dict(Reserves.REGISTERED),
+        other.stack,
     ):
         yield build
 
