@@ -45,8 +45,9 @@ def reserve_checks(study: Study, reserve: ReserveClass) -> list[Check]:
 def _agreement(reserve: ReserveClass, inventory: Inventory) -> Verdict:
     valued = reserve(inventory)
     faults = []
+    totals = valued.totals()
     for basis in BASES:
-        of_rows = valued.totals()[basis]
+        of_rows = totals[basis]
         value = valued.value(Assumptions(basis))
         of_flows = valued.cash_flows(basis).table()["present_value"].sum()
         if not np.allclose([value, of_flows], of_rows, rtol=1e-6, atol=0.01):
