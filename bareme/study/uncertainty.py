@@ -61,8 +61,7 @@ class Sensitivities(Section):
 
 
 class EstimationRisk(Section):
-    """How much the reserves owe to the luck of the sample: they are valued again on the tables that the same
-    experience could as well have given."""
+    """How much the reserves owe to the luck of the sample, over the tables that it could as well have given."""
 
     draws: Annotated[Whole, Field(ge=200, le=1_000_000)] = 1000
     """The number of samples. The 99.5% quantile rests on one draw in two hundred."""
