@@ -41,6 +41,12 @@ def _usable_name(name: str) -> str:
     return name
 
 
+def _currency_code(code: str) -> str:
+    if not re.fullmatch(r"[A-Z]{3}", code):
+        raise ValueError(f'"{code}" is not the code of a currency. Write three capital letters, such as "EUR".')
+    return code
+
+
 class Study(Section):
     """What to read, what to estimate and what to reserve. Each section that is present adds its assets."""
 
@@ -50,6 +56,8 @@ class Study(Section):
     """A line for the top of the report."""
     language: Literal["en", "fr"] = "en"
     """The language of the report, and of the checks' messages."""
+    currency: Annotated[str, AfterValidator(_currency_code)] = "EUR"
+    """The code of the currency in which the extracts give their amounts. It labels them, and converts nothing."""
     hindsight_months: Annotated[Whole, Field(ge=0, le=120)] = 0
     """Events that happened by the inventory date count if they were reported within this time after it. Open
     claims are judged on their payments up to then."""
