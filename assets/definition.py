@@ -12,6 +12,7 @@ from assets.headline import headline_metadata
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Warehouse
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.inventory.stage import UNCHANGED, WARNING, Stage, run_stage
 from bareme.pipeline.stages import stages
 from bareme.study.model import Study
@@ -88,4 +89,11 @@ def _current_stage(stage: Stage, loaded: Study, current: Study, current_stages: 
     for candidate in current_stages:
         if candidate.name == stage.name and current.name == loaded.name:
             return candidate
-    raise BaremeError(f"{loaded.path} no longer has {loaded.name}/{stage.name}. Reload the definitions.")
+    raise BaremeError(
+        tr(
+            "{path} no longer has {loaded}/{stage}. Reload the definitions.",
+            path=loaded.path,
+            loaded=loaded.name,
+            stage=stage.name,
+        )
+    )

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from bareme.core.language import tr
 from bareme.core.sql import Database
 
 EVERY_SECONDS = 20.0
@@ -19,8 +20,15 @@ def progress(db: Database, step: str, tell: Callable[[str], None]) -> Iterator[N
     def watch() -> None:
         while not ended.wait(EVERY_SECONDS):
             done = db.connection.query_progress()
-            query = f", and its current query is {done:.0f}% done" if done > 0 else ""
-            tell(f"    ({step} has run for {time.perf_counter() - started:.0f} s{query})")
+            query = tr(", and its current query is {done:.0f}% done", done=done) if done > 0 else ""
+            tell(
+                tr(
+                    "    ({step} has run for {seconds:.0f} s{query})",
+                    step=step,
+                    seconds=time.perf_counter() - started,
+                    query=query,
+                )
+            )
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

@@ -13,6 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 from assets.progress import progress
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.core.memory import VARIABLE
 from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
@@ -32,8 +33,12 @@ _OUT_OF_ROOM = (
 def storage_failure(error: BaseException, out: Path) -> BaremeError:
     """What to tell a user whose run could not write to `out`."""
     return BaremeError(
-        f"The run stopped: {_first_line(error)}. No published inventory is harmed. "
-        f"Check the free space and the rights of {out}, then run again."
+        tr(
+            "The run stopped: {error}. No published inventory is harmed. Check the free space and the rights of "
+            "{out}, then run again.",
+            error=_first_line(error),
+            out=out,
+        )
     )
 
 
@@ -81,9 +86,15 @@ class Warehouse:
             failure = error
         except (duckdb.OutOfMemoryException, MemoryError) as error:
             failure = BaremeError(
-                f"{name} ran out of memory, or of disk to spill to: {_first_line(error)}. No published "
-                f"inventory is harmed. Check the free space of {self.out}, and set --memory-limit or {VARIABLE} to "
-                "about half of the machine's memory."
+                tr(
+                    "{name} ran out of memory, or of disk to spill to: {error}. No published inventory is harmed. "
+                    "Check the free space of {out}, and set --memory-limit or {variable} to about half of the "
+                    "machine's memory.",
+                    name=name,
+                    error=_first_line(error),
+                    out=self.out,
+                    variable=VARIABLE,
+                )
             )
         except _OUT_OF_ROOM as error:
             failure = storage_failure(error, self.out)

@@ -9,6 +9,7 @@ import dagster as dg
 from assets.definition import asset_key, dagster_name
 from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.inventory.check import Check, Verdict, run_checks
 from bareme.inventory.stage import checks_step
 from bareme.study.model import Study
@@ -45,7 +46,13 @@ def stage_checks(
         with warehouse.step(checks_step(stage), study.path, context.partition_key, context.log.info) as inventory:
             current = checks_by_stage(inventory.study).get(stage, [])
             if [check.name for check in current] != [check.name for check in checks]:
-                raise BaremeError(f"{study.path} now calls for other checks on {stage}. Reload the definitions.")
+                raise BaremeError(
+                    tr(
+                        "{path} now calls for other checks on {stage}. Reload the definitions.",
+                        path=study.path,
+                        stage=stage,
+                    )
+                )
             results = list(zip(current, run_checks(inventory, current), strict=True))
         seconds = time.perf_counter() - started
         if seconds >= 0.5:
@@ -71,7 +78,9 @@ def stage_checks(
 def _note_failure(listener: Listener, check: Check, verdict: Verdict) -> None:
     """Keep a failed check's message for the command line, as an error or as a warning."""
     if check.blocks(verdict):
-        listener.errors.append(BaremeError(f"Blocked by the gate {check.name}. {verdict.message}"))
+        listener.errors.append(
+            BaremeError(tr("Blocked by the gate {check}. {message}", check=check.name, message=verdict.message))
+        )
     elif not verdict.passed:
         label = f"{check.name} (waived)" if verdict.waiver else check.name
         listener.warnings.append(f"{label}: {verdict.message}")

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from orchestration.instance import NOTIFY_VARIABLE
 
 
@@ -19,5 +20,11 @@ def alert(out: Path, subject: str, message: str) -> None:
         if path := os.environ.get(NOTIFY_VARIABLE):
             notify = runpy.run_path(path).get("notify")
             if not callable(notify):
-                raise InputError(f"{path}, which {NOTIFY_VARIABLE} names, must define notify(subject, message).")
+                raise InputError(
+                    tr(
+                        "{path}, which {notify_variable} names, must define notify(subject, message).",
+                        path=path,
+                        notify_variable=NOTIFY_VARIABLE,
+                    )
+                )
             notify(subject, message)

@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from orchestration.drives import MISREAD, is_misread, is_on_a_network, local_stand_in
 
 LOCATION = "bareme"  # the name of the code location in the UI, as in workspace.yaml
@@ -24,9 +25,14 @@ def in_cluster() -> bool:
     """Whether runs go to workers, and their records to PostgreSQL."""
     unset = [variable for variable in (POSTGRES_VARIABLE, REDIS_VARIABLE) if not os.environ.get(variable)]
     if len(unset) == 1:
-        raise InputError(f"A cluster needs both of its servers. Set {unset[0]} too.")
+        raise InputError(tr("A cluster needs both of its servers. Set {unset} too.", unset=unset[0]))
     if not unset and not all(map(find_spec, ("dagster_celery", "dagster_postgres", "redis"))):
-        raise InputError(f'{POSTGRES_VARIABLE} is set, and a cluster needs more libraries: pip install ".[cluster]".')
+        raise InputError(
+            tr(
+                '{postgres_variable} is set, and a cluster needs more libraries: pip install ".[cluster]".',
+                postgres_variable=POSTGRES_VARIABLE,
+            )
+        )
     return not unset
 
 
@@ -36,12 +42,21 @@ def enter_workspace(folder: Path, out: Path) -> Path:
 
     if not folder.is_dir() or not study_files(folder):
         raise InputError(
-            f"{folder}: there is no study file here. Name a folder of them, or make one with `bareme demo`."
+            tr(
+                "{folder}: there is no study file here. Name a folder of them, or make one with `bareme demo`.",
+                folder=folder,
+            )
         )
     quiet_seconds()  # a mistake is better told here than in the daemon's log
     if hook := os.environ.get(NOTIFY_VARIABLE):
         if not Path(hook).is_file():
-            raise InputError(f"{hook}, which {NOTIFY_VARIABLE} names, is not a file. Correct the path.")
+            raise InputError(
+                tr(
+                    "{hook}, which {notify_variable} names, is not a file. Correct the path.",
+                    hook=hook,
+                    notify_variable=NOTIFY_VARIABLE,
+                )
+            )
         os.environ[NOTIFY_VARIABLE] = str(Path(hook).absolute())
     home = dagster_home(out)
     os.environ.update({"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(folder), OUT_VARIABLE: str(out)})
@@ -53,7 +68,13 @@ def quiet_seconds() -> int:
     """How long extracts must stay unchanged to count as complete."""
     text = os.environ.get(QUIET_VARIABLE) or "300"
     if not text.strip().isdecimal() or int(text) < 1:
-        raise InputError(f'{QUIET_VARIABLE} is "{text}". Give a whole number of seconds, such as 300.')
+        raise InputError(
+            tr(
+                '{quiet_variable} is "{text}". Give a whole number of seconds, such as 300.',
+                quiet_variable=QUIET_VARIABLE,
+                text=text,
+            )
+        )
     return int(text)
 
 
@@ -71,7 +92,13 @@ def dagster_home(out: Path) -> Path:
     home = Path(os.environ.get("DAGSTER_HOME") or default_home).expanduser().absolute()
     if os.environ.get("DAGSTER_HOME"):
         if is_misread(home):
-            raise InputError(f"DAGSTER_HOME is {home}. Dagster misreads a path with any of {MISREAD}. Choose another.")
+            raise InputError(
+                tr(
+                    "DAGSTER_HOME is {home}. Dagster misreads a path with any of {misread}. Choose another.",
+                    home=home,
+                    misread=MISREAD,
+                )
+            )
     elif is_misread(home) or (is_on_a_network(home) and not in_cluster()):
         home = local_stand_in(home)
     _create_home(home, settings)
@@ -90,8 +117,12 @@ def _create_home(home: Path, settings: str) -> None:
                 draft.replace(home / "dagster.yaml")
     except OSError as error:
         raise InputError(
-            f"{home}: this folder cannot be written to ({error.strerror}). "
-            "Check its free space and its rights, or choose another with --out."
+            tr(
+                "{home}: this folder cannot be written to ({strerror}). Check its free space and its rights, or "
+                "choose another with --out.",
+                home=home,
+                strerror=error.strerror,
+            )
         ) from None
 
 

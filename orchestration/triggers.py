@@ -9,6 +9,7 @@ import dagster as dg
 
 from assets.definition import dagster_name
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.inventory.arrival import arrival, due_quarter
 from bareme.inventory.folders import Folders, published_quarters
 from bareme.inventory.locks import is_held, lock_if_free
@@ -81,7 +82,7 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
         try:
             last_written = arrival(load_study(study.path), folders).last_written
             if 0 <= time.time() - last_written < quiet:
-                raise InputError("Its files are still being written.")
+                raise InputError(tr("Its files are still being written."))
         except InputError as error:
             alert(out, f"{study.name} {folders.quarter} is late", str(error))
             return dg.SkipReason(str(error))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from orchestration.instance import LOCATION, enter_workspace
 
 _HOST = "127.0.0.1"
@@ -24,7 +25,14 @@ def serve(folder: Path, out: Path, port: int, tell: Callable[[str], None]) -> No
     (home / "bareme-workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
     for request in (signal.SIGINT, signal.SIGTERM):  # Dagster stops its child processes on an interrupt only
         signal.signal(request, signal.default_int_handler)
-    tell(f"Starting Dagster's UI on http://{_HOST}:{port} for {folder}. Stop it with Ctrl+C.")
+    tell(
+        tr(
+            "Starting Dagster's UI on http://{host}:{port} for {folder}. Stop it with Ctrl+C.",
+            host=_HOST,
+            port=port,
+            folder=folder,
+        )
+    )
 
     from dagster._cli import cli
 
@@ -57,5 +65,5 @@ def _check_port(port: int) -> None:
             probe.bind((_HOST, port))
         except (OSError, OverflowError):
             raise InputError(
-                f"Port {port} is not free. Stop the other server, or choose another with --port."
+                tr("Port {port} is not free. Stop the other server, or choose another with --port.", port=port)
             ) from None

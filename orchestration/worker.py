@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from orchestration.instance import POSTGRES_VARIABLE, REDIS_VARIABLE, enter_workspace, in_cluster
 
 _SETTINGS = {
@@ -19,9 +20,15 @@ _SETTINGS = {
 def work(folder: Path, out: Path, tell: Callable[[str], None]) -> None:
     """Run until interrupted."""
     if not in_cluster():
-        raise InputError(f"A worker needs the cluster's servers. Set {POSTGRES_VARIABLE} and {REDIS_VARIABLE}.")
+        raise InputError(
+            tr(
+                "A worker needs the cluster's servers. Set {postgres_variable} and {redis_variable}.",
+                postgres_variable=POSTGRES_VARIABLE,
+                redis_variable=REDIS_VARIABLE,
+            )
+        )
     if os.name == "nt":
-        raise InputError("Celery's workers do not run on Windows. Start this one on Linux.")
+        raise InputError(tr("Celery's workers do not run on Windows. Start this one on Linux."))
     enter_workspace(folder, out)
 
     from dagster_celery.make_app import make_app  # type: ignore[import-not-found, unused-ignore]
@@ -32,5 +39,5 @@ def work(folder: Path, out: Path, tell: Callable[[str], None]) -> None:
     app = make_app(settings)  # type: ignore[no-untyped-call, unused-ignore]
     create_execute_job_task(app)
     name = f"bareme-{os.getpid()}@{socket.gethostname()}"
-    tell(f"Starting the worker {name} for {folder}. Stop it with Ctrl+C.")
+    tell(tr("Starting the worker {name} for {folder}. Stop it with Ctrl+C.", name=name, folder=folder))
     app.worker_main(["--quiet", "worker", "--hostname", name, "--loglevel", "warning"])

@@ -8,6 +8,7 @@ import dagster as dg
 
 from assets.resource import RESOURCE, Listener, warehouse_resource
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.inventory.folders import published_quarters
 from bareme.study.loading import load_study, study_files
 from orchestration.studies import job_name, study_definitions
@@ -33,7 +34,14 @@ def workspace_definitions(folder: Path, out: Path) -> dg.Definitions:
             job = job_name(study).casefold()
             if job in file_of_job:
                 other = file_of_job[job]
-                raise InputError(f"{path}: {other.name} is also named {study.name}. Give each study its own `name`.")
+                raise InputError(
+                    tr(
+                        "{path}: {other} is also named {study}. Give each study its own `name`.",
+                        path=path,
+                        other=other.name,
+                        study=study.name,
+                    )
+                )
             file_of_job[job] = path
             published = [folders.quarter for folders in published_quarters(out / study.name)]
             parts.append(study_definitions(study, reaching_back_to=min(published, default=None)))

@@ -10,6 +10,7 @@ from statistics import median_high
 from typing import Self
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import Phrase, figure, tr
 
 DAYS_PER_YEAR = 365.25
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
@@ -68,7 +69,9 @@ class Quarter:
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(r"((?:1[7-9]|2\d)\d\d)-?[QT]([1-4])", text.strip().upper())
         if not match:
-            raise InputError(f'"{text}" is not a quarter. Write the year, Q and a number from 1 to 4, as in 2008Q4.')
+            raise InputError(
+                tr('"{text}" is not a quarter. Write the year, Q and a number from 1 to 4, as in 2008Q4.', text=text)
+            )
         return cls(int(match[1]), int(match[2]))
 
     @classmethod
@@ -95,7 +98,7 @@ class Quarter:
 
 
 @dataclass(frozen=True)
-class Window:
+class Window(Phrase):
     """The days under observation. Both ends count, and no day of the `excluded_years` does."""
 
     start: date
@@ -106,6 +109,10 @@ class Window:
         if self.gaps:
             return f"{self.start} to {self.end}, without {listing(self.gaps)}"
         return f"{self.start} to {self.end}"
+
+    def in_french(self, form: str) -> str:
+        without = f", hors {listing(self.gaps, most=len(self.gaps))}" if self.gaps else ""
+        return f"{figure(self.start)} au {figure(self.end)}{without}"
 
     @property
     def gaps(self) -> list[int]:

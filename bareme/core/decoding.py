@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bareme.core import limits
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,8 +54,13 @@ class Decoder:
                 first_line_length = block.find("\n") if "\n" in block else len(block)
                 if max(first_line_length, len(pending)) > limits.LINE_CHARACTERS:
                     raise InputError(
-                        f"{self.label}, line {self.lines + 1}: the line is over the limit of "
-                        f"{limits.LINE_CHARACTERS:,} characters. Export the table as text with one row on each line."
+                        tr(
+                            "{file}, line {lines}: the line is over the limit of {LINE_CHARACTERS:,} characters. "
+                            "Export the table as text with one row on each line.",
+                            file=self.label,
+                            lines=self.lines + 1,
+                            LINE_CHARACTERS=limits.LINE_CHARACTERS,
+                        )
                     )
                 pending += held
                 if end:
@@ -87,8 +93,13 @@ class Decoder:
 
 def undecodable(label: str, line: int, encoding: str | None = None) -> InputError:
     return InputError(
-        f"{label}, line {line}: the text is not in {encoding or 'UTF-8 or cp1252'}. "
-        'Save the file as UTF-8, or name its encoding, as in encoding = "cp850".'
+        tr(
+            "{label}, line {line}: the text is not in {encoding}. Save the file as UTF-8, or name its encoding, as in "
+            'encoding = "cp850".',
+            label=label,
+            line=line,
+            encoding=encoding or tr("UTF-8 or cp1252"),
+        )
     )
 
 
@@ -124,4 +135,10 @@ def read_text(path: Path) -> str:
 
 
 def unreadable(label: str, error: OSError) -> InputError:
-    return InputError(f"{label}: the file cannot be read ({error.strerror}). Close it elsewhere, and check its rights.")
+    return InputError(
+        tr(
+            "{label}: the file cannot be read ({strerror}). Close it elsewhere, and check its rights.",
+            label=label,
+            strerror=error.strerror,
+        )
+    )

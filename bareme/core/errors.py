@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from bareme.core.language import Counted, Listing, tr
+
 
 class BaremeError(Exception):
     """A run cannot go on, for a reason that the message explains."""
@@ -24,22 +26,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """
     choices = {choice.casefold(): choice for choice in known}
     if near := get_close_matches(word.casefold(), choices, n=1):
-        return f'Did you mean "{choices[near[0]]}"?'
-    return f"Choose from {listing(choices.values(), most=30)}."
-
-
-class Listing(str):
-    """English text that remembers its parts, so that a report can say it in another language."""
-
-    items: list[object]
-    more: int
-
-
-class Counted(str):
-    """The same, for a number with its noun."""
-
-    number: int
-    noun: str
+        return tr('Did you mean "{choice}"?', choice=choices[near[0]])
+    return tr("Choose from {choices}.", choices=listing(choices.values(), most=30))
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,6 +1,7 @@
 """What the reader refuses outright. Each limit is far above real use."""
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 
 FILE_BYTES = 200 * 2**30
 IN_MEMORY_BYTES = 4 * 2**30  # workbooks, SAS and R files, once unpacked
@@ -14,12 +15,22 @@ HEADER_LINES = 100
 def check_size(label: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
-            f"{label}: the file is over the limit of {limit / 2**30:g} GB. Split it into several CSV files."
+            tr(
+                "{label}: the file is over the limit of {limit:g} GB. Split it into several CSV files.",
+                label=label,
+                limit=limit / 2**30,
+            )
         )
 
 
 def check_width(label: str, line: int, width: int) -> None:
     if width > COLUMNS:
         raise InputError(
-            f"{label}, line {line}: {width:,} columns are over the limit of {COLUMNS:,}. Export only those in use."
+            tr(
+                "{label}, line {line}: {width:,} columns are over the limit of {columns:,}. Export only those in use.",
+                label=label,
+                line=line,
+                width=width,
+                columns=COLUMNS,
+            )
         )

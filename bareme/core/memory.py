@@ -4,6 +4,7 @@ import os
 import re
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 
 VARIABLE = "BAREME_MEMORY_LIMIT"
 DEFAULT = "4GB"
@@ -24,8 +25,14 @@ def megabytes(limit: str) -> int:
         size = round(float(number.replace(",", ".")) * _MEGABYTES[unit])
     if size < _MEGABYTES_PER_THREAD:
         raise InputError(
-            f'"{limit}" is not a usable memory limit. Set --memory-limit or {VARIABLE} to a size such as {DEFAULT}, '
-            f"and at least {_MEGABYTES_PER_THREAD}MB."
+            tr(
+                '"{limit}" is not a usable memory limit. Set --memory-limit or {variable} to a size such as '
+                "{default}, and at least {megabytes_per_thread}MB.",
+                limit=limit,
+                variable=VARIABLE,
+                default=DEFAULT,
+                megabytes_per_thread=_MEGABYTES_PER_THREAD,
+            )
         )
     return size
 

@@ -12,6 +12,7 @@ from bareme.core import limits
 from bareme.core.dates import Quarter
 from bareme.core.decoding import unreadable
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 
 _PLACES = {"{year}": r"(\d{4})", "{date}": r"(\d{4})-?(\d\d)-?(\d\d)"}
 
@@ -63,14 +64,16 @@ def _natural_order(name: str) -> str:
 
 
 def _no_such_file(path: Path, quarter: Quarter) -> InputError:
-    message = (
-        f"{path}: there is no such file for {quarter}. Put it there, or correct the path in the study "
-        "file, where paths start from the study file's folder."
+    message = tr(
+        "{path}: there is no such file for {quarter}. Put it there, or correct the path in the study file, where "
+        "paths start from the study file's folder.",
+        path=path,
+        quarter=quarter,
     )
     if path.parent.is_dir():
         neighbours = sorted(other.name for other in path.parent.iterdir() if other.is_file())
         if neighbours:
-            message += f" That folder holds {listing(neighbours)}."
+            message += tr(" That folder holds {neighbours}.", neighbours=listing(neighbours))
     return InputError(message)
 
 
@@ -95,7 +98,9 @@ def _snapshot_date(pattern: str, name: str) -> date | None:
     try:
         return date(*numbers[-3:]) if "{date}" in pattern else date(numbers[0], 12, 31)
     except ValueError:
-        raise InputError(f"{name}: the date in this name is not year, month, day. Rename the file.") from None
+        raise InputError(
+            tr("{name}: the date in this name is not year, month, day. Rename the file.", name=name)
+        ) from None
 
 
 def one_file(folder: Path, pattern: str, quarter: Quarter) -> InputFile:
@@ -108,5 +113,11 @@ def one_file(folder: Path, pattern: str, quarter: Quarter) -> InputFile:
     if dates:
         files = [file for file in files if file.as_of == max(dates)]
     if len(files) > 1:
-        raise InputError(f"{pattern} matches {listing(file.label for file in files)}. Name one file.")
+        raise InputError(
+            tr(
+                "{pattern} matches {files}. Name one file.",
+                pattern=pattern,
+                files=listing(file.label for file in files),
+            )
+        )
     return files[0]

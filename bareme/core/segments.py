@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import pandas as pd
 
 from bareme.core.errors import InputError
-from bareme.core.language import word
+from bareme.core.language import tr, word
 from bareme.core.sql import Sql, compose, name
 
 Segment = tuple[str, ...]
@@ -32,8 +32,12 @@ def by_segment(frame: pd.DataFrame, segments: Sequence[str]) -> Iterator[tuple[S
     groups = frame.groupby(list(segments), sort=True)
     if groups.ngroups > MOST_SEGMENTS:
         raise InputError(
-            f"`segments` makes {groups.ngroups:,} groups, over the limit of {MOST_SEGMENTS:,}. Use fewer columns, or "
-            "group a column's values under `values`."
+            tr(
+                "`segments` makes {ngroups:,} groups, over the limit of {most_segments:,}. Use fewer columns, or "
+                "group a column's values under `values`.",
+                ngroups=groups.ngroups,
+                most_segments=MOST_SEGMENTS,
+            )
         )
     for segment, rows in groups:
         yield tuple(map(str, segment)), rows

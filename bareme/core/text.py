@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from bareme.core.language import tr
+
 _LONG_NUMBER = re.compile(r"\d(?:[ .-]?[\dAB]){12,}")  # 13 digits or more; Corsica's departments are 2A and 2B
 _ACCENTS_AND_INVISIBLES = ("Mn", "Cf")  # Unicode's categories
 
@@ -23,5 +25,5 @@ def quoted(value: str) -> str:
     >>> quoted("1 60 02 75 123 456 78")
     '"(number withheld)"'
     """
-    shown = "".join(c if c.isprintable() else " " for c in _LONG_NUMBER.sub("(number withheld)", value))
+    shown = "".join(c if c.isprintable() else " " for c in _LONG_NUMBER.sub(tr("(number withheld)"), value))
     return f'"{shown[:40]}…"' if len(shown) > 40 else f'"{shown}"'

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bareme.core.dates import ONE_DAY, Quarter, Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database, Sql, joined
 from bareme.core.text import folded
@@ -72,7 +73,7 @@ class Profile:
 def profile_file(path: Path, reading: Reading) -> Profile:
     """Guess what kind of file this is, which column holds which field, and which years it covers."""
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
+        raise InputError(tr("{path}: there is no such file. Check the path.", path=path))
     db = Database()
     try:
         table = load_text(db, path, str(path), reading, _header_score)
@@ -112,9 +113,12 @@ def _mapped(path: Path, rows: int, columns: list[Column]) -> Profile:
     first, second = two_lives(columns) or (Mapper("contracts", columns).mapped(), None)
     if not first.columns:
         raise InputError(
-            f"{path}: neither the names of its columns nor their values are those of contracts, claims, aggregates "
-            "or a triangle. Give the file a header, with names such as birth_date and start_date, or copy a study "
-            "file from `bareme demo` and map its columns."
+            tr(
+                "{path}: neither the names of its columns nor their values are those of contracts, claims, aggregates "
+                "or a triangle. Give the file a header, with names such as birth_date and start_date, or copy a study "
+                "file from `bareme demo` and map its columns.",
+                path=path,
+            )
         )
     return Profile(path, "contracts", rows, first, second)
 
@@ -143,8 +147,11 @@ def _triangle(db: Database, path: Path, table: TextTable) -> Profile:
     starts_from_a_radix = all(first and first >= 1000 and first == firsts[0] for first in firsts)
     if not dated and starts_from_a_radix:
         raise InputError(
-            f"{path} looks like a table of continuance. Draft the study from the claims, then name this file under "
-            "[continuance.reference]."
+            tr(
+                "{path} looks like a table of continuance. Draft the study from the claims, then name this file under "
+                "[continuance.reference].",
+                path=path,
+            )
         )
     falls = sum(later < earlier for _, row in rows for earlier, later in pairwise(filter(None, row)))
     quarter = Quarter.of(max(dated[0]) + ONE_DAY) + -1 if dated else None

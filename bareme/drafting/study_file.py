@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import InputError, counted, listing
+from bareme.core.language import tr
 from bareme.core.text import quoted
 from bareme.data.reading.layout import header_key
 from bareme.drafting.mapping import SOURCES, Mapping
@@ -35,7 +36,9 @@ def write_study(
     """
     target = target or Path(slug(files[0].name.partition(".")[0]) + ".toml")
     if target.exists():
-        raise InputError(f"{target} is already there, and is left as it is. Name another file with --out.")
+        raise InputError(
+            tr("{target} is already there, and is left as it is. Name another file with --out.", target=target)
+        )
     given = {}
     for setting in settings:
         key, _, value = setting.partition("=")
@@ -58,7 +61,13 @@ def write_study(
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_text("\n".join(lines) + "\n", encoding="utf-8")
     except OSError as error:
-        raise InputError(f"{target} cannot be written ({error.strerror}). Name another file with --out.") from None
+        raise InputError(
+            tr(
+                "{target} cannot be written ({strerror}). Name another file with --out.",
+                target=target,
+                strerror=error.strerror,
+            )
+        ) from None
     for profile in profiles:
         _summarise(profile, tell)
     try:
@@ -75,7 +84,7 @@ def _profiles(files: Sequence[Path], settings: dict[str, str]) -> list[Profile]:
         reading = Reading.model_validate(settings)
     except ValidationError as error:
         keys, problem = explain(error)
-        raise InputError(f"--reading {'.'.join(keys)}: {problem}") from None
+        raise InputError(tr("--reading {key}: {problem}", key=".".join(keys), problem=problem)) from None
     try:
         return [profile_file(path, reading) for path in dict.fromkeys(files)]
     except InputError as error:
@@ -133,7 +142,12 @@ def _missing(profile: Profile) -> list[str]:
 
 def _triangle(profiles: list[Profile], reading: list[str], folder: Path) -> list[str]:
     if len(profiles) > 1:
-        raise InputError(f"{listing(profile.path for profile in profiles)} are all triangles. A study takes one.")
+        raise InputError(
+            tr(
+                "{files} are all triangles. A study takes one.",
+                files=listing(profile.path for profile in profiles),
+            )
+        )
     keys = [f"file = {text(_relative(profiles[0].path, folder))}", *reading]
     if not profiles[0].cumulative:
         keys.append("cumulative = false")

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from bareme.core.dates import Quarter
 from bareme.core.decoding import unreadable
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile, find_files
 from bareme.inventory.folders import Folders
 from bareme.inventory.inputs import file_entries, files_of, known_by, patterns
@@ -56,7 +57,7 @@ def _state(file: InputFile) -> tuple[str, int, float]:
         raise unreadable(file.label, error) from None
     status = file.status()
     if not status.st_size:
-        raise InputError(f"{file.label} is empty.")
+        raise InputError(tr("{file} is empty.", file=file.label))
     return file.label, status.st_size, status.st_mtime
 
 
@@ -70,20 +71,37 @@ def _doubt(source: Source, files: list[InputFile], study: Study, folders: Folder
     day = known_by(study, folders.quarter)
     snapshot_dates = [file.as_of for file in files if file.as_of]
     if snapshot_dates and max(snapshot_dates) < day:
-        raise InputError(f"The last snapshot is dated {max(snapshot_dates)}, and one of {day} or later is needed.")
+        raise InputError(
+            tr(
+                "The last snapshot is dated {last}, and one of {day} or later is needed.",
+                last=max(snapshot_dates),
+                day=day,
+            )
+        )
     newest = max(files, key=_written)
     if date.fromtimestamp(_written(newest)) < day:
-        raise InputError(f"{newest.label} was last written before {day}. Put the new extract in its place.")
+        raise InputError(
+            tr("{file} was last written before {day}. Put the new extract in its place.", file=newest.label, day=day)
+        )
     if snapshot_dates:
         return None
     previous = replace(folders, quarter=folders.quarter + -1)
     if not previous.published.exists():
-        return f"The name {newest.label} does not say its quarter, and {previous.quarter} is not published."
+        return tr(
+            "The name {file} does not say its quarter, and {quarter} is not published.",
+            file=newest.label,
+            quarter=previous.quarter,
+        )
     published = datetime.fromisoformat(check_format(previous.published)["created"]).timestamp()
     for pattern in patterns(source):
         written = max(map(_written, find_files(study.folder, pattern, folders.quarter)))
         if written <= published or date.fromtimestamp(written) < day:
-            return f"{pattern} has not been renewed since {previous.quarter} was published and {day} passed."
+            return tr(
+                "{pattern} has not been renewed since {quarter} was published and {day} passed.",
+                pattern=pattern,
+                quarter=previous.quarter,
+                day=day,
+            )
     return None
 
 

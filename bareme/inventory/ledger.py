@@ -10,6 +10,7 @@ from uuid import uuid4
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database
 from bareme.core.version import __version__
@@ -122,11 +123,13 @@ class Ledger:
             if step in required:
                 return
             if step not in entries:
-                raise BaremeError(f"{step} has not been run to its end for this quarter. Run it first.")
+                raise BaremeError(tr("{step} has not been run to its end for this quarter. Run it first.", step=step))
             for earlier in entries[step].inputs:
                 visit(earlier)
             if reason := self._staleness(entries[step], entries):
-                raise BaremeError(f"{step} is out of date: {reason}. Run again from {step} on.")
+                raise BaremeError(
+                    tr("{step} is out of date: {reason}. Run again from {step} on.", step=step, reason=reason)
+                )
             required[step] = entries[step]
 
         for step in steps:
@@ -138,17 +141,17 @@ class Ledger:
         reasons = []
         for step, token in entry.inputs.items():
             if entries[step].token != token:
-                reasons.append(f"{step} was run again")
+                reasons.append(tr("{step} was run again", step=step))
         for path, value in entry.settings.items():
             if self.setting(path) != value:
-                reasons.append(f"`{path}` changed in the study file")
+                reasons.append(tr("`{path}` changed in the study file", path=path))
         for stamp in entry.files:
             if stamp.changed():
-                reasons.append(f"{stamp.file} changed after it was read")
+                reasons.append(tr("{file} changed after it was read", file=stamp.file))
         for path in self._arrivals(entry):
-            reasons.append(f"{path} arrived after the files were read")
+            reasons.append(tr("{path} arrived after the files were read", path=path))
         if entry.version != __version__:
-            reasons.append(f"Bareme {entry.version} built it")
+            reasons.append(tr("Bareme {version} built it", version=entry.version))
         return reasons[0] if reasons else None
 
     def _arrivals(self, entry: Entry) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from bareme.core.language import tr
 from bareme.inventory.folders import Folders
 
 
@@ -16,7 +17,7 @@ def quarter_lock(folders: Folders, tell: Callable[[str], None]) -> Iterator[None
         if held:
             yield
             return
-    tell(f"Waiting for another run of {folders.study} {folders.quarter} to end.")
+    tell(tr("Waiting for another run of {study} {quarter} to end.", study=folders.study, quarter=folders.quarter))
     with FileLock(folders.lock, thread_local=False):
         yield
 

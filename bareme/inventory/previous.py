@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.inventory.published import Published, Restated
 from bareme.inventory.restating import restating_study
 from bareme.inventory.working import Inventory
@@ -27,6 +28,12 @@ def restated_inventory(inventory: Inventory, opening: Published) -> Published | 
     if not inventory.db.value("select restated from upgrade"):
         return None
     if not inventory.folders.restated.is_file():
-        raise BaremeError(f"{inventory.folders.restated} is missing. Run again from the asset {UPGRADE} on.")
+        raise BaremeError(
+            tr(
+                "{restated} is missing. Run again from the asset {upgrade} on.",
+                restated=inventory.folders.restated,
+                upgrade=UPGRADE,
+            )
+        )
     study = restating_study(opening, inventory.study)
     return Restated(opening.folder, opening.version, inventory.folders.restated, study)

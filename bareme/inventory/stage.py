@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pydantic import ValidationError
 
 from bareme.core.errors import BaremeError, InputError
+from bareme.core.language import tr
 from bareme.inventory.inputs import present_paths
 from bareme.inventory.manifest import overrides_of
 from bareme.inventory.working import Inventory
@@ -79,13 +80,20 @@ def run_stage(
     )
     if failed:
         gate, message = failed[0]
-        raise BaremeError(f"{stage.name} cannot be built: the gate {gate} has failed. {message}")
+        raise BaremeError(
+            tr(
+                "{stage} cannot be built: the gate {gate} has failed. {message}",
+                stage=stage.name,
+                gate=gate,
+                message=message,
+            )
+        )
     inventory.ledger.forget(stage.name)
     matched = present_paths(inventory.study, inventory.quarter, stage.settings)
     figures = stage.build(current) or {}
     for stamp in current.files_read:
         if stamp.changed():
-            raise BaremeError(f"{stamp.file} changed while it was read. Run again once it is complete.")
+            raise BaremeError(tr("{file} changed while it was read. Run again once it is complete.", file=stamp.file))
     seconds = time.perf_counter() - started
     inventory.ledger.record(stage.name, inputs, stage.settings, seconds, changes, current.files_read, matched)
     return current, figures
@@ -96,4 +104,4 @@ def _changed(study: Study, changes: Mapping[str, object]) -> Study:
         return study.with_settings(changes) if changes else study
     except ValidationError as error:
         keys, problem = explain(error)
-        raise InputError(f"In the launchpad, {'.'.join(keys)}: {problem}") from None
+        raise InputError(tr("In the launchpad, {key}: {problem}", key=".".join(keys), problem=problem)) from None

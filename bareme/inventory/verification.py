@@ -8,6 +8,7 @@ from typing import Any
 import duckdb
 
 from bareme.core.errors import BaremeError, InputError, counted
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database
 from bareme.inventory.digests import table_digests
@@ -28,7 +29,9 @@ def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> Non
     first_tables = figures({"tables": _digests(folder, every=True)})
     second_tables = figures({"tables": _digests(other, every=True)})
     if differing := list(_table_differences(first_tables, second_tables)):
-        raise BaremeError("\n".join([*differing, f"The figures differ in {counted(len(differing), 'table')}."]))
+        raise BaremeError(
+            "\n".join([*differing, tr("The figures differ in {tables}.", tables=counted(len(differing), "table"))])
+        )
     tell(f"The figures are the same in all {len(first_tables)} tables.")
 
 
@@ -58,7 +61,7 @@ def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
     """The manifest of a folder whose files and tables are as it says. Raises BaremeError if they are not."""
     manifest = check_format(folder)
     if not {"study", "quarter", "inputs", "settings", "versions", "outputs"} <= manifest.keys():
-        raise InputError(f"{folder / MANIFEST} does not describe a published quarter. Name another.")
+        raise InputError(tr("{folder} does not describe a published quarter. Name another.", folder=folder / MANIFEST))
     files = file_faults(folder, manifest)
     faults = [f"{label} {fault}." for label, fault in files.items()]
     try:
@@ -69,7 +72,9 @@ def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
         if DATABASE not in files:
             raise
     if faults:
-        raise BaremeError("\n".join([*faults, f"{folder} is not as it was published. Restore it, or run it again."]))
+        raise BaremeError(
+            "\n".join([*faults, tr("{folder} is not as it was published. Restore it, or run it again.", folder=folder)])
+        )
     tell(f"{folder} is intact: {counted(len(manifest['outputs']), 'file')} and {len(manifest['tables'])} tables.")
     folders = quarter_at(folder)
     if folders and folders.published != folder:

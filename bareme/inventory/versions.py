@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.version import __version__
 
 FORMAT_VERSION = 1
@@ -20,13 +21,25 @@ def check_format(folder: Path) -> dict[str, Any]:
         newer = manifest["format_version"] > FORMAT_VERSION
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read ({error.strerror}). The folder of a published quarter holds this file."
+            tr(
+                "{path} cannot be read ({strerror}). The folder of a published quarter holds this file.",
+                path=path,
+                strerror=error.strerror,
+            )
         ) from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged. Restore it from a backup, or move its folder away.") from None
+        raise InputError(
+            tr("{path} is damaged. Restore it from a backup, or move its folder away.", path=path)
+        ) from None
     if newer:
         raise InputError(
-            f"{folder} is in format {manifest['format_version']}, and Bareme {__version__} knows formats up to "
-            f"{FORMAT_VERSION}. Upgrade Bareme."
+            tr(
+                "{folder} is in format {format_version}, and Bareme {version} knows formats up to "
+                "{other_format_version}. Upgrade Bareme.",
+                folder=folder,
+                format_version=manifest["format_version"],
+                version=__version__,
+                other_format_version=FORMAT_VERSION,
+            )
         )
     return manifest

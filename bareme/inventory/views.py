@@ -6,6 +6,7 @@ from pathlib import Path
 import duckdb
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.inventory.digests import tables_in
 from bareme.inventory.folders import published_quarters
@@ -22,8 +23,12 @@ def open_published(folder: str | Path) -> duckdb.DuckDBPyConnection:
     quarters = published_quarters(folder)
     if not quarters:
         studies = sorted(path.name for path in folder.glob("[!.]*") if published_quarters(path))
-        cure = f"Add the study to the path: {listing(studies)}." if studies else "Name a study's folder of quarters."
-        raise InputError(f"{folder}: there is no published quarter here. {cure}")
+        cure = (
+            tr("Add the study to the path: {studies}.", studies=listing(studies))
+            if studies
+            else tr("Name a study's folder of quarters.")
+        )
+        raise InputError(tr("{folder}: there is no published quarter here. {cure}", folder=folder, cure=cure))
     db = Database()
     parts: dict[str, list[Sql]] = defaultdict(list)
     try:
@@ -48,7 +53,11 @@ def attach(db: Database, folder: Path, catalog: str) -> dict[str, Sql]:
         db.run("attach {path} as {catalog} (read_only)", path=literal(str(folder / DATABASE)), catalog=name(catalog))
     except duckdb.Error as error:
         raise InputError(
-            f"{folder / DATABASE} cannot be opened: {str(error).splitlines()[0]} "
-            "If another program holds it for writing, close it there and open it read-only."
+            tr(
+                "{folder} cannot be opened: {error} If another program holds it for writing, close it there and open "
+                "it read-only.",
+                folder=folder / DATABASE,
+                error=str(error).splitlines()[0],
+            )
         ) from None
     return tables_in(db, catalog)

@@ -13,6 +13,7 @@ import duckdb
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile, one_file
 from bareme.core.sql import Database, literal
 from bareme.inventory.folders import Folders
@@ -67,7 +68,11 @@ def open_inventory(
         folders.work.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"{out}: inventories cannot be written here ({error.strerror}). Choose another folder with --out."
+            tr(
+                "{out}: inventories cannot be written here ({strerror}). Choose another folder with --out.",
+                out=out,
+                strerror=error.strerror,
+            )
         ) from None
     with quarter_lock(folders, tell):
         _check_formats(folders)
@@ -105,7 +110,7 @@ def _open_database(path: Path) -> Database:
     except duckdb.Error as error:
         if any(sign in str(error) for sign in ("set lock", "another process", "already open")):
             raise InputError(
-                f"{path} is open in another program. Close it, and read the published inventory instead."
+                tr("{path} is open in another program. Close it, and read the published inventory instead.", path=path)
             ) from None
     # The file is damaged, so start afresh. It holds nothing that the extracts cannot give again.
     for part in (path, path.with_name(path.name + ".wal")):

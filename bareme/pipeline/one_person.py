@@ -3,6 +3,7 @@
 import re
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, name
 from bareme.core.trial import show_as, tables_of
 from bareme.data.claims.stored import with_contract_row
@@ -37,8 +38,12 @@ def narrowed_inventory(db: Database, published: Published, catalogue: Sql, wante
     _find_asked_rows(db, study, wanted.strip())
     if not db.count("asked_rows"):
         raise InputError(
-            f'No row of {quarter} has the identifier "{wanted}". Give a person_id, a contract_id or a claim_id '
-            "as the extract spells it, or a file and a line, as in contracts.csv:12."
+            tr(
+                'No row of {quarter} has the identifier "{wanted}". Give a person_id, a contract_id or a claim_id as '
+                "the extract spells it, or a file and a line, as in contracts.csv:12.",
+                quarter=quarter,
+                wanted=wanted,
+            )
         )
     for source in row_sources(study):
         person_rows = _find_person_rows(db, source)
@@ -118,7 +123,10 @@ def _check_is_one_person(db: Database, source: str, person_rows: Sql) -> None:
     )
     if distinct_rows > _MOST_ROWS:
         raise InputError(
-            f"Over {_MOST_ROWS} rows go with that identifier, so it is not one person's. Give a person_id."
+            tr(
+                "Over {most_rows} rows go with that identifier, so it is not one person's. Give a person_id.",
+                most_rows=_MOST_ROWS,
+            )
         )
 
 

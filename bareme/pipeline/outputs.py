@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from bareme.core.language import tr
 from bareme.inventory.manifest import describe
 from bareme.inventory.publication import publish
 from bareme.inventory.published import outdated_successor
@@ -61,8 +62,9 @@ def _publish(tables: Mapping[str, str], inventory: Inventory) -> dict[str, str]:
     publish(inventory.db, inventory.folders, tables, exports(inventory, tables), manifest)
     figures = {"report": str(inventory.folders.published / "report.html")}
     if later := outdated_successor(inventory.folders):
-        figures[WARNING] = (
-            f"{later} is already published, and its analysis of change does not start from these figures. "
-            f"Run {later} again."
+        figures[WARNING] = tr(
+            "{later} is already published, and its analysis of change does not start from these figures. Run {later} "
+            "again.",
+            later=later,
         )
     return figures

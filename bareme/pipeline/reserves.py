@@ -1,6 +1,7 @@
 """The reserves that a study may ask for."""
 
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.lines.annuity.reserve import AnnuityReserve
 from bareme.lines.borrower.reserve import IncreasingRiskReserve
 from bareme.lines.death.reserve import DeathReserve
@@ -17,9 +18,17 @@ RESERVES: list[ReserveClass] = [DeathReserve, AnnuityReserve, DisabilityReserve,
 def register(reserve: ReserveClass) -> None:
     """Let a study file ask for another reserve, under [reserves] and the reserve's `key`."""
     if unwritten := sorted(reserve.__abstractmethods__):
-        raise BaremeError(f"{reserve.__name__} lacks {', '.join(unwritten)}. See docs/architecture.md.")
+        raise BaremeError(
+            tr(
+                "{reserve} lacks {unwritten}. See docs/architecture.md.",
+                reserve=reserve.__name__,
+                unwritten=", ".join(unwritten),
+            )
+        )
     if reserve.key in Reserves.known_keys() or reserve.kind in [other.kind for other in RESERVES]:
-        raise BaremeError(f"{reserve.__name__} has the kind or the key of another reserve. Give it its own.")
+        raise BaremeError(
+            tr("{reserve} has the kind or the key of another reserve. Give it its own.", reserve=reserve.__name__)
+        )
     RESERVES.append(reserve)
     Reserves.REGISTERED[reserve.key] = reserve.settings_class
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from bareme.core.errors import BaremeError
-from bareme.core.language import speaking
+from bareme.core.language import speaking, tr
 from bareme.data.stages import data_stages
 from bareme.experience.continuance.stages import continuance_stages
 from bareme.experience.factors.stages import factor_stages, with_trees
@@ -78,8 +78,13 @@ def _refuse_unknown_inputs(computing: list[Stage]) -> None:
         for needed in stage.inputs:
             if needed not in built:
                 raise BaremeError(
-                    f"{stage.name} needs {needed}, which this study does not build. Add the section that builds it, "
-                    f"or correct the name. Its stages are {', '.join(built)}."
+                    tr(
+                        "{stage} needs {needed}, which this study does not build. Add the section that builds it, or "
+                        "correct the name. Its stages are {built}.",
+                        stage=stage.name,
+                        needed=needed,
+                        built=", ".join(built),
+                    )
                 )
 
 

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.text import quoted
 from bareme.data.reading.grids import read_age_grid
@@ -27,8 +28,12 @@ def read_paid(file: InputFile, options: TableFile, last_year: int) -> "pd.Series
         amounts = positions(header, options.column) if options.column else others
         if len(labels) != 1 or len(amounts) != 1:
             raise InputError(
-                f"{file.label}: the payments need one column named year and one of amounts; this has "
-                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+                tr(
+                    "{file}: the payments need one column named year and one of amounts; this has {columns}. Rename "
+                    'them, or choose with {{ file = "…", column = "…" }}.',
+                    file=file.label,
+                    columns=listing(map(quoted, header)),
+                )
             )
         return labels[0], amounts
 
@@ -46,7 +51,11 @@ def read_paid(file: InputFile, options: TableFile, last_year: int) -> "pd.Series
     grid = read_age_grid(file, options, likeness, choose, "year", ranks)
     if years[-1] > last_year:
         raise InputError(
-            f"{file.label}, line {grid.lines[len(years) - 1]}: {years[-1]} is after the inventory date. Give the years "
-            "in which the claims occurred."
+            tr(
+                "{file}, line {line}: {last} is after the inventory date. Give the years in which the claims occurred.",
+                file=file.label,
+                line=grid.lines[len(years) - 1],
+                last=years[-1],
+            )
         )
     return grid.values.iloc[:, 0].fillna(0).set_axis(years)

@@ -5,6 +5,7 @@ from datetime import date
 
 import pandas as pd
 
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.core.trial import tables_of
 from bareme.data.claims.terms import refuse_wrong_terms, with_terms
@@ -178,8 +179,14 @@ def _write_unsettled(db: Database, study: Study, source: str, amount: str, day: 
         day=day,
     )
     refuse_wrong_terms(db, Sql("from unsettled"), study.claim_rules)
-    cure = f"Fill it in, or set defaults.{amount}, to 0 where nothing is due on death."
-    refuse_rows(db, "unsettled", Sql(f"{amount} is null"), f"a death is not settled, and has no {amount}", cure)
+    cure = tr("Fill it in, or set defaults.{amount}, to 0 where nothing is due on death.", amount=amount)
+    refuse_rows(
+        db,
+        "unsettled",
+        Sql(f"{amount} is null"),
+        tr("a death is not settled, and has no {amount}", amount=amount),
+        cure,
+    )
 
 
 def _rows_of(source: str) -> Sql:

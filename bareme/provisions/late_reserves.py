@@ -5,6 +5,7 @@ import pandas as pd
 from bareme.core.bases import BASES
 from bareme.core.errors import InputError
 from bareme.core.frames import typed_frame
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns, segment_name
 from bareme.core.sql import Database, Sql, compose, leading, name
 from bareme.core.trial import tables_of
@@ -158,7 +159,11 @@ def _refuse_unknown_costs(late: LateSection, totals: pd.DataFrame, costs: "pd.Se
     where = ""
     if segments:
         segment = tuple(unknown.iloc[0][list(segments)])
-        where = f" of {segment_name(segments, segment)}"
+        where = tr(" of {segment}", segment=segment_name(segments, segment))
     raise InputError(
-        f"No reported event{where} has a cost, so late ones cannot be valued. Set {late.key}.average_cost."
+        tr(
+            "No reported event{where} has a cost, so late ones cannot be valued. Set {key}.average_cost.",
+            where=where,
+            key=late.key,
+        )
     )

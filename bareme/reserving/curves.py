@@ -31,8 +31,11 @@ def read_curve(file: InputFile, options: CurveFile) -> Curve:
         return Curve(*eiopa_curve(rows, file.label, options.currency or "EUR"))
     if options.currency or options.volatility_adjustment:
         raise InputError(
-            f"{file.label}: `currency` and `volatility_adjustment` choose a curve in EIOPA's workbook of term "
-            "structures, which this file is not. Remove them, or name that workbook."
+            tr(
+                "{file}: `currency` and `volatility_adjustment` choose a curve in EIOPA's workbook of term "
+                "structures, which this file is not. Remove them, or name that workbook.",
+                file=file.label,
+            )
         )
     return Curve(_plain_curve(file, options), file.as_of)
 
@@ -66,13 +69,20 @@ def _plain_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:
         columns = positions(header, options.column) if options.column else named or others
         if len(maturities(header)) != 1 or len(columns) != 1:
             raise InputError(
-                f"{file.label}: a curve needs one column named maturity and one of rates; this has "
-                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+                tr(
+                    "{file}: a curve needs one column named maturity and one of rates; this has {columns}. Rename "
+                    'them, or choose with {{ file = "…", column = "…" }}.',
+                    file=file.label,
+                    columns=listing(map(quoted, header)),
+                )
             )
         if re.search("mois|month|trimestre|quarter|jour|days", header_key(header[maturities(header)[0]])):
             raise InputError(
-                f"{file.label}: the column {quoted(header[maturities(header)[0]])} is not in years. Give a rate for "
-                "each whole year of maturity, from 1."
+                tr(
+                    "{file}: the column {column} is not in years. Give a rate for each whole year of maturity, from 1.",
+                    file=file.label,
+                    column=quoted(header[maturities(header)[0]]),
+                )
             )
         return maturities(header)[0], columns
 
@@ -81,11 +91,23 @@ def _plain_curve(file: InputFile, options: TableFile) -> tuple[float, ...]:
         refuse_announced_unit(file, options, grid)
     rates = grid.values.iloc[:, 0].loc[1:] / options.per
     if not len(rates) or rates.index[0] != 1:
-        raise InputError(f"{file.label}: there is no rate for a maturity of 1 year. Give one for each year from 1.")
+        raise InputError(
+            tr("{file}: there is no rate for a maturity of 1 year. Give one for each year from 1.", file=file.label)
+        )
     for maturity in rates.index[rates.isna()]:
-        raise InputError(f"{file.label}, line {grid.lines[maturity]}: there is no rate. Give one for each maturity.")
+        raise InputError(
+            tr(
+                "{file}, line {line}: there is no rate. Give one for each maturity.",
+                file=file.label,
+                line=grid.lines[maturity],
+            )
+        )
     for maturity in rates.index[~rates.between(-0.05, 0.25)]:
         raise InputError(
-            f"{file.label}, line {grid.lines[maturity]}: this is not a yearly rate. Write 2% as 0.02, or as 2%."
+            tr(
+                "{file}, line {line}: this is not a yearly rate. Write 2% as 0.02, or as 2%.",
+                file=file.label,
+                line=grid.lines[maturity],
+            )
         )
     return tuple(map(float, rates))

@@ -10,6 +10,7 @@ from typing import Any
 
 from bareme.core.decoding import unreadable
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.text import folded
 from bareme.data.reading.archives import unpack
@@ -50,12 +51,21 @@ def eiopa_sheet(file: InputFile, options: CurveFile) -> Rows | None:
                 return None
             if options.model_fields_set & {"sheet", "column", "per"}:
                 raise InputError(
-                    f"{file.label}: in EIOPA's workbook, a curve is chosen with `currency` and "
-                    "`volatility_adjustment`. Remove `sheet`, `column` and `per`."
+                    tr(
+                        "{file}: in EIOPA's workbook, a curve is chosen with `currency` and `volatility_adjustment`. "
+                        "Remove `sheet`, `column` and `per`.",
+                        file=file.label,
+                    )
                 )
             title = _ADJUSTED if options.volatility_adjustment else _BASIC
             if title not in book.sheetnames:
-                raise InputError(f"{file.label}: there is no sheet {title}. Use the workbook as EIOPA publishes it.")
+                raise InputError(
+                    tr(
+                        "{file}: there is no sheet {title}. Use the workbook as EIOPA publishes it.",
+                        file=file.label,
+                        title=title,
+                    )
+                )
             book[title].reset_dimensions()
             return list(book[title].iter_rows(values_only=True, max_row=2 * _MATURITIES, max_col=200))
 
@@ -64,7 +74,9 @@ def eiopa_curve(rows: Rows, label: str, currency: str) -> tuple[tuple[float, ...
     """A currency's spot rates for 1 to 150 years, and their date."""
     code_line = next((line for line, cells in enumerate(rows) if any(map(_code, cells))), None)
     if not code_line:
-        raise InputError(f"{label}: no curve has a code such as EUR_31_12_2025_SWP. Use the workbook as published.")
+        raise InputError(
+            tr("{label}: no curve has a code such as EUR_31_12_2025_SWP. Use the workbook as published.", label=label)
+        )
     codes = {place: code for place, cell in enumerate(rows[code_line]) if (code := _code(cell))}
     column = _column_of(currency, codes, rows[code_line - 1], label)
     maturity_column = min(codes) - 1
@@ -72,12 +84,23 @@ def eiopa_curve(rows: Rows, label: str, currency: str) -> tuple[tuple[float, ...
     rates = []
     for maturity in range(1, _MATURITIES + 1):
         if maturity not in lines:
-            raise InputError(f"{label}: there is no row for maturity {maturity}. Use the workbook as published.")
+            raise InputError(
+                tr(
+                    "{label}: there is no row for maturity {maturity}. Use the workbook as published.",
+                    label=label,
+                    maturity=maturity,
+                )
+            )
         rate = rows[lines[maturity]][column]
         if not (isinstance(rate, int | float) and -0.05 <= rate <= 0.25):
             raise InputError(
-                f"{label}, line {lines[maturity] + 1}: {currency} has no yearly rate between −5% and 25%. Use the "
-                "workbook as published."
+                tr(
+                    "{label}, line {line}: {currency} has no yearly rate between −5% and 25%. Use the workbook as "
+                    "published.",
+                    label=label,
+                    line=lines[maturity] + 1,
+                    currency=currency,
+                )
             )
         rates.append(float(rate))
     _, day, month, year = codes[column].groups()
@@ -99,4 +122,11 @@ def _column_of(currency: str, codes: dict[int, re.Match[str]], countries: Sequen
     for key, place in places.items():
         if folded(key) == folded(currency):
             return place
-    raise InputError(f'{label}: there is no curve for "{currency}". {suggestion(currency, places)}')
+    raise InputError(
+        tr(
+            '{label}: there is no curve for "{currency}". {suggestion}',
+            label=label,
+            currency=currency,
+            suggestion=suggestion(currency, places),
+        )
+    )

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Sql, compose, literal, name
 from bareme.core.trial import show_as
@@ -33,8 +34,13 @@ def groups_of(reserve: Reserve[Any], columns: Sequence[str]) -> dict[tuple[str, 
         levels = db.rows("select distinct {column} from {labelled} order by 1", column=name(column), labelled=labelled)
         if len(levels) > _MOST_LEVELS:
             raise InputError(
-                f"estimation_risk.by: {column} makes {len(levels):,} groups, over the limit of {_MOST_LEVELS}. Choose "
-                "another column, or group its values under `values`."
+                tr(
+                    "estimation_risk.by: {column} makes {count:,} groups, over the limit of {most_levels}. Choose "
+                    "another column, or group its values under `values`.",
+                    column=column,
+                    count=len(levels),
+                    most_levels=_MOST_LEVELS,
+                )
             )
         for (level,) in levels:
             groups[column, level] = compose(

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from bareme.core.bases import BASES, Basis
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql
 from bareme.inventory.working import Inventory
 from bareme.reserving.cash_flows import CashFlows
@@ -82,8 +83,11 @@ class Provision(ABC):
     def best_estimate(self, terms: LineTerms) -> Iterator[Batch]:
         """Its contracts, a batch at a time. Of the `terms`, the `boundary` and the `lapse_rate` are for it to apply."""
         raise InputError(
-            f"{type(self).__name__} has no best estimate. Remove [solvency], or write its method `best_estimate`: "
-            "see docs/solvency.md."
+            tr(
+                "{type} has no best estimate. Remove [solvency], or write its method `best_estimate`: see "
+                "docs/solvency.md.",
+                type=type(self).__name__,
+            )
         )
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,13 @@ def chain_ladder(triangle: ArrayLike, section: str = "late_claims") -> ChainLadd
     for delay in range(delays.min(), len(unknown)):
         if unknown[delay]:
             raise InputError(
-                f"The triangle gives no development factor from delay {delay} to {delay + 1}: nothing was reported "
-                f"by then in the periods that show both. Choose a longer {section}.period."
+                tr(
+                    "The triangle gives no development factor from delay {delay} to {next}: nothing was reported by "
+                    "then in the periods that show both. Choose a longer {section}.period.",
+                    delay=delay,
+                    next=delay + 1,
+                    section=section,
+                )
             )
     completeness = pattern.completeness[delays]
     variances, total_variance = mack_variances(pattern, delays, reported)

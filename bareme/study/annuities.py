@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bareme.core.language import tr, word
 from bareme.study.base import Age, KeyProblem, Number, QuarterKey, Rate, Section, Share, Whole
 from bareme.study.discounting import Discounting
 from bareme.study.mortality import Reference
@@ -73,10 +74,12 @@ class AnnuityKind(Section):
     @model_validator(mode="after")
     def _ages_are_coherent(self) -> Self:
         if self.steps and 0 not in self.steps:
-            raise KeyProblem("steps", "give the amount from birth too, as in { 0 = 8, 12 = 10, 18 = 15 }.")
+            raise KeyProblem("steps", word("give the amount from birth too, as in { 0 = 8, 12 = 10, 18 = 15 }."))
         for (_, share), (age, later_share) in pairwise(sorted(self.still_studying.items())):
             if later_share > share:
-                raise KeyProblem("still_studying", f"the share rises at {age}. Give the share that is left of all.")
+                raise KeyProblem(
+                    "still_studying", tr("the share rises at {age}. Give the share that is left of all.", age=age)
+                )
         return self
 
 
@@ -124,17 +127,18 @@ class AnnuityReserves(Discounting):
     @model_validator(mode="after")
     def _two_rates(self) -> Self:
         if self.later_rate is not None and self.rate is None:
-            raise KeyProblem("later_rate", "give the `rate` of the first years too.")
+            raise KeyProblem("later_rate", tr("give the `rate` of the first years too."))
         default_years = AnnuityReserves.model_fields["later_rate_after"].default
         if self.later_rate is None and self.later_rate_after != default_years:
-            raise KeyProblem("later_rate_after", "give a `later_rate` too.")
+            raise KeyProblem("later_rate_after", tr("give a `later_rate` too."))
         return self
 
     @model_validator(mode="after")
     def _prorata_in_arrears(self) -> Self:
         if self.prorata_at_death and self.timing != "arrears":
             raise KeyProblem(
-                "prorata_at_death", 'in advance, that instalment is already paid. Set timing = "arrears", or remove it.'
+                "prorata_at_death",
+                tr('in advance, that instalment is already paid. Set timing = "arrears", or remove it.'),
             )
         return self
 
@@ -142,5 +146,5 @@ class AnnuityReserves(Discounting):
     def _tables_of_both_sexes(self) -> Self:
         for title, tables in self.tables.items():
             if not {"M", "F"} <= tables.keys():
-                raise KeyProblem(f"tables.{title}", "give a table for M and one for F, or a single one for both.")
+                raise KeyProblem(f"tables.{title}", tr("give a table for M and one for F, or a single one for both."))
         return self

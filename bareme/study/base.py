@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from bareme.core.dates import ONE_DAY, Quarter, Window, add_months
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 
 
 class KeyProblem(ValueError):
@@ -34,25 +35,25 @@ class Section(BaseModel):
             known = cls.known_keys()
             for key in given:
                 if key not in known:
-                    raise KeyProblem(key, f"there is no such key. {suggestion(key, known)}")
+                    raise KeyProblem(key, tr("there is no such key. {suggestion}", suggestion=suggestion(key, known)))
         return given
 
 
 def _ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
     if pair[0] > pair[1]:
-        raise ValueError(f"{pair[0]} comes after {pair[1]}. Put the earlier one first.")
+        raise ValueError(tr("{first} comes after {second}. Put the earlier one first.", first=pair[0], second=pair[1]))
     return pair
 
 
 def _not_a_number(value: Any) -> Any:
     if isinstance(value, int | float):
-        raise ValueError(f"{value} is not a date. Write it as 2008-12-31.")
+        raise ValueError(tr("{value} is not a date. Write it as 2008-12-31.", value=value))
     return value
 
 
 def _rate(value: float) -> float:
     if not -0.05 <= value <= 0.25:
-        raise ValueError(f"{value:g} is {value:.0%} a year. Write a rate as a fraction: 0.02 for 2%.")
+        raise ValueError(tr("{value:g} is {value:.0%} a year. Write a rate as a fraction: 0.02 for 2%.", value=value))
     return value
 
 
@@ -70,7 +71,7 @@ def _quarter(text: str) -> str:
         return str(Quarter.parse(text))
     except InputError:
         raise ValueError(
-            "these figures belong to a quarter. End the name of their section with it, as in .2008Q4]."
+            tr("these figures belong to a quarter. End the name of their section with it, as in .2008Q4].")
         ) from None
 
 
@@ -104,9 +105,9 @@ class Observed(Section):
     def _one_kind_of_window(self) -> Self:
         rolling_keys = {"window_years", "window_lag_months"} & self.model_fields_set
         if self.window and rolling_keys:
-            raise KeyProblem(min(rolling_keys), "this is for a rolling window. Remove it, or remove `window`.")
+            raise KeyProblem(min(rolling_keys), tr("this is for a rolling window. Remove it, or remove `window`."))
         if len(set(self.segments)) < len(self.segments):
-            raise KeyProblem("segments", "a column is listed twice.")
+            raise KeyProblem("segments", tr("a column is listed twice."))
         return self
 
     def window_at(self, quarter: Quarter) -> Window:
@@ -114,12 +115,23 @@ class Observed(Section):
         if self.window and quarter.end < self.window[0]:
             start = self.window[0]
             raise InputError(
-                f"There is no data for {quarter}: the study's window opens on {start}. "
-                f"Choose {Quarter.of(start)} or later, or move `window`."
+                tr(
+                    "There is no data for {quarter}: the study's window opens on {start}. Choose {first} or later, or "
+                    "move `window`.",
+                    quarter=quarter,
+                    start=start,
+                    first=Quarter.of(start),
+                )
             )
         window = self.window_on(quarter.end)
         if not window.stretches():
-            raise InputError(f"There is no data for {quarter}: the window runs from {window}. Exclude fewer years.")
+            raise InputError(
+                tr(
+                    "There is no data for {quarter}: the window runs from {window}. Exclude fewer years.",
+                    quarter=quarter,
+                    window=window,
+                )
+            )
         return window
 
     def window_on(self, day: date) -> Window:

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from bareme.core.bases import Basis
+from bareme.core.language import tr, word
 from bareme.study import fields
 from bareme.study.base import Age, Day, KeyProblem, Number, Rate, Section, Share, Whole
 from bareme.study.discounting import ReserveSettings
@@ -57,7 +58,7 @@ class InvalidityCover(Section):
 
 def _term(text: str) -> str:
     if not (text.isascii() and text.isdecimal() and 1 <= int(text) <= 50):
-        raise ValueError("a curve goes under its term in years, as in { 3 = [1.3, 1.0, 0.5] }.")
+        raise ValueError(word("a curve goes under its term in years, as in { 3 = [1.3, 1.0, 0.5] }."))
     return text
 
 
@@ -89,10 +90,12 @@ class Tariff(Section):
     @model_validator(mode="after")
     def _whole_curves(self) -> Self:
         if self.deformed_since and not self.deformation:
-            raise KeyProblem("deformed_since", "there is no `deformation`. Give its curves, or remove this key.")
+            raise KeyProblem("deformed_since", tr("there is no `deformation`. Give its curves, or remove this key."))
         for term, curve in self.deformation.items():
             if len(curve) != int(term) or not curve[0]:
-                raise KeyProblem(f"deformation.{term}", f"give {term} multipliers, one a year, the first above zero.")
+                raise KeyProblem(
+                    f"deformation.{term}", tr("give {term} multipliers, one a year, the first above zero.", term=term)
+                )
         return self
 
 
@@ -151,7 +154,7 @@ class DynamicLapse(Section):
     @model_validator(mode="after")
     def _rising(self) -> Self:
         if not self.gaps[0] < self.gaps[1] <= self.gaps[2] < self.gaps[3]:
-            raise KeyProblem("gaps", "give them in rising order, as in [-5000, -100, 100, 5000].")
+            raise KeyProblem("gaps", tr("give them in rising order, as in [-5000, -100, 100, 5000]."))
         return self
 
 
@@ -197,7 +200,7 @@ class Borrower(Section):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         if self.invalidity and not self.incapacity:
-            raise KeyProblem("invalidity", "invalidity follows a stoppage. Add a [borrower.incapacity] section.")
+            raise KeyProblem("invalidity", tr("invalidity follows a stoppage. Add a [borrower.incapacity] section."))
         on_profit: dict[str, Section | None] = {
             "dynamic_lapse": self.dynamic_lapse,
             "optimisation": self.optimisation,
@@ -205,7 +208,7 @@ class Borrower(Section):
         }
         for key, section in on_profit.items():
             if section and not self.profit:
-                raise KeyProblem(key, "this section cannot stand alone. Add a [borrower.profit] section.")
+                raise KeyProblem(key, tr("this section cannot stand alone. Add a [borrower.profit] section."))
         if self.model_points and "cohort_months" in self.model_fields_set:
-            raise KeyProblem("cohort_months", "the model points are the cohort. Remove it, or remove them.")
+            raise KeyProblem("cohort_months", tr("the model points are the cohort. Remove it, or remove them."))
         return self

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem
 from bareme.study.borrower import Borrower, ModelPoints
 from bareme.study.continuance import Continuance
@@ -44,7 +45,9 @@ def check_borrower(study: "Study") -> None:
     reserves = study.reserves.increasing_risks
     if not borrower:
         if reserves:
-            raise KeyProblem("reserves.increasing_risks", "this section cannot stand alone. Add a [borrower] section.")
+            raise KeyProblem(
+                "reserves.increasing_risks", tr("this section cannot stand alone. Add a [borrower] section.")
+            )
         return
     mortality = study.section(Mortality)
     if mortality.margin:
@@ -54,10 +57,10 @@ def check_borrower(study: "Study") -> None:
             study.section(Contracts).require("contracts", "[borrower]", field)
     has_cox_by_age = mortality.cox and cox_axis("mortality", mortality.cox) == "age"
     if borrower.mortality == "cox" and not has_cox_by_age:
-        raise KeyProblem("borrower.mortality", "add a [mortality.cox] section, on the axis of age.")
+        raise KeyProblem("borrower.mortality", tr("add a [mortality.cox] section, on the axis of age."))
     needs_lapses = borrower.profit or borrower.tariff.lapses or (reserves and reserves.lapses)
     if needs_lapses and borrower.lapse_rate is None and "lapse" not in tables_read(study):
-        raise KeyProblem("borrower", "say how contracts lapse: add a [lapse] section, or set lapse_rate.")
+        raise KeyProblem("borrower", tr("say how contracts lapse: add a [lapse] section, or set lapse_rate."))
     if borrower.incapacity:
         _check_incapacity(study)
     if borrower.invalidity:
@@ -66,7 +69,9 @@ def check_borrower(study: "Study") -> None:
         _check_heads(study.section(Contracts))
     tree_factors = _tree_factors(study)
     if borrower.tariff.male_share is not None and "sex" in tree_factors:
-        raise KeyProblem("borrower.tariff.male_share", "a tree sorts these loans by sex. Make sex a segment instead.")
+        raise KeyProblem(
+            "borrower.tariff.male_share", tr("a tree sorts these loans by sex. Make sex a segment instead.")
+        )
     if borrower.model_points:
         needed = [*loan_segments(study), *tree_factors]
         if mortality.cox and borrower.mortality == "cox":
@@ -91,15 +96,20 @@ def _check_model_points(points: ModelPoints, contracts: Contracts, needed: list[
 
 def _check_incapacity(study: "Study") -> None:
     if not (study.incidence and study.continuance and study.contracts):
-        raise KeyProblem("borrower.incapacity", "this cover needs [incidence] and [continuance] sections. Add them.")
+        raise KeyProblem(
+            "borrower.incapacity", tr("this cover needs [incidence] and [continuance] sections. Add them.")
+        )
     # Incidence counts the stoppages that were paid, so a claim's cost depends on how long those had already lasted.
     study.contracts.require("contracts", "[borrower.incapacity]", "waiting_days")
     for segment in study.continuance.segments:
         if segment not in (*study.contracts.given, *study.incidence.segments):
             raise KeyProblem(
                 "continuance.segments",
-                f"a loan has no {segment}, so it cannot choose among these tables. Remove the segment or, if it is a "
-                "column of the claims, make it a segment of [incidence] too.",
+                tr(
+                    "a loan has no {segment}, so it cannot choose among these tables. Remove the segment or, if it is "
+                    "a column of the claims, make it a segment of [incidence] too.",
+                    segment=segment,
+                ),
             )
 
 
@@ -108,7 +118,7 @@ def _check_invalidity(continuance: Continuance) -> None:
     if not (reference and reference.transition and reference.invalidity):
         raise KeyProblem(
             "borrower.invalidity",
-            "this cover needs the tables of transition and invalidity under [continuance.reference]. Add them.",
+            tr("this cover needs the tables of transition and invalidity under [continuance.reference]. Add them."),
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Section
 from bareme.study.continuance import DisabilityReference
 from bareme.study.decrements import Decrement, Weighable
@@ -22,7 +23,7 @@ _Section = TypeVar("_Section")
 def check_sections(study: "Study") -> None:
     """Refuse a study in which a section lacks another section, or a column, that it needs."""
     if study.reads_no_extract and not any(late.settings.triangle for late in late_sections(study)):
-        raise ValueError("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section.")
+        raise ValueError(tr("the study reads nothing. Add a [contracts], a [claims] or an [aggregates] section."))
     _check_mortality(study)
     _check_annuities(study)
     _check_estimation_risk(study)
@@ -41,8 +42,10 @@ def _check_backtest(study: "Study") -> None:
     elif not (follows_deaths(study) or follows_lapses(study) or late_sections(study)):
         raise KeyProblem(
             "backtest",
-            "there is nothing to test. Add [continuance] or [late_claims]; or [mortality] or [lapse] on contracts "
-            "whose ends are mapped. Aggregates cannot be back-tested.",
+            tr(
+                "there is nothing to test. Add [continuance] or [late_claims]; or [mortality] or [lapse] on contracts "
+                "whose ends are mapped. Aggregates cannot be back-tested."
+            ),
         )
 
 
@@ -63,21 +66,24 @@ def _check_estimation_risk(study: "Study") -> None:
     if not study.estimation_risk:
         return
     if not study.reserves.sections:
-        raise KeyProblem("estimation_risk", "it is measured on reserves. Add a section under [reserves].")
+        raise KeyProblem("estimation_risk", tr("it is measured on reserves. Add a section under [reserves]."))
     sources = {column: source for source in study.extracts.values() for column in source.given}
     for column in study.estimation_risk.by:
         if column in OWN_COLUMNS:
             continue
         if column not in sources:
             known = [*sources, *OWN_COLUMNS]
-            raise KeyProblem("estimation_risk.by", f'"{column}" is not mapped. {suggestion(column, known)}')
+            raise KeyProblem(
+                "estimation_risk.by",
+                tr('"{column}" is not mapped. {suggestion}', column=column, suggestion=suggestion(column, known)),
+            )
         if column != "contract_id":
             _check_segments("estimation_risk.by", [column], list(sources), sources[column])
 
 
 def _check_lateness(study: "Study") -> None:
     if study.late_deaths and study.late_events == "deaths":
-        raise KeyProblem("late_deaths", "[late_claims] is about the deaths too. Keep one of the two sections.")
+        raise KeyProblem("late_deaths", tr("[late_claims] is about the deaths too. Keep one of the two sections."))
     for late in late_sections(study):
         if late.settings.triangle and study.reads_no_extract:
             continue
@@ -95,7 +101,7 @@ def _check_mortality(study: "Study") -> None:
     if aggregates := study.aggregated_deaths:
         _check_aggregated("mortality", _needed(study.mortality, "mortality", "aggregates"), aggregates)
         if late := late_section(study, "deaths"):
-            raise KeyProblem(late.key, "aggregates have no dates to complete. Add the late deaths to the file.")
+            raise KeyProblem(late.key, tr("aggregates have no dates to complete. Add the late deaths to the file."))
     elif study.mortality:
         contracts = _needed(study.contracts, "contracts", "mortality")
         contracts.require("contracts", "[mortality]", "birth_date")
@@ -112,7 +118,7 @@ def _check_mortality(study: "Study") -> None:
         contracts = _valued_contracts(study, "reserves.death")
         contracts.require("contracts", "[reserves.death]", "sum_insured")
         if death.end_age is None and "term_date" not in contracts.given:
-            raise KeyProblem("reserves.death", "say when cover stops: set end_age, or map term_date.")
+            raise KeyProblem("reserves.death", tr("say when cover stops: set end_age, or map term_date."))
         if study.mortality and study.mortality.margin:
             study.mortality.margin.require("up", "mortality.margin")
 
@@ -122,7 +128,7 @@ def _check_annuities(study: "Study") -> None:
     if projection and study.mortality:
         projection.model.require(study.mortality.tables, "projection.model")
         if projection.women_not_above_men and "sex" not in study.mortality.segments:
-            raise KeyProblem("projection.women_not_above_men", 'add "sex" to mortality.segments.')
+            raise KeyProblem("projection.women_not_above_men", tr('add "sex" to mortality.segments.'))
     annuity = study.reserves.annuity
     if not annuity:
         return
@@ -133,7 +139,10 @@ def _check_annuities(study: "Study") -> None:
     elif study.mortality and not study.reserves.death:
         raise KeyProblem(
             "reserves.annuity",
-            "add a [projection] section to reserve on the experience, or remove [mortality] for the reference alone.",
+            tr(
+                "add a [projection] section to reserve on the experience, or remove [mortality] for the reference "
+                "alone."
+            ),
         )
     if annuity.kinds:
         contracts.require("contracts", "[reserves.annuity.kinds]", "annuity_kind")
@@ -141,12 +150,16 @@ def _check_annuities(study: "Study") -> None:
     contracts.require("contracts", "[reserves.annuity]", *amounts)
     if "points" in contracts.given and not annuity.points:
         raise KeyProblem(
-            "reserves.annuity", "the contracts have points. Add [reserves.annuity.points] with their value."
+            "reserves.annuity", tr("the contracts have points. Add [reserves.annuity.points] with their value.")
         )
     if study.borrower:
-        raise KeyProblem("reserves.annuity", "every contract of a study with [borrower] is a loan. Use two studies.")
+        raise KeyProblem(
+            "reserves.annuity", tr("every contract of a study with [borrower] is a loan. Use two studies.")
+        )
     if study.mortality and study.mortality.margin and not study.reserves.death:
-        raise KeyProblem("mortality.margin", "annuities are reserved on the projected table. Move it to [projection].")
+        raise KeyProblem(
+            "mortality.margin", tr("annuities are reserved on the projected table. Move it to [projection].")
+        )
     if projection and projection.margin:
         projection.margin.require("down", "projection.margin")
 
@@ -166,15 +179,16 @@ def _check_adoptions(study: "Study") -> None:
         _needed(section, key, f"adopted.{key}")
         if leaves := LEAVES.keys() & set(study.segments_of(key)):
             raise KeyProblem(
-                f"adopted.{key}", f"{min(leaves)} changes with each tree. Segment on mapped columns instead."
+                f"adopted.{key}",
+                tr("{leaf} changes with each tree. Segment on mapped columns instead.", leaf=min(leaves)),
             )
     if study.adopted.mortality and study.borrower and study.borrower.mortality == "cox":
         raise KeyProblem(
-            "adopted.mortality", 'loans on Cox\'s model do not read this table. Set borrower.mortality = "table".'
+            "adopted.mortality", tr('loans on Cox\'s model do not read this table. Set borrower.mortality = "table".')
         )
     if study.adopted.mortality and study.reserves.annuity and not (study.adopted.projection or study.reserves.death):
         raise KeyProblem(
-            "adopted.mortality", "annuities are reserved on the projected table. Write [adopted.projection]."
+            "adopted.mortality", tr("annuities are reserved on the projected table. Write [adopted.projection].")
         )
 
 
@@ -192,12 +206,12 @@ def _check_lapse(study: "Study") -> None:
 def _check_aggregated(name: str, section: Weighable, aggregates: Source) -> None:
     _check_columns(name, section, aggregates.given, aggregates)
     if section.weights == "amount":
-        raise KeyProblem(f"{name}.weights", "aggregates have no amount for each contract. Remove this key.")
+        raise KeyProblem(f"{name}.weights", tr("aggregates have no amount for each contract. Remove this key."))
 
 
 def _check_weights(name: str, section: Weighable, study: "Study") -> None:
     if section.weights == "amount" and not study.amount:
-        raise KeyProblem(f"{name}.weights", "there is no amount. Map sum_insured, annuity, points or loan_amount.")
+        raise KeyProblem(f"{name}.weights", tr("there is no amount. Map sum_insured, annuity, points or loan_amount."))
 
 
 def _check_disability(study: "Study") -> None:
@@ -239,11 +253,13 @@ def _valued_claims(study: "Study", user: str) -> tuple[Claims, DisabilityReferen
 def _check_claim_reserves(study: "Study") -> None:
     claims, reference = _valued_claims(study, "reserves.disability")
     if not (reference.transition and reference.invalidity):
-        raise KeyProblem("continuance.reference", "the reserves need the transition and invalidity tables too.")
+        raise KeyProblem("continuance.reference", tr("the reserves need the transition and invalidity tables too."))
     if reference.death_in_incapacity:
         claims.require("claims", "the death cover of claimants", "death_benefit")
     elif "death_benefit" in claims.given and "settlement_date" not in claims.given:
-        raise KeyProblem("continuance.reference", "death_benefit needs death_in_incapacity and death_in_invalidity.")
+        raise KeyProblem(
+            "continuance.reference", tr("death_benefit needs death_in_incapacity and death_in_invalidity.")
+        )
 
 
 def _check_claim_totals(study: "Study") -> None:
@@ -254,10 +270,14 @@ def _check_claim_totals(study: "Study") -> None:
     given = [*claims.given, *study.inherited]
     for column in settings.totals_by:
         if column not in given:
-            raise KeyProblem("reserves.disability.totals_by", f'"{column}" is not mapped. {suggestion(column, given)}')
+            raise KeyProblem(
+                "reserves.disability.totals_by",
+                tr('"{column}" is not mapped. {suggestion}', column=column, suggestion=suggestion(column, given)),
+            )
         if column not in ("contract_id", "sex", "waiting_days", *CLAIM_TERMS) and claims.field(column).kind != "text":
             raise KeyProblem(
-                "reserves.disability.totals_by", f"{column} makes no groups. Use contract_id or a carried column."
+                "reserves.disability.totals_by",
+                tr("{column} makes no groups. Use contract_id or a carried column.", column=column),
             )
     if settings.ceded_shares:
         claims.require("claims", "ceded_shares", "contract_id")
@@ -266,7 +286,7 @@ def _check_claim_totals(study: "Study") -> None:
 def _needed(section: _Section | None, name: str, user: str) -> _Section:
     """The section [name], which the section [user] cannot do without."""
     if section is None:
-        raise KeyProblem(user, f"this section cannot stand alone. Add a [{name}] section.")
+        raise KeyProblem(user, tr("this section cannot stand alone. Add a [{name}] section.", name=name))
     return section
 
 
@@ -280,10 +300,17 @@ def _check_segments(key: str, segments: Sequence[str], given: Sequence[str], sou
         if segment in LEAVES:  # `check_risk_factors` sees to those
             continue
         if segment not in given:
-            raise KeyProblem(key, f'"{segment}" is not mapped. {suggestion(segment, given)}')
+            raise KeyProblem(
+                key,
+                tr('"{segment}" is not mapped. {suggestion}', segment=segment, suggestion=suggestion(segment, given)),
+            )
         if source.field(segment).kind in UNGROUPABLE_KINDS or segment in OUTCOMES:
-            raise KeyProblem(key, f"{segment} cannot be a segment. Use a column of categories.")
+            raise KeyProblem(key, tr("{segment} cannot be a segment. Use a column of categories.", segment=segment))
         if segment.casefold() in RESULT_COLUMNS:
             raise KeyProblem(
-                key, f'results already have a column "{segment}". Map it under another name, such as "{segment}_group".'
+                key,
+                tr(
+                    'results already have a column "{segment}". Map it under another name, such as "{segment}_group".',
+                    segment=segment,
+                ),
             )

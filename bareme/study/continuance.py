@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from bareme.core.clock import MONTHS
+from bareme.core.language import tr
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Section, Texts, Whole, as_list
 from bareme.study.decrements import Margin
 from bareme.study.files import TableFile
@@ -31,7 +32,7 @@ def _or_auto(allowed: str) -> WrapValidator:
         try:
             return handler(value)
         except ValidationError:
-            raise ValueError(f'write {allowed} or "auto".') from None
+            raise ValueError(tr('write {allowed} or "auto".', allowed=allowed)) from None
 
     return WrapValidator(validate)
 
@@ -53,7 +54,7 @@ class DisabilityReference(Section):
     @model_validator(mode="after")
     def _both_death_tables(self) -> Self:
         if (self.death_in_incapacity is None) != (self.death_in_invalidity is None):
-            raise ValueError("give both death_in_incapacity and death_in_invalidity, or neither.")
+            raise ValueError(tr("give both death_in_incapacity and death_in_invalidity, or neither."))
         return self
 
 
@@ -144,12 +145,12 @@ class Continuance(Explained):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if any(first >= second for first, second in pairwise(self.age_bands)):
-            raise KeyProblem("age_bands", "give the first age of each band, in rising order, as in [20, 30, 40].")
+            raise KeyProblem("age_bands", tr("give the first age of each band, in rising order, as in [20, 30, 40]."))
         self.smoothing.require(["reference"] if self.reference else [], "smoothing")
         if self.months and self.months[1] >= MONTHS.periods:
-            raise KeyProblem("months", "the months run from 0 to 35. The first year is [0, 11].")
+            raise KeyProblem("months", tr("the months run from 0 to 35. The first year is [0, 11]."))
         if self.months and not self.reference:
-            raise KeyProblem("months", "the other months take the reference's rates. Add [continuance.reference].")
+            raise KeyProblem("months", tr("the other months take the reference's rates. Add [continuance.reference]."))
         if self.margin:
             self.margin.require("down", "margin")
         return self
@@ -158,12 +159,19 @@ class Continuance(Explained):
     def _invalids_find_their_table(self) -> Self:
         for column in self.invalidity_segments:
             if self.invalidity_segments.count(column) > 1:
-                raise KeyProblem("invalidity_segments", f"{column} is listed twice.")
+                raise KeyProblem("invalidity_segments", tr("{column} is listed twice.", column=column))
             if column == CATEGORY and column in self.segments:
-                raise KeyProblem("segments", f"a claim in incapacity has no {CATEGORY} yet. Remove it from here.")
+                raise KeyProblem(
+                    "segments",
+                    tr("a claim in incapacity has no {category} yet. Remove it from here.", category=CATEGORY),
+                )
             if column != CATEGORY and column not in self.segments:
                 raise KeyProblem(
                     "invalidity_segments",
-                    f'"{column}" is not a segment. Add it to `segments` too. A category is listed as {CATEGORY}.',
+                    tr(
+                        '"{column}" is not a segment. Add it to `segments` too. A category is listed as {category}.',
+                        column=column,
+                        category=CATEGORY,
+                    ),
                 )
         return self

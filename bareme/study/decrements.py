@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bareme.core.language import tr, word
 from bareme.study.base import AgeRange, KeyProblem, Number, Section, Texts, Whole
 from bareme.study.files import TableFile
 from bareme.study.risk_factors import Explained
@@ -33,7 +34,10 @@ class Margin(Section):
     def require(self, prudent: Direction, key: str) -> None:
         """Refuse a margin that goes against the prudent direction."""
         if self.direction not in (None, prudent):
-            raise KeyProblem(f"{key}.direction", f'this would lower the reserves. Remove it, or write "{prudent}".')
+            raise KeyProblem(
+                f"{key}.direction",
+                tr('this would lower the reserves. Remove it, or write "{prudent}".', prudent=prudent),
+            )
 
 
 class Decrement(Explained):
@@ -82,10 +86,10 @@ class Decrement(Explained):
     @model_validator(mode="after")
     def _has_its_references(self) -> Self:
         if self.tables == ["second_reference"]:
-            raise KeyProblem("second_reference", "give a `reference` first.")
+            raise KeyProblem("second_reference", tr("give a `reference` first."))
         extrapolation = dict(self).get("extrapolation")  # [mortality] has a closure instead
         if extrapolation == "reference" and not self.tables:
-            raise KeyProblem("extrapolation", "give a `reference`, or choose another way.")
+            raise KeyProblem("extrapolation", tr("give a `reference`, or choose another way."))
         self.smoothing.require(self.tables, "smoothing")
         return self
 
@@ -134,6 +138,6 @@ class Lapse(Weighable):
     def _margin_has_a_direction(self) -> Self:
         if self.margin and not self.margin.direction:
             raise KeyProblem(
-                "margin", 'which way is prudent depends on the product. Write { share = 0.1, direction = "up" }.'
+                "margin", word('which way is prudent depends on the product. Write { share = 0.1, direction = "up" }.')
             )
         return self

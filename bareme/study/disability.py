@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bareme.core.language import word
 from bareme.study.base import Age, AgeRange, Day, KeyProblem, Number, Rate, Section, Share, Texts, Whole, as_list
 from bareme.study.decrements import Decrement, Extrapolation
 from bareme.study.discounting import Discounting
@@ -91,7 +92,7 @@ class DisabilityReserves(Discounting):
     def _accounts_of_each_quarter(self) -> Self:
         if self.paid_in_accounts and "{quarter}" not in self.paid_in_accounts.file:
             raise KeyProblem(
-                "paid_in_accounts", 'each quarter has its own file. Write a path like "paid_{quarter}.csv".'
+                "paid_in_accounts", word('each quarter has its own file. Write a path like "paid_{quarter}.csv".')
             )
         return self
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import Rate, Section
 from bareme.study.files import CurveFile
 
@@ -38,5 +39,5 @@ class Discounting(ReserveSettings):
     def _one_discount(self) -> Self:
         given = [self.rate is not None, bool(self.curve), bool(self.curve_file)]
         if given.count(True) > 1:
-            raise ValueError("give only one of rate, curve and curve_file.")
+            raise ValueError(tr("give only one of rate, curve and curve_file."))
         return self

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem
 from bareme.study.continuance import CATEGORY
 from bareme.study.fields import LEAVES, OUTCOMES, RESULT_COLUMNS, UNGROUPABLE_KINDS
@@ -56,9 +57,11 @@ def check_risk_factors(study: "Study") -> None:
         _check_leaves(study, f"{key}.segments", extract, section.groupings)
         explained = section.cox or section.tree or section.ranking
         if study.is_aggregated(key) and (explained or LEAVES.keys() & section.groupings):
-            raise KeyProblem(key, "risk factors and leaves need a row for each contract, which aggregates do not have.")
+            raise KeyProblem(
+                key, tr("risk factors and leaves need a row for each contract, which aggregates do not have.")
+            )
         if key == "incidence" and not study.link and explained:
-            raise KeyProblem(key, "risk factors need each claim's contract. Map contract_id or person_id in both.")
+            raise KeyProblem(key, tr("risk factors need each claim's contract. Map contract_id or person_id in both."))
         if section.tree:
             _check_splitting_factors(study, f"{key}.tree.factors", extract, section.tree.factors)
         if section.ranking:
@@ -73,15 +76,23 @@ def _check_multiplied_factors(study: "Study", factors: tuple[str, ...], segments
     key = "continuance.factors"
     for factor in factors:
         if factor == "auto":
-            raise KeyProblem(key, '"auto" stands alone. Write factors = "auto", or name the columns.')
+            raise KeyProblem(key, tr('"auto" stands alone. Write factors = "auto", or name the columns.'))
         if factor in segments:
-            raise KeyProblem(key, f"{factor} is a segment, so each of its levels has a table already. Leave it out.")
+            raise KeyProblem(
+                key,
+                tr("{factor} is a segment, so each of its levels has a table already. Leave it out.", factor=factor),
+            )
         if factor in _BUILT_IN["claims"] and factor not in _mapped(study, "claims"):
-            raise KeyProblem(key, f"{factor} is not a mapped column. The table holds the entry age and the month.")
+            raise KeyProblem(
+                key, tr("{factor} is not a mapped column. The table holds the entry age and the month.", factor=factor)
+            )
         if factor == CATEGORY:
-            raise KeyProblem(key, f"a claim in incapacity has no {CATEGORY} yet. Move it to invalidity_segments.")
+            raise KeyProblem(
+                key,
+                tr("a claim in incapacity has no {category} yet. Move it to invalidity_segments.", category=CATEGORY),
+            )
         if factor == "season":
-            raise KeyProblem(key, "for the calendar month, write season = true. Map a column under another name.")
+            raise KeyProblem(key, tr("for the calendar month, write season = true. Map a column under another name."))
     _check_splitting_factors(study, key, "claims", factors)
 
 
@@ -91,27 +102,36 @@ def _check_cause_of_lapse(study: "Study") -> None:
     if cause is None:
         return
     if study.aggregated_lapses:
-        raise KeyProblem("lapse.cause", "causes need a row for each contract, which aggregates do not have.")
+        raise KeyProblem("lapse.cause", tr("causes need a row for each contract, which aggregates do not have."))
     contracts = study.extracts["contracts"]
     if cause in contracts.FIELDS:
         raise KeyProblem(
-            "lapse.cause", f'{cause} has a meaning of its own. Map its column again, under a name such as "motive".'
+            "lapse.cause",
+            tr('{cause} has a meaning of its own. Map its column again, under a name such as "motive".', cause=cause),
         )
     if cause not in contracts.carried:
-        raise KeyProblem("lapse.cause", f'"{cause}" is not mapped. {suggestion(cause, contracts.carried)}')
+        raise KeyProblem(
+            "lapse.cause",
+            tr('"{cause}" is not mapped. {suggestion}', cause=cause, suggestion=suggestion(cause, contracts.carried)),
+        )
     for key, section in study.decrements.items():
         used = list(section.groupings)
         for model in (section.cox, section.tree, section.ranking):
             used += model.factors if model else ()
         if cause in used and key in ("lapse", "mortality"):
-            raise KeyProblem(key, f"{cause} tells the outcome, so it cannot be a segment or a factor. Leave it out.")
+            raise KeyProblem(
+                key, tr("{cause} tells the outcome, so it cannot be a segment or a factor. Leave it out.", cause=cause)
+            )
     if taken := _CAUSE_COLUMNS.intersection(study.segments_of("lapse")):
-        raise KeyProblem("lapse.segments", f'results already have a column "{min(taken)}". Map it under another name.')
+        raise KeyProblem(
+            "lapse.segments",
+            tr('results already have a column "{taken}". Map it under another name.', taken=min(taken)),
+        )
 
 
 def _check_splitting_factors(study: "Study", key: str, extract: str, factors: tuple[str, ...]) -> None:
     if len(set(factors)) < len(factors):
-        raise KeyProblem(key, "a factor is listed twice.")
+        raise KeyProblem(key, tr("a factor is listed twice."))
     _check_factors(study, key, extract, factors, fixed=True)
 
 
@@ -121,9 +141,17 @@ def _check_leaves(study: "Study", key: str, extract: str, segments: Iterable[str
         owner = LEAVES[leaf]
         section = study.decrements.get(owner)
         if not (section and section.tree):
-            raise KeyProblem(key, f"{leaf} comes from a tree. Add a [{owner}.tree] section.")
+            raise KeyProblem(key, tr("{leaf} comes from a tree. Add a [{owner}.tree] section.", leaf=leaf, owner=owner))
         if DECREMENTS[owner].extract != extract:
-            raise KeyProblem(key, f"{leaf} sorts the {DECREMENTS[owner].extract}, not the {extract}. Remove it.")
+            raise KeyProblem(
+                key,
+                tr(
+                    "{leaf} sorts the {extract}, not the {other_extract}. Remove it.",
+                    leaf=leaf,
+                    extract=DECREMENTS[owner].extract,
+                    other_extract=extract,
+                ),
+            )
 
 
 def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
@@ -131,11 +159,13 @@ def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
     extract = DECREMENTS[decrement].extract
     axis = cox_axis(decrement, cox)
     if cox.axis == "age" and extract == "claims":
-        raise KeyProblem(f"{key}.axis", "a claim's risk sets run along its duration. Make entry_age a covariate.")
+        raise KeyProblem(f"{key}.axis", tr("a claim's risk sets run along its duration. Make entry_age a covariate."))
     if cox.positioning and axis == "month":
-        raise KeyProblem(f"{key}.positioning", "the baseline of claims is the model's own. Remove this key.")
+        raise KeyProblem(f"{key}.positioning", tr("the baseline of claims is the model's own. Remove this key."))
     if cox.positioning and axis != DECREMENTS[decrement].axis:
-        raise KeyProblem(f"{key}.positioning", f"no table runs along {axis} to stand on. Remove this key, or `axis`.")
+        raise KeyProblem(
+            f"{key}.positioning", tr("no table runs along {axis} to stand on. Remove this key, or `axis`.", axis=axis)
+        )
     if axis == "age":
         study.extracts[extract].require(extract, f"[{key}] on the axis of age", "birth_date")
     _check_factors(study, f"{key}.strata", extract, cox.strata, fixed=True)
@@ -145,17 +175,19 @@ def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
         if covariate in cox.derived:
             place = f"{key}.derived.{covariate}"
             if covariate in (*_mapped(study, extract), *_BUILT_IN[extract]):
-                raise KeyProblem(place, "a factor already has this name. Choose another.")
+                raise KeyProblem(place, tr("a factor already has this name. Choose another."))
             if made.of in (*cox.strata, *made.where):
                 raise KeyProblem(
-                    place, f"{made.of} cannot be both a number and a category. Map it twice, under two names."
+                    place, tr("{of} cannot be both a number and a category. Map it twice, under two names.", of=made.of)
                 )
         _check_factors(study, place, extract, [made.of], fixed=False)
         _check_factors(study, place, extract, made.where, fixed=True)
         if made.of == axis and not made.where:
-            raise KeyProblem(place, f"{axis} is the model's axis, whose effect is in the baseline. Leave it out.")
+            raise KeyProblem(
+                place, tr("{axis} is the model's axis, whose effect is in the baseline. Leave it out.", axis=axis)
+            )
     if axis in cox.profiles:
-        raise KeyProblem(f"{key}.profiles.{axis}", f"every profile's table runs along {axis}. Remove it.")
+        raise KeyProblem(f"{key}.profiles.{axis}", tr("every profile's table runs along {axis}. Remove it.", axis=axis))
 
 
 def _mapped(study: "Study", extract: str) -> list[str]:
@@ -172,16 +204,34 @@ def _check_factors(study: "Study", key: str, extract: str, factors: Iterable[str
     for factor in factors:
         if factor in mapped:
             if source.field(factor).kind in UNGROUPABLE_KINDS:
-                raise KeyProblem(key, f"{factor} cannot be a factor. Use a column of categories or of numbers.")
+                raise KeyProblem(
+                    key, tr("{factor} cannot be a factor. Use a column of categories or of numbers.", factor=factor)
+                )
             if factor in OUTCOMES:
-                raise KeyProblem(key, f"{factor} tells the outcome, so it cannot be a factor. Leave it out.")
+                raise KeyProblem(
+                    key, tr("{factor} tells the outcome, so it cannot be a factor. Leave it out.", factor=factor)
+                )
             if factor.casefold() in (*RESULT_COLUMNS, *_PROFILE_COLUMNS, *built_in):
                 raise KeyProblem(
-                    key, f'Bareme has its own "{factor}". Map the column under another name, such as "source_{factor}".'
+                    key,
+                    tr(
+                        'Bareme has its own "{factor}". Map the column under another name, such as "source_{factor}".',
+                        factor=factor,
+                    ),
                 )
         elif factor not in built_in:
-            raise KeyProblem(key, f'"{factor}" is not mapped. {suggestion(factor, [*mapped, *built_in])}')
+            raise KeyProblem(
+                key,
+                tr(
+                    '"{factor}" is not mapped. {suggestion}',
+                    factor=factor,
+                    suggestion=suggestion(factor, [*mapped, *built_in]),
+                ),
+            )
         elif fixed and factor in VARYING:
-            raise KeyProblem(key, f"{factor} changes with time, and a fixed factor is needed here, such as entry_age.")
+            raise KeyProblem(
+                key,
+                tr("{factor} changes with time, and a fixed factor is needed here, such as entry_age.", factor=factor),
+            )
         elif built_in[factor]:
             source.require(extract, factor, built_in[factor])

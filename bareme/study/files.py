@@ -6,6 +6,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import Day, Number, Section, Whole
 
 
@@ -14,12 +15,12 @@ def _encoding(name: str) -> str:
         "".encode(name)
         return codecs.lookup(name).name
     except LookupError:
-        raise ValueError(f'"{name}" is not an encoding. Try "utf-8", "cp1252" or "cp850".') from None
+        raise ValueError(tr('"{name}" is not an encoding. Try "utf-8", "cp1252" or "cp850".', name=name)) from None
 
 
 def _time_zone(name: str) -> str:
     if name not in available_timezones():
-        raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Paris".')
+        raise ValueError(tr('"{name}" is not a time zone. Write it like "Europe/Paris".', name=name))
     return name
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Number, Section, Share, Whole
 
 _ROW_GATES = ("dates", "duplicates", "missing_values", "plausibility", "social_security", "control_totals")
@@ -61,5 +62,7 @@ class Checks(Section):
     def _known_gates(self) -> Self:
         for gate in self.waivers:
             if gate not in GATES:
-                raise KeyProblem(f"waivers.{gate}", f"there is no such gate. {suggestion(gate, GATES)}")
+                raise KeyProblem(
+                    f"waivers.{gate}", tr("there is no such gate. {suggestion}", suggestion=suggestion(gate, GATES))
+                )
         return self

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Number, Section, Share, Texts, Whole
 from bareme.study.fields import LEAVES
 from bareme.study.files import TableFile
@@ -49,16 +50,23 @@ class LateReporting(Section):
     @model_validator(mode="after")
     def _usable_segments(self) -> Self:
         if self.segments and self.triangle:
-            raise KeyProblem("segments", "a `triangle` file holds no segments. Remove one of the two keys.")
+            raise KeyProblem("segments", tr("a `triangle` file holds no segments. Remove one of the two keys."))
         if len(set(self.segments)) < len(self.segments):
-            raise KeyProblem("segments", "a column is listed twice.")
+            raise KeyProblem("segments", tr("a column is listed twice."))
         for segment in self.segments:
             if segment in LEAVES:
-                raise KeyProblem("segments", f"{segment} changes with each tree. Segment on mapped columns instead.")
+                raise KeyProblem(
+                    "segments",
+                    tr("{segment} changes with each tree. Segment on mapped columns instead.", segment=segment),
+                )
             if segment.casefold() in _RESULT_COLUMNS:
                 raise KeyProblem(
                     "segments",
-                    f'results already have a column "{segment}". Map it under another name, such as "{segment}_group".',
+                    tr(
+                        'results already have a column "{segment}". Map it under another name, such as '
+                        '"{segment}_group".',
+                        segment=segment,
+                    ),
                 )
         return self
 
@@ -90,7 +98,11 @@ class LateSection:
         """Refuse an extract that does not tell when its events were reported."""
         if not (self.settings.triangle or source.has_snapshots or "report_date" in source.given):
             raise KeyProblem(
-                self.key, f"map report_date under [{self.extract}.columns], read snapshots, or give a `triangle`."
+                self.key,
+                tr(
+                    "map report_date under [{extract}.columns], read snapshots, or give a `triangle`.",
+                    extract=self.extract,
+                ),
             )
 
 

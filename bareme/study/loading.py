@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from bareme.core.decoding import read_text
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem
 from bareme.study.model import Study
 
@@ -19,22 +20,29 @@ def load_study(path: str | Path) -> Study:
     """Read and validate a study file. Raises InputError."""
     path = Path(path).absolute()
     if not path.is_file():
-        raise InputError(f"{path}: there is no such study file. Check the path.")
+        raise InputError(tr("{path}: there is no such study file. Check the path.", path=path))
     # Text that was copied from a web page or a word processor brings no-break spaces with it.
     text = re.sub(r"(?m)^[^\"'#\n]*", lambda keys: keys[0].replace("\u00a0", " "), read_text(path))
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. {_syntax_cure(text, str(error))}") from None
+        raise InputError(
+            tr(
+                "{path}: this is not valid TOML: {error}. {cure}",
+                path=path,
+                error=error,
+                cure=_syntax_cure(text, str(error)),
+            )
+        ) from None
     # In double quotes, "data\new.csv" holds a line break, and nobody means that.
     if escape := re.search(r'(?m)^[^#\n]*\bfile\s*=\s*\[?\s*"[^"\\\n]*\\[btnfr]', text):
         line = text.count("\n", 0, escape.end()) + 1
-        raise InputError(f"{path}, line {line}: {_BACKSLASHES}")
+        raise InputError(tr("{path}, line {line}: {backslashes}", path=path, line=line, backslashes=_BACKSLASHES))
     try:
         study = Study.model_validate({"name": path.stem} | content)
     except ValidationError as error:
         keys, problem = explain(error)
-        raise InputError(f"{_place(path, text, keys)}: {problem}") from None
+        raise InputError(tr("{place}: {problem}", place=_place(path, text, keys), problem=problem)) from None
     study._path = path
     return study
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from bareme.core.errors import listing
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Section, Whole
 
 _OF_THE_COMPARISON = ("method", "candidates", "holdout_years")
@@ -61,7 +62,14 @@ class Method(Section):
         """Refuse a method that stands on a table which its section does not give."""
         for each in (self, *self.candidates):
             if lacking := each.needs() - set(tables):
-                raise KeyProblem(key, f"{each.label} needs a `{min(lacking)}`. Give one, or choose another method.")
+                raise KeyProblem(
+                    key,
+                    tr(
+                        "{each} needs a `{lacking}`. Give one, or choose another method.",
+                        each=each.label,
+                        lacking=min(lacking),
+                    ),
+                )
 
     def _changed(self) -> dict[str, object]:
         """The method's own settings that are not at their defaults, with their values."""
@@ -87,13 +95,20 @@ class Method(Section):
         for name in changed:
             methods = self.APPLIES.get(name)
             if methods is not None and self.method not in methods:
-                raise KeyProblem(self._key(name), f"{self.method} has no such setting. It is for {listing(methods)}.")
+                raise KeyProblem(
+                    self._key(name),
+                    tr(
+                        "{method} has no such setting. It is for {methods}.",
+                        method=self.method,
+                        methods=listing(methods),
+                    ),
+                )
         for group in self.EXCLUSIVE:
             keys = [self._key(name) for name in group if name in changed]
             if len(keys) > 1:
-                raise KeyProblem(keys[1], f"give only one of {' and '.join(keys)}.")
+                raise KeyProblem(keys[1], tr("give only one of {keys}.", keys=" and ".join(keys)))
         if any(each.compares or each.holdout_years for each in self.candidates):
-            raise KeyProblem("candidates", "a candidate is one method: it cannot be auto, or compare others.")
+            raise KeyProblem("candidates", tr("a candidate is one method: it cannot be auto, or compare others."))
         return self
 
 

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError, InputError
+from bareme.core.language import tr
 from bareme.study.adoption import Adopted
 from bareme.study.aggregates import Aggregates
 from bareme.study.annuities import GENERATIONAL_TABLES
@@ -37,7 +38,9 @@ _Section = TypeVar("_Section", bound=Section)
 
 def _usable_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
-        raise ValueError(f'"{name}" cannot name a study. Set `name`, in letters without accents, digits, - and _.')
+        raise ValueError(
+            tr('"{name}" cannot name a study. Set `name`, in letters without accents, digits, - and _.', name=name)
+        )
     return name
 
 
@@ -139,7 +142,7 @@ class Study(Section):
             for _, section in parent:
                 if type(section) is kind:
                     return section
-        raise BaremeError(f"{self.path} has no section for {kind.__name__}.")
+        raise BaremeError(tr("{path} has no section for {kind}.", path=self.path, kind=kind.__name__))
 
     @property
     def extracts(self) -> dict[str, Source]:
@@ -175,7 +178,13 @@ class Study(Section):
             section.window_at(quarter)
         current = Quarter.of(date.today())
         if quarter > current:
-            raise InputError(f"There is no data for {quarter}. Choose {current} or an earlier quarter.")
+            raise InputError(
+                tr(
+                    "There is no data for {quarter}. Choose {current} or an earlier quarter.",
+                    quarter=quarter,
+                    current=current,
+                )
+            )
 
     def setting(self, path: str) -> Any:
         """The value at a dotted path, as JSON holds it."""

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bareme.core.language import tr, word
 from bareme.study.base import Age, AgeRange, KeyProblem, Number, Rate, Section, Share, Whole, as_list
 from bareme.study.decrements import Weighable
 from bareme.study.discounting import ReserveSettings
@@ -15,9 +16,9 @@ def _by_sex(given: Any) -> Any:
     if not isinstance(given, dict) or "file" in given:
         return {"M": given, "F": given}
     if wrong := set(given) - {"M", "F", "U"}:
-        raise KeyProblem(min(wrong), 'there is no such sex. Write { M = "TH00-02", F = "TF00-02" }.')
+        raise KeyProblem(min(wrong), word('there is no such sex. Write { M = "TH00-02", F = "TF00-02" }.'))
     if not given:
-        raise ValueError('name a table, as in { M = "TH00-02", F = "TF00-02" }.')
+        raise ValueError(word('name a table, as in { M = "TH00-02", F = "TF00-02" }.'))
     return given
 
 
@@ -48,9 +49,9 @@ class Closure(Section):
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:
         if self.fit_from is not None and self.high in ("reference", "fit"):
-            raise KeyProblem("fit_from", "this is for denuit_goderniaux and kannisto. Remove it, or set `high`.")
+            raise KeyProblem("fit_from", tr("this is for denuit_goderniaux and kannisto. Remove it, or set `high`."))
         if self.high == "reference" and self.last_age != Closure.model_fields["last_age"].default:
-            raise KeyProblem("last_age", "the reference sets the last age. Remove it, or set `high`.")
+            raise KeyProblem("last_age", tr("the reference sets the last age. Remove it, or set `high`."))
         return self
 
 
@@ -94,7 +95,7 @@ class Mortality(Weighable):
     @model_validator(mode="after")
     def _unisex_has_sexes(self) -> Self:
         if self.unisex and "sex" not in self.segments:
-            raise KeyProblem("unisex", 'it is derived from a table for each sex. Add "sex" to `segments`.')
+            raise KeyProblem("unisex", tr('it is derived from a table for each sex. Add "sex" to `segments`.'))
         return self
 
 

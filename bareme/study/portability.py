@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import Number, Section, Share, Whole
 
 Flow = Annotated[Number, Field(ge=0)]
@@ -39,7 +40,7 @@ class Portability(Section):
         exits = self.early_repayments + self.home_sales + renegotiated
         entries = self.first_purchases + self.later_purchases + renegotiated
         if exits == 0 or entries == 0:
-            raise ValueError("the market has no early exit, or no new loan. Give its flows, as positive amounts.")
+            raise ValueError(tr("the market has no early exit, or no new loan. Give its flows, as positive amounts."))
         if self.convergence_years > self.horizon_years:
-            raise ValueError("the market must converge within the horizon. Raise horizon_years.")
+            raise ValueError(tr("the market must converge within the horizon. Raise horizon_years."))
         return self

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import AgeRange, KeyProblem, Section, Share, Whole, as_list
 from bareme.study.decrements import Margin
 from bareme.study.methods import Method
@@ -147,5 +148,5 @@ class Projection(Section):
     @model_validator(mode="after")
     def _parts_are_single(self) -> Self:
         if any(part.compares for each in (self.model, *self.model.candidates) for part in each.parts):
-            raise KeyProblem("model.of", "a part is one model: it cannot be auto, or have candidates.")
+            raise KeyProblem("model.of", tr("a part is one model: it cannot be auto, or have candidates."))
         return self

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Number, Observed, Section, Share, Texts, Whole, as_list
 
 Factors = Annotated[Texts, Field(min_length=1)]
@@ -32,11 +33,11 @@ class Derived(Section):
     def _one_shape(self) -> Self:
         given = [self.cap is not None, bool(self.ramp), bool(self.bands)]
         if given.count(True) > 1:
-            raise ValueError("give only one of cap, ramp and bands.")
+            raise ValueError(tr("give only one of cap, ramp and bands."))
         if any(first >= second for first, second in pairwise(self.ramp or self.bands)):
-            raise KeyProblem("ramp" if self.ramp else "bands", "give the values in rising order, as in [40, 60].")
+            raise KeyProblem("ramp" if self.ramp else "bands", tr("give the values in rising order, as in [40, 60]."))
         if self.bands and self.where:
-            raise KeyProblem("where", "bands apply to everybody. Remove `where`, or use a ramp.")
+            raise KeyProblem("where", tr("bands apply to everybody. Remove `where`, or use a ramp."))
         return self
 
 
@@ -78,7 +79,9 @@ class Cox(Section):
     def _names_agree(self) -> Self:
         listed = [*self.covariates, *self.strata]
         if twice := [factor for factor in listed if listed.count(factor) > 1]:
-            raise KeyProblem("covariates", f"{twice[0]} is listed twice among the covariates and the strata.")
+            raise KeyProblem(
+                "covariates", tr("{twice} is listed twice among the covariates and the strata.", twice=twice[0])
+            )
         _refuse_unused("derived", self.derived, self.covariates)
         _refuse_unused("baseline", self.baseline, self.covariates)
         _refuse_unused("profiles", self.profiles, self.factors)
@@ -88,7 +91,9 @@ class Cox(Section):
 def _refuse_unused(key: str, names: Iterable[str], used: Sequence[str]) -> None:
     for name in names:
         if name not in used:
-            raise KeyProblem(f"{key}.{name}", f"the model does not use it. {suggestion(name, used)}")
+            raise KeyProblem(
+                f"{key}.{name}", tr("the model does not use it. {suggestion}", suggestion=suggestion(name, used))
+            )
 
 
 class Tree(Section):

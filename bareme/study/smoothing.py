@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from bareme.core.language import tr
 from bareme.study.base import KeyProblem, Number, Penalty, Share, Whole, as_list
 from bareme.study.methods import Method
 
@@ -20,7 +21,9 @@ _PENALISED = ("whittaker", "spline")
 
 def _odd(count: int) -> int:
     if count % 2 == 0:
-        raise ValueError(f"a window is centred on its age, which {count} ages cannot be. Use an odd number.")
+        raise ValueError(
+            tr("a window is centred on its age, which {count} ages cannot be. Use an odd number.", count=count)
+        )
     return count
 
 
@@ -126,13 +129,20 @@ class Smoothing(_Penalised):
     def _whole(self) -> Self:
         count = 2 if self.method == "blend" else 1
         if self.of and len(self.of) != count:
-            raise KeyProblem("of", f"{self.method} takes {'two methods' if count == 2 else 'one method'}.")
+            raise KeyProblem(
+                "of",
+                tr(
+                    "{method} takes {which}.",
+                    method=self.method,
+                    which=tr("two methods") if count == 2 else tr("one method"),
+                ),
+            )
         if any(part.compares for part in self.of):
-            raise KeyProblem("of", "a part is one method: it cannot be auto, or have candidates.")
+            raise KeyProblem("of", tr("a part is one method: it cannot be auto, or have candidates."))
         if self.weights and (len(self.weights) % 2 == 0 or sum(self.weights) <= 0):
-            raise KeyProblem("weights", "give an odd number of weights whose sum is positive, as in [1, 2, 1].")
+            raise KeyProblem("weights", tr("give an odd number of weights whose sum is positive, as in [1, 2, 1]."))
         if len(set(self.knots)) < len(self.knots):
-            raise KeyProblem("knots", "a knot is listed twice.")
+            raise KeyProblem("knots", tr("a knot is listed twice."))
         return self
 
 

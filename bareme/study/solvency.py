@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from bareme.core.dates import Quarter
+from bareme.core.language import tr
 from bareme.study.base import Number, QuarterKey, Rate, Section, Share
 from bareme.study.files import CurveFile
 
@@ -89,5 +90,5 @@ class Solvency(Expenses):
     @model_validator(mode="after")
     def _one_curve(self) -> Self:
         if bool(self.curve) == bool(self.curve_file):
-            raise ValueError("give the risk-free rates in one of curve_file and curve.")
+            raise ValueError(tr("give the risk-free rates in one of curve_file and curve."))
         return self

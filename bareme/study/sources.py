@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr, word
 from bareme.core.text import folded
 from bareme.study import fields
 from bareme.study.base import AgeRange, Day, KeyProblem, Number, Section, Texts, Whole
@@ -41,7 +42,7 @@ class Elapsed(Section):
     @model_validator(mode="after")
     def _one_unit(self) -> Self:
         if sum(bool(title) for _, title in self) != 1:
-            raise ValueError('give one of age, days, months and years, as in { age = "the column\'s name" }.')
+            raise ValueError(word('give one of age, days, months and years, as in { age = "the column\'s name" }.'))
         return self
 
 
@@ -180,7 +181,12 @@ class Source(Mapped):
             if not {*part.columns, *part.defaults}.intersection(alternatives):
                 raise KeyProblem(
                     f"{section}.columns".lstrip("."),
-                    f'{purpose} needs {" or ".join(alternatives)}. Add {alternatives[0]} = "the column\'s name".',
+                    tr(
+                        '{purpose} needs {alternatives}. Add {alternative} = "the column\'s name".',
+                        purpose=purpose,
+                        alternatives=" or ".join(alternatives),
+                        alternative=alternatives[0],
+                    ),
                 )
 
     @model_validator(mode="after")
@@ -191,7 +197,7 @@ class Source(Mapped):
     def check_mapping(self) -> None:
         """Refuse files, columns, codes and defaults that are missing or that do not fit their fields."""
         if not self.parts or not all(part.file for part in self.parts):
-            raise KeyProblem("file", 'this key is required. Add file = "the path of the extract".')
+            raise KeyProblem("file", tr('this key is required. Add file = "the path of the extract".'))
         self._check_names()
         for key in self.REQUIRED:
             self.require("", "every file", key)
@@ -202,11 +208,14 @@ class Source(Mapped):
                 self._check_units(life)
         for key in self.exclude:
             if key not in self.given:
-                raise KeyProblem(f"exclude.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
+                raise KeyProblem(
+                    f"exclude.{key}",
+                    tr("this field is not mapped. {suggestion}", suggestion=suggestion(key, self.given)),
+                )
             if self.field(key).kind in ("date", "social_security_number"):
-                raise KeyProblem(f"exclude.{key}", "rows are excluded on a code or a number, not on this field.")
+                raise KeyProblem(f"exclude.{key}", tr("rows are excluded on a code or a number, not on this field."))
         if self.repair_from_social_security and "social_security_number" not in self.given:
-            raise KeyProblem("repair_from_social_security", "map social_security_number first.")
+            raise KeyProblem("repair_from_social_security", tr("map social_security_number first."))
 
     def meant_field(self, key: str) -> str | None:
         """The unused field that a carried column's name may be a slip for."""
@@ -221,56 +230,73 @@ class Source(Mapped):
             # A misspelt field would be carried along in silence, and the real one taken as absent.
             meant = self.meant_field(key)
             if meant and meant not in fields.RECENT:
-                raise KeyProblem(place, f'there is no such field. Did you mean "{meant}"? If not, rename it.')
+                raise KeyProblem(
+                    place, tr('there is no such field. Did you mean "{meant}"? If not, rename it.', meant=meant)
+                )
             # A recent field takes its name only in the studies that store it.
             taken = {*self.stored, *(self.FIELDS.keys() - fields.RECENT)}
             others = {folded(other) for other in taken if other != key}
             if folded(key) in fields.RESERVED | others or not key.strip() or key.startswith("_"):
-                raise KeyProblem(place, f'this name is taken. Choose another, such as "source_{key.strip("_")}".')
+                raise KeyProblem(
+                    place, tr('this name is taken. Choose another, such as "source_{key}".', key=key.strip("_"))
+                )
 
     def _check_codes(self, part: SourceFile) -> None:
         for key, spellings in part.values.items():
             if key not in self.given:
-                raise KeyProblem(f"values.{key}", f"this field is not mapped. {suggestion(key, self.given)}")
+                raise KeyProblem(
+                    f"values.{key}",
+                    tr("this field is not mapped. {suggestion}", suggestion=suggestion(key, self.given)),
+                )
             field = self.field(key)
             if field.kind not in ("code", "sex", "text"):
-                raise KeyProblem(f"values.{key}", "this field has no codes.")
+                raise KeyProblem(f"values.{key}", tr("this field has no codes."))
             meaning: dict[str, str] = {}
             for code, texts in spellings.items():
                 if field.codes and code not in field.codes:
-                    raise KeyProblem(f"values.{key}.{code}", f"there is no such code. {suggestion(code, field.codes)}")
+                    raise KeyProblem(
+                        f"values.{key}.{code}",
+                        tr("there is no such code. {suggestion}", suggestion=suggestion(code, field.codes)),
+                    )
                 for text in texts:
                     first_code = meaning.setdefault(folded(text), code)
                     if first_code != code:
-                        raise KeyProblem(f"values.{key}.{code}", f'"{text}" already means {first_code}. Keep one.')
+                        raise KeyProblem(
+                            f"values.{key}.{code}",
+                            tr('"{text}" already means {first_code}. Keep one.', text=text, first_code=first_code),
+                        )
 
     def _check_units(self, part: SourceFile) -> None:
         for key in part.per:
             if key not in self.given or self.field(key).kind != "number":
-                raise KeyProblem(f"per.{key}", "this is for a number that is mapped under `columns`.")
+                raise KeyProblem(f"per.{key}", tr("this is for a number that is mapped under `columns`."))
         for key, column in part.columns.items():
             if isinstance(column, str):
                 continue
             place = f"columns.{key}"
             if self.field(key).kind != "date" or key == self.START:
-                raise KeyProblem(place, "this field takes the name of a column, in quotes.")
+                raise KeyProblem(place, tr("this field takes the name of a column, in quotes."))
             if key.endswith("birth_date") and column.unit != "age":
-                raise KeyProblem(place, f'a birth comes from the age at the start: {{ age = "{column.column}" }}.')
+                raise KeyProblem(
+                    place, tr('a birth comes from the age at the start: {{ age = "{column}" }}.', column=column.column)
+                )
             if column.unit == "age" and "birth_date" not in part.columns:
-                raise KeyProblem(place, "an age tells a date only if birth_date is mapped too.")
+                raise KeyProblem(place, tr("an age tells a date only if birth_date is mapped too."))
 
     def _check_defaults(self, part: SourceFile) -> None:
         for key, value in part.defaults.items():
             field = self.field(key)
             place = f"defaults.{key}"
             if field.kind in ("identifier", "social_security_number"):
-                raise KeyProblem(place, "an identifier has no default: it would make one person of many.")
+                raise KeyProblem(place, tr("an identifier has no default: it would make one person of many."))
             if field.kind == "number" and (not isinstance(value, int | float) or value < 0):
-                raise KeyProblem(place, "this takes a number, zero or more, without quotes.")
+                raise KeyProblem(place, tr("this takes a number, zero or more, without quotes."))
             if field.kind == "date" and not isinstance(value, date):
-                raise KeyProblem(place, "this takes a date such as 2008-12-31, without quotes.")
+                raise KeyProblem(place, tr("this takes a date such as 2008-12-31, without quotes."))
             if field.codes and value not in field.codes:
-                raise KeyProblem(place, f"there is no such code. {suggestion(str(value), field.codes)}")
+                raise KeyProblem(
+                    place, tr("there is no such code. {suggestion}", suggestion=suggestion(str(value), field.codes))
+                )
 
 
 class SecondLife(Section):
@@ -316,10 +342,15 @@ class Contracts(Source):
         if not second:
             return self
         if "birth_date" not in second.columns:
-            raise KeyProblem("second_life.columns", 'a life needs its birth. Add birth_date = "the column\'s name".')
+            raise KeyProblem(
+                "second_life.columns", tr('a life needs its birth. Add birth_date = "the column\'s name".')
+            )
         for key in (*second.columns, *second.defaults):
             if key not in self.given:
-                raise KeyProblem("second_life", f"the first life has no {key}. {suggestion(key, self.given)}")
+                raise KeyProblem(
+                    "second_life",
+                    tr("the first life has no {key}. {suggestion}", key=key, suggestion=suggestion(key, self.given)),
+                )
         return self
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, model_validator
 
 from bareme.core.errors import suggestion
+from bareme.core.language import tr
 from bareme.study.base import Number, Section, Texts, Whole, as_list
 
 _PRESETS = {"mortality": {"mortality": 0.15}, "longevity": {"mortality": -0.2}, "recovery": {"recovery": -0.2}}
@@ -30,7 +31,9 @@ class Shock(Section):
     @classmethod
     def _from_preset(cls, given: Any) -> Any:
         if isinstance(given, str) and given not in _PRESETS:
-            raise ValueError(f'"{given}" is not a preset. {suggestion(given, _PRESETS)}')
+            raise ValueError(
+                tr('"{given}" is not a preset. {suggestion}', given=given, suggestion=suggestion(given, _PRESETS))
+            )
         return _PRESETS[given] if isinstance(given, str) else given
 
     @property

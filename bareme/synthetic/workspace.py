@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.experience.references.bcac import bcac_layout
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.claims import REFERENCE_LAW
@@ -58,7 +59,11 @@ def write_workspace(folder: Path) -> list[Path]:
                 draft.replace(folder / name)
     except OSError as error:
         raise InputError(
-            f"{folder}: the demo cannot be written here ({error.strerror}). Name another folder."
+            tr(
+                "{folder}: the demo cannot be written here ({strerror}). Name another folder.",
+                folder=folder,
+                strerror=error.strerror,
+            )
         ) from None
     return [folder / f"{study}.toml" for study in _STUDIES]
 

@@ -1,24 +1,51 @@
-"""The language of the report.
+"""The language of the report, of the workbook and of every message.
 
 English is in the code, and is the key of each text in the files of `fr/`, which has one for each subject.
-A translation may leave a place out. A place written {name:s} is not translated.
+A translation may leave a place out. A place that either text writes {name:s} keeps its words and its digits:
+that is for what a user wrote or must write, such as a key, a column or a path.
 """
 
 import string
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
 from functools import cache
-from importlib import resources
 from numbers import Real
-
-from bareme.core.dates import Window
-from bareme.core.errors import Counted, Listing
 
 _LANGUAGE = ContextVar("language", default="en")
 _FRENCH_NUMBERS = str.maketrans({",": "\u00a0", ".": ",", "%": "\u00a0%"})
+
+
+class Phrase:
+    """A value that knows how French says it."""
+
+    def in_french(self, form: str) -> str:
+        raise NotImplementedError
+
+
+class Listing(str, Phrase):
+    """English text that remembers its parts, so that it can be said in another language."""
+
+    items: list[object]
+    more: int
+
+    def in_french(self, form: str) -> str:
+        text = ", ".join(figure(item, form) for item in self.items)
+        if self.more:
+            text += tr(" and {more:,} more", more=self.more)
+        return text
+
+
+class Counted(str, Phrase):
+    """The same, for a number with its noun."""
+
+    number: int
+    noun: str
+
+    def in_french(self, form: str) -> str:
+        noun = word(f"{self.noun}s" if self.number > 1 else self.noun)  # in French, 0 takes the singular
+        return f"{figure(self.number, ',')} {noun}"
 
 
 @contextmanager
@@ -38,6 +65,9 @@ def language() -> str:
 @cache
 def french() -> dict[str, str]:
     """The French of each English text, with the no-break spaces that French punctuation takes."""
+    import tomllib  # here, so that `import bareme` does not wait for them
+    from importlib import resources
+
     texts: dict[str, str] = {}
     for file in sorted(resources.files(__name__).joinpath("fr").iterdir(), key=lambda file: file.name):
         texts |= tomllib.loads(file.read_text("utf-8"))
@@ -59,21 +89,14 @@ def figure(value: object, form: str = "") -> str:
     (['1', '234,5'], '01/03/2024')
     """
     if language() == "en":
-        return format(value, form)
+        return format(value, "" if form == "s" else form)
     match value:
-        case Counted():
-            noun = word(f"{value.noun}s" if value.number > 1 else value.noun)  # in French, 0 takes the singular
-            return f"{figure(value.number, ',')} {noun}"
-        case Listing():
-            text = ", ".join(map(figure, value.items))
-            if value.more:
-                text += tr(" and {more:,} more", more=value.more)
-            return text
-        case Window():
-            without = f", hors {', '.join(map(str, value.gaps))}" if value.gaps else ""
-            return f"{figure(value.start)} au {figure(value.end)}{without}"
+        case Phrase():
+            return value.in_french(form)
         case date():
             return f"{value:%d/%m/%Y}"
+        case _ if form == "s":
+            return format(value)
         case Real():
             return format(value, form).translate(_FRENCH_NUMBERS)
     return format(value, form) if form else word(format(value))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.data.cleaning.refusals import refuse_rows
 from bareme.study.disability import END_AGES, DisabilityReserves
@@ -45,7 +46,13 @@ def refuse_wrong_terms(db: Database, claims: Sql, settings: DisabilityReserves) 
     db.run("create or replace temp view termed as {claims}", claims=with_terms(claims, settings))
     for column, (lowest, highest, cure) in _RANGES.items():
         outside = Sql(f"{name(column)} not between {lowest} and {highest}")
-        refuse_rows(db, "termed", outside, f"{column} is not between {lowest} and {highest}", cure)
+        refuse_rows(
+            db,
+            "termed",
+            outside,
+            tr("{column} is not between {lowest} and {highest}", column=column, lowest=lowest, highest=highest),
+            cure,
+        )
     db.run("drop view termed")
 
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 from statistics import mode
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, joined, leading, name
 from bareme.data.cleaning.refusals import refuse_rows
 from bareme.data.cleaning.screening import has_value
@@ -38,13 +39,17 @@ def clean_aggregates(db: Database, source: Aggregates) -> None:
     # Each fault: its condition, the problem and the cure.
     faults = [
         ("unreadable is not null", "a number cannot be read", "Correct it. An open age such as 110+ is written 110."),
-        (_not_whole_between(axis, 0, 130), f"the {axis} is not a whole number of years", "Correct it."),
+        (_not_whole_between(axis, 0, 130), tr("the {axis} is not a whole number of years", axis=axis), "Correct it."),
         (
             _not_whole_between("year", 1700, 2999) if "year" in source.given else "false",
             "the year is not one of four digits",
             "Give one row for each calendar year.",
         ),
-        ("events is null or events < 0", f"the {events} are missing or negative", "Write 0 where there are none."),
+        (
+            "events is null or events < 0",
+            tr("the {events} are missing or negative", events=events),
+            "Write 0 where there are none.",
+        ),
         (
             "crude_rate not between 0 and 1",
             "the crude rate is not a probability",
@@ -56,16 +61,20 @@ def clean_aggregates(db: Database, source: Aggregates) -> None:
             "If it is in per cent, set per = { crude_rate = 100 }; or 1000, for per mille.",
         ),
         ("_years is null or _years < 0", "the exposure is missing or negative", "Fill it in."),
-        ("_too_many", f"there are more {events} than lives", "Check the two columns."),
-        ("events > 0 and _years = 0", f"there are {events}, and no exposure", "Fill the exposure in."),
+        ("_too_many", tr("there are more {events} than lives", events=events), "Check the two columns."),
+        (
+            "events > 0 and _years = 0",
+            tr("there are {events}, and no exposure", events=events),
+            "Fill the exposure in.",
+        ),
         (
             "events > 10 and events > 5 * _years",
-            f"there are over five {events} a year of exposure",
+            tr("there are over five {events} a year of exposure", events=events),
             "Check that the two columns are not swapped, and that exposure is in years.",
         ),
         (
             "_repeated",
-            f"rows share their {axis}, year and mapped columns",
+            tr("rows share their {axis}, year and mapped columns", axis=axis),
             "Map the column that tells them apart or, if they are in several files, set `precedence`.",
         ),
     ]
@@ -95,7 +104,11 @@ def _refuse_bands(db: Database, axis: str) -> None:
     step = mode(steps)
     if step > 1 and 2 * steps.count(step) > len(steps):
         raise InputError(
-            f"{db.value('select min(file) from given')}: the {axis}s go in steps of {step:g}. A row must hold one "
-            f"{axis}, since a band's rate would be taken for that of its first year. Give the events and the exposure "
-            f"by single {axis}."
+            tr(
+                "{file}: the {axis}s go in steps of {step:g}. A row must hold one {axis}, since a band's rate would "
+                "be taken for that of its first year. Give the events and the exposure by single {axis}.",
+                file=db.value("select min(file) from given"),
+                axis=axis,
+                step=step,
+            )
         )

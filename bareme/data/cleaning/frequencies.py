@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, name
 from bareme.core.text import quoted
 from bareme.data.reading.codes import code_key
@@ -35,8 +36,16 @@ def frequencies(db: Database, field: str, paying: Sql, *, single: bool) -> pd.Da
             if single:
                 choices = f"single, {choices}"
             raise InputError(
-                f"{file}, line {line}: the {field.replace('_', ' ')} {quoted(text)} is not known. List it under "
-                f"`values.{field}` as {choices}."
+                tr(
+                    "{file}, line {line}: the {field} {text} is not known. List it under `values.{other_field}` as "
+                    "{choices}.",
+                    file=file,
+                    line=line,
+                    field=field.replace("_", " "),
+                    text=quoted(text),
+                    other_field=field,
+                    choices=choices,
+                )
             )
     spellings = pd.Series([text for text, _, _ in first_uses], dtype="str")
     return pd.DataFrame({"_spelling": spellings, "_instalments": spellings.map(code_key).map(known).astype("int64")})

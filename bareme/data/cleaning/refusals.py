@@ -1,6 +1,7 @@
 """Stopping on faulty rows, so that no figure silently leaves out a part of the portfolio."""
 
 from bareme.core.errors import InputError, counted
+from bareme.core.language import tr, word
 from bareme.core.sql import Database, Sql, name
 from bareme.data.cleaning.accounting import describe_places
 
@@ -15,4 +16,12 @@ def refuse_rows(db: Database, table: str, condition: Sql, problem: str, cure: st
     if first_rows:
         places = describe_places([(file, line) for file, line, _ in first_rows])
         _, _, count = first_rows[0]
-        raise InputError(f"{places}: {problem} ({counted(count, 'row')} in all). {cure}")
+        raise InputError(
+            tr(
+                "{places}: {problem} ({rows} in all). {cure}",
+                places=places,
+                problem=word(problem),
+                rows=counted(count, "row"),
+                cure=word(cure),
+            )
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.data.cleaning.rules import RULES
 from bareme.data.reading.codes import code_key
@@ -70,8 +71,11 @@ class Screening:
         snapshots = self.db.value("select count(distinct as_of) > 1 from {raw}", raw=self.raw)
         if snapshots and not identifiers:
             raise InputError(
-                "Several snapshots are read, but no identifier is mapped in all of them, so a row cannot be followed "
-                "from one to the next. Map an identifier under `columns`, or read the last snapshot alone."
+                tr(
+                    "Several snapshots are read, but no identifier is mapped in all of them, so a row cannot be "
+                    "followed from one to the next. Map an identifier under `columns`, or read the last snapshot "
+                    "alone."
+                )
             )
         if identifiers and self.db.value("select count(distinct source_rank) > 1 from {raw}", raw=self.raw):
             self._supersede(identifiers)
@@ -198,7 +202,14 @@ def has_value(db: Database, source: Source, raw: Sql, key: str, wanted: Sequence
     codes = source.field(key).codes
     wrong = wanted_codes - set(map(code_key, codes))
     if codes and wrong:
-        raise InputError(f'{setting}: there is no code "{min(wrong)}". {suggestion(min(wrong), codes)}')
+        raise InputError(
+            tr(
+                '{setting}: there is no code "{wrong}". {suggestion}',
+                setting=setting,
+                wrong=min(wrong),
+                suggestion=suggestion(min(wrong), codes),
+            )
+        )
     present = db.rows("select distinct coalesce({key}::varchar, '') from {raw}", key=name(key), raw=raw)
     values = joined(literal(value) for (value,) in present if code_key(value) in wanted_codes)
     if not values:

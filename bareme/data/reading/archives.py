@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from bareme.core import limits
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 
 Format = Literal["text", "xlsx", "xls", "parquet", "duckdb", "sas", "xport", "rdata", "rds"]
 
@@ -55,10 +56,14 @@ def unpack(path: Path, label: str, member: str | None, scratch: Path) -> tuple[P
                 return path, _format_of(head)
         except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError) as error:
             raise InputError(
-                f"{label}: the archive is damaged, cut short or locked ({error}). Copy it again."
+                tr(
+                    "{label}: the archive is damaged, cut short or locked ({error}). Copy it again.",
+                    label=label,
+                    error=error,
+                )
             ) from None
         path = target
-    raise InputError(f"{label}: archives are nested too deep. Unpack the file first.")
+    raise InputError(tr("{label}: archives are nested too deep. Unpack the file first.", label=label))
 
 
 def _decompressor(head: bytes) -> Callable[[Path], Any] | None:
@@ -78,13 +83,17 @@ def _format_of(head: bytes) -> Format:
 def _member(archive: zipfile.ZipFile, label: str, member: str | None) -> str:
     names = [n for n in archive.namelist() if not n.endswith(("/", ".DS_Store")) and not n.startswith("__MACOSX")]
     if {"mimetype", "xl/workbook.bin"} & set(names):
-        raise InputError(f"{label}: this kind of workbook is not read. Save it as .xlsx or as CSV.")
+        raise InputError(tr("{label}: this kind of workbook is not read. Save it as .xlsx or as CSV.", label=label))
     chosen = names
     if member is not None:  # it may be given with its folder or without
         chosen = [name for name in names if member in (name, name.rpartition("/")[2])]
     if len(chosen) != 1:
         raise InputError(
-            f'{label}: the archive holds {listing(names) or "no file"}. Choose one with member = "its name".'
+            tr(
+                '{label}: the archive holds {names}. Choose one with member = "its name".',
+                label=label,
+                names=listing(names) or tr("no file"),
+            )
         )
     return chosen[0]
 

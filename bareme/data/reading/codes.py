@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bareme.core.errors import InputError, counted, listing
+from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.core.text import folded, quoted
 from bareme.data.reading.distinct import Value, distinct_values
@@ -66,15 +67,32 @@ def _tidy(text: str) -> str:
 def _unmapped(
     table: TextTable, key: str, field: Field, title: str, unknown: list[Value], values: list[Value]
 ) -> InputError:
-    place = f"{table.label}, line {unknown[0].line}"
+    place = tr("{file}, line {line}", file=table.label, line=unknown[0].line)
     if len(values) > MOST_CODES and len(unknown) > len(values) / 2:
         return InputError(
-            f'{place}: "{title}" has {len(values):,} different values, too many for {key}. Check it under `columns`.'
+            tr(
+                '{place}: "{title}" has {count:,} different values, too many for {key}. Check it under `columns`.',
+                place=place,
+                title=title,
+                count=len(values),
+                key=key,
+            )
         )
-    described = [f"{quoted(value.text)} ({counted(value.rows, 'row')}, line {value.line})" for value in unknown]
+    described = [
+        tr("{value} ({rows}, line {line})", value=quoted(value.text), rows=counted(value.rows, "row"), line=value.line)
+        for value in unknown
+    ]
     return InputError(
-        f'{place}: "{title}" holds values that are not mapped: {listing(described, most=MOST_CODES)}. '
-        f"The values found are {listing((quoted(value.text) for value in values), most=MOST_CODES)}. "
-        f"List each under `values.{key}` as one of {listing(field.codes)}, as in "
-        f"{field.codes[0]} = [{quoted(unknown[0].text)}]."
+        tr(
+            '{place}: "{title}" holds values that are not mapped: {described}. The values found are {values}. List '
+            "each under `values.{key}` as one of {codes}, as in {code} = [{unknown}].",
+            place=place,
+            title=title,
+            described=listing(described, most=MOST_CODES),
+            values=listing((quoted(value.text) for value in values), most=MOST_CODES),
+            key=key,
+            codes=listing(field.codes),
+            code=field.codes[0],
+            unknown=quoted(unknown[0].text),
+        )
     )

@@ -126,8 +126,15 @@ def _as_the_field_allows(table: TextTable, title: str, field: Field, column: _Co
             )
         elif 2 * rows > dated_rows:
             raise InputError(
-                f'{table.label}, line {vague[0].line}: {quoted(vague[0].text)} in "{title}" looks like a {precision}, '
-                "and this field needs the day. Export whole dates, or map another column."
+                tr(
+                    '{file}, line {line}: {value} in "{title}" looks like a {precision}, and this field needs the '
+                    "day. Export whole dates, or map another column.",
+                    file=table.label,
+                    line=vague[0].line,
+                    value=quoted(vague[0].text),
+                    title=title,
+                    precision=precision,
+                )
             )
         else:  # a few such values are slips, and become unreadable
             column = [(value, Readings() if each.precision == precision else each) for value, each in column]
@@ -196,8 +203,16 @@ def _refuse_ambiguity(table: TextTable, title: str, column: _Column, orders: lis
         if len(set(days)) > 1:
             meanings = " or ".join(map(str, days))
             raise InputError(
-                f'{table.label}, line {value.line}: {quoted(value.text)} in "{title}" may be {meanings}, and the file '
-                f"does not settle it. Set date_order = {' or '.join(map(quoted, orders))}."
+                tr(
+                    '{file}, line {line}: {value} in "{title}" may be {meanings}, and the file does not settle it. '
+                    "Set date_order = {orders}.",
+                    file=table.label,
+                    line=value.line,
+                    value=quoted(value.text),
+                    title=title,
+                    meanings=meanings,
+                    orders=" or ".join(map(quoted, orders)),
+                )
             )
 
 
@@ -211,25 +226,40 @@ def _refuse_traps(table: TextTable, title: str, column: _Column, spelling: Respe
     """Columns that would read without a fault, and wrongly."""
 
     def refuse(value: Value, problem: str) -> InputError:
-        return InputError(f'{table.label}, line {value.line}: {quoted(value.text)} in "{title}" {problem}')
+        return InputError(
+            tr(
+                '{file}, line {line}: {value} in "{title}" {problem}',
+                file=table.label,
+                line=value.line,
+                value=quoted(value.text),
+                title=title,
+                problem=problem,
+            )
+        )
 
     dated = [(value, reading) for value, reading in column if not reading.none]
     if spelling.doubtful:
         raise refuse(
             spelling.doubtful,
-            "may be a year and a month, or a whole date. For whole dates, set date_order. For months, write them "
-            "as 2012-01.",
+            tr(
+                "may be a year and a month, or a whole date. For whole dates, set date_order. For months, write them "
+                "as 2012-01."
+            ),
         )
     for value, reading in dated:
         if reading.utc_evening:
-            raise refuse(value, 'may be midnight of the next day, written in UTC. Set time_zone = "Europe/Paris".')
+            raise refuse(value, tr('may be midnight of the next day, written in UTC. Set time_zone = "Europe/Paris".'))
         if reading.serial is not None and reading.serial < -1 and table.options.date_origin is None:
             sas = date(1960, 1, 1) + timedelta(reading.serial)
             r = date(1970, 1, 1) + timedelta(reading.serial)
             raise refuse(
                 value,
-                f"is a count of days that Excel cannot have made. If it is SAS's {sas}, set date_origin = 1960-01-01. "
-                f"If it is R's {r}, set date_origin = 1970-01-01.",
+                tr(
+                    "is a count of days that Excel cannot have made. If it is SAS's {sas}, set date_origin = "
+                    "1960-01-01. If it is R's {r}, set date_origin = 1970-01-01.",
+                    sas=sas,
+                    r=r,
+                ),
             )
     # A spreadsheet set to the other order converts 02/03/2020, wrongly, and leaves 13/03/2020 as text.
     converted = [reading.fixed for _, reading in dated if reading.fixed]
@@ -241,6 +271,8 @@ def _refuse_traps(table: TextTable, title: str, column: _Column, spelling: Respe
     ):
         raise refuse(
             left[0][0],
-            "is text, while every date up to the 12th of a month was converted: a spreadsheet has probably swapped "
-            "their days and months. Export the file again without opening it in a spreadsheet.",
+            tr(
+                "is text, while every date up to the 12th of a month was converted: a spreadsheet has probably "
+                "swapped their days and months. Export the file again without opening it in a spreadsheet."
+            ),
         )

@@ -13,7 +13,7 @@ import duckdb
 from bareme.core import limits
 from bareme.core.decoding import UNDECODED, Decoder
 from bareme.core.errors import InputError
-from bareme.core.language import tr
+from bareme.core.language import tr, word
 from bareme.core.sql import Database, Sql, compose, joined, literal
 from bareme.data.reading.fixed_width import aligned_layout, stated_layout
 from bareme.data.reading.furniture import TOTAL, is_furniture, title_outlines
@@ -175,8 +175,12 @@ def _records(
                 line = next_line
         except csv.Error:
             raise InputError(
-                f'{label}, line {line}: a quotation mark is not closed where its field ends. Close it, or write "" '
-                "for a quotation mark inside a quoted field."
+                tr(
+                    '{label}, line {line}: a quotation mark is not closed where its field ends. Close it, or write "" '
+                    "for a quotation mark inside a quoted field.",
+                    label=label,
+                    line=line,
+                )
             ) from None
 
 
@@ -196,24 +200,41 @@ def _refuse_swallowed_rows(label: str, line: int, cells: list[str], separator: s
         if breaks and cell.count(separator) >= 0.8 * breaks * max(width - 1, 2) and search(r"\d", cell):
             last = line + "".join(cells).count("\n")
             raise InputError(
-                f"{label}, line {line}: a quotation mark opens here and closes on line {last}, so the rows between "
-                'would pass for the text of one cell. Remove both marks, or write each as """".'
+                tr(
+                    "{label}, line {line}: a quotation mark opens here and closes on line {last}, so the rows between "
+                    'would pass for the text of one cell. Remove both marks, or write each as """".',
+                    label=label,
+                    line=line,
+                    last=last,
+                )
             )
 
 
 def _ragged(label: str, line: int, fields: int, width: int, separator: str) -> InputError:
     if separator == " ":
-        cure = (
+        cure = word(
             "Spaces cannot tell an empty field from none. Export the file with semicolons or, if its columns have "
             'fixed widths, give them in order, as in widths = { "Contrat" = 9, "Sexe" = 1 }.'
         )
     elif fields > width:
-        cure = f"Put quotes around any value that holds {separator!r}, such as a number with a decimal comma."
-    elif fields == 1:
-        cure = "If the file was cut short, export it again. If this line is not a row, remove it."
-    else:
-        cure = (
-            "If the file was cut short, export it again; if it leaves out empty fields at the end of rows, "
-            'set short_rows = "pad".'
+        cure = tr(
+            "Put quotes around any value that holds {separator!r}, such as a number with a decimal comma.",
+            separator=separator,
         )
-    return InputError(f"{label}, line {line}: the row has {fields} fields and the header {width}. {cure}")
+    elif fields == 1:
+        cure = tr("If the file was cut short, export it again. If this line is not a row, remove it.")
+    else:
+        cure = tr(
+            "If the file was cut short, export it again; if it leaves out empty fields at the end of rows, set "
+            'short_rows = "pad".'
+        )
+    return InputError(
+        tr(
+            "{label}, line {line}: the row has {fields} fields and the header {width}. {cure}",
+            label=label,
+            line=line,
+            fields=fields,
+            width=width,
+            cure=cure,
+        )
+    )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bareme.core import limits
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql
 from bareme.data.reading.text_table import TextTable
 
@@ -24,7 +25,12 @@ def distinct_values(db: Database, table: TextTable, title: str, key: Sql | None 
     )
     if len(values) > limits.DISTINCT_VALUES:
         raise InputError(
-            f'{table.label}: "{title}" has over {limits.DISTINCT_VALUES:,} different values, too many for dates or '
-            "codes. Check its place under `columns`."
+            tr(
+                '{file}: "{title}" has over {DISTINCT_VALUES:,} different values, too many for dates or codes. Check '
+                "its place under `columns`.",
+                file=table.label,
+                title=title,
+                DISTINCT_VALUES=limits.DISTINCT_VALUES,
+            )
         )
     return [Value(*row) for row in values]

@@ -113,8 +113,12 @@ def account_for(db: Database, label: str, grid: Grid, line: Sql) -> None:
     )
     if lines := left_out.get("another header"):
         raise InputError(
-            f"{label}, line {lines[0]}: the header comes again with its columns in another order, so two exports were "
-            "put end to end. Save each as a file of its own, and list both under `file`."
+            tr(
+                "{label}, line {line}: the header comes again with its columns in another order, so two exports were "
+                "put end to end. Save each as a file of its own, and list both under `file`.",
+                label=label,
+                line=lines[0],
+            )
         )
     names = {
         "header": "Repeats of the header",

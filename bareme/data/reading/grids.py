@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database, Sql, joined
 from bareme.core.text import quoted
@@ -47,7 +48,13 @@ def read_age_grid(
         table = load_text(db, file.path, file.label, options, looks_like_header)
         age_column, columns = choose(table.header)
         if db.value("select count(*) from text_rows") * len(columns) > _MOST_CELLS:
-            raise InputError(f"{file.label}: over {_MOST_CELLS:,} cells is too many for a table. Check the path.")
+            raise InputError(
+                tr(
+                    "{file}: over {most_cells:,} cells is too many for a table. Check the path.",
+                    file=file.label,
+                    most_cells=_MOST_CELLS,
+                )
+            )
         db.run(
             "create temp table grid as select line, {age} as age, unnest([{places}]) as place, unnest([{cells}]) "
             "as text "
@@ -56,7 +63,7 @@ def read_age_grid(
             places=joined(map(Sql, columns)),
             cells=joined(map(cell, columns)),
         )
-        read_numbers(db, table, "the table", Sql("text"), "numbers", rows="grid")
+        read_numbers(db, table, tr("the table"), Sql("text"), "numbers", rows="grid")
         cells = db.frame(
             """select line, age, place, text, number as value, coalesce(unreadable, false) as unreadable
             from grid left join numbers using (text) order by line, place"""
@@ -69,12 +76,19 @@ def read_age_grid(
     is_total = cells["age"].fillna("").map(lambda label: bool(re.search(TOTAL, label.lower()))).astype(bool)
     cells = cells[~is_total]
     if cells["value"].isna().all():
-        raise InputError(f"{file.label}: there is no number under the header. Check the file, or set `separator`.")
+        raise InputError(
+            tr("{file}: there is no number under the header. Check the file, or set `separator`.", file=file.label)
+        )
     if cells["unreadable"].any():
         line, place, text = cells.loc[cells["unreadable"], ["line", "place", "text"]].to_numpy()[0]
         raise InputError(
-            f"{file.label}, line {line}: {quoted(text)} under {quoted(table.header[place])} is not a number. "
-            f"Correct it."
+            tr(
+                "{file}, line {line}: {text} under {column} is not a number. Correct it.",
+                file=file.label,
+                line=line,
+                text=quoted(text),
+                column=quoted(table.header[place]),
+            )
         )
     lines: dict[int, int] = {}
     labels = cells[["line", "age"]].drop_duplicates().fillna("")
@@ -82,12 +96,32 @@ def read_age_grid(
     numbers = read_labels(labels["age"].tolist())
     for (line, text), number in zip(labels.to_numpy(), numbers, strict=True):
         if number is None or number in lines:
-            problem = f"is not one {noun}" if number is None else "is there twice"
-            raise InputError(f"{file.label}, line {line}: {quoted(text)} {problem}. Give one row for each {noun}.")
+            problem = tr("is not one {noun}", noun=noun) if number is None else tr("is there twice")
+            raise InputError(
+                tr(
+                    "{file}, line {line}: {text} {problem}. Give one row for each {noun}.",
+                    file=file.label,
+                    line=line,
+                    text=quoted(text),
+                    problem=problem,
+                    noun=noun,
+                )
+            )
         lines[number] = line
     if missing := set(range(min(lines), max(lines))) - set(lines):
-        which = f"the {noun} after line {lines[min(missing) - 1]}" if number_rows else f"{noun} {min(missing)}"
-        raise InputError(f"{file.label}: there is no row for {which}. Give one row for each {noun}.")
+        which = (
+            tr("the {noun} after line {line}", noun=noun, line=lines[min(missing) - 1])
+            if number_rows
+            else f"{noun} {min(missing)}"
+        )
+        raise InputError(
+            tr(
+                "{file}: there is no row for {which}. Give one row for each {noun}.",
+                file=file.label,
+                which=which,
+                noun=noun,
+            )
+        )
     values = cells.pivot(index="line", columns="place", values="value")
     values = values.set_axis(list(lines)).set_axis([table.header[int(place)] for place in values.columns], axis=1)
     has_signs = cells["text"].str.contains("[%‰]").any()
@@ -108,8 +142,13 @@ def refuse_announced_unit(file: InputFile, options: TableFile, grid: AgeGrid) ->
     """Stop if a title gives a unit, such as ‰, and the study sets no `per`. Call it when rates look too high."""
     if grid.announced_unit and "per" not in options.model_fields_set:
         raise InputError(
-            f"{file.label}: a title says that the rates are out of "
-            f'{grid.announced_unit}. Write {{ file = "{options.file}", per = {grid.announced_unit} }}.'
+            tr(
+                '{file}: a title says that the rates are out of {announced_unit}. Write {{ file = "{options_file}", '
+                "per = {announced_unit} }}.",
+                file=file.label,
+                announced_unit=grid.announced_unit,
+                options_file=options.file,
+            )
         )
 
 

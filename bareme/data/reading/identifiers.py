@@ -1,6 +1,7 @@
 """Identifiers, which stay text, and what a French social security number says of its holder."""
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, name
 from bareme.data.reading.none import is_none
 from bareme.data.reading.text_table import TextTable
@@ -16,13 +17,23 @@ def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
     )[0]
     if failed:
         raise InputError(
-            f'{table.label}, line {failed}: "{title}" holds a spreadsheet\'s error in place of an identifier, so that '
-            "different people would share one. Correct the cell, or empty it."
+            tr(
+                '{file}, line {failed}: "{title}" holds a spreadsheet\'s error in place of an identifier, so that '
+                "different people would share one. Correct the cell, or empty it.",
+                file=table.label,
+                failed=failed,
+                title=title,
+            )
         )
     if rounded:
         raise InputError(
-            f'{table.label}, line {rounded}: a spreadsheet has rounded the identifiers of "{title}" to the form '
-            "1.23E+12, so that different people now share one. Export the column again, as text."
+            tr(
+                '{file}, line {rounded}: a spreadsheet has rounded the identifiers of "{title}" to the form 1.23E+12, '
+                "so that different people now share one. Export the column again, as text.",
+                file=table.label,
+                rounded=rounded,
+                title=title,
+            )
         )
     return compose(
         r"""case when {none} then null when {c}[-1] not in ('0', '"') then {c}

@@ -10,6 +10,7 @@ from itertools import zip_longest
 
 from bareme.core import limits
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.sql import Sql
 from bareme.core.text import folded, quoted
 
@@ -132,27 +133,47 @@ def checked_header(label: str, header: Header, wanted: Wanted) -> list[str]:
     line = header.line
     names = header.names
     if not names:
-        raise InputError(f"{label}: the file is empty. Export it again.")
+        raise InputError(tr("{label}: the file is empty. Export it again.", label=label))
     limits.check_width(label, line, len(names))
     if callable(wanted):
         return names
     if not header.score:  # the line may be data, with people's names in it, so it is not quoted
         raise InputError(
-            f"{label}: none of the first {limits.HEADER_LINES} lines holds any of the columns {listing(wanted)}. "
-            "Correct the names under `columns`, give the file a header, or set `separator` or `widths`."
+            tr(
+                "{label}: none of the first {HEADER_LINES} lines holds any of the columns {wanted}. Correct the names "
+                "under `columns`, give the file a header, or set `separator` or `widths`.",
+                label=label,
+                HEADER_LINES=limits.HEADER_LINES,
+                wanted=listing(wanted),
+            )
         )
     for column in wanted:
         places = positions(names, column)
         if not places:
             near = get_close_matches(column, names, n=1)
-            hint = f"Did you mean {quoted(near[0])}? " if near else ""
+            hint = tr("Did you mean {near}? ", near=quoted(near[0])) if near else ""
             present = listing((quoted(name) for name in names if name), most=30)
             raise InputError(
-                f'{label}, line {line}: there is no column "{column}". {hint}'
-                f"The columns are {present}. Correct it under `columns`."
+                tr(
+                    '{label}, line {line}: there is no column "{column}". {hint}The columns are {present}. Correct it '
+                    "under `columns`.",
+                    label=label,
+                    line=line,
+                    column=column,
+                    hint=hint,
+                    present=present,
+                )
             )
         if len(places) > 1:
-            raise InputError(f'{label}, line {line}: {len(places)} columns are named "{column}". Rename all but one.')
+            raise InputError(
+                tr(
+                    '{label}, line {line}: {count} columns are named "{column}". Rename all but one.',
+                    label=label,
+                    line=line,
+                    count=len(places),
+                    column=column,
+                )
+            )
     return names
 
 

@@ -1,6 +1,7 @@
 """Columns of numbers. The decimal mark is decided on all the values, and a doubt stops the reading."""
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, literal, name
 from bareme.core.text import quoted
 from bareme.data.reading.none import is_none
@@ -84,7 +85,13 @@ def _decide(db: Database, table: TextTable, title: str, lookup: str) -> str:
     if first_doubt and not (by_the_others or by_the_file):
         line, text = first_doubt
         raise InputError(
-            f'{table.label}, line {line}: {quoted(text)} in "{title}" may hold a decimal mark or a thousands '
-            'separator, and the column does not settle it. Set decimal = "," or decimal = ".".'
+            tr(
+                '{file}, line {line}: {text} in "{title}" may hold a decimal mark or a thousands separator, and the '
+                'column does not settle it. Set decimal = "," or decimal = ".".',
+                file=table.label,
+                line=line,
+                text=quoted(text),
+                title=title,
+            )
         )
     return "coalesce(comma, point)" if commas else "coalesce(point, comma)"

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.study.files import Reading
 
 _SAS_ORIGIN = date(1960, 1, 1)
@@ -71,7 +72,14 @@ def _extra(module: str, extra: str, label: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(f"{label}: reading this file needs Bareme's `{extra}` extra: pip install {module}") from None
+        raise InputError(
+            tr(
+                "{label}: reading this file needs Bareme's `{extra}` extra: pip install {module}",
+                label=label,
+                extra=extra,
+                module=module,
+            )
+        ) from None
 
 
 def _as_dates(days: Floats, origin: date) -> Any:

@@ -10,6 +10,7 @@ import duckdb
 from bareme.core import limits
 from bareme.core.decoding import UNDECODED, undecodable, unreadable
 from bareme.core.errors import BaremeError, InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, name
 from bareme.core.text import quoted
 from bareme.data.reading.archives import Format, unpack
@@ -69,11 +70,16 @@ def load_text(
             if kind == "text" or (isinstance(error, OSError) and error.errno):
                 raise
             raise InputError(
-                f"{label}: the file cannot be read as {kind} ({type(error).__name__}). It may be damaged, locked by "
-                "a password or open in another program. Close it, or export it again."
+                tr(
+                    "{label}: the file cannot be read as {kind} ({type}). It may be damaged, locked by a password or "
+                    "open in another program. Close it, or export it again.",
+                    label=label,
+                    kind=kind,
+                    type=type(error).__name__,
+                )
             ) from error
     if not db.value("select count(*) from text_rows"):
-        raise InputError(f"{label}: there is no row under the header. Export the file again.")
+        raise InputError(tr("{label}: there is no row under the header. Export the file again.", label=label))
     options = options.model_copy(update={"date_origin": options.date_origin or grid.date_origin})
     title = " ".join(text for _, cells in grid.titles[:-1] for text in cells)
     return TextTable(label, grid.header, options, kind != "text", grid.decimal_point, grid.notes, grid.doubts, title)
@@ -140,8 +146,13 @@ def _refuse_lost_values(db: Database, label: str, grid: Grid, kept: list[int]) -
                 raise undecodable(label, line)
             if line and mark == UNCALCULATED:
                 raise InputError(
-                    f"{label}, line {line}: the formula under {quoted(grid.header[index])} was never calculated, as "
-                    "happens when a program writes a workbook. Open the workbook in Excel, and save it."
+                    tr(
+                        "{label}, line {line}: the formula under {column} was never calculated, as happens when a "
+                        "program writes a workbook. Open the workbook in Excel, and save it.",
+                        label=label,
+                        line=line,
+                        column=quoted(grid.header[index]),
+                    )
                 )
 
 

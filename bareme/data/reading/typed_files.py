@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.core.text import folded
 from bareme.data.reading.layout import Grid, Header, Wanted, checked_header, header_score
@@ -65,5 +66,11 @@ def _as_text(column: Sql, of_type: str) -> Sql:
 def _chosen(names: list[str], label: str, options: Reading) -> str:
     chosen = [table for table in names if options.table is None or folded(table) == folded(options.table)]
     if len(chosen) != 1:
-        raise InputError(f'{label}: the file holds {listing(names) or "no table"}. Choose one with table = "its name".')
+        raise InputError(
+            tr(
+                '{label}: the file holds {names}. Choose one with table = "its name".',
+                label=label,
+                names=listing(names) or tr("no table"),
+            )
+        )
     return chosen[0]

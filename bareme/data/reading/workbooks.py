@@ -54,7 +54,14 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
         if options.sheet is not None:
             named = {title: sheet for title, sheet in sheets.items() if folded(title) == folded(options.sheet)}
             if not named:
-                raise InputError(f'{label}: there is no sheet "{options.sheet}". {suggestion(options.sheet, sheets)}')
+                raise InputError(
+                    tr(
+                        '{label}: there is no sheet "{sheet}". {suggestion}',
+                        label=label,
+                        sheet=options.sheet,
+                        suggestion=suggestion(options.sheet, sheets),
+                    )
+                )
             sheets = named
         openings = {title: list(islice(sheet.rows(), limits.HEADER_LINES)) for title, sheet in sheets.items()}
         headers = {title: best_header(rows, wanted) for title, rows in openings.items()}
@@ -64,8 +71,12 @@ def workbook_grid(path: Path, label: str, kind: str, options: Reading, wanted: W
         rivals = [other for other in headers if headers[other].score == header.score and headers[other].names]
         if len(rivals) > 1:
             raise InputError(
-                f'{label}: the sheets {listing(rivals)} all hold such a table. Choose one with sheet = "its name", '
-                "or list each under `files`."
+                tr(
+                    '{label}: the sheets {rivals} all hold such a table. Choose one with sheet = "its name", or list '
+                    "each under `files`.",
+                    label=label,
+                    rivals=listing(rivals),
+                )
             )
         notes = [tr("Sheet {title:s}.", title=title)]
         if any(last > header.line for _, _, last in sheets[title].merges()):

@@ -324,7 +324,10 @@ def _flat(periods: int) -> Surface:
 def _falling_back(table: DurationTable | None, events: Floats, reason: str) -> Estimate:
     if table is None:
         raise InputError(
-            f"A continuance table cannot be estimated ({reason}), and there is no reference to stand in for it. "
-            "Add [continuance.reference], or use fewer segments or a longer window."
+            tr(
+                "A continuance table cannot be estimated ({reason}), and there is no reference to stand in for it. "
+                "Add [continuance.reference], or use fewer segments or a longer window.",
+                reason=reason,
+            )
         )
     return Estimate(table, round(events.sum()), note=reason)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, segment_columns, stacked
 from bareme.core.sql import Database, name
 from bareme.experience.continuance.crude import crude_curves
@@ -85,7 +86,7 @@ class IncapacityExperience:
     def tables(self) -> dict[Segment, Estimate]:
         """Each segment's table of incapacity, for a test of the experience. Raises InputError if there is none."""
         if not self.has_experience:
-            raise InputError(f"There are no events: no claim ends from {self.window}.")
+            raise InputError(tr("There are no events: no claim ends from {window}.", window=self.window))
         return {segment: contest.estimate for segment, contest in self.contests().items()}
 
     def contests(self) -> dict[Segment, SurfaceContest]:
@@ -128,15 +129,22 @@ def _reliable_ages(counts: pd.DataFrame) -> tuple[int, int]:
 
 
 def _nothing_to_estimate(counts: pd.DataFrame, ages: tuple[int, int], window: Window) -> str:
-    cure = "To reserve on the regulatory tables alone, add [continuance.reference]."
+    cure = tr("To reserve on the regulatory tables alone, add [continuance.reference].")
     if counts.empty:
-        return (
-            f"There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
-            f"continuance.window and claims.exclude. {cure}"
+        return tr(
+            "There is no data: no claim is in incapacity from {window}. Choose another quarter, or check "
+            "continuance.window and claims.exclude. {cure}",
+            window=window,
+            cure=cure,
         )
-    return (
-        f"There are no events: no claim of entry age {ages[0]} to {ages[1]} ends in recovery or death from {window}. "
-        f"Check the codes under claims.values.end_reason, or widen continuance.window or continuance.ages. {cure}"
+    return tr(
+        "There are no events: no claim of entry age {first_age} to {last_age} ends in recovery or death from "
+        "{window}. Check "
+        "the codes under claims.values.end_reason, or widen continuance.window or continuance.ages. {cure}",
+        first_age=ages[0],
+        last_age=ages[1],
+        window=window,
+        cure=cure,
     )
 
 

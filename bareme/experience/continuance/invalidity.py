@@ -15,6 +15,7 @@ from bareme.core.arrays import CONFIDENCE, Floats, floats, ratio
 from bareme.core.clock import YEARS
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, segment_columns, stacked
 from bareme.core.sql import Database, Sql, compose, literal, name
 from bareme.experience.continuance.estimation import Estimate, Estimator
@@ -61,7 +62,7 @@ class InvalidityExperience:
         try:
             return GroupMultipliers(self._every_segment, self._categories, self._exits)
         except NoFit as why:
-            raise InputError(f"continuance.invalidity_segments: {why}. List fewer columns.") from None
+            raise InputError(tr("continuance.invalidity_segments: {why}. List fewer columns.", why=why)) from None
 
     @cached_property
     def tables(self) -> dict[Segment, DurationTable]:
@@ -128,14 +129,22 @@ class InvalidityExperience:
     def _refuse_unusable_groups(self) -> None:
         if ALL_CATEGORIES in self._categories:
             raise InputError(
-                f'"{ALL_CATEGORIES}" stands for all categories together, so no invalid can have it as {CATEGORY}. Give '
-                f"it another name under claims.values.{CATEGORY}."
+                tr(
+                    '"{all_categories}" stands for all categories together, so no invalid can have it as {category}. '
+                    "Give it another name under claims.values.{category}.",
+                    all_categories=ALL_CATEGORIES,
+                    category=CATEGORY,
+                )
             )
         groups = len(self._every_segment) * max(len(self._categories), 1)
         if groups > _MOST_GROUPS:
             raise InputError(
-                f"continuance.invalidity_segments makes {groups:,} groups, over the limit of {_MOST_GROUPS}. List "
-                "fewer columns, or group a column's values under `values`."
+                tr(
+                    "continuance.invalidity_segments makes {groups:,} groups, over the limit of {most_groups}. List "
+                    "fewer columns, or group a column's values under `values`.",
+                    groups=groups,
+                    most_groups=_MOST_GROUPS,
+                )
             )
 
 

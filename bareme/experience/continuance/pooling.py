@@ -12,6 +12,7 @@ from bareme.core.clock import MONTHS
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
 from bareme.core.frames import typed_frame
+from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.continuance.flows import Flows, count_flows, incapacity_spells, segment_flows
 from bareme.study.continuance import Continuance
@@ -82,8 +83,13 @@ def compare_groups(db: Database, settings: Continuance, window: Window) -> pd.Da
             continue
         if levels > _MOST_GROUPS:
             raise InputError(
-                f"{column} has {levels:,} groups, and at most {_MOST_GROUPS} can be compared. Group them under "
-                "`values`, or list other columns, or none, in continuance.compare."
+                tr(
+                    "{column} has {levels:,} groups, and at most {most_groups} can be compared. Group them under "
+                    "`values`, or list other columns, or none, in continuance.compare.",
+                    column=column,
+                    levels=levels,
+                    most_groups=_MOST_GROUPS,
+                )
             )
         ages = settings.ages or (int(counts["entry_age"].min()), int(counts["entry_age"].max()))
         groups = [flows.on(ages) for flows in segment_flows(counts, [column]).values()]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.dates import DAYS_PER_YEAR
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql
 from bareme.experience.exposure.split import split_exposure
 
@@ -26,8 +27,12 @@ def weighted_cells(db: Database, spells: Sql, segments: Sequence[str], axis: str
     )[0]
     if (of_events or 0) > (of_others or 0) + _MOST_WITHOUT_AMOUNT:
         raise InputError(
-            f"{field} is empty or zero on {of_events:.0%} of the contracts that end in an event, so rates by amount "
-            "would be too low. Give the amount as it stood before the event, or remove `weights`."
+            tr(
+                "{field} is empty or zero on {of_events:.0%} of the contracts that end in an event, so rates by "
+                "amount would be too low. Give the amount as it stood before the event, or remove `weights`.",
+                field=field,
+                of_events=of_events,
+            )
         )
     cells = split_exposure(db, spells, segments, axis, power=1)
     squares = split_exposure(db, spells, segments, axis, power=2)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bareme.core.arrays import Floats, floats
 from bareme.core.dates import DAYS_PER_YEAR
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.core.text import quoted
 from bareme.data.reading.codes import code_key
 from bareme.experience.factors.observation import UNBOUNDED, Range
@@ -49,7 +50,14 @@ def category(wanted: object, categories: Iterable[str], key: str) -> str:
         return text
     matches = [each for each in known if code_key(each) == code_key(text)]
     if not matches:
-        raise InputError(f"{key}: nobody in the window has the value {quoted(text)}. {suggestion(text, known)}")
+        raise InputError(
+            tr(
+                "{key}: nobody in the window has the value {text}. {suggestion}",
+                key=key,
+                text=quoted(text),
+                suggestion=suggestion(text, known),
+            )
+        )
     return matches[0]
 
 
@@ -166,7 +174,9 @@ class Design:
             terms += _terms_of(cox, covariate, intervals, days, key)
         frame = pd.DataFrame(terms, columns=["term", "covariate", "level", "baseline"], dtype="str")
         if frame["term"].duplicated().any():
-            raise InputError(f"{key}.covariates: two terms have one name. Take the = out of the covariates' names.")
+            raise InputError(
+                tr("{key}.covariates: two terms have one name. Take the = out of the covariates' names.", key=key)
+            )
         return cls(cox, frame)
 
     def bounded(self, intervals: pd.DataFrame, axis: str = "") -> Self:
@@ -259,12 +269,23 @@ def _terms_of(
     values = covariate_values(cox, covariate, intervals)
     if values.nunique() == 1:
         raise InputError(
-            f"{key}.covariates: {covariate} is {quoted(plain_text(values.iloc[0]))} for everybody in the "
-            "window, so its effect cannot be measured. Leave it out."
+            tr(
+                "{key}.covariates: {covariate} is {value} for everybody in the window, so its effect cannot be "
+                "measured. Leave it out.",
+                key=key,
+                covariate=covariate,
+                value=quoted(plain_text(values.iloc[0])),
+            )
         )
     if pd.api.types.is_numeric_dtype(values):
         if isinstance(chosen, str):
-            raise InputError(f"{key}.baseline: {covariate} is a number. Write its baseline without quotes.")
+            raise InputError(
+                tr(
+                    "{key}.baseline: {covariate} is a number. Write its baseline without quotes.",
+                    key=key,
+                    covariate=covariate,
+                )
+            )
         usual = values.min() if made else quantiles(values, days, [0.5])[0]
         return [(covariate, covariate, None, plain(usual if chosen is None else chosen))]
     exposure = days.groupby(values, observed=True).sum()
@@ -272,8 +293,13 @@ def _terms_of(
     without_event = sorted(set(exposure.index) - set(values[intervals["_event"]].unique()))
     if without_event:
         raise InputError(
-            f"{key}.covariates: No finite estimate for {covariate}={without_event[0]}, which has no event in the "
-            "window. Group it with another value under `values`, `exclude` it, or widen the window."
+            tr(
+                "{key}.covariates: No finite estimate for {covariate}={without_event}, which has no event in the "
+                "window. Group it with another value under `values`, `exclude` it, or widen the window.",
+                key=key,
+                covariate=covariate,
+                without_event=without_event[0],
+            )
         )
     return [(f"{covariate}={level}", covariate, level, str(base)) for level in exposure.index if level != base]
 

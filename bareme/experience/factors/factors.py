@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, joined, name
 from bareme.data.cleaning.refusals import refuse_rows
@@ -125,13 +126,18 @@ class Factors:
             if factor in self.numbers:
                 cure = "Correct it, give the field a value under `defaults`, or leave the factor out."
                 lacking = compose("{factor} is null", factor=name(factor))
-                refuse_rows(self.db, rows, lacking, f"{factor} is empty or is not a number", cure)
+                refuse_rows(self.db, rows, lacking, tr("{factor} is empty or is not a number", factor=factor), cure)
                 continue
             count = self.db.value("select count(distinct {factor}) from {rows}", factor=name(factor), rows=name(rows))
             if count > MOST_CATEGORIES:
                 raise InputError(
-                    f"{factor} has {count:,} categories, over the limit of {MOST_CATEGORIES}. Group them under "
-                    "`values`, or leave the factor out."
+                    tr(
+                        "{factor} has {count:,} categories, over the limit of {most_categories}. Group them under "
+                        "`values`, or leave the factor out.",
+                        factor=factor,
+                        count=count,
+                        most_categories=MOST_CATEGORIES,
+                    )
                 )
 
     def _read(self, factor: str, lookup: str) -> Sql:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.experience.factors.splits import Binned
 
 _TREES = 40
@@ -28,8 +29,13 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
     events = cells["_events"].sum()
     if events < 4 * _LEAF_EVENTS:
         raise InputError(
-            f"{key}: a forest needs {4 * _LEAF_EVENTS} events, and the window has {events:.0f}. Widen it, or remove "
-            "this section."
+            tr(
+                "{key}: a forest needs {leaf_events} events, and the window has {events:.0f}. Widen it, or remove "
+                "this section.",
+                key=key,
+                leaf_events=4 * _LEAF_EVENTS,
+                events=events,
+            )
         )
     random = np.random.default_rng(0)
     binned = [Binned.of(cells[factor], cells["_years"], _BINS) for factor in factors]
@@ -39,7 +45,9 @@ def rank_factors(cells: pd.DataFrame, factors: Sequence[str], key: str) -> pd.Da
     variances = np.zeros(len(factors))
     for learnt, judged in (halves, halves[::-1]):
         if not (learnt["_events"].any() and len(judged)):
-            raise InputError(f"{key}: the events fall on too few rows to be shared in two halves. Remove this section.")
+            raise InputError(
+                tr("{key}: the events fall on too few rows to be shared in two halves. Remove this section.", key=key)
+            )
         # Cells of very different weights cannot be drawn like rows, so the trees differ by the factors offered to them.
         forest = RandomForestRegressor(
             _TREES,

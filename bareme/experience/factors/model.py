@@ -8,6 +8,7 @@ from bareme.core.arrays import Floats, Integers, Z, integers
 from bareme.core.clock import MONTHS
 from bareme.core.dates import DAYS_PER_YEAR
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import labelled
 from bareme.experience.factors.design import Design, varying_ranges
 from bareme.experience.factors.observation import Observation
@@ -52,8 +53,13 @@ class CoxModel:
         self.dispersion = float(np.average(events["_weight"], weights=events["_count"] * events["_weight"]))
         if len(rows) * len(design.terms) > _MOST_VALUES:
             raise InputError(
-                f"{key}: {len(design.terms)} terms on {len(rows):,} spells would not fit in memory. Group categories "
-                "under `values`, or use fewer covariates that vary with time."
+                tr(
+                    "{key}: {count} terms on {rows:,} spells would not fit in memory. Group categories under "
+                    "`values`, or use fewer covariates that vary with time.",
+                    key=key,
+                    count=len(design.terms),
+                    rows=len(rows),
+                )
             )
         strata = rows.groupby(list(cox.strata)).ngroup() if cox.strata else pd.Series(0, rows.index)
         self.strata = rows[list(cox.strata)].groupby(strata).first()
@@ -61,7 +67,7 @@ class CoxModel:
             try:
                 self.fit = fit_cox(self._spells(rows), design.columns(rows), cox.ties)
             except InputError as error:
-                raise InputError(f"{key}.covariates: {error}") from None
+                raise InputError(tr("{key}.covariates: {error}", key=key, error=error)) from None
             self.drift = Proportionality(self.fit)
             self.repeating_persons = repeating_persons(observation)
             self.robust = self._sandwich(observation, design) if self.repeating_persons else None

@@ -8,6 +8,7 @@ import pandas as pd
 from bareme.core.clock import MONTHS
 from bareme.core.dates import DAYS_PER_MONTH, DAYS_PER_YEAR, Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, leading, name
 from bareme.experience.continuance.flows import incapacity_spells
 from bareme.experience.exposure.spells import lives, policies
@@ -96,8 +97,10 @@ class Observation:
         )
         if not db.value("select bool_or(_event) from observed"):
             raise InputError(
-                "There are no events in the window and the ages of the study, so no risk factor can be measured. Check "
-                "the codes under `values.end_reason`, or widen them."
+                tr(
+                    "There are no events in the window and the ages of the study, so no risk factor can be measured. "
+                    "Check the codes under `values.end_reason`, or widen them."
+                )
             )
         self.factors.refuse_unusable("observed")
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bareme.core.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.core.clock import RADIX
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, map_segments
 from bareme.experience.factors.design import Design, category, exposed_days, plain_text, quantiles
 from bareme.stats.departures import NoConvergence
@@ -94,7 +95,7 @@ def _smooth_ratio(events: Floats, expected: Floats, dispersion: float, looseness
             )
     except NoConvergence:
         raise InputError(
-            "The baseline of Cox's model has no fit: the relative risks are too far apart. Use fewer covariates."
+            tr("The baseline of Cox's model has no fit: the relative risks are too far apart. Use fewer covariates.")
         ) from None
 
 
@@ -116,10 +117,18 @@ def profiles(intervals: pd.DataFrame, design: Design, axis: str, key: str) -> pd
         wanted = [category(plain_text(value), known, f"{key}.profiles.{factor}") for value in cox.profiles[factor]]
         chosen = chosen[chosen[factor].isin(wanted)]
     if not len(chosen):
-        raise InputError(f"{key}.profiles: nobody in the window has these values together. List more values.")
+        raise InputError(
+            tr("{key}.profiles: nobody in the window has these values together. List more values.", key=key)
+        )
     for factor in numbers:
         if any(isinstance(value, str) for value in cox.profiles.get(factor, ())):
-            raise InputError(f"{key}.profiles.{factor}: {factor} is a number. Write its values without quotes.")
+            raise InputError(
+                tr(
+                    "{key}.profiles.{factor}: {factor} is a number. Write its values without quotes.",
+                    key=key,
+                    factor=factor,
+                )
+            )
         values = np.unique(floats(cox.profiles.get(factor, intervals[factor])))
         if factor not in cox.profiles and len(values) > _FEW_VALUES:
             uses = [made for made in cox.derived.values() if made.of == factor]
@@ -127,7 +136,13 @@ def profiles(intervals: pd.DataFrame, design: Design, axis: str, key: str) -> pd
         # A few hundred are kept in the end, so the product need not grow beyond them.
         chosen = chosen.head(MOST_PROFILES + 1).merge(pd.DataFrame({factor: values}), how="cross")
     if len(chosen) > MOST_PROFILES and set(factors) <= set(cox.profiles):
-        raise InputError(f"{key}.profiles: this makes more than {MOST_PROFILES} profiles. List fewer values.")
+        raise InputError(
+            tr(
+                "{key}.profiles: this makes more than {most_profiles} profiles. List fewer values.",
+                key=key,
+                most_profiles=MOST_PROFILES,
+            )
+        )
     return chosen[factors].head(MOST_PROFILES).reset_index(drop=True)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, Integers, floats, integers
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, with_sex
 from bareme.stats.smoothing.fit import Observations
 from bareme.stats.smoothing.reliability import default_range
@@ -44,8 +45,15 @@ class Evidence:
         events = self.cells["events"]
         if events.any() and not events[self.cells[self.axis].between(first, last)].any():
             raise InputError(
-                f"There are no events: no {self.settings.EVENT} falls between the {self.axis}s of {first} and {last}. "
-                f"Widen {self.name}.{self.axis}s."
+                tr(
+                    "There are no events: no {EVENT} falls between the {axis}s of {first} and {last}. Widen "
+                    "{name}.{axis}s.",
+                    EVENT=self.settings.EVENT,
+                    axis=self.axis,
+                    first=first,
+                    last=last,
+                    name=self.name,
+                )
             )
         return first, last
 
@@ -78,8 +86,17 @@ class Evidence:
             lowest, highest = usable(hazard)
             if (lowest > first or highest < last) and not self.outruns_reference:
                 raise InputError(
-                    f"The {key} has rates from {self.axis} {lowest} to {highest}, and the study's {self.axis}s "
-                    f"are {first} to {last}. Narrow {self.name}.{self.axis}s, or choose another {key}."
+                    tr(
+                        "The {key} has rates from {axis} {lowest} to {highest}, and the study's {axis}s are {first} "
+                        "to {last}. Narrow {name}.{axis}s, or choose another {key}.",
+                        key=key,
+                        axis=self.axis,
+                        lowest=lowest,
+                        highest=highest,
+                        first=first,
+                        last=last,
+                        name=self.name,
+                    )
                 )
         return self.seen(segment, np.arange(first, last + 1), self.span, years)
 

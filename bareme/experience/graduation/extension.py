@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from bareme.core.arrays import Floats, Integers, floats, ratio, to_hazard, to_probability
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.study.mortality import Closure, Mortality
 
 Course = Callable[[tuple[int, int]], pd.Series]  # a fit's own hazard over a longer range
@@ -103,11 +104,24 @@ def closing_ages(closure: Closure, smoothed: tuple[int, int], key: str) -> Integ
     first = default_first if closure.fit_from is None else closure.fit_from
     if not youngest <= first <= latest_first or join > oldest:
         raise InputError(
-            f"{key}: the smoothed ages are {youngest} to {oldest}, and the closure would stand on {first} to "
-            f"{join}. Put join_age among the smoothed ages, and fit_from before it."
+            tr(
+                "{key}: the smoothed ages are {youngest} to {oldest}, and the closure would stand on {first} to "
+                "{join}. Put join_age among the smoothed ages, and fit_from before it.",
+                key=key,
+                youngest=youngest,
+                oldest=oldest,
+                first=first,
+                join=join,
+            )
         )
     if closure.high != "reference" and join >= closure.last_age:
-        raise InputError(f"{key}: the join at {join} is not before last_age. Lower join_age, or raise last_age.")
+        raise InputError(
+            tr(
+                "{key}: the join at {join} is not before last_age. Lower join_age, or raise last_age.",
+                key=key,
+                join=join,
+            )
+        )
     return np.arange(first, join + 1)
 
 

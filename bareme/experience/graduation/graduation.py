@@ -59,8 +59,15 @@ class Graduation(Evidence):
                 _, fit = self._fallback(wider)
         except NoFit as reason:
             raise InputError(
-                f"{self.name}: the fit cannot be carried from {self.axis} {span[0]} to {span[1]}: {reason}. In place "
-                'of "fit", choose another way to extend the table.'
+                tr(
+                    "{name}: the fit cannot be carried from {axis} {first} to {last}: {reason}. In place of "
+                    '"fit", choose another way to extend the table.',
+                    name=self.name,
+                    axis=self.axis,
+                    first=span[0],
+                    last=span[1],
+                    reason=reason,
+                )
             ) from None
         return pd.Series(fit.hazard, points)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.arrays import floats, to_hazard, to_probability
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.segments import Segment, map_segments
 from bareme.core.text import quoted
@@ -79,8 +80,13 @@ def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities:
         columns = positions(header, options.column) if options.column else named or others
         if len(axes(header)) != 1 or len(columns) != 1:
             raise InputError(
-                f"{file.label}: the table needs one column named {axis} and one of rates; this has "
-                f'{listing(map(quoted, header))}. Rename them, or choose with {{ file = "…", column = "…" }}.'
+                tr(
+                    "{file}: the table needs one column named {axis} and one of rates; this has {columns}. Rename "
+                    'them, or choose with {{ file = "…", column = "…" }}.',
+                    file=file.label,
+                    axis=axis,
+                    columns=listing(map(quoted, header)),
+                )
             )
         return axes(header)[0], columns
 
@@ -93,8 +99,18 @@ def read_rates(file: InputFile, options: TableFile, axis: str, *, probabilities:
     if len(wrong):
         line = grid.lines[wrong[0]]
         raise InputError(
-            f"{file.label}, line {line}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%."
+            tr(
+                "{file}, line {line}: this is not a yearly rate above zero. Write 2% as 0.02, or as 2%.",
+                file=file.label,
+                line=line,
+            )
         )
     if axis == "duration" and rates.index[0] != 0:
-        raise InputError(f"{file.label}: the first duration is {rates.index[0]}. Count completed years, from 0.")
+        raise InputError(
+            tr(
+                "{file}: the first duration is {age}. Count completed years, from 0.",
+                file=file.label,
+                age=rates.index[0],
+            )
+        )
     return pd.Series(to_hazard(rates), rates.index) if probabilities else rates

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.experience.exposure.split import summed
 from bareme.experience.graduation.stages import rate_stages
 from bareme.experience.incidence.breakdown import incidence_breakdown
@@ -80,8 +81,11 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
     cells = spells.by_age()
     if not (cells["events"].any() and cells["days"].any()):
         raise InputError(
-            f"There are no events: no claim occurs under a contract in force from {spells.window}. Choose another "
-            "quarter, or check incidence.window and the identifiers that link the two extracts."
+            tr(
+                "There are no events: no claim occurs under a contract in force from {window}. Choose another "
+                "quarter, or check incidence.window and the identifiers that link the two extracts.",
+                window=spells.window,
+            )
         )
     inventory.db.write("incidence_exposure", cells)
     return {"claims": round(cells["events"].sum())}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, map_segments
 from bareme.stats.departures import NoConvergence
 from bareme.stats.ratio import smooth_ratio
@@ -23,8 +24,13 @@ def events_by_cause(cells: pd.DataFrame, segments: Sequence[str], column: str) -
     causes = lapses[["cause"]].drop_duplicates()
     if len(causes) > _MOST_CAUSES:
         raise InputError(
-            f"lapse.cause: {column} has {len(causes):,} values among the lapses, over the limit of {_MOST_CAUSES}. "
-            f"Group them under contracts.values.{column}."
+            tr(
+                "lapse.cause: {column} has {count:,} values among the lapses, over the limit of {most_causes}. Group "
+                "them under contracts.values.{column}.",
+                column=column,
+                count=len(causes),
+                most_causes=_MOST_CAUSES,
+            )
         )
     exposure = cells.groupby(keys, as_index=False)[["exposure"]].sum()
     table = exposure.merge(causes, how="cross").merge(lapses[[*keys, "cause", "events"]], "left", [*keys, "cause"])
@@ -84,6 +90,6 @@ def smooth_shares(events: Floats) -> Floats:
             with one_thread():
                 log_ratio = smooth_ratio(events[cause], overall * totals, looseness=_LOOSENESS).log_ratio
         except NoConvergence:
-            raise InputError("lapse.cause: the shares of the causes have no fit. Group the rare causes.") from None
+            raise InputError(tr("lapse.cause: the shares of the causes have no fit. Group the rare causes.")) from None
         shares[cause] = overall * np.exp(log_ratio[nearest])
     return ratio(shares, shares.sum(axis=0))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.experience.exposure.aggregates import aggregate_cells
 from bareme.experience.exposure.amounts import weighted_cells
 from bareme.experience.exposure.spells import policies
@@ -85,11 +86,17 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
     cells = table_cells(inventory, settings.segments, window)
     if not cells["events"].any():
         cure = (
-            "aggregates.columns" if inventory.study.aggregated_lapses else "the codes under contracts.values.end_reason"
+            "aggregates.columns"
+            if inventory.study.aggregated_lapses
+            else tr("the codes under contracts.values.end_reason")
         )
         raise InputError(
-            f"There are no events: no contract lapses from {window}. Check {cure}, widen lapse.window, or choose "
-            "another quarter."
+            tr(
+                "There are no events: no contract lapses from {window}. Check {cure}, widen lapse.window, or choose "
+                "another quarter.",
+                window=window,
+                cure=cure,
+            )
         )
     inventory.db.write("lapse_exposure", cells)
     return {"lapses": round(cells["events"].sum())}

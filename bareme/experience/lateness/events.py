@@ -1,6 +1,7 @@
 """The events whose lateness is measured: deaths, or stoppages."""
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Sql, compose, leading
 from bareme.data.cleaning.contracts import DEATH
 from bareme.study.late_claims import LateSection
@@ -12,7 +13,9 @@ def source_of(study: Study, late: LateSection) -> Source:
     """The section that reads the events: [claims], or [contracts] for deaths."""
     source = study.claims if late.events == "claims" else study.contracts
     if source is None:
-        raise InputError(f"[{late.key}] cannot stand alone. Add a [{late.extract}] section.")
+        raise InputError(
+            tr("[{key}] cannot stand alone. Add a [{extract}] section.", key=late.key, extract=late.extract)
+        )
     return source
 
 

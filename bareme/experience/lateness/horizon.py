@@ -8,6 +8,7 @@ import numpy as np
 
 from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment
 from bareme.experience.lateness.completeness import ladders
 from bareme.experience.lateness.triangle import Triangle
@@ -65,7 +66,7 @@ def plausible_reports(
         with suppress(InputError):  # such a triangle gives no prediction
             draws.append(predicted_reports(late, drawn, periods))
     if len(draws) < 2:
-        raise InputError("The triangle has too few events to measure its error. Choose a longer period.")
+        raise InputError(tr("The triangle has too few events to measure its error. Choose a longer period."))
     return floats(draws).T
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from bareme.core.arrays import floats
 from bareme.core.dates import ONE_DAY, months_between
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.text import folded
 from bareme.data.reading.date_forms import readings
@@ -101,13 +102,24 @@ class _Rows:
         ends, months = periods
         if self.period and months != self.months:
             raise InputError(
-                f"{self.file.label}: its rows are {months} months apart, which is no {self.period}. Remove `period`."
+                tr(
+                    "{file}: its rows are {months} months apart, which is no {period}. Remove `period`.",
+                    file=self.file.label,
+                    months=months,
+                    period=self.period,
+                )
             )
         if self.day not in ends:
             raise InputError(
-                f"{self.file.label}: the triangle's periods end from {min(ends)} to {max(ends)}, and none on the "
-                f"inventory date, {self.day}. Give the triangle of this inventory, or choose a quarter that ends a "
-                "period."
+                tr(
+                    "{file}: the triangle's periods end from {first_end} to {last_end}, and none on the inventory "
+                    "date, "
+                    "{day}. Give the triangle of this inventory, or choose a quarter that ends a period.",
+                    file=self.file.label,
+                    first_end=min(ends),
+                    last_end=max(ends),
+                    day=self.day,
+                )
             )
         self.months = months
         self.are_dated = True
@@ -127,7 +139,9 @@ def read_triangle(file: InputFile, settings: LateReporting, day: date, hindsight
     def choose(header: list[str]) -> tuple[int, list[int]]:
         origins, delays = delay_columns(header)
         if len(delays) < 2:
-            raise InputError(f"{file.label}: give a column of periods, then delays numbered 0, 1, 2… or 1, 2, 3…")
+            raise InputError(
+                tr("{file}: give a column of periods, then delays numbered 0, 1, 2… or 1, 2, 3…", file=file.label)
+            )
         return origins, delays
 
     grid = read_age_grid(file, options, lambda cells: len(delay_columns(cells)[1]), choose, "period", rows.number)
@@ -148,26 +162,41 @@ def _cumulated(counts: pd.DataFrame, is_later: np.ndarray, file: InputFile, line
     sums = counts.fillna(0).cumsum(axis=1).mask(is_later)
     if len(counts) > 2 and (counts.diff(axis=1).fillna(0) >= 0).all(axis=None) and counts.shape[1] > 3:
         raise InputError(
-            f"{file.label}, line {min(lines.values())}: no count ever falls, so they are cumulative already. Remove "
-            "cumulative = false."
+            tr(
+                "{file}, line {line}: no count ever falls, so they are cumulative already. Remove cumulative = false.",
+                file=file.label,
+                line=min(lines.values()),
+            )
         )
     return sums
 
 
 def _refuse_faults(counts: pd.DataFrame, file: InputFile, lines: dict[int, int]) -> None:
-    incremental = (
-        "Give for each delay all the events reported by then. If each cell has only its own, write "
-        f'triangle = {{ file = "{file.label}", cumulative = false }}.'
+    incremental = tr(
+        "Give for each delay all the events reported by then. If each cell has only its own, write triangle = {{ file "
+        '= "{file}", cumulative = false }}.',
+        file=file.label,
     )
     wrong = counts.index[counts.isna().all(axis=1) | (counts < 0).any(axis=1)]
     if len(wrong):
-        raise InputError(f"{file.label}, line {lines[wrong[0]]}: the row is empty or negative. Write 0 for no event.")
+        raise InputError(
+            tr(
+                "{file}, line {line}: the row is empty or negative. Write 0 for no event.",
+                file=file.label,
+                line=lines[wrong[0]],
+            )
+        )
     # A cumulative count falls only when an event is withdrawn, which is rare.
     falls = -counts.diff(axis=1).clip(upper=0).sum(axis=1)
     emptied = ((counts == 0) & (counts.cummax(axis=1) > 0)).any(axis=1)
     if emptied.any() or falls.sum() > _MOST_WITHDRAWN * counts.max(axis=1).sum():
         worst = counts.index[int((emptied if emptied.any() else falls).argmax())]
         raise InputError(
-            f"{file.label}, line {lines[worst]}: the counts fall from one delay to the next, so they are not "
-            f"cumulative. {incremental}"
+            tr(
+                "{file}, line {line}: the counts fall from one delay to the next, so they are not cumulative. "
+                "{incremental}",
+                file=file.label,
+                line=lines[worst],
+                incremental=incremental,
+            )
         )

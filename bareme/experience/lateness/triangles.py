@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.core.dates import add_months, missing_snapshots, months_between
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.segments import Segment, by_segment, segment_columns
 from bareme.core.sql import Database, Sql, compose, joined, leading, name
@@ -41,8 +42,13 @@ def build_triangles(
     cells = _count(db, study, late, months, day, valued)
     if cells.empty or cells["_back"].max() < 1:
         raise InputError(
-            f"There are no events for a triangle: the {late.events} up to {day} do not span two periods. "
-            f"Choose a later quarter or a shorter {late.key}.period."
+            tr(
+                "There are no events for a triangle: the {events} up to {day} do not span two periods. Choose a later "
+                "quarter or a shorter {key}.period.",
+                events=late.events,
+                day=day,
+                key=late.key,
+            )
         )
     size = int(cells["_back"].max()) + 1
     # How many periods before the valuation each cell was counted.
@@ -126,10 +132,15 @@ def _spacing(dates: list[date], late: LateSection, day: date) -> int:
     wanted = {MONTHS_IN[late.settings.period]} if late.settings.period else steps
     if len(steps) != 1 or steps != wanted or 0 in steps or dates[-1] < day:
         missing = listing(missing_snapshots(dates))
-        to_add = f"that of {missing}" if missing else "the missing ones"
+        to_add = tr("that of {missing}", missing=missing) if missing else tr("the missing ones")
         raise InputError(
-            f"A triangle needs two snapshots or more, one {late.key}.period apart, the last on or after {day}. "
-            f"Those read are of {listing(dates) or 'no date'}. "
-            f"Add {to_add}, or map report_date."
+            tr(
+                "A triangle needs two snapshots or more, one {key}.period apart, the last on or after {day}. Those "
+                "read are of {dates}. Add {to_add}, or map report_date.",
+                key=late.key,
+                day=day,
+                dates=listing(dates) or tr("no date"),
+                to_add=to_add,
+            )
         )
     return steps.pop()

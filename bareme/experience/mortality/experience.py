@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, floats, ratio, to_hazard, to_probability
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, map_segments, segment_name, stacked
 from bareme.experience.graduation.extension import extend
 from bareme.experience.graduation.graduation import Graduation
@@ -75,8 +76,12 @@ class MortalityExperience(Graduation):
         for group, rows in by_segment(table, others):
             if lacking := {"M", "F"} - set(rows["sex"]):
                 raise InputError(
-                    f"mortality.unisex: nobody of sex {min(lacking)} is observed in the group "
-                    f"“{segment_name(others, group)}”. Use fewer segments, or remove `unisex`."
+                    tr(
+                        "mortality.unisex: nobody of sex {lacking} is observed in the group “{segment}”. Use fewer "
+                        "segments, or remove `unisex`.",
+                        lacking=min(lacking),
+                        segment=segment_name(others, group),
+                    )
                 )
             cells = exposure[group]
             years = cells["exposure"]
@@ -109,7 +114,9 @@ def _mixed(rows: pd.DataFrame, column: str, ages: np.ndarray, men: float, at_age
     for sex, share in (("M", men), ("F", 1 - men)):
         table = LifeTable.from_rates(sex, rows[rows["sex"] == sex].set_index("age")[[column]])
         if not table.first_age <= at_age <= table.last_age:
-            raise InputError(f"mortality.unisex: the tables have nobody aged {at_age}. Choose another at_age.")
+            raise InputError(
+                tr("mortality.unisex: the tables have nobody aged {at_age}. Choose another at_age.", at_age=at_age)
+            )
         lives = share * table.survivors(ages) / table.survivors(at_age)
         alive += lives
         dying += lives * table.rates(ages)

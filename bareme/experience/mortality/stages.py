@@ -7,6 +7,7 @@ import pandas as pd
 from bareme.core.arrays import to_hazard
 from bareme.core.dates import Window
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import with_sex_column
 from bareme.experience.exposure.aggregates import aggregate_cells
 from bareme.experience.exposure.amounts import weighted_cells
@@ -153,25 +154,45 @@ def _exposure(inventory: Inventory) -> dict[str, float]:
     cells = table_cells(inventory, with_sex_column(settings.segments), window)
     if cells.empty and inventory.study.aggregated_deaths:
         first, last = db.rows("select min(year), max(year) from cleaned_aggregates where exposure > 0")[0]
-        span = f"They run from {first} to {last}. " if first else ""
+        span = tr("They run from {first} to {last}. ", first=first, last=last) if first else ""
         raise InputError(
-            f"There is no data for {inventory.quarter}: no year of the aggregates lies whole from {window}. "
-            f"{span}Choose another quarter, or set mortality.window."
+            tr(
+                "There is no data for {quarter}: no year of the aggregates lies whole from {window}. {span}Choose "
+                "another quarter, or set mortality.window.",
+                quarter=inventory.quarter,
+                window=window,
+                span=span,
+            )
         )
     if cells.empty:
         first, last = db.rows("select min(start_date), max(greatest(start_date, end_date)) from cleaned_contracts")[0]
-        span = f"The contracts' dates run from {first} to {last}" if first else "No contract is left after cleaning"
+        span = (
+            tr("The contracts' dates run from {first} to {last}", first=first, last=last)
+            if first
+            else tr("No contract is left after cleaning")
+        )
         raise InputError(
-            f"There is no data for {inventory.quarter}: no contract is in force from {window}. {span}. "
-            "Choose another quarter, or check mortality.window and contracts.exclude."
+            tr(
+                "There is no data for {quarter}: no contract is in force from {window}. {span}. Choose another "
+                "quarter, or check mortality.window and contracts.exclude.",
+                quarter=inventory.quarter,
+                window=window,
+                span=span,
+            )
         )
     if not cells["events"].any() and not inventory.study.reserves.annuity:
         cure = (
-            "aggregates.columns" if inventory.study.aggregated_deaths else "the codes under contracts.values.end_reason"
+            "aggregates.columns"
+            if inventory.study.aggregated_deaths
+            else tr("the codes under contracts.values.end_reason")
         )
         raise InputError(
-            f"There are no events: no death falls from {window}, so no mortality table can be built. Check {cure}, "
-            "or widen mortality.window."
+            tr(
+                "There are no events: no death falls from {window}, so no mortality table can be built. Check {cure}, "
+                "or widen mortality.window.",
+                window=window,
+                cure=cure,
+            )
         )
     db.write("mortality_exposure_by_sex", cells)
     db.write("mortality_exposure", summed(cells, [*settings.segments, "age", "year"]))

@@ -9,6 +9,7 @@ from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.clock import MONTHS
 from bareme.core.errors import InputError
 from bareme.core.frames import typed_frame
+from bareme.core.language import tr
 from bareme.experience.references.multipliers import BAND_OF_MONTH, BANDS, EXITS, LAST_MONTHS, SEASON, WHOLE_TABLE
 from bareme.stats.multiplicative import Effect, shrunk_effects
 
@@ -41,8 +42,14 @@ def multiplier_table(cells: pd.DataFrame, model: Model) -> pd.DataFrame:
     levels = cells[list(model.factors)].nunique()
     if levels.sum() > _MOST_LEVELS:
         raise InputError(
-            f"continuance.factors have {levels.sum():,} levels in all, over the limit of {_MOST_LEVELS}. Group the "
-            f"{levels.max():,} values of {levels.idxmax()} under claims.values, or leave that factor out."
+            tr(
+                "continuance.factors have {total:,} levels in all, over the limit of {most_levels}. Group the "
+                "{most:,} values of {level} under claims.values, or leave that factor out.",
+                total=levels.sum(),
+                most_levels=_MOST_LEVELS,
+                most=levels.max(),
+                level=levels.idxmax(),
+            )
         )
     first, last = model.months
     cells = cells[cells["_band"].between(BAND_OF_MONTH[first], BAND_OF_MONTH[last])]

@@ -53,7 +53,13 @@ class Prospective:
         self.methods = settings.model.contenders(mortality.tables)
         self.observed = _observed_years(settings, cells, ages, window)
         if until < self.observed[-1]:
-            raise InputError(f"projection.until: {until} is before {self.observed[-1]}, which is observed. Raise it.")
+            raise InputError(
+                tr(
+                    "projection.until: {until} is before {last}, which is observed. Raise it.",
+                    until=until,
+                    last=self.observed[-1],
+                )
+            )
         self.years = np.arange(self.observed[0], until + 1)
         alone = {segment: self._grid(segment, np.arange(ages[0], ages[1] + 1)) for segment in self.cells}
         self.grids = {segment: self._with_other_sexes(segment, alone) for segment in alone}
@@ -180,7 +186,11 @@ class Prospective:
             lacking = ages[~usable.all(axis=1)]
             if len(lacking):
                 raise InputError(
-                    f"The {key} has no rate at age {lacking[0]}. Narrow projection.ages, or choose another."
+                    tr(
+                        "The {key} has no rate at age {lacking}. Narrow projection.ages, or choose another.",
+                        key=key,
+                        lacking=lacking[0],
+                    )
                 )
         return Grid(ages, self.observed[0], int(self.years[-1]), events, exposure, references)
 
@@ -194,7 +204,13 @@ def _observed_years(settings: Projection, cells: pd.DataFrame, ages: tuple[int, 
     """
     years = cells.loc[cells["age"].between(*ages), "year"]
     if years.empty:
-        raise InputError(f"There is no data: nobody is exposed from age {ages[0]} to {ages[1]}. Widen projection.ages.")
+        raise InputError(
+            tr(
+                "There is no data: nobody is exposed from age {first_age} to {last_age}. Widen projection.ages.",
+                first_age=ages[0],
+                last_age=ages[1],
+            )
+        )
     if not settings.is_relative or settings.model.compares:
         whole_years = [year for year, part in window.by_year().items() if (part.end - part.start).days > 363]
         is_whole = years.isin(whole_years)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.clock import MONTHS, RADIX
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.segments import Segment, by_segment
 from bareme.core.text import quoted
@@ -114,14 +115,14 @@ class DisabilityTables:
     def passages(self) -> DurationTable:
         """The transition table, for a use that cannot do without it."""
         if self.transition is None:
-            raise InputError("continuance.reference: the reserves need the transition table too. Add it.")
+            raise InputError(tr("continuance.reference: the reserves need the transition table too. Add it."))
         return self.transition
 
     @property
     def invalids(self) -> DurationTable:
         """The invalidity table, for a use that cannot do without it."""
         if self.invalidity is None:
-            raise InputError("continuance.reference: the reserves need the invalidity table too. Add it.")
+            raise InputError(tr("continuance.reference: the reserves need the invalidity table too. Add it."))
         return self.invalidity
 
     @classmethod
@@ -142,8 +143,11 @@ def load_tables(reference: DisabilityReference, locate: Callable[[str], InputFil
         too_many = passages.values.sum(axis=1) > entering
         if too_many.any():
             raise InputError(
-                f"The transition table has more passages at age {passages.ages[too_many][0]} than the incapacity table "
-                "has claims. Check that each file under continuance.reference is in its place."
+                tr(
+                    "The transition table has more passages at age {age} than the incapacity table has claims. Check "
+                    "that each file under continuance.reference is in its place.",
+                    age=passages.ages[too_many][0],
+                )
             )
     return DisabilityTables(**tables, multipliers=Multipliers())
 
@@ -160,28 +164,44 @@ def read_bcac(file: InputFile, options: TableFile, kind: str) -> DurationTable:
             row, period = np.argwhere(wrong)[0]
             age = first_age + int(row)
             raise InputError(
-                f"{file.label}, line {grid.lines[age]}: {problem} at entry age {age}, {unit} {period} (column "
-                f"{quoted(str(grid.values.columns[period]))}). Correct that cell against the official table."
+                tr(
+                    "{file}, line {line}: {problem} at entry age {age}, {unit} {period} (column {column}). Correct "
+                    "that cell against the official table.",
+                    file=file.label,
+                    line=grid.lines[age],
+                    problem=problem,
+                    age=age,
+                    unit=unit,
+                    period=period,
+                    column=quoted(str(grid.values.columns[period])),
+                )
             )
 
-    refuse(values < 0, "the value is negative")
+    refuse(values < 0, tr("the value is negative"))
     if kind != "transition":
         has_survivors_later = np.logical_or.accumulate(values[:, ::-1] > 0, axis=1)[:, ::-1]
-        refuse(np.isnan(values) & has_survivors_later, "a value is missing")
+        refuse(np.isnan(values) & has_survivors_later, tr("a value is missing"))
     if kind in _MONTHS_NEEDED and values.shape[1] not in range(_MONTHS_NEEDED[kind], MONTHS.periods + 2):
         raise InputError(
-            f"{file.label}: a table of {kind.replace('_', ' ')} has the months 0 to {_MONTHS_NEEDED[kind] - 1}, and "
-            f"this one 0 to {values.shape[1] - 1}. Check that each file under continuance.reference is in its place."
+            tr(
+                "{file}: a table of {kind} has the months 0 to {months_needed}, and this one 0 to {last_month}. Check "
+                "that "
+                "each file under continuance.reference is in its place.",
+                file=file.label,
+                kind=kind.replace("_", " "),
+                months_needed=_MONTHS_NEEDED[kind] - 1,
+                last_month=values.shape[1] - 1,
+            )
         )
     if kind == "transition":
         return DurationTable(first_age, np.nan_to_num(values[:, : MONTHS.periods]))
-    refuse(~(values[:, :1] > 0), "the row starts with no survivor")
+    refuse(~(values[:, :1] > 0), tr("the row starts with no survivor"))
     rise = np.pad(np.diff(values) / values[:, :1], ((0, 0), (1, 0)))
     if kind == "incapacity":
         for age, month in _OFFICIAL_RISES:
             if age in grid.lines and rise[age - first_age, month] <= _OFFICIAL_RISE:
                 rise[age - first_age, month] = 0
-    refuse(rise > 0, "survivors rise")
+    refuse(rise > 0, tr("survivors rise"))
     if kind == "incapacity":
         return DurationTable(first_age, np.nan_to_num(values))
     # In invalidity, zeros are the printer's blanks: the row has reached the age of retirement.
@@ -212,19 +232,30 @@ def _choose(file: InputFile, kind: str, header: list[str]) -> tuple[int, list[in
     ages, columns = max(runs, key=lambda run: _fit(kind, run[1]))
     if len(columns) > 1 and sum(_fit(kind, other) == _fit(kind, columns) for _, other in runs) > 1:
         raise InputError(
-            f"{file.label}: several tables stand side by side, and each could be that of {kind.replace('_', ' ')}. "
-            "Put each on a sheet of its own."
+            tr(
+                "{file}: several tables stand side by side, and each could be that of {kind}. Put each on a sheet of "
+                "its own.",
+                file=file.label,
+                kind=kind.replace("_", " "),
+            )
         )
     if len(columns) < 2:
         raise InputError(
-            f"{file.label}: no line is a header of the BCAC layout. Give a column of entry ages, then columns "
-            "numbered 0, 1, 2… for the months or years."
+            tr(
+                "{file}: no line is a header of the BCAC layout. Give a column of entry ages, then columns numbered "
+                "0, 1, 2… for the months or years.",
+                file=file.label,
+            )
         )
     after = columns[-1] + 1
     if len(header) > after and PERIOD.fullmatch(header[after]):
         raise InputError(
-            f"{file.label}: the column after {quoted(header[after - 1])} is {quoted(header[after])}. Give every "
-            f"month or year, in order."
+            tr(
+                "{file}: the column after {column} is {other_column}. Give every month or year, in order.",
+                file=file.label,
+                column=quoted(header[after - 1]),
+                other_column=quoted(header[after]),
+            )
         )
     return ages, columns
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.text import folded
 from bareme.experience.references.life_table import LifeTable
 
@@ -48,12 +49,20 @@ def _load(number: int, name: str | None = None) -> LifeTable:
 
     source = resources.files("pymort.table_xml") / f"t{number}.xml"
     if not source.is_file():
-        raise InputError(f"There is no SOA table {number}. Look its number up on mort.soa.org, or give a file.")
+        raise InputError(
+            tr("There is no SOA table {number}. Look its number up on mort.soa.org, or give a file.", number=number)
+        )
     entry = MortXML(source.read_text(encoding="utf-8-sig"))
     about = entry.ContentClassification
     name = name or f"SOA {number} ({about.TableName.strip()})"
     if not _OF_DEATHS.search(about.ContentType):
-        raise InputError(f"{name} is a table of {about.ContentType.lower()}, not of mortality. Choose another.")
+        raise InputError(
+            tr(
+                "{name} is a table of {ContentType}, not of mortality. Choose another.",
+                name=name,
+                ContentType=about.ContentType.lower(),
+            )
+        )
     axes = [[axis.AxisName for axis in table.MetaData.AxisDefs] for table in entry.Tables]
     values = entry.Tables[-1].Values["vals"]
     if number in _SURVIVORS_BY_GENERATION:
@@ -62,7 +71,9 @@ def _load(number: int, name: str | None = None) -> LifeTable:
         return LifeTable.from_rates(name, by_generation(values.unstack().sort_index()))
     is_select = len(axes) > 1 and all(len(table) == 2 for table in axes[:-1])
     if axes[-1] != ["Age"] or not (is_select or len(axes) == 1) or (np.diff(values.index) != 1).any():
-        raise InputError(f"{name} is not one rate for each age. Put the rates that you want in a file, and name it.")
+        raise InputError(
+            tr("{name} is not one rate for each age. Put the rates that you want in a file, and name it.", name=name)
+        )
     if is_select:
         name = f"{name}, ultimate rates"
     if about.ContentType == "Life Table" or (values.max() > 1 and values.is_monotonic_decreasing):

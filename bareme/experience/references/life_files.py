@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.text import quoted
 from bareme.data.reading.grids import read_age_grid, refuse_announced_unit
@@ -34,14 +35,17 @@ def read_life_table(file: InputFile, options: LifeTableFile) -> LifeTable:
         years = [int(header_key(column)[-4:]) for column in values.columns]
         values = values.set_axis(years, axis=1).sort_index(axis=1)
         if (np.diff(values.columns) != 1).any():
-            raise InputError(f"{file.label}: the years are not consecutive. Give one column for each.")
+            raise InputError(tr("{file}: the years are not consecutive. Give one column for each.", file=file.label))
     are_survivors = _are_survivors(title, values)
     if not are_survivors and _typical_rate(values) > _HIGHEST_USUAL_RATE:
         refuse_announced_unit(file, options, grid)
     if is_by_year and not are_survivors and not options.years:
         raise InputError(
-            f"{file.label}: the columns may be years of birth or calendar years. Say which, with "
-            '{ file = "…", years = "birth" } or years = "calendar".'
+            tr(
+                '{file}: the columns may be years of birth or calendar years. Say which, with {{ file = "…", years = '
+                '"birth" }} or years = "calendar".',
+                file=file.label,
+            )
         )
     if is_by_year:
         _refuse_short_columns(file.label, values, closing=0 if are_survivors else options.per)
@@ -129,9 +133,13 @@ def _choose(file: InputFile, options: LifeTableFile, header: list[str]) -> tuple
         ages = [place for place in ages if place < columns[0]][-1:]
     if len(ages) != 1 or not (len(columns) == 1 or is_by_year):
         raise InputError(
-            f"{file.label}: a life table needs one column named age or x, and one named lx or qx; this has "
-            f"{listing(map(quoted, filter(None, header)))}. Rename them, or choose with "
-            '{ file = "…", column = "…" }, and `years` if there is a column for each year.'
+            tr(
+                "{file}: a life table needs one column named age or x, and one named lx or qx; this has {columns}. "
+                'Rename them, or choose with {{ file = "…", column = "…" }}, and `years` if there is a column for '
+                "each year.",
+                file=file.label,
+                columns=listing(map(quoted, filter(None, header))),
+            )
         )
     return ages[0], columns
 
@@ -143,4 +151,11 @@ def _refuse_short_columns(label: str, values: pd.DataFrame, closing: float) -> N
     is_not_closed = values.ffill().iloc[-1].ne(closing)
     short = values.columns[stops_early & is_not_closed]
     if len(short):
-        raise InputError(f"{label}: the year {short[0]} has no value at age {age}. Fill its column in, or remove it.")
+        raise InputError(
+            tr(
+                "{label}: the year {short} has no value at age {age}. Fill its column in, or remove it.",
+                label=label,
+                short=short[0],
+                age=age,
+            )
+        )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,13 @@ class LifeTable:
         wrong = (rates < 0) | (rates > 1)
         if wrong.any(axis=None):
             age = rates.index[wrong.any(axis=1)][0]
-            raise InputError(f"{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.")
+            raise InputError(
+                tr(
+                    "{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.",
+                    name=name,
+                    age=age,
+                )
+            )
         _refuse_holes(name, rates)
         rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
         # A generation has ended from its first rate of 1, or after its last rate.
@@ -58,11 +65,17 @@ class LifeTable:
             row, place = np.argwhere(wrong.to_numpy())[0]
             age = survivors.index[row]
             column = survivors.columns[place]
-            generation = f" for those born in {column}" if survivors.shape[1] > 1 else ""
+            generation = tr(" for those born in {column}", column=column) if survivors.shape[1] > 1 else ""
             raise InputError(
-                f"{name}: survivors rise or turn negative at age {age}{generation}, from "
-                f"{survivors.ffill().shift().loc[age, column]:.10g} to {survivors.loc[age, column]:.10g}. "
-                "Correct that value against the official table."
+                tr(
+                    "{name}: survivors rise or turn negative at age {age}{generation}, from {before:.10g} to "
+                    "{after:.10g}. Correct that value against the official table.",
+                    name=name,
+                    age=age,
+                    generation=generation,
+                    before=survivors.ffill().shift().loc[age, column],
+                    after=survivors.loc[age, column],
+                )
             )
         following = survivors.shift(-1).mask(survivors.bfill().shift(-1).isna(), 0)
         rates = 1 - ratio(following, survivors, otherwise=0)
@@ -196,4 +209,10 @@ class LifeTable:
 def _refuse_holes(name: str, values: pd.DataFrame) -> None:
     holes = (values.isna() & values.ffill().notna() & values.bfill().notna()).any(axis=1)
     if holes.any() or values.isna().all(axis=None):
-        raise InputError(f"{name}: there is no value at age {values.index[int(holes.argmax())]}. Fill it in.")
+        raise InputError(
+            tr(
+                "{name}: there is no value at age {age}. Fill it in.",
+                name=name,
+                age=values.index[int(holes.argmax())],
+            )
+        )

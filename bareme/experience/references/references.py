@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.experience.references.catalogue import NAMED, catalogue_table
 from bareme.experience.references.life_files import read_life_table
@@ -34,7 +35,9 @@ class References:
 
     def of(self, sex: str) -> LifeTable:
         if sex not in self.tables:
-            raise InputError(f"The contracts hold sex {sex}, which has no table. Add {sex} to mortality.reference.")
+            raise InputError(
+                tr("The contracts hold sex {sex}, which has no table. Add {sex} to mortality.reference.", sex=sex)
+            )
         return self.tables[sex]
 
     def rates(self, cells: pd.DataFrame) -> Floats:
@@ -83,7 +86,12 @@ def load_references(
         if table is None:
             if "." not in entry.file and not (folder / entry.file).is_file():
                 raise InputError(
-                    f'{key}: "{entry.file}" is neither a table nor a file. {suggestion(entry.file, NAMED)}'
+                    tr(
+                        '{key}: "{file}" is neither a table nor a file. {suggestion}',
+                        key=key,
+                        file=entry.file,
+                        suggestion=suggestion(entry.file, NAMED),
+                    )
                 )
             table = read_life_table(locate(entry.file), entry)
         tables[sex] = table

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats, integers
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment
 from bareme.experience.references.life_table import LifeTable
 from bareme.lines.annuity.course import course_of
@@ -133,8 +134,15 @@ class Alike:
         oldest = min((ages + floats(self.cells["_end"])).max(), _FULL_TABLE_AGE)
         if ages.min() < table.first_age or table.last_age < oldest:
             raise InputError(
-                f"Annuities run from age {ages.min():.0f} to {oldest:.0f} at least, but {table.name} has rates from "
-                f"{table.first_age} to {table.last_age - 1} only. Choose a reference with more ages."
+                tr(
+                    "Annuities run from age {age:.0f} to {oldest:.0f} at least, but {table} has rates from "
+                    "{first_age} to {last_age} only. Choose a reference with more ages.",
+                    age=ages.min(),
+                    oldest=oldest,
+                    table=table.name,
+                    first_age=table.first_age,
+                    last_age=table.last_age - 1,
+                )
             )
         return Lives(table, ages, integers(self.cells[born]), catastrophe)
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from bareme.core.errors import suggestion
 from bareme.core.frames import typed_frame
+from bareme.core.language import tr
 from bareme.core.sql import Database, compose, literal
 from bareme.core.text import quoted
 from bareme.data.cleaning.refusals import refuse_rows
@@ -70,8 +71,12 @@ def _build(inventory: Inventory) -> None:
                 db,
                 "naming_a_table",
                 compose("annuity_table = {spelling}", spelling=literal(spelling)),
-                f"the annuity_table {quoted(spelling)} is not known",
-                f"{suggestion(spelling, [*settings.tables, *NAMED])} Or give its file under [{_KEY}].",
+                tr("the annuity_table {spelling} is not known", spelling=quoted(spelling)),
+                tr(
+                    "{suggestion} Or give its file under [{key}].",
+                    suggestion=suggestion(spelling, [*settings.tables, *NAMED]),
+                    key=_KEY,
+                ),
             )
         tables = load_references(files, study.folder, inventory.locate, _KEY, survival=True)
         frames[code_key(spelling)] = tables.to_frame().assign(annuity_table=spelling)

@@ -8,6 +8,7 @@ import pandas as pd
 from bareme.core.dates import ONE_DAY
 from bareme.core.errors import listing
 from bareme.core.frames import typed_frame
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, joined
 from bareme.data.cleaning.contracts import IN_FORCE
@@ -178,7 +179,7 @@ def _faults(settings: AnnuityReserves) -> list[tuple[str, str, str]]:
         ("_amount is null", "there is no annuity", "Fill it in, with 0 for a member who has no rights."),
         (
             "_unknown_kind",
-            f"the annuity_kind is none of {listing(['life', *settings.kinds])}",
+            tr("the annuity_kind is none of {kinds}", kinds=listing(["life", *settings.kinds])),
             "List it under `values.annuity_kind` as one of them, or describe it under [reserves.annuity.kinds].",
         ),
         (

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bareme.core.errors import InputError
+from bareme.core.language import tr, word
 from bareme.core.sql import Database, Sql, joined, name
 from bareme.data.cleaning.accounting import describe_places
 from bareme.data.cleaning.loan_covers import LoanColumns
@@ -50,7 +51,7 @@ def refuse_faults(db: Database, table: str, source: Source, borrower: Borrower) 
     faults = [*_FAULTS, *_cover_faults(columns, given)]
     for field in ("loan_type", "insured_share", "loan_covers"):
         if field in given:
-            faults.append((f"{field} is null", f"there is no {field}", _FILL))
+            faults.append((f"{field} is null", tr("there is no {field}", field=field), _FILL))
     if borrower.incapacity:
         faults.append((f"waiting_days is null and {columns.covers_stoppages}", "there is no waiting_days", _FILL))
     if borrower.invalidity and "pension_end_age" in given:
@@ -74,12 +75,24 @@ def _cover_faults(columns: LoanColumns, given: set[str]) -> list[Fault]:
     for cover in ("incapacity", "invalidity"):
         share = f"{cover}_share"
         if share in given:
-            faults.append((f"{share} > 1", f"{share} is over 100%", _AS_A_SHARE))
-            cure = f"Fill it in. If that means no cover, set defaults.{share} = 0."
-            faults.append((f"{share} is null and {columns.names(cover)} is not false", f"there is no {share}", cure))
+            faults.append((f"{share} > 1", tr("{share} is over 100%", share=share), _AS_A_SHARE))
+            cure = tr("Fill it in. If that means no cover, set defaults.{share} = 0.", share=share)
+            faults.append(
+                (
+                    f"{share} is null and {columns.names(cover)} is not false",
+                    tr("there is no {share}", share=share),
+                    cure,
+                )
+            )
     for rate in ("death_premium_rate", "incapacity_premium_rate"):
         if rate in given:
-            faults.append((f"{rate} > 0.1", f"{rate} is over 10%", f"If 0.3 means 0.3%, set per = {{ {rate} = 100 }}."))
+            faults.append(
+                (
+                    f"{rate} > 0.1",
+                    tr("{rate} is over 10%", rate=rate),
+                    tr("If 0.3 means 0.3%, set per = {{ {rate} = 100 }}.", rate=rate),
+                )
+            )
     if "death_end_age" in given:
         cure = "Give an age. Leave it empty if death is covered up to the term."
         faults.append(("death_end_age not between 18 and 130", "death_end_age is not between 18 and 130", cure))
@@ -91,4 +104,6 @@ def refuse_loans(loans: pd.DataFrame, wrong: ArrayLike, problem: str, cure: str)
     if np.any(wrong):
         faulty = loans.iloc[np.flatnonzero(wrong)].sort_values("row_id").head(5)
         places = list(zip(faulty["file"], faulty["line"], strict=True))
-        raise InputError(f"{describe_places(places)}: {problem}. {cure}")
+        raise InputError(
+            tr("{places}: {problem}. {cure}", places=describe_places(places), problem=word(problem), cure=word(cure))
+        )

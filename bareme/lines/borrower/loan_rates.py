@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Floats, Integers, floats, integers, to_probability
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment
 from bareme.experience.candidates import StandIns
 from bareme.experience.factors.design import Design, Held
@@ -73,8 +74,10 @@ class LoanTables:
             refuse_loans(
                 schedule.loans,
                 (schedule.running & (schedule.at_ages(floats(is_lacking)) > 0)).any(axis=1),
-                f"the {'reference' if basis == 'reference' else 'experience'} table of mortality has no rate for this "
-                "profile, or at some of the ages covered",
+                tr(
+                    "the {which} table of mortality has no rate for this profile, or at some of the ages covered",
+                    which="reference" if basis == "reference" else "experience",
+                ),
                 "Check the birth date and the term, choose a reference with more ages, or widen mortality.window.",
             )
             deaths[is_lacking] = 0

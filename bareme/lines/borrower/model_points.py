@@ -3,6 +3,7 @@
 from datetime import date
 
 from bareme.core.errors import listing
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, joined, literal, name
 from bareme.core.text import quoted
@@ -25,10 +26,12 @@ def write_points(db: Database, study: Study, source: Source, inventory_date: dat
     numbers = [key for key, field in source.FIELDS.items() if field.kind == "number" and key in source.given]
     for field in numbers:
         column = name(field)
-        refuse_rows(db, RAW, Sql(f"unreadable = {literal(field)}"), f"{field} is not a number", "Correct it.")
-        refuse_rows(db, RAW, Sql(f"{column} < 0"), f"{field} is negative", "Correct it.")
+        refuse_rows(
+            db, RAW, Sql(f"unreadable = {literal(field)}"), tr("{field} is not a number", field=field), "Correct it."
+        )
+        refuse_rows(db, RAW, Sql(f"{column} < 0"), tr("{field} is negative", field=field), "Correct it.")
         if field in ("count", "entry_age", "term_years"):
-            refuse_rows(db, RAW, Sql(f"{column} is null"), f"there is no {field}", "Fill it in.")
+            refuse_rows(db, RAW, Sql(f"{column} is null"), tr("there is no {field}", field=field), "Fill it in.")
     refuse_rows(db, RAW, Sql("entry_age > 110"), "entry_age is over 110", "Give an age, not a year of birth.")
     refuse_rows(db, RAW, Sql("term_years > 50"), "term_years is over 50", "Give the term in years, not in months.")
     db.run(
@@ -68,6 +71,9 @@ def _refuse_unknown_categories(factors: Factors, source: Source) -> None:
             db,
             "point_factors",
             compose("{factor} not in ({values})", factor=name(factor), values=joined(map(literal, known))),
-            f"no contract has this {factor}",
-            f"Write it as one of {listing(map(quoted, known))}, or map it under borrower.model_points.values.",
+            tr("no contract has this {factor}", factor=factor),
+            tr(
+                "Write it as one of {known}, or map it under borrower.model_points.values.",
+                known=listing(map(quoted, known)),
+            ),
         )

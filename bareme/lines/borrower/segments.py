@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Integers
+from bareme.core.language import tr
 from bareme.core.segments import Segment, segment_name
 from bareme.lines.borrower.faults import refuse_loans
 from bareme.lines.borrower.loans import by
@@ -32,6 +33,10 @@ def matched(
     """The same, once it is seen that each has its table."""
     for key, rows in groups(loans, segments):
         if key not in tables:
-            problem = f"there is no {noun} table for {segment_name(segments, key)}, which is not observed"
+            problem = tr(
+                "there is no {noun} table for {segment}, which is not observed",
+                noun=noun,
+                segment=segment_name(segments, key),
+            )
             refuse_loans(loans.iloc[rows], np.ones(len(rows)), problem, _UNOBSERVED)
         yield key, rows

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bareme.core.dates import add_months
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.sql import Sql, compose, day
 from bareme.data.reading.source import read_source
 from bareme.inventory.inputs import source_files
@@ -167,12 +168,16 @@ def _premiums(inventory: Inventory) -> None:
     if has_cohort(inventory.db):
         return
     if borrower.model_points:
-        raise InputError("The model points insure no capital. Check their counts, amounts and shares.")
+        raise InputError(tr("The model points insure no capital. Check their counts, amounts and shares."))
     if borrower.profit or not study.reserves.increasing_risks:
         raise InputError(
-            f"There is no cohort: no insured loan starts after {_since(inventory)} and by {inventory.day}. Raise "
-            "borrower.cohort_months, or give [borrower.model_points]. A study that has [reserves.increasing_risks] "
-            "and no [borrower.profit] needs neither."
+            tr(
+                "There is no cohort: no insured loan starts after {since} and by {day}. Raise borrower.cohort_months, "
+                "or give [borrower.model_points]. A study that has [reserves.increasing_risks] and no "
+                "[borrower.profit] needs neither.",
+                since=_since(inventory),
+                day=inventory.day,
+            )
         )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats, to_hazard
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment, segment_name
 from bareme.inventory.working import Inventory
 from bareme.reserving.solvency.stress import Stress
@@ -53,9 +54,14 @@ class LapseLaws:
         segment = tuple(first[list(self.segments)])
         if segment not in self.by_segment:
             raise InputError(
-                f"{first['file']}, line {first['line']}: there is no lapse table for "
-                f"{segment_name(self.segments, segment)}, which is not observed. Group it with another value under "
-                f"`values`, widen lapse.window, {_CURE}"
+                tr(
+                    "{file}, line {line}: there is no lapse table for {segment}, which is not observed. Group it with "
+                    "another value under `values`, widen lapse.window, {cure}",
+                    file=first["file"],
+                    line=first["line"],
+                    segment=segment_name(self.segments, segment),
+                    cure=_CURE,
+                )
             )
         return self.by_segment[segment]
 
@@ -67,7 +73,13 @@ def lapse_laws(inventory: Inventory, terms: LineTerms) -> LapseLaws:
         return LapseLaws((), {(): LapseLaw(np.full(len(_POLICY_YEARS), terms.lapse_rate or 0.0))})
     for column in settings.segments:
         if column not in inventory.db.columns("cleaned_contracts"):
-            raise InputError(f"The lapse table is by {column}, which the contracts lack. Map that column, {_CURE}")
+            raise InputError(
+                tr(
+                    "The lapse table is by {column}, which the contracts lack. Map that column, {cure}",
+                    column=column,
+                    cure=_CURE,
+                )
+            )
     laws = {
         segment: LapseLaw(np.interp(_POLICY_YEARS, rows["duration"], rows["best_estimate_q"]))
         for segment, rows in by_segment(inventory.db.read("lapse_table"), settings.segments)

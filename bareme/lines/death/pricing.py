@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, floats, ratio
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.experience.mortality.experience import survivors
 from bareme.study.mortality import Pricing
 
@@ -73,7 +74,13 @@ def _covers(columns: pd.DataFrame, settings: Pricing, basis: str) -> pd.DataFram
     for age, years in product(sorted(set(settings.ages)), sorted(set(settings.years))):
         if not living.min() <= age <= living.max():
             raise InputError(
-                f"pricing.ages: the {basis} table runs from age {living.min()} to {living.max()}. Remove {age}."
+                tr(
+                    "pricing.ages: the {basis} table runs from age {first_age} to {last_age}. Remove {age}.",
+                    basis=basis,
+                    first_age=living.min(),
+                    last_age=living.max(),
+                    age=age,
+                )
             )
         sums = np.maximum(settings.sum_insured - settings.yearly_decrease * np.arange(years), 0)
         cover = term_cover(columns, age, floats(sums[: living.max() - age + 1]))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bareme.core.arrays import Floats, floats
 from bareme.core.bases import BASES
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import by_segment
 from bareme.core.sql import Database, Sql, leading
 from bareme.experience.references.life_table import LifeTable
@@ -119,6 +120,13 @@ def _refuse_short_table(table: LifeTable, terms: Mapping[str, Floats]) -> None:
     is_cut_short = table.last_age < _FULL_TABLE_AGE and (end_ages > table.last_age + SLACK_YEARS).any()
     if is_cut_short or (ages < table.first_age).any():
         raise InputError(
-            f"Cover runs from age {ages.min():.0f} to {end_ages.max():.0f}, but {table.name} "
-            f"has rates from {table.first_age} to {table.last_age - 1} only. Choose a reference with more ages."
+            tr(
+                "Cover runs from age {age:.0f} to {end_age:.0f}, but {table} has rates from {first_age} to "
+                "{last_age} only. Choose a reference with more ages.",
+                age=ages.min(),
+                end_age=end_ages.max(),
+                table=table.name,
+                first_age=table.first_age,
+                last_age=table.last_age - 1,
+            )
         )

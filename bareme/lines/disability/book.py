@@ -9,6 +9,7 @@ import pandas as pd
 
 from bareme.core.arrays import Floats, added, floats
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import Segment, by_segment
 from bareme.core.sql import Database, Sql, leading
 from bareme.data.claims.terms import refuse_wrong_terms
@@ -49,8 +50,12 @@ class DisabilityBook:
         kinds = db.value("select count(distinct (_rate, _revaluation, floor(_end_age))) from paying")
         if kinds > _MOST_TERMS:
             raise InputError(
-                f"The claims in payment have {kinds:,} different sets of a rate, a revaluation and an end age, over "
-                f"the limit of {_MOST_TERMS}. Check the columns that give them, or round their values."
+                tr(
+                    "The claims in payment have {kinds:,} different sets of a rate, a revaluation and an end age, "
+                    "over the limit of {most_terms}. Check the columns that give them, or round their values.",
+                    kinds=kinds,
+                    most_terms=_MOST_TERMS,
+                )
             )
         claims = db.frame(
             """select {segments} row_id, status = 'invalidity' as _invalid, maternity, _age, seniority, _years_overdue,

@@ -8,6 +8,7 @@ import pandas as pd
 from bareme.core.clock import MONTHS
 from bareme.core.dates import DAYS_PER_MONTH, DAYS_PER_YEAR
 from bareme.core.errors import InputError
+from bareme.core.language import tr
 from bareme.core.segments import segment_columns
 from bareme.core.sql import Database, Sql, compose, name
 from bareme.core.sql import day as sql_day
@@ -61,7 +62,12 @@ def with_levels(
     if not lacking:
         return claims.reset_index(drop=True)
     if unmapped := set(lacking) - set(db.columns(table)):
-        raise InputError(f"The multipliers go by {min(unmapped)}, which the claims do not have. Map that column.")
+        raise InputError(
+            tr(
+                "The multipliers go by {unmapped}, which the claims do not have. Map that column.",
+                unmapped=min(unmapped),
+            )
+        )
     levels = db.frame(
         "select {factors} row_id from ({claims})", factors=segment_columns(lacking), claims=unclosed(table)
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.core.sql import Database, name
 from bareme.core.trial import tables_of
 from bareme.inventory.folders import Folders
@@ -23,34 +24,58 @@ def adopted_tables(
     earlier = replace(folders, quarter=Quarter.parse(adoption.quarter))
     versions = [each for each in settled_versions(earlier) if adoption.version in (None, each.version)]
     if not versions:
-        which = f"version {adoption.version} of " if adoption.version else ""
+        which = tr("version {version} of ", version=adoption.version) if adoption.version else ""
         raise InputError(
-            f"{place}: {which}{adoption.quarter} is not published in {earlier.published.parent}. Publish it there, "
-            "or correct `quarter` and `version`."
+            tr(
+                "{place}: {which}{quarter} is not published in {parent}. Publish it there, or correct `quarter` and "
+                "`version`.",
+                place=place,
+                which=which,
+                quarter=adoption.quarter,
+                parent=earlier.published.parent,
+            )
         )
     first, *others = (_read(db, each, tables) for each in versions)
     if not all(_same(first, other) for other in others):
         dates = listing(f"{each.version} ({each.manifest['created'][:10]})" for each in versions)
         raise InputError(
-            f"{place}: {adoption.quarter} was published with different tables, in versions {dates}. Say which is "
-            "adopted with `version`."
+            tr(
+                "{place}: {quarter} was published with different tables, in versions {dates}. Say which is adopted "
+                "with `version`.",
+                place=place,
+                quarter=adoption.quarter,
+                dates=dates,
+            )
         )
     if lacking := set(tables) - set(first):
         raise InputError(
-            f"{place}: the inventory of {adoption.quarter} has no {min(lacking)}. Adopt another quarter's."
+            tr(
+                "{place}: the inventory of {quarter} has no {lacking}. Adopt another quarter's.",
+                place=place,
+                quarter=adoption.quarter,
+                lacking=min(lacking),
+            )
         )
     segments = versions[0].study.segments_of(section)
     if segments != study.segments_of(section):
         raise InputError(
-            f"{place}: that table's segments are {list(segments)}. Give the study the same, or adopt another."
+            tr(
+                "{place}: that table's segments are {segments}. Give the study the same, or adopt another.",
+                place=place,
+                segments=list(segments),
+            )
         )
     adopted = versions[0].study.continuance
     if section == "continuance" and adopted and study.continuance:
         groups = adopted.invalidity_segments
         if set(groups) != set(study.continuance.invalidity_segments):
             raise InputError(
-                f"{place}: that table's invalidity_segments are {list(groups)}. Give the study the same, or adopt "
-                "another."
+                tr(
+                    "{place}: that table's invalidity_segments are {groups}. Give the study the same, or adopt "
+                    "another.",
+                    place=place,
+                    groups=list(groups),
+                )
             )
     return versions[0], first
 

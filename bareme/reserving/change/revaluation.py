@@ -7,6 +7,7 @@ import pandas as pd
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.core.sql import compose, name
 from bareme.core.trial import show_as, tables_of
 from bareme.reserving.change.matching import write_matches
@@ -94,4 +95,4 @@ def refuse_other_trees(opening: Side, closing: Side) -> None:
         tree = f"{LEAVES[leaf]}_tree"
         has_tree = tree in tables_of(db, closing.catalogue)
         if not (has_tree and nodes(opening, tree).equals(nodes(closing, tree))):
-            raise BaremeError(f"{leaf} stands for other groups than it did")
+            raise BaremeError(tr("{leaf} stands for other groups than it did", leaf=leaf))

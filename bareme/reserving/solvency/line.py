@@ -8,6 +8,7 @@ import pandas as pd
 
 from bareme.core.arrays import floats
 from bareme.core.errors import BaremeError
+from bareme.core.language import tr
 from bareme.reserving.provision import Provision
 from bareme.reserving.solvency import regulation
 from bareme.reserving.solvency.flows import Batch, Flow
@@ -68,7 +69,9 @@ def valued(provision: Provision, terms: LineTerms, discounts: Sequence[Factors])
             parts[module] = _Part(module, terms, risks, discounts)
         parts[module].add(batch)
     if not all(part.is_finite for part in parts.values()):
-        raise BaremeError(f"The best estimate of {provision.kind} is not a number: one of its tables lacks a rate.")
+        raise BaremeError(
+            tr("The best estimate of {kind} is not a number: one of its tables lacks a rate.", kind=provision.kind)
+        )
 
     payments = {module: part.schedule.payments(terms) for module, part in parts.items()}
     premiums = floats([next_year_premiums(each) for each in payments.values()])

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from bareme.core.errors import InputError, suggestion
+from bareme.core.language import tr
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
 from bareme.reserving.curves import read_curve
@@ -42,11 +43,18 @@ def solvency_stages(study: Study, provisions: Sequence[type[Provision]]) -> list
 
 def _refuse_unknown_lines(study: Study, kinds: Sequence[str]) -> None:
     if not kinds:
-        raise InputError(f"{study.path}: [solvency] has no reserve to value. Add a section under [reserves].")
+        raise InputError(
+            tr("{path}: [solvency] has no reserve to value. Add a section under [reserves].", path=study.path)
+        )
     for kind in study.section(Solvency).lines:
         if kind not in kinds:
             raise InputError(
-                f"{study.path}, solvency.lines.{kind}: the study has no such line. {suggestion(kind, kinds)}"
+                tr(
+                    "{path}, solvency.lines.{kind}: the study has no such line. {suggestion}",
+                    path=study.path,
+                    kind=kind,
+                    suggestion=suggestion(kind, kinds),
+                )
             )
 
 

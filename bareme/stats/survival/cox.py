@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, floats
 from bareme.core.errors import InputError, listing
+from bareme.core.language import tr
 from bareme.stats.survival.likelihood import PartialLikelihood, Point, Ties
 from bareme.stats.survival.risk_sets import RiskSets, Spells
 
@@ -56,12 +57,14 @@ def fit_cox(spells: Spells, covariates: Mapping[str, ArrayLike], ties: Ties = "e
     terms = list(covariates)
     x = np.array([floats(values) for values in covariates.values()])
     if not spells.event.any():
-        raise InputError("There are no events, so no effect can be measured.")
+        raise InputError(tr("There are no events, so no effect can be measured."))
     events = spells.count * spells.event
     centre = x @ events / events.sum()  # the mean over the events, whose risks then stay near 1
     scale = np.ptp(x, axis=1)
     if (scale == 0).any():
-        raise InputError(f"{listing(_named(terms, scale == 0))} has the same value for everybody. Leave it out.")
+        raise InputError(
+            tr("{terms} has the same value for everybody. Leave it out.", terms=listing(_named(terms, scale == 0)))
+        )
     x -= centre[:, None]
     x /= scale[:, None]
     null = PartialLikelihood(RiskSets(spells), x, ties).at(np.zeros(len(terms)))
@@ -90,8 +93,11 @@ def _refuse_redundant(terms: Sequence[str], information: Floats, usual: Floats) 
     for place, term in enumerate(terms):
         if left[place, place] <= 1e-9 * usual[place]:
             raise InputError(
-                f"The effect of {term} cannot be measured: among those at risk together, it is constant or follows "
-                "from the other terms. Leave it out, or leave out the term or the stratum that repeats it."
+                tr(
+                    "The effect of {term} cannot be measured: among those at risk together, it is constant or follows "
+                    "from the other terms. Leave it out, or leave out the term or the stratum that repeats it.",
+                    term=term,
+                )
             )
         left -= np.outer(left[place], left[place]) / left[place, place]
 
@@ -137,6 +143,9 @@ def _uphill(point: Point, step: Floats) -> Point | None:
 
 def _no_finite_estimate(terms: Sequence[str]) -> InputError:
     return InputError(
-        f"No finite estimate for {listing(terms)}: the likelihood rises without end, as when one group has no event "
-        "while another is at risk. Group its values under `values`, leave it out, or widen the window."
+        tr(
+            "No finite estimate for {terms}: the likelihood rises without end, as when one group has no event while "
+            "another is at risk. Group its values under `values`, leave it out, or widen the window.",
+            terms=listing(terms),
+        )
     )
