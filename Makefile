@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-slow test-system test-cluster bench calibration lint
+.PHONY: install demo docs test test-slow test-system test-cluster bench calibration lint
 
 install: $(INSTALLED)
 
@@ -21,8 +21,16 @@ $(INSTALLED)-bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
 	touch $@
 
+$(INSTALLED)-docs: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[docs]"
+	touch $@
+
 demo: install
 	$(BIN)/bareme demo
+
+# Writes the manual to site/index.html. A link or an anchor that leads nowhere fails the build.
+docs: $(INSTALLED)-docs
+	$(BIN)/python -m mkdocs build --strict
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m "not slow"
@@ -31,9 +39,9 @@ test: lint
 test-slow: install
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m slow
 
-# Real processes, Dagster's daemon, Chromium, a Jupyter kernel, and the commands of the docs.
+# Real processes, Dagster's daemon, Chromium, a Jupyter kernel, the commands of the docs and their site.
 test-system: $(INSTALLED)-system
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/documentation.py tests/system/notebook.py tests/system/ui.py tests/system/faults.py
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/system/documentation.py tests/system/manual_site.py tests/system/notebook.py tests/system/ui.py tests/system/faults.py
 
 # Starts PostgreSQL, Redis and two workers on loopback, and stops them.
 test-cluster: $(INSTALLED)-system
