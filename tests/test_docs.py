@@ -25,9 +25,16 @@ def test_the_generated_pages_are_current():
 
 
 def test_every_link_leads_somewhere():
-    for path in (ROOT / "README.md", ROOT / "examples" / "README.md", *(ROOT / "docs").glob("*.md")):
+    for path in (*ROOT.glob("*.md"), ROOT / "examples" / "README.md", *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", path.read_text("utf-8")):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
+
+
+def test_the_readme_and_the_manual_s_first_page_lead_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for path in (ROOT / "docs").glob("*.md"):
+        assert f"(docs/{path.name})" in readme
+        assert f"({path.name})" in page("index.md") or path.name == "index.md"
 
 
 def test_the_demo_s_tables_and_checks_are_documented_and_its_gates_can_be_waived(project):

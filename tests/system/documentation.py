@@ -34,7 +34,9 @@ def follow(page, folder, processes, study=None):
     """Do what a page says. Gives what each command printed, and the UI if it starts one."""
     printed, server = [], None
     for language, block in blocks(page):
-        if language == "toml" and study:
+        if language == "toml" and study and block.startswith("name ="):  # the draft, shown as `bareme init` wrote it
+            assert set(block.splitlines()) <= set((folder / study).read_text("utf-8").splitlines())
+        elif language == "toml" and study:
             with (folder / study).open("a", encoding="utf-8") as file:
                 file.write("\n" + block)
         elif language == "python" and (named := re.match(r"# (\w+\.py)\n", block)):
@@ -56,7 +58,8 @@ def french_extract():
     """Synthetic contracts, under the tutorial's header."""
     rows = synthetic_contracts(30_000, seed=1).rows[["person", "birth", "sex", "start", "end", "reason", "sum"]]
     rows = rows.replace({"sex": {"M": "H"}}).replace(r"(\d{4})-(\d\d)-(\d\d)", r"\3/\2/\1", regex=True)
-    return rows.set_axis(dict(blocks(ROOT / "docs/tutorial.md"))["text"].splitlines()[0].split(";"), axis=1)
+    sample = next(block for language, block in blocks(ROOT / "docs/tutorial.md") if language == "text")
+    return rows.set_axis(sample.splitlines()[0].split(";"), axis=1)
 
 
 def test_the_readme_then_every_page_that_builds_on_the_demo(tmp_path, processes):
@@ -78,7 +81,7 @@ def test_the_readme_then_every_page_that_builds_on_the_demo(tmp_path, processes)
     assert str(tmp_path / "inventories/portfolio/2025Q4") in own
 
     # The cluster's commands need its servers, and are run by its own test.
-    others = [page for page in PAGES[1:] if page.stem not in ("tutorial", "cluster")]
+    others = [page for page in PAGES[1:] if page.stem not in ("tutorial", "demarrage", "cluster")]
     printed = [text for page in others for text in follow(page, tmp_path, processes)[0]]
     assert any("The figures are the same" in text for text in printed)
 
@@ -92,6 +95,14 @@ def test_the_tutorial(tmp_path, processes):
     assert server.statuses() == ["SUCCESS"] * 2
 
 
+def test_the_french_quick_start(tmp_path, processes):
+    french_extract().to_csv(tmp_path / "contrats.csv", sep=";", index=False, encoding="cp1252")
+    (_, run, explained), _ = follow(ROOT / "docs/demarrage.md", tmp_path, processes, "deces.toml")
+    assert "base d'expérience" in run
+    assert "00000003" in explained
+    assert 'lang="fr"' in (tmp_path / "inventories/deces/2025Q4/report.html").read_text("utf-8")
+
+
 def test_the_line_that_the_page_on_architecture_adds(tmp_path, processes):
     follow(ROOT / "docs/architecture.md", tmp_path, processes)
     (tmp_path / "contracts.csv").write_text("\n".join([HEADER, *sound_rows(300)]))
@@ -102,7 +113,9 @@ def test_the_line_that_the_page_on_architecture_adds(tmp_path, processes):
     assert "valuations_agree" not in printed
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples/README.md"], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md"], ids=lambda page: page.stem
+)
 def test_every_command_is_one_that_exists(page):
     for language, block in blocks(page):
         for program, *words in commands(block) if language in ("sh", "bat") else ():
