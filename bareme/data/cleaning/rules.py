@@ -11,11 +11,12 @@ class Rule:
     action: Literal["kept", "merged", "excluded", "rejected"]
     meaning: str
     gate: str | None = None  # the tolerance under [checks] that bounds it
+    setting: str | None = None  # the key of the study that it follows
 
 
 RULES = {
     "superseded": Rule("merged", "Replaced by a file that takes precedence"),
-    "excluded": Rule("excluded", "Outside the study, by its exclude setting"),
+    "excluded": Rule("excluded", "Has a value that the study excludes", setting="exclude"),
     "reversed": Rule("merged", "A payment and its reversal, which cancel each other"),
     "duplicate": Rule("merged", "Repeats an earlier row in every column", "duplicates"),
     "void": Rule("excluded", "Never took effect: by its end reason, or as it ends the day before it starts"),
@@ -32,7 +33,7 @@ RULES = {
     "invalidity_before_start": Rule("rejected", "The invalidity precedes the occurrence", "dates"),
     "end_before_invalidity": Rule("rejected", "Ends before its invalidity starts", "dates"),
     "reported_before_event": Rule("rejected", "Reported before it happened", "dates"),
-    "implausible_age": Rule("rejected", "Starts outside plausible_ages", "plausibility"),
+    "implausible_age": Rule("rejected", "Starts at an implausible age", "plausibility", setting="plausible_ages"),
     "implausible_duration": Rule("rejected", "Covered after age 120, or on claim for over 60 years", "plausibility"),
     "negative_amount": Rule("rejected", "An amount is negative, and reverses no payment", "plausibility"),
     "identity_mismatch": Rule(
@@ -43,7 +44,7 @@ RULES = {
     "payment_period": Rule("merged", "A further payment period of a claim"),
     "added_amount": Rule("merged", "Pays for days that another line of the claim pays for: the amounts add up"),
     "overlapping_period": Rule("merged", "Overlaps another period or claim of the contract: shared days count once"),
-    "relapse": Rule("merged", "Continues an earlier claim, within relapse_days"),
+    "relapse": Rule("merged", "A relapse: continues a claim that had just ended", setting="relapse_days"),
     "starts_after_death": Rule("excluded", "Starts after the person's death"),
     "repeated_row": Rule("kept", "Repeats an earlier row, but no identifier shows that they are one life"),
     "death_undone": Rule("kept", "Is alive in the file that prevails, and dead in one that it replaces"),
@@ -58,14 +59,14 @@ RULES = {
     "end_without_reason": Rule("kept", "Has an end but no reason: taken as another exit than death"),
     "repeated_death": Rule("kept", "Records a death again: the earliest counts, once"),
     "ended_by_death": Rule("kept", "Ends at the death that another of the person's rows records"),
-    "ended_by_other_head": Rule("kept", "Ends at the death of the loan's other head, by borrower.first_death"),
+    "ended_by_other_head": Rule("kept", "Ends at the death of the loan's other head", setting="borrower.first_death"),
     "overlapping_spell": Rule("kept", "Overlaps or touches an earlier spell of the person: shared days count once"),
     "first_paid_filled": Rule("kept", "Has no first paid day: it follows from the waiting period"),
     "within_waiting_period": Rule(
         "kept", "Ends before its first paid day: never at risk, and no entry into incapacity"
     ),
     "assumed_recovery": Rule("kept", "Has an end but no reason: taken as a recovery"),
-    "stale_open": Rule("kept", "Marked open, but last paid more than open_within_months ago: not in payment"),
+    "stale_open": Rule("kept", "Marked open, but not paid lately: not in payment", setting="open_within_months"),
     "cover_ended": Rule("kept", "Still open when its cover ended: censored then"),
     "taken_over": Rule("kept", "Occurred before its contract began, and is paid under it: at risk from then"),
     "retired": Rule("kept", "A pension that stops at the end age: a retirement"),
