@@ -17,6 +17,7 @@ BATCH_ROWS = 8 * 122_880  # whole row groups of DuckDB's
 
 # DuckDB tracks a query's progress, so that we can ask for it, but prints no bar.
 _PROGRESS = "set enable_progress_bar = true; set enable_progress_bar_print = false;"
+_STORAGE = {"storage_compatibility_version": "v1.0.0"}  # every file gets the format that any analyst's DuckDB opens
 _SETTINGS = "set TimeZone = 'UTC';"
 
 # Temporary, so that a published file depends on none of them.
@@ -93,7 +94,7 @@ class Database:
 
     def __init__(self, path: Path | None = None) -> None:
         offline: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        self.connection = duckdb.connect(path or ":memory:", config=offline | duckdb_limits())
+        self.connection = duckdb.connect(path or ":memory:", config=offline | _STORAGE | duckdb_limits())
         self.connection.execute(_SETTINGS + _MACROS)
         with suppress(duckdb.InvalidInputException):  # refused in a Jupyter kernel that has no ipywidgets
             self.connection.execute(_PROGRESS)
@@ -114,6 +115,17 @@ class Database:
         used = set(re.findall(r"\$([a-z_]+)", unquoted))
         values = {key: value for key, value in arguments.items() if key in used and key not in parts}
         return self.connection.execute(statement, values)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """What is written within it is kept whole or not at all, and waits for the disk only once."""
+        self.connection.begin()
+        try:
+            yield
+        except BaseException:
+            self.connection.rollback()
+            raise
+        self.connection.commit()
 
     def rows(self, query: str, /, **arguments: object) -> list[tuple[Any, ...]]:
         return self.run(query, **arguments).fetchall()

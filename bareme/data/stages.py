@@ -10,6 +10,7 @@ from bareme.data.cleaning.aggregates import clean_aggregates
 from bareme.data.cleaning.contracts import clean_contracts
 from bareme.data.reading.source import read_source
 from bareme.data.report import waterfall, waterfall_chart
+from bareme.inventory.extracts_file import LARGE_BYTES, LARGE_ROWS, written_apart
 from bareme.inventory.inputs import source_files
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
@@ -44,8 +45,11 @@ def _reading_stage(noun: str) -> Stage:
             inventory.note(file)
         unused = unused_fields(inventory.study, source)
         scratch = inventory.folders.scratch
-        accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, scratch, unused)
-        db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
+        tables = [f"raw_{section}", f"{noun}_files"]
+        large = sum(file.status().st_size for file, _ in files) > LARGE_BYTES
+        with written_apart(db, inventory.folders, inventory.ledger, tables, large=large):
+            accounts = read_source(db, source, files, f"raw_{section}", inventory.quarter, scratch, unused)
+            db.write(f"{noun}_files", pd.DataFrame(map(asdict, accounts)).astype({"as_of": "datetime64[s]"}))
 
     return Stage(
         {
@@ -58,15 +62,23 @@ def _reading_stage(noun: str) -> Stage:
     )
 
 
-def _cleaning_stage(noun: str, clean: Callable[[Inventory], None]) -> Stage:
+def _cleaning_stage(noun: str, clean: Callable[[Inventory], None], **further_assets: str) -> Stage:
     section = f"{noun}s"
+    assets = {
+        f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",
+        f"{noun}_findings": "One row for each source row and each rule that touched it.",
+        **further_assets,
+    }
+
+    def build(inventory: Inventory) -> None:
+        large = inventory.db.count(f"raw_{section}") > LARGE_ROWS
+        with written_apart(inventory.db, inventory.folders, inventory.ledger, list(assets), large=large):
+            clean(inventory)
+
     return Stage(
-        {
-            f"cleaned_{section}": f"The {section} in use, once duplicates and faulty rows are set aside.",
-            f"{noun}_findings": "One row for each source row and each rule that touched it.",
-        },
+        assets,
         group="cleaned",
-        build=clean,
+        build=build,
         inputs=[f"raw_{section}"],
         chart=lambda inventory: waterfall_chart(waterfall(inventory.db, noun)),
     )
@@ -89,14 +101,14 @@ def _aggregate_cleaning_stage(aggregates: Aggregates) -> Stage:
 
 
 def _claim_cleaning_stage(study: Study) -> Stage:
-    stage = _cleaning_stage("claim", lambda inventory: clean_claims(inventory.db, inventory.study, inventory.day))
-    assets = {
-        **stage.assets,
-        "claim_merges": "For each payment period or relapse, the claim that it joined.",
-        "claim_periods": "The days of each claim by state, what they cost, and how much of it is still due.",
-    }
+    stage = _cleaning_stage(
+        "claim",
+        lambda inventory: clean_claims(inventory.db, inventory.study, inventory.day),
+        claim_merges="For each payment period or relapse, the claim that it joined.",
+        claim_periods="The days of each claim by state, what they cost, and how much of it is still due.",
+    )
     inputs = list(stage.inputs)
     if study.link:
         inputs.append("cleaned_contracts")
     settings = ["contracts.columns", *(f"reserves.disability.{key}" for key in _CLAIM_RULES)]
-    return replace(stage, assets=assets, inputs=inputs, settings=settings)
+    return replace(stage, inputs=inputs, settings=settings)

@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,9 @@ import pandas as pd
 
 from bareme.core.errors import InputError
 from bareme.core.paths import InputFile
-from bareme.core.sql import Database, literal, name
+from bareme.core.sql import Database
 from bareme.inventory.digests import table_digests
+from bareme.inventory.extracts_file import attached, copy_tables, start_from_extracts
 from bareme.inventory.folders import Folders, version_numbers
 from bareme.inventory.verification import file_faults
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
@@ -30,7 +31,7 @@ _PAUSES = (0.1, 0.4, 1.5)  # seconds, for a virus scanner to let go of a new fil
 def publish(
     db: Database,
     folders: Folders,
-    tables: Iterable[str],
+    tables: Collection[str],
     exports: Mapping[str, pd.DataFrame],
     manifest: Mapping[str, Any],
 ) -> None:
@@ -41,7 +42,7 @@ def publish(
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)
     try:
-        digests = _copy_tables(db, staging / DATABASE, tables, manifest)
+        digests = _write_database(db, folders, tables, manifest)
         for document in DOCUMENTS:
             shutil.copyfile(folders.draft(document), staging / document)
         for file, frame in exports.items():
@@ -122,18 +123,17 @@ def _move(folder: Path, target: Path) -> None:
     folder.rename(target)
 
 
-def _copy_tables(db: Database, path: Path, tables: Iterable[str], manifest: Mapping[str, Any]) -> dict[str, Any]:
+def _write_database(
+    db: Database, folders: Folders, tables: Collection[str], manifest: Mapping[str, Any]
+) -> dict[str, Any]:
     """Write the published database, and give the digest of each of its tables."""
-    # The old storage format is the one that every analyst's DuckDB opens.
-    db.run("attach {path} as published (storage_version 'v1.0.0')", path=literal(str(path)))
-    try:
-        for table in tables:
-            db.run("create table published.{table} as from {table}", table=name(table))
+    path = folders.staging / DATABASE
+    start_from_extracts(db, folders, tables, path)
+    with attached(db, path, "published") as published:
+        copy_tables(db, tables, published)
         db.run(
             """create table published.inventory_info as select $format_version::int as format_version, $study as study,
             $quarter as quarter, $inventory_date::date as inventory_date""",
             **{key: manifest[key] for key in ("format_version", "study", "quarter", "inventory_date")},
         )
         return table_digests(db, "published")
-    finally:
-        db.run("detach published")

@@ -16,6 +16,7 @@ from bareme.core.errors import InputError
 from bareme.core.language import tr
 from bareme.core.paths import InputFile, one_file
 from bareme.core.sql import Database, literal
+from bareme.inventory.extracts_file import remove_database, working_path
 from bareme.inventory.folders import Folders
 from bareme.inventory.inputs import known_by
 from bareme.inventory.ledger import Ledger, Stamp
@@ -79,7 +80,7 @@ def open_inventory(
         finish_interrupted(folders)
         shutil.rmtree(folders.scratch, ignore_errors=True)
         folders.scratch.mkdir(exist_ok=True)
-        with closing(_open_database(folders.work / "working.duckdb")) as db:
+        with closing(_open_database(working_path(folders))) as db:
             db.run("set temp_directory = {path}", path=literal(str(folders.scratch / "spilled")))
             db.run(
                 """create table if not exists check_results
@@ -113,6 +114,5 @@ def _open_database(path: Path) -> Database:
                 tr("{path} is open in another program. Close it, and read the published inventory instead.", path=path)
             ) from None
     # The file is damaged, so start afresh. It holds nothing that the extracts cannot give again.
-    for part in (path, path.with_name(path.name + ".wal")):
-        part.unlink(missing_ok=True)
+    remove_database(path)
     return RepeatableDatabase(path)
