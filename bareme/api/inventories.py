@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from bareme.api.result import Summary, drawn
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError, InputError, suggestion
+from bareme.core.language import speaking, tr
 from bareme.core.sql import Database, name
 from bareme.inventory import working
 from bareme.inventory.folders import DEFAULT_OUT, Folders, quarter_at
@@ -36,10 +37,11 @@ def run(study: str | Path, quarter: str, *, out: str | Path | None = None) -> "I
     Raises InputError for a bad study or input file, and BaremeError if a gate blocks the run.
     """
     loaded = load_study(Path(study).expanduser())
-    period = Quarter.parse(str(quarter))
-    loaded.check_quarter(period)
     folder = Path(out).expanduser().absolute() if out else loaded.folder / DEFAULT_OUT
-    _run_command("run", str(loaded.path), "--quarter", str(period), "--out", str(folder))
+    with speaking(loaded.language):
+        period = Quarter.parse(str(quarter))
+        loaded.check_quarter(period)
+        _run_command("run", str(loaded.path), "--quarter", str(period), "--out", str(folder))
     return Inventory(Folders(folder, loaded.name, period))
 
 
@@ -47,7 +49,12 @@ def read_inventory(folder: str | Path) -> "Inventory":
     """A quarter that is already published, from its folder: "inventories/portfolio/2025Q4"."""
     folders = quarter_at(Path(folder).expanduser().absolute())
     if not folders or not versions(folders):
-        raise InputError(f"{folder} is not a published quarter. Name a folder such as inventories/portfolio/2025Q4.")
+        raise InputError(
+            tr(
+                "{folder} is not a published quarter. Name a folder such as inventories/portfolio/2025Q4.",
+                folder=folder,
+            )
+        )
     return Inventory(folders)
 
 
@@ -73,7 +80,9 @@ def _run_command(*arguments: str) -> None:
     if process.returncode == InputError.status:
         raise InputError(message)
     if process.returncode:
-        raise BaremeError(message or f"The run was stopped, with status {process.returncode}. Run it again.")
+        raise BaremeError(
+            message or tr("The run was stopped, with status {returncode}. Run it again.", returncode=process.returncode)
+        )
 
 
 class Inventory:
@@ -81,7 +90,9 @@ class Inventory:
 
     def __init__(self, folders: Folders) -> None:
         self._folders = folders
-        self._version = versions(folders)[-1].version
+        published = versions(folders)[-1]
+        self._version = published.version
+        self._language = published.manifest["settings"].get("language", "en")
 
     @property
     def report(self) -> Path:
@@ -104,7 +115,13 @@ class Inventory:
         """One of its tables, such as "death_reserves"."""
         with self._opened() as (db, tables):
             if table not in tables:
-                raise InputError(f'This inventory has no table "{table}". {suggestion(table, tables)}')
+                raise InputError(
+                    tr(
+                        'This inventory has no table "{table}". {suggestion}',
+                        table=table,
+                        suggestion=suggestion(table, tables),
+                    )
+                )
             return db.read(table)
 
     def to_frame(self) -> pd.DataFrame:
@@ -128,7 +145,13 @@ class Inventory:
                 graduations = [key for key in charts if key.endswith(("_smoothed_rates", "continuance_table"))]
                 table = next(iter([*graduations, *reversed(charts)]), "")
             if table not in charts:
-                raise InputError(f'There is no chart of "{table}". {suggestion(table, charts)}')
+                raise InputError(
+                    tr(
+                        'There is no chart of "{table}". {suggestion}',
+                        table=table,
+                        suggestion=suggestion(table, charts),
+                    )
+                )
             with closing(Database()) as scratch:  # a published file has no ledger, and takes none
                 inventory = working.Inventory(study, quarter, self._folders, db, Ledger(scratch, study, quarter))
                 return drawn(charts[table](inventory))
@@ -156,11 +179,18 @@ class Inventory:
         for published in versions(self._folders):
             if published.version == self._version:
                 return published
-        raise InputError(f"Version {self._version} of {self._folders.usual} is no longer there. Run the quarter again.")
+        with speaking(self._language):
+            raise InputError(
+                tr(
+                    "Version {version} of {folder} is no longer there. Run the quarter again.",
+                    version=self._version,
+                    folder=self._folders.usual,
+                )
+            )
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[Database, list[str]]]:
-        with closing(Database()) as db:
+        with speaking(self._language), closing(Database()) as db:
             tables = attach(db, self._published.folder, "published")
             db.run("use {catalog}", catalog=name("published"))
             yield db, sorted(tables)

@@ -23,7 +23,7 @@ from bareme.lines.death.term_cover import Cover, Premiums
 from bareme.render.charts import Chart, label_ticks
 from bareme.study.base import Rate
 from bareme.study.files import LifeTableFile
-from bareme.study.loading import explain
+from bareme.study.mistakes import explain
 
 _GREAT_AGE = 100  # a table that closes before this age was cut short
 _FREQUENCIES = (1, 2, 4, 12)

@@ -34,7 +34,7 @@ from bareme.inventory.ledger import Ledger
 from bareme.inventory.repeatable import RepeatableDatabase
 from bareme.inventory.stage import WARNING, Stage
 from bareme.inventory.working import Inventory
-from bareme.study.loading import explain
+from bareme.study.mistakes import explain
 from bareme.study.model import Study
 
 

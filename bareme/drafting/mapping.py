@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
+from bareme.core.language import tr
 from bareme.core.text import folded
 from bareme.data.reading.codes import MOST_CODES, SEXES, code_key
 from bareme.drafting import vocabulary
@@ -86,7 +87,7 @@ class Mapper:
                 continue
             fitting = [by_name[name] for name in names if self._fits(key, by_name[name])]
             self._take(key, fitting)
-            self.mapping.doubts |= {column.title: f"could also be {key}" for column in fitting[1:]}
+            self.mapping.doubts |= {column.title: tr("could also be {key}", key=key) for column in fitting[1:]}
 
     def _fits(self, key: str, column: Column) -> bool:
         """A name may mislead: "term" may hold a number of years, and "client" one of three kinds."""
@@ -111,26 +112,28 @@ class Mapper:
             is_named = column.is_named(vocabulary.IDENTIFIER) or (column is self.columns[0] and not column.has_dates)
             return bool(is_code and is_named and column.is_full and column.texts.is_unique)
 
-        self._take("sex", filter(holds_sexes, self._free), "by its values")
+        self._take("sex", filter(holds_sexes, self._free), tr("by its values"))
         if not {"person_id", "contract_id", "claim_id"}.intersection(self.taken):
             key = "claim_id" if self.kind == "claims" else "person_id"
-            self._take(key, filter(identifies, self._free), "each row has its own")
+            self._take(key, filter(identifies, self._free), tr("each row has its own"))
 
     def _flag(self) -> None:
         def holds_reasons(column: Column) -> bool:
             codes = {guess_reason(text, self.kind) for text in column.texts.dropna().unique()[:MOST_CODES]}
             return len(codes) > 1 and None not in codes
 
-        self._take("end_reason", filter(holds_reasons, self._free), "by its values")
+        self._take("end_reason", filter(holds_reasons, self._free), tr("by its values"))
         if self.kind == "claims" or "end_reason" in self.taken:
             return
         for pattern, if_yes, if_no in vocabulary.FLAGS:
             flags = [column for column in self._named(pattern) if column.is_flag]
             if flags and "end_reason" not in self.taken:
-                self._take("end_reason", flags, f"a flag, where yes is taken for {if_yes}")
+                self._take("end_reason", flags, tr("a flag, where yes is taken for {code}", code=if_yes))
                 self.mapping.flag = dict.fromkeys(YES, if_yes) | dict.fromkeys(NO, if_no)
             elif flags:
-                self.mapping.doubts[flags[0].title] = "flags another exit: merge both flags into one column of reasons"
+                self.mapping.doubts[flags[0].title] = tr(
+                    "flags another exit: merge both flags into one column of reasons"
+                )
 
     def _birth_and_start(self) -> None:
         dates = [column for column in self.columns if column.has_dates]
@@ -141,16 +144,16 @@ class Mapper:
             return bool(others) and all((other.years - column.years).median() > 12 for other in others)
 
         if not self._named(vocabulary.ENTRY_AGE):
-            self._take("birth_date", filter(long_before_the_others, full), "it comes long before every other date")
+            self._take("birth_date", filter(long_before_the_others, full), tr("it comes long before every other date"))
         later = [column for column in dates if column is not self.taken.get("birth_date")]
 
         def comes_first(column: Column) -> bool:
             return column in later and column in self._free and all(column.comes_before(other) for other in later)
 
-        self._take(self.start, filter(comes_first, full), "the first date after the birth")
+        self._take(self.start, filter(comes_first, full), tr("the first date after the birth"))
         if self.kind == "contracts":
             years = (column for column in self._named(vocabulary.ENTRY_YEAR) if column.has_bare_years)
-            self._take(self.start, years, "a year alone, whose middle is taken")
+            self._take(self.start, years, tr("a year alone, whose middle is taken"))
 
     def _ends(self) -> None:
         start = self.taken.get(self.start)
@@ -167,9 +170,11 @@ class Mapper:
         def may_hold_deaths(column: Column) -> bool:
             return column in self._free and not column.is_full and column.is_named(vocabulary.DEATH_HINT)
 
-        self._take("end_date", filter(comes_last, later), "the last date of each row")
+        self._take("end_date", filter(comes_last, later), tr("the last date of each row"))
         if self.kind == "contracts" and not reason:
-            self._take("death_date", filter(may_hold_deaths, later), "by its name, and since only some rows have it")
+            self._take(
+                "death_date", filter(may_hold_deaths, later), tr("by its name, and since only some rows have it")
+            )
 
     def _end_with_reason(self, reason: Column, later: list[Column]) -> None:
         """Take as the end a date that is given on just the rows that have ended, even if it is named like a term."""
@@ -185,7 +190,7 @@ class Mapper:
             del self.taken["term_date"]
             del self.mapping.columns["term_date"]
             candidates = [term]
-        self._take("end_date", filter(goes_with_the_reason, candidates), "it is given on the rows that have ended")
+        self._take("end_date", filter(goes_with_the_reason, candidates), tr("it is given on the rows that have ended"))
 
     def _later_dates(self, start: Column) -> list[Column]:
         dates = (column for column in self._free if column.has_dates and not column.is_named(vocabulary.BOOKKEEPING))
@@ -195,7 +200,7 @@ class Mapper:
         """Without an end, a date that only some rows have may be the one that ends them."""
         if self.start in self.taken and "end_date" not in self.taken:
             for column in self._later_dates(self.taken[self.start]):
-                self.mapping.doubts[column.title] = (
+                self.mapping.doubts[column.title] = tr(
                     "may be an exit: if so, map it as end_date, or those lives stay exposed"
                 )
 
@@ -204,7 +209,9 @@ class Mapper:
             numeric = [column for column in self._named(pattern) if column.has_numbers]
             return [column for column in numeric if column.numbers.quantile(0.99) <= _OLDEST]
 
-        self._take("birth_date", ages(vocabulary.ENTRY_AGE), "taken as the age at the start, and not today's", "age")
+        self._take(
+            "birth_date", ages(vocabulary.ENTRY_AGE), tr("taken as the age at the start, and not today's"), "age"
+        )
         entry = self.taken.get("birth_date")
         if not entry:
             return
@@ -222,7 +229,7 @@ class Mapper:
             for column in self._named(pattern):
                 if column.has_numbers and not column.is_flag and not column.has_bare_years:
                     unit = _unit(column)
-                    self._take(key, [column], f"taken as the {unit} since the start", unit)
+                    self._take(key, [column], tr("taken as the {unit} since the start", unit=unit), unit)
 
         if self.kind == "contracts":
             take("death_date", vocabulary.DEATH_TIME)
@@ -233,7 +240,7 @@ class Mapper:
         has_no_calendar = isinstance(self.mapping.columns.get("end_date"), Elapsed) and self.start not in self.taken
         if has_no_calendar and not any(column.has_dates for column in self.columns):
             self.mapping.defaults[self.start] = self._nominal_start()
-            self.mapping.guesses[self.start] = "the file has no date, so this one is made up: give the real one"
+            self.mapping.guesses[self.start] = tr("the file has no date, so this one is made up: give the real one")
 
     def _nominal_start(self) -> date:
         """A made-up start date, early enough for every row to end before this year."""

@@ -213,7 +213,8 @@ def _look_at_payments(db: Database, profile: Profile) -> None:
         title = profile.titles["first_paid_date"]
         del profile.mapping.columns["first_paid_date"]
         profile.unused.append(title)
-        profile.mapping.doubts[title] = (
-            f"looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the end: "
-            "it behaves like the start of the last payment period, and would give a table that is far too light"
+        profile.mapping.doubts[title] = tr(
+            "looks like first_paid_date, but in {share:.0%} of the long claims it falls in the year of the end: "
+            "it behaves like the start of the last payment period, and would give a table that is far too light",
+            share=share,
         )

@@ -2,46 +2,11 @@
 
 from collections.abc import Mapping
 
+from bareme.core.language import tr
 from bareme.drafting.profile import Profile
+from bareme.drafting.toml_text import comment, remark
 
 Profiles = Mapping[str, list[Profile]]  # by kind
-
-_ANNUITIES = """reference = { M = "TGH05", F = "TGF05" }
-# ages = [60, 95]
-
-# Annuity reserves need both sections.
-# [projection]
-# [reserves.annuity]
-# rate = 0.02"""
-_DEATH_COVER = """reference = { M = "TH00-02", F = "TF00-02" }
-# ages = [20, 70]"""
-_DEATH_RESERVES = """
-# [reserves.death]
-# rate = 0.02
-# end_age = 65"""
-_LOANS = """
-# [borrower]
-# death_end_age = 85
-# first_death = "repays_share" # on a loan with two heads
-
-# These need the claims too, with [incidence] and [continuance].
-# [borrower.incapacity]
-# [borrower.invalidity]
-
-# [reserves.increasing_risks]"""
-_CLAIMS = """# ages = [20, 60]
-
-# Reserves and the back-test need your BCAC tables.
-# [continuance.reference]
-# incapacity = "bcac_incapacity.csv"
-# transition = "bcac_transition.csv"
-# invalidity = "bcac_invalidity.csv"
-
-# [reserves.disability]
-# rate = 0.01
-# end_age = 62
-
-# [backtest]"""
 
 
 def proposed_sections(by_kind: Profiles) -> list[str]:
@@ -61,11 +26,11 @@ def proposed_sections(by_kind: Profiles) -> list[str]:
     elif _has_events(contracts, "lapse"):
         lines += ["", "[lapse]", *_window(contracts, "lapse")]
     if claims:
-        lines += ["", "[continuance]", *_window(claims, "continuance"), _CLAIMS]
+        lines += ["", "[continuance]", *_window(claims, "continuance"), *_claims()]
     if claims and contracts:
-        lines += ["", "# If both extracts describe one portfolio:", "# [incidence]"]
+        lines += ["", *comment(tr("If both extracts describe one portfolio:")), "# [incidence]"]
     if _all_map(claims or contracts, "report_date") and "triangle" not in by_kind:
-        lines += ["", "# Measure late reporting:", "# [late_claims]"]
+        lines += ["", *comment(tr("Measure late reporting:")), "# [late_claims]"]
     return lines
 
 
@@ -74,13 +39,58 @@ def _mortality(profiles: list[Profile]) -> list[str]:
     if _all_map(profiles, "sex"):
         lines.append('segments = ["sex"]')
     if _all_map(profiles, "annuity") and not _all_map(profiles, "sum_insured"):
-        return [*lines, _ANNUITIES]
-    lines.append(_DEATH_COVER)
+        return [*lines, *_annuities()]
+    lines += ['reference = { M = "TH00-02", F = "TF00-02" }', "# ages = [20, 70]"]
     if profiles[0].kind == "contracts":
-        lines.append(_DEATH_RESERVES)
+        lines += ["", "# [reserves.death]", "# rate = 0.02", "# end_age = 65"]
     if _all_map(profiles, "loan_amount"):
-        lines.append(_LOANS)
+        lines += _loans()
     return lines
+
+
+def _annuities() -> list[str]:
+    return [
+        'reference = { M = "TGH05", F = "TGF05" }',
+        "# ages = [60, 95]",
+        "",
+        *comment(tr("Annuity reserves need both sections.")),
+        "# [projection]",
+        "# [reserves.annuity]",
+        "# rate = 0.02",
+    ]
+
+
+def _loans() -> list[str]:
+    return [
+        "",
+        "# [borrower]",
+        "# death_end_age = 85",
+        '# first_death = "repays_share"' + remark(tr("on a loan with two heads")),
+        "",
+        *comment(tr("These need the claims too, with [incidence] and [continuance].")),
+        "# [borrower.incapacity]",
+        "# [borrower.invalidity]",
+        "",
+        "# [reserves.increasing_risks]",
+    ]
+
+
+def _claims() -> list[str]:
+    return [
+        "# ages = [20, 60]",
+        "",
+        *comment(tr("Reserves and the back-test need your BCAC tables.")),
+        "# [continuance.reference]",
+        '# incapacity = "bcac_incapacity.csv"',
+        '# transition = "bcac_transition.csv"',
+        '# invalidity = "bcac_invalidity.csv"',
+        "",
+        "# [reserves.disability]",
+        "# rate = 0.01",
+        "# end_age = 62",
+        "",
+        "# [backtest]",
+    ]
 
 
 def _all_map(profiles: list[Profile], key: str) -> bool:
@@ -96,8 +106,8 @@ def _has_events(profiles: list[Profile], section: str) -> bool:
 def _window(profiles: list[Profile], section: str) -> list[str]:
     windows = [profile.windows[section] for profile in profiles if section in profile.windows]
     if not windows:
-        return ["window_years = 5 # rolls with the quarter"]
+        return ["window_years = 5" + remark(tr("rolls with the quarter"))]
     return [
-        "# The years whose events seem complete. To roll with the quarter, write window_years = 5 instead.",
+        *comment(tr("The years whose events seem complete. To roll with the quarter, write window_years = 5 instead.")),
         f"window = [{min(window.start for window in windows)}, {max(window.end for window in windows)}]",
     ]

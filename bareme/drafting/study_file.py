@@ -9,16 +9,17 @@ from pydantic import ValidationError
 
 from bareme.core.dates import Quarter
 from bareme.core.errors import InputError, counted, listing
-from bareme.core.language import tr
+from bareme.core.language import figure, language, tr, word
 from bareme.core.text import quoted
 from bareme.data.reading.layout import header_key
 from bareme.drafting.mapping import SOURCES, Mapping
 from bareme.drafting.profile import Profile, profile_file
 from bareme.drafting.sections import Profiles, proposed_sections
-from bareme.drafting.toml_text import comment, text, texts
+from bareme.drafting.toml_text import comment, remark, text, texts
 from bareme.drafting.vocabulary import INITIAL_EXPOSURE, carried_name, slug
 from bareme.study.files import Reading
-from bareme.study.loading import explain, load_study
+from bareme.study.loading import load_study
+from bareme.study.mistakes import explain
 
 _KINDS = ("contracts", "claims", "aggregates", "triangle")
 _NEEDED = {
@@ -32,7 +33,7 @@ def write_study(
 ) -> Path:
     """Draft a study for these extracts, and say what is left for the user to confirm.
 
-    `settings` say how to read the files, each as key=value.
+    `settings` say how to read the files, each as key=value. The study is in the language that is spoken.
     """
     target = target or Path(slug(files[0].name.partition(".")[0]) + ".toml")
     if target.exists():
@@ -48,9 +49,11 @@ def write_study(
     reading = [f"{key} = {text(value)}" for key, value in given.items()]
     folder = target.absolute().parent
     lines = [
-        *comment("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table."),
+        *comment(tr("Drafted by `bareme init`. Confirm the columns and the codes: a wrong one gives a wrong table.")),
         f"name = {text(slug(target.stem))}",
     ]
+    if language() != "en":
+        lines.append(f"language = {text(language())}")
     for kind, of_kind in by_kind.items():
         if kind == "triangle":
             lines += _triangle(of_kind, reading, folder)
@@ -73,9 +76,15 @@ def write_study(
     try:
         load_study(target)
     except InputError as error:
-        tell(f"To complete: {error}")
+        tell(_to_complete(str(error)))
     quarter = _quarter_to_run(by_kind)
-    tell(f'Wrote {target}. Confirm its codes, then: bareme run "{target}" --quarter {quarter}')
+    tell(
+        tr(
+            'Wrote {target}. Confirm its codes, then: bareme run "{target}" --quarter {quarter}',
+            target=target,
+            quarter=quarter,
+        )
+    )
     return target
 
 
@@ -88,7 +97,7 @@ def _profiles(files: Sequence[Path], settings: dict[str, str]) -> list[Profile]:
     try:
         return [profile_file(path, reading) for path in dict.fromkeys(files)]
     except InputError as error:
-        hint = " With `bareme init`, give a setting as --reading key=value." if " = " in str(error) else ""
+        hint = tr(" With `bareme init`, give a setting as --reading key=value.") if " = " in str(error) else ""
         raise InputError(f"{error}{hint}") from None
 
 
@@ -111,24 +120,35 @@ def _quarter_to_run(by_kind: Profiles) -> Quarter:
 
 def _summarise(profile: Profile, tell: Callable[[str], None]) -> None:
     mapping = profile.mapping
-    holding = "a triangle" if profile.kind == "triangle" else profile.kind
-    tell(f"{profile.path}: {counted(profile.rows, 'row')} of {holding}")
-    for line in _columns(profile, mapping):
-        tell(f"  {line}")
+    holding = tr("a triangle") if profile.kind == "triangle" else word(profile.kind)
+    tell(tr("{path}: {rows} of {holding}", path=profile.path, rows=counted(profile.rows, "row"), holding=holding))
+    lines = _columns(profile, mapping)
     if profile.second_life:
-        for line in _columns(profile, profile.second_life):
-            tell(f"  Second life: {line}")
+        lines += [tr("Second life: {column}", column=line) for line in _columns(profile, profile.second_life)]
     for key, value in mapping.defaults.items():
-        tell(f"  {key} = {text(value)} on every row{_remark(mapping, key)}")
+        lines.append(tr("{key} = {value} on every row", key=key, value=text(value)) + _to_confirm(mapping, key))
     for title, doubt in mapping.doubts.items():
-        tell(f"  Not mapped: {quoted(title)} {doubt}.")
+        lines.append(tr("Not mapped: {column} {doubt}.", column=quoted(title), doubt=doubt))
     if missing := _missing(profile):
-        left = listing(map(quoted, profile.unused), most=30) or "none"
-        tell(f"  To complete: name the column of {listing(missing)}. The columns that are left: {left}.")
+        left = listing(map(quoted, profile.unused), most=30) or tr("none")
+        lines.append(
+            tr(
+                "To complete: name the column of {fields}. The columns that are left: {columns}.",
+                fields=listing(missing),
+                columns=left,
+            )
+        )
     if unknown := profile.reasons().get(None):
-        tell(f"  To complete: say what these end reasons mean: {listing(map(quoted, unknown), most=30)}.")
+        reasons = listing(map(quoted, unknown), most=30)
+        lines.append(tr("To complete: say what these end reasons mean: {reasons}.", reasons=reasons))
     if profile.problem:
-        tell(f"  To complete: {profile.problem}")
+        lines.append(_to_complete(profile.problem))
+    for line in lines:
+        tell(f"  {line}")
+
+
+def _to_complete(problem: str) -> str:
+    return tr("To complete: {problem}", problem=problem)
 
 
 def _missing(profile: Profile) -> list[str]:
@@ -155,7 +175,7 @@ def _triangle(profiles: list[Profile], reading: list[str], folder: Path) -> list
         "",
         "[late_claims]",
         f"triangle = {{ {', '.join(keys)} }}",
-        "# average_cost = 1000 # of one late event, for a reserve",
+        "# average_cost = 1000" + remark(tr("of one late event, for a reserve")),
     ]
 
 
@@ -169,16 +189,16 @@ def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path
         lines.append(f"file = {text(paths[0]) if len(paths) == 1 else texts(paths)}")
     if len(profiles) > 1:
         lines += comment(
-            "Where two files describe the same thing, the later wins. For snapshots, give each its as_of date."
+            tr("Where two files describe the same thing, the later wins. For snapshots, give each its as_of date.")
         )
         lines.append('# precedence = "last"')
     if any(profile.periods for profile in profiles):
-        lines.append('rows = "periods" # a claim has several rows')
+        lines.append('rows = "periods"' + remark(tr("a claim has several rows")))
     if leave := sorted({cause for profile in profiles for cause in profile.maternity_causes()}):
-        lines.append(f"maternity_causes = {texts(leave)} # left out of the tables")
+        lines.append(f"maternity_causes = {texts(leave)}" + remark(tr("left out of the tables")))
     if kind == "aggregates":
         is_initial = INITIAL_EXPOSURE.fullmatch(header_key(first.titles["exposure"]))
-        lines += comment('Confirm this: "central" is years lived, and "initial" lives at the start of the year.')
+        lines += comment(tr('Confirm this: "central" is years lived, and "initial" lives at the start of the year.'))
         lines.append(f'exposure_kind = "{"initial" if is_initial else "central"}"')
     if alike:
         lines += _mapping(kind, first)
@@ -194,44 +214,47 @@ def _source(kind: str, profiles: list[Profile], reading: list[str], folder: Path
 
 def _mapping(section: str, profile: Profile) -> list[str]:
     mapping = profile.mapping
-    lines = comment(f"To complete: {profile.problem}") if profile.problem else []
+    lines = comment(_to_complete(profile.problem)) if profile.problem else []
     lines += ["", f"[{section}.columns]", *_columns(profile, mapping)]
-    lines += [f'# {key} = "" # not recognised: name its column' for key in _missing(profile)]
+    lines += [f'# {key} = ""' + remark(tr("not recognised: name its column")) for key in _missing(profile)]
     others = []
     for title in profile.unused:
         if title in mapping.doubts:
             lines += comment(f"{text(title)} {mapping.doubts[title]}.")
         elif profile.codes.get(title):
-            lines.append(f"# {carried_name(title)} = {text(title)} # could be a segment: {_values(profile, title)}")
+            segment = tr("could be a segment: {values}", values=_values(profile, title))
+            lines.append(f"# {carried_name(title)} = {text(title)}{remark(segment)}")
         else:
             others.append(text(title))
     if others:
-        lines += comment(f"Not used: {', '.join(others)}.")
+        lines += comment(tr("Not used: {columns}.", columns=", ".join(others)))
     lines += _defaults(section, mapping, _lacking_amount(profile))
     if mapping.per:
-        lines += ["", f"[{section}.per]", *(f"{key} = {unit} # in a year" for key, unit in mapping.per.items())]
+        lines += ["", f"[{section}.per]"]
+        lines += [f"{key} = {unit}" + remark(tr("in a year")) for key, unit in mapping.per.items()]
     if reasons := profile.reasons():
         codes = SOURCES[profile.kind].FIELDS["end_reason"].codes
-        lines += ["", f"# Confirm these. The codes are {', '.join(codes)}.", f"[{section}.values.end_reason]"]
+        lines += ["", *comment(tr("Confirm these. The codes are {codes}.", codes=", ".join(codes)))]
+        lines.append(f"[{section}.values.end_reason]")
         lines += [f"{code} = {texts(values)}" for code, values in reasons.items() if code]
-        lines += [f"# ? = {texts([value])} # to complete" for value in reasons.get(None, ())]
+        lines += [f"# ? = {texts([value])}" + remark(tr("to complete")) for value in reasons.get(None, ())]
     return lines
 
 
 def _columns(profile: Profile, mapping: Mapping) -> list[str]:
     lines = []
     for key, column in mapping.columns.items():
-        values = f" # {_values(profile, column)}" if isinstance(column, str) and column in profile.codes else ""
-        lines.append(f"{key} = {text(column)}{values}{_remark(mapping, key)}")
+        values = remark(_values(profile, column)) if isinstance(column, str) and column in profile.codes else ""
+        lines.append(f"{key} = {text(column)}{values}{_to_confirm(mapping, key)}")
     return lines
 
 
-def _remark(mapping: Mapping, key: str) -> str:
-    return f" # confirm: {mapping.guesses[key]}" if key in mapping.guesses else ""
+def _to_confirm(mapping: Mapping, key: str) -> str:
+    return remark(tr("confirm: {guess}", guess=mapping.guesses[key])) if key in mapping.guesses else ""
 
 
 def _defaults(section: str, mapping: Mapping, advice: list[str]) -> list[str]:
-    lines = [f"{key} = {text(value)}{_remark(mapping, key)}" for key, value in mapping.defaults.items()] + advice
+    lines = [f"{key} = {text(value)}{_to_confirm(mapping, key)}" for key, value in mapping.defaults.items()] + advice
     return ["", f"[{section}.defaults]", *lines] if lines else []
 
 
@@ -239,11 +262,12 @@ def _lacking_amount(profile: Profile) -> list[str]:
     amount = {"contracts": "sum_insured", "claims": "monthly_benefit"}.get(profile.kind)
     if not amount or profile.titles.keys() & {amount, "annuity", "loan_amount", "daily_benefit", "paid_amount"}:
         return []
-    return [f"# {amount} = 1000 # no such column was found, and reserves need it"]
+    return [f"# {amount} = 1000" + remark(tr("no such column was found, and reserves need it"))]
 
 
 def _values(profile: Profile, title: str) -> str:
-    return listing((f"{quoted(value)} ({rows:,})" for value, rows in profile.codes[title].items()), most=12)
+    counts = [f"{quoted(value)} ({figure(rows, ',')})" for value, rows in profile.codes[title].items()]
+    return figure(listing(counts, most=12), "s")
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -23,3 +23,8 @@ def texts(values: Iterable[str]) -> str:
 
 def comment(sentence: str) -> list[str]:
     return textwrap.wrap(sentence, 116, initial_indent="# ", subsequent_indent="# ", break_long_words=False)
+
+
+def remark(words: str) -> str:
+    """A comment at the end of a line."""
+    return f" # {words}"

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 
 from bareme.core.errors import BaremeError, InputError, counted
-from bareme.core.language import tr
+from bareme.core.language import language, speaking, tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database
 from bareme.inventory.digests import table_digests
@@ -19,20 +19,33 @@ from bareme.inventory.views import attach
 
 def verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> None:
     """Check that a folder is intact and, given another, that both have the same figures. Raises BaremeError if not."""
+    with speaking(_language_of(folder)):
+        _verify(folder, other, tell)
+
+
+def _language_of(folder: Path) -> str:
+    """The language of the study that was published there. Without a manifest to say it, the one that is spoken."""
+    try:
+        return str(check_format(folder)["settings"].get("language", "en"))
+    except (InputError, KeyError):
+        return language()
+
+
+def _verify(folder: Path, other: Path | None, tell: Callable[[str], None]) -> None:
     first = _intact(folder.absolute(), tell)
     if other is None:
         return
     second = _intact(other.absolute(), tell)
     causes = list(_differences(_origins(first), _origins(second)))
-    for line in causes or ["The quarter, the inputs, the settings and the versions are the same."]:
+    for line in causes or [tr("The quarter, the inputs, the settings and the versions are the same.")]:
         tell(line)
     first_tables = figures({"tables": _digests(folder, every=True)})
     second_tables = figures({"tables": _digests(other, every=True)})
-    if differing := list(_table_differences(first_tables, second_tables)):
+    if differing := list(_table_differences(first_tables, second_tables, tr("the first"), tr("the second"))):
         raise BaremeError(
             "\n".join([*differing, tr("The figures differ in {tables}.", tables=counted(len(differing), "table"))])
         )
-    tell(f"The figures are the same in all {len(first_tables)} tables.")
+    tell(tr("The figures are the same in all {count} tables.", count=len(first_tables)))
 
 
 def figures(manifest: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,9 +58,9 @@ def file_faults(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
     faults = {}
     for label, sha256 in manifest["outputs"].items():
         if not (folder / label).is_file():
-            faults[label] = "is missing"
+            faults[label] = tr("is missing")
         elif InputFile(folder / label, label).sha256() != sha256:
-            faults[label] = "was changed"
+            faults[label] = tr("was changed")
     return faults
 
 
@@ -67,7 +80,7 @@ def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
     try:
         digests = _digests(folder)
         manifest.setdefault("tables", digests)  # a manifest without digests still has the hash of the database
-        faults += _table_differences(manifest["tables"], digests, "the manifest", "the database")
+        faults += _table_differences(manifest["tables"], digests, tr("the manifest"), tr("the database"))
     except (InputError, duckdb.Error):
         if DATABASE not in files:
             raise
@@ -75,10 +88,17 @@ def _intact(folder: Path, tell: Callable[[str], None]) -> dict[str, Any]:
         raise BaremeError(
             "\n".join([*faults, tr("{folder} is not as it was published. Restore it, or run it again.", folder=folder)])
         )
-    tell(f"{folder} is intact: {counted(len(manifest['outputs']), 'file')} and {len(manifest['tables'])} tables.")
+    tell(
+        tr(
+            "{folder} is intact: {files} and {count} tables.",
+            folder=folder,
+            files=counted(len(manifest["outputs"]), "file"),
+            count=len(manifest["tables"]),
+        )
+    )
     folders = quarter_at(folder)
     if folders and folders.published != folder:
-        tell(f"Warning, it was replaced: the version in force is {folders.published}.")
+        tell(tr("Warning, it was replaced: the version in force is {folder}.", folder=folders.published))
     return manifest
 
 
@@ -94,20 +114,32 @@ def _differences(first: Any, second: Any, key: str = "") -> Iterator[str]:
         for part in first | second:
             yield from _differences(first.get(part), second.get(part), f"{key}.{part}" if key else part)
     elif first != second:
-        yield f"{key}: {'absent' if first is None else first}, then {'absent' if second is None else second}"
+        before, after = (tr("absent") if value is None else value for value in (first, second))
+        yield tr("{key}: {before}, then {after}", key=key, before=before, after=after)
 
 
 def _table_differences(
-    first: Mapping[str, Any], second: Mapping[str, Any], first_name: str = "the first", second_name: str = "the second"
+    first: Mapping[str, Any], second: Mapping[str, Any], first_name: str, second_name: str
 ) -> Iterator[str]:
     """A line for each table that differs between two sets of digests."""
     for table in sorted({*first, *second}):
         if table not in second:
-            yield f"{table} is only in {first_name}."
+            yield tr("{table} is only in {place}.", table=table, place=first_name)
         elif table not in first:
-            yield f"{table} is only in {second_name}."
+            yield tr("{table} is only in {place}.", table=table, place=second_name)
         elif first[table]["rows"] != second[table]["rows"]:
-            first_rows = counted(first[table]["rows"], "row")
-            yield f"{table} has {first_rows} in {first_name} and {second[table]['rows']:,} in {second_name}."
+            yield tr(
+                "{table} has {rows} in {first} and {other_rows:,} in {second}.",
+                table=table,
+                rows=counted(first[table]["rows"], "row"),
+                first=first_name,
+                other_rows=second[table]["rows"],
+                second=second_name,
+            )
         elif first[table]["digest"] != second[table]["digest"]:
-            yield f"{table} holds other values in {second_name} than in {first_name}."
+            yield tr(
+                "{table} holds other values in {second} than in {first}.",
+                table=table,
+                first=first_name,
+                second=second_name,
+            )

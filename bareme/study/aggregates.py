@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from bareme.core.language import tr
 from bareme.study.fields import CONTRACT_FIELDS, Field
 from bareme.study.sources import Source
 
@@ -46,6 +47,7 @@ class Aggregates(Source):
 
     @model_validator(mode="after")
     def _has_exposure(self) -> Self:
-        self.require("", "every file of lapses" if self.axis == "duration" else "every file of deaths", self.axis)
-        self.require("", "every file", "exposure", "crude_rate")
+        files = tr("every file of lapses") if self.axis == "duration" else tr("every file of deaths")
+        self.require("", files, self.axis)
+        self.require("", tr("every file"), "exposure", "crude_rate")
         return self

@@ -91,7 +91,7 @@ def _check_model_points(points: ModelPoints, contracts: Contracts, needed: list[
     """Model points must give each needed column that comes from the contracts."""
     for column in needed:
         if column in contracts.given and column not in VARYING:
-            points.source.require("borrower.model_points", "finding the tables of a model point", column)
+            points.source.require("borrower.model_points", tr("finding the tables of a model point"), column)
 
 
 def _check_incapacity(study: "Study") -> None:

@@ -236,9 +236,9 @@ def _check_incidence(study: "Study", incidence: Incidence) -> None:
     contracts.require("contracts", "[incidence]", "end_date", "term_date")
     _check_columns("incidence", incidence, [*claims.given, *study.inherited], claims)
     for column in set(incidence.compare).difference(LEAVES):
-        contracts.require("contracts", f"exposure by {column}", column)
+        contracts.require("contracts", tr("exposure by {column}", column=column), column)
     for segment in {"sex", "waiting_days"}.intersection(incidence.segments):
-        contracts.require("contracts", f"exposure by {segment}", segment)
+        contracts.require("contracts", tr("exposure by {column}", column=segment), segment)
 
 
 def _valued_claims(study: "Study", user: str) -> tuple[Claims, DisabilityReference]:
@@ -255,7 +255,7 @@ def _check_claim_reserves(study: "Study") -> None:
     if not (reference.transition and reference.invalidity):
         raise KeyProblem("continuance.reference", tr("the reserves need the transition and invalidity tables too."))
     if reference.death_in_incapacity:
-        claims.require("claims", "the death cover of claimants", "death_benefit")
+        claims.require("claims", tr("the death cover of claimants"), "death_benefit")
     elif "death_benefit" in claims.given and "settlement_date" not in claims.given:
         raise KeyProblem(
             "continuance.reference", tr("death_benefit needs death_in_incapacity and death_in_invalidity.")

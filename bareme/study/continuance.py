@@ -1,5 +1,6 @@
 """The section that describes the tables of incapacity, transition and invalidity."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Final, Literal, Self
 
@@ -25,14 +26,14 @@ AUTO: Final = "auto"
 _Months = Annotated[Number, Field(ge=1, le=240)]
 
 
-def _or_auto(allowed: str) -> WrapValidator:
+def _or_auto(message: Callable[[], str]) -> WrapValidator:
     """One message for a key that takes a value or "auto", in place of one for each."""
 
     def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         try:
             return handler(value)
         except ValidationError:
-            raise ValueError(tr('write {allowed} or "auto".', allowed=allowed)) from None
+            raise ValueError(message()) from None
 
     return WrapValidator(validate)
 
@@ -86,9 +87,11 @@ class Continuance(Explained):
     factors: Texts = ()
     """The mapped columns whose levels each get multipliers on recoveries and on passages. `"auto"` keeps those that
     improve earlier back-tests. See [multipliers](multipliers.md)."""
-    season: Annotated[bool | Literal["auto"], _or_auto("true, false")] = False
+    season: Annotated[bool | Literal["auto"], _or_auto(lambda: tr('write true, false or "auto".'))] = False
     """Whether each calendar month gets multipliers too."""
-    half_life_months: Annotated[_Months | Literal["auto"], _or_auto("from 1 to 240 months,")] | None = None
+    half_life_months: (
+        Annotated[_Months | Literal["auto"], _or_auto(lambda: tr('write from 1 to 240 months, or "auto".'))] | None
+    ) = None
     """In the multipliers, an exit weighs half as much for each so many months that it is older. Unset, all
     weigh alike."""
     margin: Margin | None = None

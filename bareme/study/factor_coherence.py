@@ -167,7 +167,7 @@ def _check_cox(study: "Study", decrement: str, cox: Cox) -> None:
             f"{key}.positioning", tr("no table runs along {axis} to stand on. Remove this key, or `axis`.", axis=axis)
         )
     if axis == "age":
-        study.extracts[extract].require(extract, f"[{key}] on the axis of age", "birth_date")
+        study.extracts[extract].require(extract, tr("[{key}] on the axis of age", key=key), "birth_date")
     _check_factors(study, f"{key}.strata", extract, cox.strata, fixed=True)
     for covariate in cox.covariates:
         made = cox.made(covariate)

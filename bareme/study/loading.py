@@ -3,22 +3,25 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
 from bareme.core.decoding import read_text
-from bareme.core.errors import InputError, suggestion
-from bareme.core.language import tr
-from bareme.study.base import KeyProblem
+from bareme.core.errors import InputError
+from bareme.core.language import speaking, tr
+from bareme.core.language.choice import study_language
+from bareme.study.mistakes import backslashes_cure, explain, syntax_cure, syntax_problem
 from bareme.study.model import Study
-
-_BACKSLASHES = "Write a Windows path with forward slashes, or in single quotes: 'C:\\data\\contracts.csv'."
 
 
 def load_study(path: str | Path) -> Study:
-    """Read and validate a study file. Raises InputError."""
+    """Read and validate a study file. Raises InputError, in the language that the file asks for."""
     path = Path(path).absolute()
+    with speaking(study_language(path)):
+        return _load(path)
+
+
+def _load(path: Path) -> Study:
     if not path.is_file():
         raise InputError(tr("{path}: there is no such study file. Check the path.", path=path))
     # Text that was copied from a web page or a word processor brings no-break spaces with it.
@@ -30,14 +33,14 @@ def load_study(path: str | Path) -> Study:
             tr(
                 "{path}: this is not valid TOML: {error}. {cure}",
                 path=path,
-                error=error,
-                cure=_syntax_cure(text, str(error)),
+                error=syntax_problem(str(error)),
+                cure=syntax_cure(text, str(error)),
             )
         ) from None
     # In double quotes, "data\new.csv" holds a line break, and nobody means that.
     if escape := re.search(r'(?m)^[^#\n]*\bfile\s*=\s*\[?\s*"[^"\\\n]*\\[btnfr]', text):
         line = text.count("\n", 0, escape.end()) + 1
-        raise InputError(tr("{path}, line {line}: {backslashes}", path=path, line=line, backslashes=_BACKSLASHES))
+        raise InputError(tr("{path}, line {line}: {cure}", path=path, line=line, cure=backslashes_cure()))
     try:
         study = Study.model_validate({"name": path.stem} | content)
     except ValidationError as error:
@@ -51,41 +54,10 @@ def _place(path: Path, text: str, keys: list[str]) -> str:
     """Where a mistake is, as in "study.toml, line 12: mortality.ages"."""
     place = str(path)
     if line := _line_of(text, keys):
-        place += f", line {line}"
+        place = tr("{file:s}, line {line}", file=place, line=line)
     if keys:
-        place += ": " + ".".join(keys)
+        place = tr("{place}: {key}", place=place, key=".".join(keys))
     return place
-
-
-def _syntax_cure(text: str, error: str) -> str:
-    number = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(number[1]) - 1] if number else ""
-    if "\\" in line:
-        return _BACKSLASHES
-    if re.search(r"=\s*\d+,\d|%", line):
-        return "Write numbers with a decimal point and no percent sign: 0.02."
-    return 'Each line is a [section] or key = value, with text in "straight quotes" and dates as 2008-12-31.'
-
-
-def explain(error: ValidationError) -> tuple[list[str], str]:
-    """The key of the first mistake, and what is wrong with it."""
-    first = error.errors()[0]
-    keys = [key for key in first["loc"] if isinstance(key, str) and key != "[key]"]
-    context: dict[str, Any] = first.get("ctx", {})
-    cause = context.get("error")
-    if isinstance(cause, KeyProblem):
-        return keys + cause.key.split("."), str(cause)
-    if isinstance(cause, ValueError):
-        return keys, str(cause)
-    if first["type"] == "missing":
-        if isinstance(first["loc"][-1], int):  # a place in a pair
-            return keys, "two values are needed, as in [first, last]."
-        return keys, "this key is required. Add it."
-    if first["type"] == "literal_error":
-        choices = re.findall(r"'([^']*)'", context["expected"])
-        return keys, f'"{first["input"]}" is not known. {suggestion(str(first["input"]), choices)}'
-    message = re.sub(r" or instance of \w+", "", first["msg"]).replace("Input", "the value").replace("tuple", "list")
-    return keys, f"{message[0].lower()}{message[1:]}, not {first['input']!r}."
 
 
 def _line_of(text: str, keys: list[str]) -> int | None:

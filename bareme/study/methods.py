@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from bareme.core.errors import listing
-from bareme.core.language import tr
+from bareme.core.language import tr, word
 from bareme.study.base import KeyProblem, Section, Whole
 
 _OF_THE_COMPARISON = ("method", "candidates", "holdout_years")
@@ -106,7 +106,7 @@ class Method(Section):
         for group in self.EXCLUSIVE:
             keys = [self._key(name) for name in group if name in changed]
             if len(keys) > 1:
-                raise KeyProblem(keys[1], tr("give only one of {keys}.", keys=" and ".join(keys)))
+                raise KeyProblem(keys[1], tr("give only one of {keys}.", keys=word(" and ").join(keys)))
         if any(each.compares or each.holdout_years for each in self.candidates):
             raise KeyProblem("candidates", tr("a candidate is one method: it cannot be auto, or compare others."))
         return self

@@ -46,7 +46,9 @@ def _usable_name(name: str) -> str:
 
 def _currency_code(code: str) -> str:
     if not re.fullmatch(r"[A-Z]{3}", code):
-        raise ValueError(f'"{code}" is not the code of a currency. Write three capital letters, such as "EUR".')
+        raise ValueError(
+            tr('"{code}" is not the code of a currency. Write three capital letters, such as "EUR".', code=code)
+        )
     return code
 
 
@@ -58,7 +60,7 @@ class Study(Section):
     description: str = ""
     """A line for the top of the report."""
     language: Literal["en", "fr"] = "en"
-    """The language of the report, and of the checks' messages."""
+    """The language of the report, of the workbook, of the command line and of the errors."""
     currency: Annotated[str, AfterValidator(_currency_code)] = "EUR"
     """The code of the currency in which the extracts give their amounts. It labels them, and converts nothing."""
     hindsight_months: Annotated[Whole, Field(ge=0, le=120)] = 0

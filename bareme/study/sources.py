@@ -184,7 +184,7 @@ class Source(Mapped):
                     tr(
                         '{purpose} needs {alternatives}. Add {alternative} = "the column\'s name".',
                         purpose=purpose,
-                        alternatives=" or ".join(alternatives),
+                        alternatives=word(" or ").join(alternatives),
                         alternative=alternatives[0],
                     ),
                 )
@@ -200,7 +200,7 @@ class Source(Mapped):
             raise KeyProblem("file", tr('this key is required. Add file = "the path of the extract".'))
         self._check_names()
         for key in self.REQUIRED:
-            self.require("", "every file", key)
+            self.require("", tr("every file"), key)
         for part in self.parts:
             for life in self.lives(part):
                 self._check_codes(life)
@@ -389,7 +389,7 @@ class Claims(Source):
     @model_validator(mode="after")
     def _identified(self) -> Self:
         if any(part.defaults.get("end_reason") != "open" for part in self.parts):
-            self.require("", 'unless it sets defaults.end_reason = "open", every file', "end_date")
+            self.require("", tr('unless it sets defaults.end_reason = "open", every file'), "end_date")
         if self.rows == "periods":
             self.require("", 'rows = "periods"', "claim_id", "person_id", "contract_id")
             self.require("", 'rows = "periods"', "first_paid_date")

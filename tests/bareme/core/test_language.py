@@ -14,7 +14,7 @@ from tests.texts import texts
 
 
 def places(template):
-    return {name for _, name, _, _ in Formatter().parse(template) if name}
+    return {name for _, name, _, _ in Formatter().parse(template) if name and name.isidentifier()}
 
 
 def test_every_text_of_the_report_has_its_french():
