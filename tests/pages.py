@@ -14,5 +14,5 @@ def lines_of(markup):
 
 def section_of(page, title):
     """The lines of the one section whose title matches."""
-    [markup] = [part for part in page.split("<section")[1:] if re.search(rf"<h2>\d+\. {title}</h2>", part)]
-    return "\n".join(lines_of(markup))
+    [markup] = [part for part in page.split("<section")[1:] if re.search(rf"<h2>(\d+\. )?{title}</h2>", part)]
+    return "\n".join(lines_of(markup.split("</section>")[0]))

@@ -15,6 +15,7 @@ WHOLE_FILES = (
     "bareme/**/*checks.py",
     "bareme/**/checks/*.py",
     "bareme/render/*.py",
+    "bareme/pipeline/first_page/*.py",
     "bareme/data/cleaning/rules.py",
     "bareme/experience/rates/charts.py",
     "bareme/experience/rates/window_ends.py",

@@ -1,4 +1,4 @@
-"""The whole report: the conclusion first, then what it rests on."""
+"""The whole report: the first page, then the appendices on which it rests."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import Database
-from bareme.data.report import aggregate_section, checks_section, data_section, table_warnings, verdict
+from bareme.data.report import aggregate_section, data_section
 from bareme.experience.continuance.report import continuance_section, continuance_validation
 from bareme.experience.factors.report import risk_factor_sections
 from bareme.experience.graduation.report import validation_section
@@ -22,17 +22,19 @@ from bareme.inventory.working import Inventory
 from bareme.lines.borrower.profit_report import value_figures
 from bareme.lines.borrower.report import borrower_sections
 from bareme.lines.death.pricing_report import pricing_section
-from bareme.pipeline.backtests import conclusion_of_backtests, sections_of_backtests
+from bareme.pipeline.backtests import sections_of_backtests
+from bareme.pipeline.first_page.alerts import checks_section
+from bareme.pipeline.first_page.page import first_page
+from bareme.pipeline.first_page.stakes import ranked_checks
 from bareme.pipeline.reserves import provisions_of, reserves_of
 from bareme.provisions.late_change_report import late_change_sections
 from bareme.provisions.late_report import late_figures, late_report
 from bareme.provisions.report import provision_sections, run_off_blocks
-from bareme.render.document import Block, Heading, Section, Text, render, table
-from bareme.reserving.adoption.report import adoption_conclusion, adoption_sections
-from bareme.reserving.change.report import change_conclusion, change_sections
+from bareme.render.document import Section, Text, render, table
+from bareme.reserving.adoption.report import adoption_sections
+from bareme.reserving.change.report import change_sections
 from bareme.reserving.report.cash_flows import cash_flow_sections
 from bareme.reserving.report.section import reserve_section
-from bareme.reserving.report.summary import summary_blocks
 from bareme.reserving.reserve import Reserve
 from bareme.reserving.solvency.report import solvency_conclusion, solvency_sections
 from bareme.study.model import Study
@@ -42,16 +44,17 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     """The page report.html."""
     study = inventory.study
     reserves = [reserve(inventory) for reserve in reserves_of(study)]
-    sections = [
-        Section("Conclusion", _conclusion(inventory, reserves, manifest["overrides"]), "conclusion"),
+    checks = ranked_checks(inventory)
+    appendices = [
         *_data(inventory),
         *_tables(inventory),
         *multiplier_sections(inventory.db, study),
         *risk_factor_sections(inventory.db, study),
+        *_key_figures(inventory, reserves),
         *map(reserve_section, reserves),
         *_beside_reserves(inventory.db, study),
         *solvency_sections(inventory, provisions_of(study)),
-        checks_section(inventory.db),
+        checks_section(checks, study.currency),
         _provenance(manifest),
     ]
     title = tr("{name}: inventory at {day}", name=study.name, day=inventory.day)
@@ -60,28 +63,20 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         quarter=inventory.quarter,
         version=manifest["versions"]["bareme"],
     )
-    return render(title, [study.description, release], sections)
+    conclusion = first_page(inventory, checks, manifest["overrides"], appendices)
+    return render(title, [study.description, release], [conclusion, *appendices], study.currency)
 
 
-def _conclusion(inventory: Inventory, reserves: Sequence[Reserve[Any]], overrides: Mapping[str, object]) -> list[Block]:
+def _key_figures(inventory: Inventory, reserves: Sequence[Reserve[Any]]) -> Iterator[Section]:
     db = inventory.db
     study = inventory.study
-    blocks = [*summary_blocks(db, provisions_of(study)), *table_warnings(db)]
-    details = [block for reserve in reserves for block in reserve.conclusion()]
-    details += late_figures(db, study)
-    details += conclusion_of_backtests(db, study)
+    blocks = [block for reserve in reserves for block in reserve.conclusion()]
+    blocks += late_figures(db, study)
     if study.borrower and study.borrower.profit:
-        details.append(value_figures(db))
-    if details:
-        blocks += [Heading("Figures in detail"), *details]
-    blocks += adoption_conclusion(db, study)
-    blocks += change_conclusion(db, reserves_of(study))
+        blocks.append(value_figures(db))
     blocks += solvency_conclusion(inventory)
-    if overrides:
-        changed = "; ".join(f"{path} = {value}" for path, value in overrides.items())
-        warning = tr("Set at launch, in place of the study file's values: {changed}.", changed=changed)
-        blocks.append(Text(warning, "warning"))
-    return [*blocks, Heading("Verdict of the checks"), *verdict(db)]
+    if blocks:
+        yield Section("Key figures", blocks, "reserves")
 
 
 def _data(inventory: Inventory) -> Iterator[Section]:

@@ -1,7 +1,7 @@
 """The warning that the accounts and the claims disagree on what was paid."""
 
 from bareme.core.language import tr
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 
@@ -32,4 +32,5 @@ def _accounts_agree(inventory: Inventory) -> Verdict:
             year=gaps.idxmax(),
         ),
         _AGREE,
+        Gap(gaps.sum(), "amount"),
     )

@@ -12,9 +12,21 @@ from bareme.render.charts import Chart
 
 Format = Callable[[Any], str]
 Columns = Mapping[str, str | tuple[str, Format]]
-Tone = Literal["good", "warning", "plain"]
+Tone = Literal["good", "warning", "plain", "remark"]
 Part = Literal["conclusion", "data", "method", "validation", "reserves", "pricing", "change", "annex"]
 MOST_ROWS = 150
+
+# The headings of the table of contents. The conclusion is the first page, and comes before it.
+_PARTS: dict[Part, str] = {
+    "data": "The data",
+    "method": "The tables",
+    "validation": "Their validation",
+    "reserves": "The reserves",
+    "pricing": "Tariffs and profit",
+    "change": "The change",
+    "annex": "Checks and settings",
+}
+_ON_AMOUNTS = ("reserves", "pricing", "change")  # the parts whose appendices name the currency
 
 
 def number(digits: int = 0) -> Format:
@@ -67,7 +79,10 @@ class Text:
 
 @dataclass(frozen=True)
 class Heading:
+    """`see` holds the titles of the appendices to which it links."""
+
     text: str
+    see: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -85,6 +100,7 @@ class Table:
     rows: list[list[str]]
     left_out: int = 0
     folded: bool = False
+    ends_on_total: bool = False
 
 
 def table(
@@ -115,7 +131,19 @@ def table(
     return Table(caption, headings, numeric, rows, len(frame) - len(rows), folded)
 
 
-Block = Text | Heading | KeyFigures | Table | Chart
+@dataclass(frozen=True)
+class Alert:
+    """A warning, beside the `amount` at stake and a `remark` on how that was found."""
+
+    amount: str
+    remark: str
+    title: str
+    finding: str
+    cure: str
+    is_bound: bool = False  # the amount is only a bound, and is shown more faintly
+
+
+Block = Text | Heading | KeyFigures | Table | Chart | Alert
 
 
 @dataclass(frozen=True)
@@ -125,14 +153,39 @@ class Section:
     part: Part = "method"
 
 
-def render(title: str, subtitles: Sequence[str], sections: Sequence[Section]) -> str:
-    """The page, its sections in the order of their parts. All text is escaped; charts are inline SVG."""
+def render(title: str, subtitles: Sequence[str], sections: Sequence[Section], currency: str = "") -> str:
+    """The conclusion, the contents, then the other sections as appendices, in the order of their parts.
+
+    All text is escaped; charts are inline SVG.
+    """
     environment = Environment(
         loader=PackageLoader("bareme.render"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters["word"] = word
     environment.filters["kind"] = lambda block: type(block).__name__
     ordered = sorted(sections, key=lambda section: get_args(Part).index(section.part))
+    appendices = [section for section in ordered if section.part != "conclusion"]
+    amounts_in = tr("Amounts in {currency:s}", currency=currency) if currency else ""
     return environment.get_template("report.html").render(
-        title=title, subtitles=subtitles, sections=ordered, language=language(), tr=tr
+        title=title,
+        subtitles=subtitles,
+        conclusions=[section for section in ordered if section.part == "conclusion"],
+        appendices=list(enumerate(appendices, start=1)),
+        parts=_PARTS,
+        on_amounts=_ON_AMOUNTS,
+        amounts_in=amounts_in,
+        footer=_css_text(" · ".join(filter(None, [title, amounts_in]))),
+        appendix=tr("Appendix"),
+        appendices_word=tr("Appendices"),
+        language=language(),
+        tr=tr,
     )
+
+
+def _css_text(text: str) -> str:
+    r"""A text that cannot leave its quotes in a style sheet.
+
+    >>> print(_css_text('a"'))
+    a\000022
+    """
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in text)

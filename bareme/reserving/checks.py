@@ -9,7 +9,7 @@ from bareme.core.bases import BASES
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import name
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.curves import curve_date_check
@@ -21,12 +21,20 @@ from bareme.study.reserves import Reserves
 
 _MEASURED = "Each reserve has an interval, and lies within it."
 _AGREE = "Its rows, its value and its cash flows give the same reserve."
+_OBSERVED = "At least half of each reserve rests on ages and durations that were observed."
 _MOST_FAILED = 0.01
+_MOST_UNOBSERVED = 0.5
 
 
 def interval_check(provisions: Sequence[type[Provision]]) -> Check:
     titles = {provision.kind: provision.title for provision in provisions}
     return Check("reserve_intervals", "reserve_summary", _MEASURED, partial(_intervals, titles))
+
+
+def unobserved_check(provisions: Sequence[type[Provision]]) -> Check:
+    """Expenses follow their reserve, so they are not named apart."""
+    titles = {provision.kind: provision.title for provision in provisions if not provision.expenses_of}
+    return Check("reserve_unobserved", "reserve_summary", _OBSERVED, partial(_unobserved, titles))
 
 
 def reserve_checks(study: Study, reserve: ReserveClass) -> list[Check]:
@@ -73,12 +81,14 @@ def _agreement(reserve: ReserveClass, inventory: Inventory) -> Verdict:
 
 def _intervals(titles: Mapping[str, str], inventory: Inventory) -> Verdict:
     faults = []
+    distance = 0.0  # from each reserve to its interval
     for kind, reserve, lower, upper, note in inventory.db.rows(
         "select kind, reserve, reserve_lower, reserve_upper, note from reserve_summary where basis = 'experience'"
     ):
         if note:
             faults.append(tr("{title}: the interval could not be measured ({note}).", title=titles[kind], note=note))
         elif lower is not None and not lower - 1 <= reserve <= upper + 1:
+            distance += max(lower - reserve, reserve - upper)
             faults.append(
                 tr(
                     "{title}: the events point to {lower:,.0f} to {upper:,.0f}, and the tables in use give "
@@ -89,7 +99,26 @@ def _intervals(titles: Mapping[str, str], inventory: Inventory) -> Verdict:
                     reserve=reserve,
                 )
             )
-    return warn_if(faults, " ".join(faults), _MEASURED)
+    return warn_if(faults, " ".join(faults), _MEASURED, Gap(distance, "amount") if distance else None)
+
+
+def _unobserved(titles: Mapping[str, str], inventory: Inventory) -> Verdict:
+    reserves = inventory.db.rows(
+        """select kind, unobserved_share, abs(reserve) * unobserved_share from reserve_summary
+        where basis = 'experience' and unobserved_share > $most and list_contains($kinds, kind)""",
+        most=_MOST_UNOBSERVED,
+        kinds=list(titles),
+    )
+    faults = [
+        tr(
+            "{title}: {share:.0%} of the amount rests on ages or durations that were not observed. It is more "
+            "an assumption than a measure.",
+            title=titles[kind],
+            share=share,
+        )
+        for kind, share, _ in reserves
+    ]
+    return warn_if(faults, " ".join(faults), _OBSERVED, Gap(sum(amount for _, _, amount in reserves), "amount"))
 
 
 def own_table_check(reserves: str, noun: str, state: str) -> Check:
@@ -99,8 +128,10 @@ def own_table_check(reserves: str, noun: str, state: str) -> Check:
         return tr("Every {noun} {state} has an experience table.", noun=noun, state=state)
 
     def judge(inventory: Inventory) -> Verdict:
-        total, without = inventory.db.rows(
-            "select count(*), count(*) filter (not has_experience_table) from {reserves} where basis = 'experience'",
+        total, without, their_reserve = inventory.db.rows(
+            """select count(*), count(*) filter (not has_experience_table),
+                coalesce(fsum(abs(reserve)) filter (not has_experience_table), 0)
+            from {reserves} where basis = 'experience'""",
             reserves=name(reserves),
         )[0]
         if not total:
@@ -114,7 +145,7 @@ def own_table_check(reserves: str, noun: str, state: str) -> Check:
             "The segment of {count} is not observed in the window: both bases use the reference.",
             count=counted(without, noun),
         )
-        return warn_if(without, warning, description())
+        return warn_if(without, warning, description(), Gap(their_reserve, "bound"))
 
     return Check(f"{reserves}_tables", reserves, description(), judge)
 
@@ -123,11 +154,12 @@ def repeated_check(reserves: str) -> Check:
     """Warn of a contract that is on several rows of a table of reserves."""
 
     def judge(inventory: Inventory) -> Verdict:
-        repeats = inventory.db.value(
-            """select count(*) - count(distinct (contract_id, person_id)) from {reserves}
-            where basis = 'reference' and contract_id is not null""",
+        repeats, beyond_the_first = inventory.db.rows(
+            """select coalesce(sum(_rows - 1), 0), coalesce(fsum(_reserve * (_rows - 1) / _rows), 0) from (
+                select count(*) as _rows, fsum(abs(reserve)) as _reserve from {reserves}
+                where basis = 'experience' and contract_id is not null group by contract_id, person_id)""",
             reserves=name(reserves),
-        )
+        )[0]
         return warn_if(
             repeats,
             tr(
@@ -136,6 +168,7 @@ def repeated_check(reserves: str) -> Check:
                 rows=counted(repeats, "row"),
             ),
             "No contract_id is in force on several rows.",
+            Gap(beyond_the_first, "amount"),
         )
 
     return Check(f"{reserves}_repeated_contracts", reserves, "No contract is reserved twice.", judge)

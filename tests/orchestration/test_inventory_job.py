@@ -101,7 +101,7 @@ def test_overrides_reach_the_figures_the_report_and_the_manifest(published):
     page = (published / "report.html").read_text("utf-8")
     assert "at 3.00%" in page
     assert "Set at launch" in page
-    assert page.index(f"{total:,.0f}") < page.index("Verdict of the checks") < page.index("<svg")
+    assert page.index(f"{total:,.0f}") < page.index("What to look at before signing") < page.index("<svg")
 
 
 def test_the_manifest_holds_hashes_and_versions(published, shared_project):

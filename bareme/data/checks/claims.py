@@ -7,7 +7,7 @@ from bareme.core.dates import add_months
 from bareme.core.errors import counted, listing
 from bareme.core.language import tr
 from bareme.core.sql import Sql, compose
-from bareme.data.checks.extracts import finding_warning
+from bareme.data.checks.extracts import finding_warning, gap_in_claims
 from bareme.data.claims.terms import RETIREMENT_DAY, with_terms
 from bareme.data.cleaning.accounting import describe_places
 from bareme.inventory.check import Check, Verdict, warn_if
@@ -97,6 +97,7 @@ def _ledger(source: Claims, inventory: Inventory) -> Verdict:
             places=places,
         ),
         "The rows are read as what they are: claims, or payment periods.",
+        gap_in_claims(inventory.db, count),
     )
 
 

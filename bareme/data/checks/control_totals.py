@@ -4,7 +4,7 @@ from functools import partial
 
 from bareme.core.language import tr
 from bareme.data.cleaning.contracts import DEATH, IN_FORCE
-from bareme.inventory.check import Check, Verdict
+from bareme.inventory.check import Check, Gap, Verdict
 from bareme.inventory.working import Inventory
 from bareme.study.gates import ControlTotals
 from bareme.study.model import Study
@@ -58,6 +58,7 @@ def _judge(noun: str, inventory: Inventory) -> Verdict:
     )
     limit = tr("the tolerance of {share:g}%", share=100 * study.checks.control_totals)
     if wrong:
+        widest = max(abs(actual[key] - stated[key]) / (actual[key] or stated[key]) for key in wrong)
         return Verdict(
             False,
             tr(
@@ -65,5 +66,6 @@ def _judge(noun: str, inventory: Inventory) -> Verdict:
                 limit=limit,
                 figures=figures,
             ),
+            gap=Gap(widest, "reserve"),
         )
     return Verdict(True, tr("Within {limit}: {figures}.", limit=limit, figures=figures))

@@ -8,11 +8,11 @@ from scipy.special import bdtrc
 
 from bareme.core.errors import counted, listing
 from bareme.core.language import tr, word
-from bareme.core.sql import Sql, name
+from bareme.core.sql import Database, Sql, name
 from bareme.data.cleaning.accounting import first_lines
 from bareme.data.cleaning.screening import has_value
 from bareme.data.cleaning.signs import share_following_exit
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.sources import Source
 
@@ -20,6 +20,7 @@ _EXCEL_ROWS = (65_536, 1_048_576)
 _CHANCE = 1e-6  # of a heap that large on a given day; there are hundreds of days to look at
 
 _MOST_FILES = 3
+_ON_CLAIMS_IN_PAYMENT = ("stale_open", "one_off_amount")  # the rules that touch no other claim
 _REPEATED = (
     "another row is alike in every column, and no identifier shows that they are one life, so both are kept. If they "
     'are copies, their days, events and reserves count twice: set repeated_rows = "merge". If not, set "keep".'
@@ -157,6 +158,7 @@ def _precedence(noun: str, inventory: Inventory) -> Verdict:
             noun=noun,
         ),
         "No file replaces another's rows by default.",
+        Gap.in_rows(replaced, inventory.db.count(f"raw_{noun}s")),
     )
 
 
@@ -295,6 +297,21 @@ def finding_warning(noun: str, rule: str, description: str, effect: str) -> Chec
                 places=first_lines(db, findings, [rule]),
             ),
             description,
+            _gap_of_rule(db, noun, rule, rows),
         )
 
     return Check(f"{noun}_{rule}", f"cleaned_{noun}s", description, judge)
+
+
+def _gap_of_rule(db: Database, noun: str, rule: str, rows: int) -> Gap | None:
+    if rule in _ON_CLAIMS_IN_PAYMENT:
+        return gap_in_claims(db, rows)
+    if rule == "death_undone" and noun == "contract":
+        deaths = db.value("select count(*) from cleaned_contracts where end_reason = 'death'")
+        return Gap(rows / deaths, "mortality") if deaths else None
+    return Gap.in_rows(rows, db.count(f"raw_{noun}s"))
+
+
+def gap_in_claims(db: Database, claims: int) -> Gap | None:
+    """Claims that are or should be in payment, each at the average reserve of those that are."""
+    return Gap.in_rows(claims, db.value("select count(*) from cleaned_claims where status != 'closed'"))

@@ -8,7 +8,7 @@ from bareme.core.language import tr
 from bareme.core.sql import joined, name
 from bareme.data.checks.extracts import finding_warning
 from bareme.data.cleaning.accounting import describe_places
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.sources import Source
 
@@ -60,14 +60,15 @@ def _renumbered(noun: str, source: Source, inventory: Inventory) -> Verdict:
         start=name(source.START),
         identifiers=joined(map(name, source.identifiers)) or name("sex"),
     )
+    count = places[0][2] if places else 0
     warning = tr(
         "{rows} appear in a snapshot with the birth, sex and start of a row that has just vanished. If the identifiers "
         "have changed, their earlier days count twice, and the rates are too low. Use the same identifiers in every "
         "file. First: {places}.",
-        rows=counted(places[0][2] if places else 0, "row"),
+        rows=counted(count, "row"),
         places=describe_places([(file, line) for file, line, _ in places]),
     )
-    return warn_if(places, warning, _SAME_NUMBER)
+    return warn_if(places, warning, _SAME_NUMBER, Gap.in_rows(count, inventory.db.count(f"cleaned_{noun}s")))
 
 
 def _changes(source: Source, inventory: Inventory) -> Verdict:

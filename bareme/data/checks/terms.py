@@ -5,7 +5,7 @@ from functools import partial
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import name
-from bareme.inventory.check import Check, Verdict
+from bareme.inventory.check import Check, Gap, Verdict
 from bareme.inventory.working import Inventory
 from bareme.study.sources import Source
 
@@ -42,5 +42,5 @@ def _high_rates(noun: str, fields: list[str], inventory: Inventory) -> Verdict:
                 file=file,
                 line=line,
             )
-            return Verdict(False, warning)
+            return Verdict(False, warning, gap=Gap.in_rows(count, inventory.db.count(f"cleaned_{noun}s")))
     return Verdict(True, _PLAUSIBLE)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bareme.core.language import tr, word
 from bareme.core.segments import by_segment, segment_name
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.decrements import Decrement
 from bareme.study.projection import Model
@@ -102,7 +102,7 @@ def least_squares_checks(section: str, segments: Sequence[str], method: Smoothin
             section=section,
             faults=faults,
         )
-        return warn_if(faults, warning, description)
+        return warn_if(faults, warning, description, Gap.in_rates(section, (off["smr"] - 1).abs().max()))
 
     candidates = method.candidates if method.method == "auto" else (method,)
     if not any("least_squares" in each.label for each in candidates):

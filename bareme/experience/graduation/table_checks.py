@@ -12,7 +12,7 @@ from bareme.core.errors import listing
 from bareme.core.language import tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.experience.graduation.evidence import Evidence, held, usable
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.decrements import Decrement
 from bareme.study.model import Study
@@ -67,7 +67,8 @@ def year_check(section: str) -> Check:
 
     def judge(inventory: Inventory) -> Verdict:
         rows = inventory.db.read(f"{section}_actual_expected").query("breakdown == 'year' and basis == 'experience'")
-        odd = odd_years(rows.groupby(rows["level"].astype(int))[["actual", "expected"]].sum())
+        years = rows.groupby(rows["level"].astype(int))[["actual", "expected"]].sum()
+        odd = odd_years(years)
         warning = tr(
             "In the {section} table, actual over expected is far from that of the years around in {years}. The "
             "extract may not follow everybody in those years, or they may be exceptional. If so, leave them out of "
@@ -75,9 +76,18 @@ def year_check(section: str) -> Check:
             section=section,
             years=listing([tr("{year:d} ({multiple:.0%})", year=year, multiple=odd[year]) for year in odd], most=6),
         )
-        return warn_if(odd, warning, _YEARS)
+        return warn_if(odd, warning, _YEARS, _gap_without(section, years, list(odd)))
 
     return Check(f"{section}_calendar_years", f"{section}_actual_expected", _YEARS, judge)
+
+
+def _gap_without(section: str, years: pd.DataFrame, odd: Sequence[int]) -> Gap | None:
+    """How far the level of the table would move, were the odd years left out."""
+    whole = years.sum()
+    others = years.drop(odd).sum()
+    if not (whole["actual"] and others["expected"]):
+        return None
+    return Gap.in_rates(section, others["actual"] / others["expected"] / (whole["actual"] / whole["expected"]) - 1)
 
 
 def first_duration_checks(study: Study) -> list[Check]:

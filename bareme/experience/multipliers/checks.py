@@ -5,7 +5,7 @@ from bareme.experience.multipliers.fitting import SEASON_MONTHS
 from bareme.experience.multipliers.outcomes_told import tells_the_outcome
 from bareme.experience.multipliers.trend_report import diagnosis, latest_departures
 from bareme.experience.references.multipliers import SEASON, Multipliers
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.continuance import Continuance
 from bareme.study.model import Study
@@ -70,6 +70,7 @@ def _revisions(inventory: Inventory) -> Verdict:
             added=added,
             then=then,
         ),
+        Gap(added / then, "pending_invalidity") if then else None,
     )
 
 

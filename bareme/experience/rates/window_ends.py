@@ -1,6 +1,7 @@
 """Either end of a window may hold too few events: the last are not reported yet, the first were never extracted."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
@@ -8,7 +9,7 @@ from scipy.special import bdtr
 
 from bareme.core.dates import ONE_DAY, Window, add_months
 from bareme.core.language import tr
-from bareme.inventory.check import Check, Verdict
+from bareme.inventory.check import Check, Gap, Verdict
 from bareme.inventory.working import Inventory
 
 Cells = Callable[[Window], pd.DataFrame]  # the `events` and `exposure` by `age` within a window
@@ -19,14 +20,20 @@ _FIRST_FLOOR = 0.5
 _CHANCE = 0.001
 
 
+@dataclass(frozen=True)
+class _Shortfall:
+    found: str  # a sentence
+    missing: float  # events
+
+
 def window_end_checks(
     section: str, stage: str, events: str, effect: str, cells: Callable[[Inventory, Window], pd.DataFrame]
 ) -> list[Check]:
     """A warning for each end of a section's window. `effect` is what too few events do to its table."""
 
-    def judge(end: Callable[[Window, Cells, str, str], Verdict], inventory: Inventory) -> Verdict:
+    def judge(end: Callable[[str, Window, Cells, str, str], Verdict], inventory: Inventory) -> Verdict:
         window = inventory.study.decrements[section].window_at(inventory.quarter)
-        return end(window, partial(cells, inventory), events, effect)
+        return end(section, window, partial(cells, inventory), events, effect)
 
     opens = f"The window opens with the usual level of {events}."
     ends = f"The window ends with the usual level of {events}."
@@ -36,7 +43,7 @@ def window_end_checks(
     ]
 
 
-def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+def _last_period(section: str, window: Window, cells: Cells, events: str, effect: str) -> Verdict:
     """Set the last months against the three years before them."""
     for months, floor in _LAST_PERIODS:
         cut = add_months(window.end, -months)
@@ -49,15 +56,16 @@ def _last_period(window: Window, cells: Cells, events: str, effect: str) -> Verd
                 False,
                 tr(
                     "{found} If the rest are not yet reported, {effect}: end the window on {cut} or earlier.",
-                    found=shortfall,
+                    found=shortfall.found,
                     effect=effect,
                     cut=cut,
                 ),
+                gap=_gap(section, shortfall, cells(window)),
             )
     return Verdict(True, tr("The end of the window holds as many {events} as the years before suggest.", events=events))
 
 
-def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Verdict:
+def _first_period(section: str, window: Window, cells: Cells, events: str, effect: str) -> Verdict:
     """Set the first year against the rest."""
     cut = add_months(window.start - ONE_DAY, 12)
     usual = window.between(cut + ONE_DAY, window.end)
@@ -70,18 +78,24 @@ def _first_period(window: Window, cells: Cells, events: str, effect: str) -> Ver
             False,
             tr(
                 "{found} If the extract leaves out what ended early, {effect}: open the window on {start} or later.",
-                found=shortfall,
+                found=shortfall.found,
                 effect=effect,
                 start=usual.start,
             ),
+            gap=_gap(section, shortfall, cells(window)),
         )
     return Verdict(
         True, tr("The start of the window holds as many {events} as the years after suggest.", events=events)
     )
 
 
-def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events: str) -> str | None:
-    """A sentence, if a period has too few events at equal ages for chance to explain."""
+def _gap(section: str, shortfall: _Shortfall, whole_window: pd.DataFrame) -> Gap:
+    """With 50 events missing beside the window's 1,000, the rates should be 5% higher."""
+    return Gap.in_rates(section, shortfall.missing / whole_window["events"].sum())
+
+
+def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events: str) -> _Shortfall | None:
+    """What is missing, if a period has too few events at equal ages for chance to explain."""
     in_period = _by_ten_years_of_age(cells(period))
     in_usual = _by_ten_years_of_age(cells(usual))
     usual_rates = in_usual["events"] / in_usual["exposure"].where(in_usual["exposure"] > 0)
@@ -94,7 +108,7 @@ def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events
         and actual < floor * expected
         and bdtr(actual, actual + elsewhere, expected / (expected + elsewhere)) < _CHANCE
     ):
-        return tr(
+        found = tr(
             "From {period} there are {actual:,} {events}, {share:.0%} of the {expected:,.0f} that the other "
             "years suggest.",
             period=period,
@@ -103,6 +117,7 @@ def _shortfall(period: Window, usual: Window, cells: Cells, floor: float, events
             share=actual / expected,
             expected=expected,
         )
+        return _Shortfall(found, expected - actual)
     return None
 
 

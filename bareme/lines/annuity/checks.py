@@ -9,7 +9,7 @@ from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Sql, name
 from bareme.data.checks.extracts import finding_warning
 from bareme.data.cleaning.accounting import describe_places
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.lines.annuity.contract_tables import names_tables
 from bareme.lines.annuity.points import is_reformed
@@ -79,14 +79,14 @@ def _after_death(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
                 places=_places(inventory, Sql("lacks_terms")),
             )
         )
-    return warn_if(faults, " ".join(faults), _AFTER_DEATH)
+    return warn_if(faults, " ".join(faults), _AFTER_DEATH, None if lacking else Gap(reserve or 0, "bound"))
 
 
 def _without_term(inventory: Inventory) -> Verdict:
     young = Sql(f"status = 'in payment' and years_to_term is null and age < {_END_OF_STUDIES} and reserve > 0")
-    count = inventory.db.value(
-        "select count(*) from annuity_reserves where basis = 'reference' and {young}", young=young
-    )
+    count, reserve = inventory.db.rows(
+        "select count(*), fsum(reserve) from annuity_reserves where basis = 'reference' and {young}", young=young
+    )[0]
     warning = tr(
         "An annuity is paid to someone under {age} and has no end, on {contracts} ({places:s}). It is valued for life. "
         "If it is an education annuity, map its term_date or its annuity_end_age, or give its kind an end_age.",
@@ -94,7 +94,7 @@ def _without_term(inventory: Inventory) -> Verdict:
         contracts=counted(count, "contract"),
         places=_places(inventory, young) if count else "",
     )
-    return warn_if(count, warning, _HAVE_TERMS)
+    return warn_if(count, warning, _HAVE_TERMS, Gap(reserve or 0, "bound"))
 
 
 def _places(inventory: Inventory, condition: Sql) -> str:
@@ -104,12 +104,14 @@ def _places(inventory: Inventory, condition: Sql) -> str:
 
 def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
     faults = []
+    shortfall = 0.0
     for segment, rows in by_segment(inventory.db.read("annuity_reserve_totals"), segments):
         totals = rows.groupby("basis")["reserve"].sum()
         if totals.empty:
             continue
         gap = totals["reference"] - totals["experience"]
         if gap > 1e-9 * totals["reference"]:
+            shortfall += gap
             faults.append(
                 tr(
                     "{segment}: by {gap:,.0f}, or {share:.1%}",
@@ -126,6 +128,7 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
             faults="; ".join(faults[:6]),
         ),
         _PRUDENT,
+        Gap(shortfall, "amount"),
     )
 
 
@@ -143,7 +146,7 @@ def _contract_tables(inventory: Inventory) -> Verdict:
         "Where that is a minimum, book the difference too, or leave their annuity_table empty.",
         faults="; ".join(faults[:6]),
     )
-    return warn_if(faults, warning, _TABLES_PRUDENT)
+    return warn_if(faults, warning, _TABLES_PRUDENT, Gap(sum(gap for _, _, gap in shortfalls), "amount"))
 
 
 def _generational(inventory: Inventory) -> Verdict:
@@ -197,4 +200,5 @@ def _coverage(inventory: Inventory) -> Verdict:
         )
     coverage, top_up = covered[0]
     text = tr("The special reserve covers {coverage:.1%} of the rights", coverage=coverage)
-    return warn_if(top_up > 0, tr("{text}. A top-up of {top_up:,.0f} is due.", text=text, top_up=top_up), f"{text}.")
+    warning = tr("{text}. A top-up of {top_up:,.0f} is due.", text=text, top_up=top_up)
+    return warn_if(top_up > 0, warning, f"{text}.", Gap(top_up, "amount"))

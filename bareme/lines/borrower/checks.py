@@ -12,7 +12,7 @@ from bareme.data.cleaning.accounting import describe_places
 from bareme.data.cleaning.loan_covers import LoanColumns
 from bareme.experience.exposure.spells import HEAD
 from bareme.experience.factors.checks import WITHIN_RANGE, range_verdict
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.lines.borrower.cover_checks import cover_checks
 from bareme.lines.borrower.loan_rates import LoanTables
@@ -83,7 +83,12 @@ def _once(inventory: Inventory) -> Verdict:
             "If this row is an amendment, end the earlier one on the day before it starts.",
             places=describe_places(places),
         ),
+        gap=Gap.in_rows(len(places), _loans_reserved(inventory)),
     )
+
+
+def _loans_reserved(inventory: Inventory) -> int:
+    return int(inventory.db.value("select count(*) from increasing_risk_reserves where basis = 'reference'"))
 
 
 def _waiting_periods(inventory: Inventory) -> Verdict:
@@ -132,6 +137,7 @@ def _value(inventory: Inventory) -> Verdict:
             nbv=-nbv,
         ),
         _VALUE,
+        Gap(nbv, "amount"),
     )
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from bareme.core.language import tr
 from bareme.core.segments import by_segment, segment_name
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 
@@ -41,6 +41,7 @@ def _drift(section: str, inventory: Inventory) -> Verdict:
     totals = inventory.db.read(f"{section}_monitoring").query("breakdown == 'all'")
     beyond_chance = (totals["ratio_lower"] > 1) | (totals["ratio_upper"] < 1)
     apart = totals[beyond_chance & ((totals["ratio"] - 1).abs() > tolerance)]
+    expected = totals["expected"].sum()
     faults = [
         tr("{segment}: {ratio:.0%}", segment=segment_name(segments, key), ratio=rows["ratio"].iloc[0])
         for key, rows in by_segment(apart, segments)
@@ -55,4 +56,5 @@ def _drift(section: str, inventory: Inventory) -> Verdict:
             faults="; ".join(faults[:6]),
         ),
         _CLOSE if len(totals) else "There is nothing to set against the table yet.",
+        Gap.in_rates(section, (apart["actual"] - apart["expected"]).abs().sum() / expected) if expected else None,
     )

@@ -6,11 +6,19 @@ import pandas as pd
 
 from bareme.core.errors import listing
 from bareme.core.language import figure, tr, word
-from bareme.inventory.check import Verdict
+from bareme.inventory.check import Gap, GapOf, Verdict
 from bareme.reserving.backtesting.factors import ALL
 from bareme.reserving.backtesting.outcomes import Measure, beyond_tolerance, missed, totals
 
 PREDICTED = "What was predicted at past dates then happened."
+
+# What is wrong in proportion when a measure misses. For any other, it is the rates of its table.
+_WRONG: dict[str, GapOf] = {
+    "deaths": "mortality",
+    "benefits": "incapacity",
+    "passages": "pending_invalidity",
+    "reports": "reserve",
+}
 
 
 def backtest_verdict(
@@ -52,7 +60,19 @@ def backtest_verdict(
         sentences.append(tr("All are within {band}.", band=band))
     if levels := _levels_often_missed(own, tolerance):
         sentences.append(tr("Missed at most dates: {levels}.", levels=listing(levels)))
-    return Verdict(misses.empty, " ".join(sentences))
+    return Verdict(misses.empty, " ".join(sentences), gap=_gap(misses, measures))
+
+
+def _gap(misses: pd.DataFrame, measures: Sequence[Measure]) -> Gap | None:
+    """The widest error of a measure over the dates that it missed, as a share of what it predicted.
+
+    The first measure says what is tested: deaths by amount test mortality, as deaths do.
+    """
+    errors = misses.assign(error=(misses["actual"] - misses["predicted"]).abs())
+    sums = errors.groupby("measure")[["error", "predicted"]].sum().query("predicted > 0")
+    if sums.empty:
+        return None
+    return Gap((sums["error"] / sums["predicted"]).max(), _WRONG.get(measures[0].name, "rates"))
 
 
 def _ratios(tests: pd.DataFrame, measure: Measure) -> str:

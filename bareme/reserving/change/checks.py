@@ -5,7 +5,7 @@ from functools import partial
 
 from bareme.core.dates import Quarter
 from bareme.core.language import tr
-from bareme.inventory.check import Check, Verdict, warn_if
+from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.previous import PREVIOUS, UPGRADE
 from bareme.inventory.working import Inventory
 from bareme.reserving.reserve import ReserveClass
@@ -77,4 +77,5 @@ def _residual(kind: str, inventory: Inventory) -> Verdict:
             kind=kind,
         ),
         _EXPLAINED if len(steps) else "There is no earlier reserve to start from.",
+        Gap(largest, "amount"),
     )

@@ -1,4 +1,4 @@
-"""The summary of the reserves, and the report's opening."""
+"""The summary of the reserves, and its warnings."""
 
 from unittest import mock
 
@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from bareme.core.errors import InputError
-from bareme.data.report import table_warnings, verdict
-from bareme.reserving.checks import interval_check
+from bareme.reserving.checks import interval_check, unobserved_check
 from bareme.reserving.precision import Precision
 from bareme.reserving.provision import Provision
-from bareme.reserving.report.summary import summary_blocks
 from bareme.reserving.summary import summary_table
 from tests.project import sound_rows
 
@@ -45,10 +43,9 @@ def test_a_reserve_has_its_own_interval_or_another_s_or_is_certain(project):
         ("late_deaths", "reference", 70, None, None, None),
     ]
     assert interval_check(kinds).judge(project.inventory).passed
-    opening, _, warning, _ = summary_blocks(project.db, kinds)
-    assert opening.rows[0] == ["Death reserves", "1,000", "525", "1,475", "47.5%", "60.0%", "3,000"]
-    assert opening.rows[-1] == ["Total", "1,080", "–", "–", "–", "–", "3,100"]
-    assert warning.text.startswith("Death reserves: 60% of the amount rests on ages or durations")
+    unobserved = unobserved_check(kinds).judge(project.inventory)
+    assert unobserved.message.startswith("Death reserves: 60% of the amount rests on ages or durations")
+    assert unobserved.gap.size == pytest.approx(600)
 
 
 def test_a_precision_that_fails_leaves_the_reserve_and_a_warning(project):
@@ -60,6 +57,7 @@ def test_a_precision_that_fails_leaves_the_reserve_and_a_warning(project):
 def test_a_reserve_outside_its_interval_draws_a_warning(project):
     summarise(project, death(np.arange(2000.0, 3001)))
     assert "point to 2,025 to 2,975, and the tables in use give 1,000" in project.verdict("reserve_intervals").message
+    assert project.verdict("reserve_intervals").gap.size == 1025
 
 
 def test_a_study_without_reserves_has_an_empty_summary(project):
@@ -70,14 +68,3 @@ def test_a_large_error_is_skewed_as_the_gamma_law_is():
     exponential = -np.log([0.975, 0.025])
     assert Precision.from_error(100, 100).interval() == pytest.approx(100 * exponential, rel=0.02)
     assert np.isnan(Precision.from_error(100, np.nan).interval()).all()
-
-
-def test_the_warnings_on_tables_come_first_and_once(project):
-    db = project.contracts(sound_rows(10), rest="[mortality]")
-    for stage in ("cleaned_contracts", "mortality_exposure", "mortality_table"):
-        db.run("insert into check_results values ('x', 'warning', false, $stage, $stage, null)", stage=stage)
-    assert [block.text for block in table_warnings(db)[1:]] == ["mortality_table (x)", "mortality_exposure (x)"]
-    assert [block.text for block in verdict(db)] == [
-        "0 gates passed. 3 warnings to read before signing, with 2 on the tables, above.",
-        "cleaned_contracts (x)",
-    ]

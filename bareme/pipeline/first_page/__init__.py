@@ -1,0 +1,1 @@
+"""The first page of the report: all that a busy signatory needs."""
