@@ -162,6 +162,11 @@ class Reserve(Provision, Generic[Settings]):
     # Whether a row that is still reserved has left the state that it `opening` had, now that it is `renewed`.
     changed_state: ClassVar[Sql] = Sql("false")
 
+    def write_amounts(self, table: str) -> None:
+        """Write its rows under another name. A line may keep only the columns that the analysis reads."""
+        self.write()
+        self.db.run("alter table {rows} rename to {kept}", rows=name(f"{self.kind}_reserves"), kept=name(table))
+
     def had_none_left(self, rows: Sql, closing: Quarter) -> Sql:
         """Its cleaned rows as they would stand at a later closing, had none of them left."""
         return compose("select * replace (null::date as end_date) from ({rows})", rows=rows)

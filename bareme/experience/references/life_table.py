@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
@@ -33,8 +34,9 @@ class LifeTable:
     @classmethod
     def from_rates(cls, name: str, rates: pd.DataFrame) -> Self:
         """From rates by consecutive age, with a column for each consecutive year of birth, or a single column."""
-        wrong = (rates < 0) | (rates > 1)
-        if wrong.any(axis=None):
+        given = floats(rates)
+        wrong = (given < 0) | (given > 1)
+        if wrong.any():
             age = rates.index[wrong.any(axis=1)][0]
             raise InputError(
                 tr(
@@ -43,12 +45,11 @@ class LifeTable:
                     age=age,
                 )
             )
-        _refuse_holes(name, rates)
-        rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
-        # A generation has ended from its first rate of 1, or after its last rate.
-        ended = rates.eq(1).cummax() | (rates.bfill().isna())
-        # An early generation has no rates for the years before the table was made: the next one stands in.
-        q = floats(rates.mask(ended, 1.0).bfill(axis=1).ffill(axis=1))
+        if np.isnan(given).any() or not given.size:
+            rates = _without_blanks(name, rates)
+            q = floats(rates)
+        else:  # a generation has ended from its first rate of 1
+            q = np.where(np.logical_or.accumulate(given == 1), 1, given)
         q = np.vstack([q, np.ones(q.shape[1])])
         last = int(np.argmax((q == 1).all(axis=1)))
         first_birth_year = int(rates.columns[0]) if rates.shape[1] > 1 else None
@@ -84,8 +85,14 @@ class LifeTable:
     @classmethod
     def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
         """The reverse of `to_frame`. `birth_year` may be absent."""
-        years = frame["birth_year"].fillna(0) if "birth_year" in frame else 0
-        return cls.from_rates(name, frame.assign(birth_year=years).pivot(index="age", columns="birth_year", values="q"))
+        born = frame["birth_year"].fillna(0) if "birth_year" in frame else np.zeros(len(frame))
+        ages, rows = np.unique(integers(frame["age"]), return_inverse=True)
+        years, columns = np.unique(integers(born), return_inverse=True)
+        if len(np.unique(rows * len(years) + columns)) < len(frame):
+            raise ValueError(f"{name} has two rates for one age")
+        rates = np.full((len(ages), len(years)), np.nan)
+        rates[rows, columns] = floats(frame["q"])
+        return cls.from_rates(name, pd.DataFrame(rates, ages, years))
 
     def to_frame(self) -> pd.DataFrame:
         ages, generations = np.indices(self.q.shape).reshape(2, -1)
@@ -114,8 +121,8 @@ class LifeTable:
         """The share alive at exact ages, with deaths spread evenly over each year of age."""
         place = np.clip(floats(ages) - self.first_age, 0, len(self.q))
         rows = np.minimum(integers(place), len(self.q) - 1)
-        columns = self._columns(birth_years)
-        return floats(self._alive[rows, columns] * (1 - (place - rows) * self.q[rows, columns]))
+        cells = self._cells(rows, birth_years)
+        return floats(self._alive.take(cells) * (1 - (place - rows) * self.q.take(cells)))
 
     def survival(self, ages: ArrayLike, years: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The chance that a life of an exact age lives so many more years. It is 0 beyond the table."""
@@ -138,47 +145,49 @@ class LifeTable:
         rows = integers(place)
         share = place - rows
         shape = (size + 2, width, size + 1)  # by whole age, generation and count
-        nodes = np.zeros(math.prod(shape))
-        for row, weight in ((rows, weights * (1 - share)), (rows + 1, weights * share)):
-            node = np.ravel_multi_index((row, self._columns(birth_years), integers(np.minimum(counts, size))), shape)
-            nodes += np.bincount(node, weight, minlength=len(nodes))
-        by_count = nodes.reshape(shape)
+        nodes = self._cells(rows, birth_years) * (size + 1) + integers(np.minimum(counts, size))
+        by_count = np.bincount(nodes, weights * (1 - share), minlength=math.prod(shape)).reshape(shape)
+        by_count[1:] += np.bincount(nodes, weights * share, minlength=math.prod(shape)).reshape(shape)[:-1]
         # lasting[:, :, n] is the weight of the lives whose count is n or more.
         lasting = np.cumsum(by_count[:, :, ::-1], axis=2)[:, :, ::-1]
         values = self._alive * self.q if of == "deaths" else self._alive
-        return floats([(lasting[: size - k, :, k + 1] * values[k:]).sum() for k in range(size)])
+        # later[x, :, k] is c(x + k).
+        later = sliding_window_view(np.pad(values, ((0, size - 1), (0, 0))), size, axis=0)
+        return floats(np.einsum("xgk,xgk->k", lasting[:size, :, 1:], later))
 
     def discounted_sums(
         self, of: Literal["alive", "deaths"], rate: float, ages: Floats, counts: Floats, birth_years: ArrayLike
-    ) -> tuple[Floats, Floats]:
-        """Σ v^k c(age + k) and Σ k v^k c(age + k) for k below a count, where c is l(x), or else l(x) − l(x + 1).
+    ) -> list[Floats]:
+        """Σ v^k c(age + k) for k below a count, where c is l(x), or else l(x) − l(x + 1).
 
+        For deaths, Σ k v^k c(age + k) follows.
         Both are straight between whole ages, so commutation columns give them at exact ages, whatever the count.
         """
         size, width = self.q.shape
         powers = (1 + rate) ** -np.arange(size + 2.0)[:, None]
-        terms = np.pad(self._alive * (self.q if of == "deaths" else 1), ((0, 2), (0, 0))) * powers
+        terms = np.vstack([self._alive * (self.q if of == "deaths" else 1), np.zeros((2, width))]) * powers
         # For the living, `terms` is the commutation column D, `once` is N, and `twice` is S − N.
         once = np.cumsum(terms[::-1], axis=0)[::-1]
         twice = np.cumsum(once[::-1], axis=0)[::-1] - once
         place = np.clip(ages - self.first_age, 0, size)
         rows = integers(place)
-        columns = self._columns(birth_years)
         share = place - rows
+        rest = 1 - share
         steps = integers(np.minimum(counts, size - rows))
 
         def read(column: Floats, at: Integers) -> Floats:
-            """A commutation column over v^x, for each life: between the row `at` and the next."""
+            """A commutation column over v^x, for each life: between its cell and the one below."""
             values = (column / powers).ravel()
-            flat = at * width + columns
-            return floats(values.take(flat) * (1 - share) + values.take(flat + width) * share)
+            return floats(values.take(at) * rest + values[width:].take(at) * share)
 
-        end_rows = rows + steps
+        starts = self._cells(rows, birth_years)
+        ends = self._cells(rows + steps, birth_years)
         end_discount = powers.ravel().take(steps)
-        tail = read(once, end_rows)
-        level = read(once, rows) - end_discount * tail
-        increasing = read(twice, rows) - end_discount * (read(twice, end_rows) + steps * tail)
-        return level, increasing
+        tail = read(once, ends)
+        level = read(once, starts) - end_discount * tail
+        if of == "alive":
+            return [level]
+        return [level, read(twice, starts) - end_discount * (read(twice, ends) + steps * tail)]
 
     def expectancy(self, ages: ArrayLike, birth_years: ArrayLike = 0) -> Floats:
         """The curtate life expectancy at whole ages."""
@@ -196,14 +205,31 @@ class LifeTable:
 
     def closing_ages(self, birth_years: ArrayLike = 0) -> Integers:
         """The age at which a generation's rate is 1."""
-        return integers(self.first_age + np.argmax(self.q == 1, axis=0)[self._columns(birth_years)])
+        ages = integers(self.first_age + np.argmax(self.q == 1, axis=0))
+        return np.full(np.shape(birth_years), ages[0]) if len(ages) == 1 else ages[self._columns(birth_years)]
 
     @cached_property
     def _alive(self) -> Floats:
         return np.vstack([np.ones(self.q.shape[1]), np.cumprod(1 - self.q[:-1], axis=0)])
 
+    def _cells(self, rows: Integers, birth_years: ArrayLike) -> Integers:
+        """Places in `q`, read row after row."""
+        if self.q.shape[1] == 1 and np.shape(birth_years) in ((), rows.shape):
+            return rows
+        return rows * self.q.shape[1] + self._columns(birth_years)
+
     def _columns(self, birth_years: ArrayLike) -> Integers:
+        if self.q.shape[1] == 1:
+            return np.broadcast_to(np.int64(0), np.shape(birth_years))
         return integers(np.clip(integers(birth_years) - (self.first_birth_year or 0), 0, self.q.shape[1] - 1))
+
+
+def _without_blanks(name: str, rates: pd.DataFrame) -> pd.DataFrame:
+    _refuse_holes(name, rates)
+    rates = rates.loc[rates.first_valid_index() : rates.last_valid_index()]
+    ended = rates.eq(1).cummax() | rates.bfill().isna()
+    # An early generation has no rates for the years before the table was made: the next one stands in.
+    return rates.mask(ended, 1.0).bfill(axis=1).ffill(axis=1)
 
 
 def _refuse_holes(name: str, values: pd.DataFrame) -> None:

@@ -5,6 +5,7 @@ is also cut into quarters.
 """
 
 from collections.abc import Callable, Iterator
+from datetime import date
 from functools import cache, partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from bareme.experience.references.life_table import LifeTable
 from bareme.inventory.working import Inventory
 from bareme.lines.death.lapses import LapseLaw, lapse_laws
 from bareme.lines.death.term_cover import SLACK_YEARS
-from bareme.lines.death.terms import TERMS, write_terms
+from bareme.lines.death.terms import Terms, write_contracts
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.discount import Discount
 from bareme.reserving.life_tables import LifeTables
@@ -37,9 +38,9 @@ def death_batches(inventory: Inventory, settings: DeathReserves, terms: LineTerm
     tables = LifeTables(inventory, margin=False)
     laws = lapse_laws(inventory, terms)
     groups = list(dict.fromkeys([*tables.groups, *laws.segments]))
-    _write_contracts(inventory, settings, terms, tables, groups)
+    _write_contracts(inventory, settings, groups)
     for part in db.batches("death_contracts"):
-        for group, contracts in by_segment(db.frame(part), groups):
+        for group, contracts in by_segment(_covered(db.frame(part), settings, terms, inventory.day), groups):
             table = tables.of(group[: len(tables.groups)], Assumptions())
             stressed_table = cache(partial(_stressed, table))
             law = laws.of(contracts)
@@ -61,29 +62,31 @@ def _stressed(table: LifeTable, mortality: float) -> LifeTable:
     return Stress(mortality=mortality).life_table(table)
 
 
-def _write_contracts(
-    inventory: Inventory, settings: DeathReserves, terms: LineTerms, tables: LifeTables, groups: list[str]
-) -> None:
-    """Write the temporary table `death_contracts`, at exact ages. Those of like terms are together."""
-    db = inventory.db
+def _write_contracts(inventory: Inventory, settings: DeathReserves, groups: list[str]) -> None:
+    rules = inventory.study.claim_rules
     contracts = Sql("select *, null::date as occurrence_date from cleaned_contracts")
-    refuse_wrong_terms(db, contracts, inventory.study.claim_rules)
-    write_terms(db, settings.model_copy(update={"age": "exact"}), inventory.day, tables, gross=True)
-    db.run(
-        """create or replace temp table death_contracts as
-        select * replace (if($renewable and _frequency > 0, least(_years, _anniversary), _years) as _years)
-        from (select row_id, file, line, {terms}, _elapsed, floor(_elapsed) + 1 - _elapsed as _anniversary,
-                sum_insured as _sum, if(_frequency > 0, annual_premium, 0) as _premium
-            from death_terms where _years > 0)
-        join (select {groups} row_id, _ceded, day(start_date) = 1 as _due_on_first from ({contracts}))
-            using (row_id)
-        order by _years, row_id""",
-        terms=TERMS,
-        groups=segment_columns(groups),
-        contracts=with_terms(contracts, inventory.study.claim_rules),
-        renewable=terms.boundary == "anniversary",
+    refuse_wrong_terms(inventory.db, contracts, rules)
+    columns = Sql(f"{segment_columns(groups)} _ceded, day(start_date) = 1 as _due_on_first,")
+    write_contracts(inventory.db, settings, inventory.day, columns, rows=with_terms(contracts, rules), gross=True)
+
+
+def _covered(contracts: pd.DataFrame, settings: DeathReserves, line: LineTerms, day: date) -> pd.DataFrame:
+    """The contracts that have cover left, with their terms at exact ages. Those of like terms are together."""
+    terms = Terms.of(contracts, settings.model_copy(update={"age": "exact"}), day)
+    anniversary = np.floor(terms.elapsed) + 1 - terms.elapsed
+    is_renewed = (line.boundary == "anniversary") & (terms.frequency > 0)
+    termed = contracts.assign(
+        _born=terms.born,
+        _age=terms.age,
+        _years=np.where(is_renewed, np.minimum(terms.years, anniversary), terms.years),
+        _elapsed=terms.elapsed,
+        _anniversary=anniversary,
+        _first_sum=terms.first_sum,
+        _decrease=terms.decrease,
+        _next_due=terms.next_due,
+        _premium=np.where(terms.frequency > 0, contracts["_premium"], 0),
     )
-    db.drop("death_terms")
+    return termed[terms.years > 0].sort_values("_years", kind="stable")
 
 
 class _Projection:

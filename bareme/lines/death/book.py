@@ -1,91 +1,111 @@
 """The contracts in force, grouped so that their total reserve can be found on many tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
-from bareme.core.arrays import Floats, added, floats
-from bareme.core.bases import Basis
-from bareme.core.segments import Segment, by_segment
+from bareme.core.arrays import Floats, Integers, added, floats
+from bareme.core.bases import BASES, Basis
+from bareme.core.segments import Segment, by_segment, segment_columns
 from bareme.core.sql import Database, Sql, leading
 from bareme.experience.references.life_table import LifeTable
-from bareme.lines.death.terms import TERMS, write_terms
-from bareme.lines.death.valuation import cover_of, premiums_of, terms_of, unit_values
+from bareme.lines.death.terms import FACTS, Terms, slices, write_contracts
+from bareme.lines.death.valuation import cover_of, premiums_of, unit_values
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.cash_flows import CashFlows
 from bareme.reserving.life_tables import LifeTables
 from bareme.study.mortality import DeathReserves
 
 
+@dataclass(frozen=True)
+class _Cells:
+    """Some cells of one group: their terms, and the sums insured and yearly premiums of each."""
+
+    terms: Terms
+    sums: Floats
+    premiums: Floats
+
+    def only(self, places: Integers) -> "_Cells":
+        return _Cells(self.terms.only(places), self.sums[places], self.premiums[places])
+
+    def balances(self, table: LifeTable, rate: float) -> Floats:
+        """The value of each cell's cover, less that of its premiums."""
+        cover, premiums = unit_values(table, rate, self.terms)
+        return cover * self.sums - premiums * self.premiums
+
+    def cash_flows(self, table: LifeTable, rate: float) -> CashFlows:
+        cover = cover_of(table, self.terms)
+        instalments = [(each, self.premiums[paying]) for paying, each in premiums_of(table, self.terms)]
+
+        def premiums_at(rate: float) -> Floats:
+            return added(*(each.by_year(rate, amounts) for each, amounts in instalments))
+
+        return CashFlows(
+            present_values=added(cover.by_year(rate, self.sums), -premiums_at(rate)),
+            benefits=cover.by_year(0, self.sums),
+            premiums=premiums_at(0),
+        )
+
+
 class DeathBook:
     """The contracts in force, in cells that have the same terms and the same premium per unit of cover.
 
     The reserves of a cell's contracts all have one sign, so the floor at zero can be applied to their sum.
-    The cells stay in a temporary table, which the next book replaces.
     """
 
     def __init__(self, db: Database, settings: DeathReserves, day: date, tables: LifeTables) -> None:
         self.db = db
         self.settings = settings
+        self.day = day
         self.tables = tables
-        write_terms(db, settings, day, tables)
-        statement = Sql("create or replace temp table death_book as")
-        for batch in db.batches("death_terms"):
-            db.run(
-                """{statement} select {groups} {terms}, fsum(sum_insured) as _sums,
-                    fsum(coalesce(annual_premium, 0)) as _premiums
-                from ({batch}) where _years > 0
-                group by {groups} {terms}, coalesce(annual_premium, 0) / nullif(sum_insured, 0)""",
-                statement=statement,
-                groups=leading(tables.groups),
-                terms=TERMS,
-                batch=batch,
-            )
-            statement = Sql("insert into death_book")
-        db.drop("death_terms")
 
     def values(self, cases: Sequence[Assumptions]) -> list[float]:
-        """The total reserve in each case. The cells are read once."""
+        """The total reserve in each case. The contracts are read once."""
         floor = 0 if self.settings.floor_at_zero else -np.inf
         totals = [0.0] * len(cases)
-        for group, cells in self._cells():
+        for group, parts in self._cells():
             for place, case in enumerate(cases):
                 if case.covers(self.tables.groups, group):
-                    balances = _balances(cells, self.tables.of(group, case), self.settings.rate + case.shock.rate)
-                    totals[place] += float(np.maximum(balances, floor).sum())
+                    table = self.tables.of(group, case)
+                    for cells in parts:
+                        balances = cells.balances(table, self.settings.rate + case.shock.rate)
+                        totals[place] += float(np.maximum(balances, floor).sum())
         return totals
 
-    def cash_flows(self, basis: Basis) -> CashFlows:
-        """A contract whose reserve is held at zero is left out."""
-        flows = CashFlows()
-        for group, cells in self._cells():
-            table = self.tables.of(group, Assumptions(basis))
-            held = cells
-            if self.settings.floor_at_zero and cells["_premiums"].any():
-                held = cells[_balances(cells, table, self.settings.rate) > 0]
-            benefits, premiums = _by_year(held, table, rate=0)
-            cover_values, premium_values = _by_year(held, table, self.settings.rate)
-            flows += CashFlows(
-                present_values=added(cover_values, -premium_values), benefits=benefits, premiums=premiums
-            )
+    def cash_flows(self) -> dict[Basis, CashFlows]:
+        """Those of each basis. A contract whose reserve is held at zero is left out."""
+        flows = dict.fromkeys(BASES, CashFlows())
+        for group, parts in self._cells():
+            for basis in BASES:
+                table = self.tables.of(group, Assumptions(basis))
+                for cells in parts:
+                    held = cells
+                    if self.settings.floor_at_zero and cells.premiums.any():
+                        held = cells.only(np.flatnonzero(cells.balances(table, self.settings.rate) > 0))
+                    flows[basis] += held.cash_flows(table, self.settings.rate)
         return flows
 
-    def _cells(self) -> Iterator[tuple[Segment, pd.DataFrame]]:
-        for batch in self.db.batches("death_book"):
-            yield from by_segment(self.db.frame(batch), self.tables.groups)
-
-
-def _balances(cells: pd.DataFrame, table: LifeTable, rate: float) -> Floats:
-    """The value of each cell's cover, less that of its premiums."""
-    cover, premiums = unit_values(table, rate, cells)
-    return floats(cover * floats(cells["_sums"]) - premiums * floats(cells["_premiums"]))
-
-
-def _by_year(cells: pd.DataFrame, table: LifeTable, rate: float) -> tuple[Floats, Floats]:
-    """The value of the cover, and that of the premiums, in each year to come."""
-    terms = terms_of(cells)
-    amounts = floats(cells["_premiums"])
-    premiums = [instalments.by_year(rate, amounts[paying]) for paying, instalments in premiums_of(table, terms)]
-    return cover_of(table, terms).by_year(rate, floats(cells["_sums"])), added(*premiums)
+    def _cells(self) -> Iterator[tuple[Segment, list[_Cells]]]:
+        """Each group of each batch of contracts, in slices."""
+        groups = self.tables.groups
+        write_contracts(self.db, self.settings, self.day, segment_columns(groups))
+        for batch in self.db.batches("death_contracts"):
+            cells = self.db.frame(
+                """select {groups} {facts}, fsum(_sum) as _sums, fsum(_premium) as _premiums
+                from (select * replace (if({start_matters}, _start, 0) as _start) from ({batch}))
+                group by {groups} {facts}, _premium / nullif(_sum, 0)""",
+                groups=leading(groups),
+                facts=FACTS,
+                start_matters=Sql("_stop is not null or _falling or _frequency > 0"),
+                batch=batch,
+            )
+            for group, of_group in by_segment(cells, groups):
+                parts = []
+                for rows in slices(of_group):
+                    terms = Terms.of(rows, self.settings, self.day)
+                    sliced = _Cells(terms, floats(rows["_sums"]), floats(rows["_premiums"]))
+                    parts.append(sliced.only(np.flatnonzero(terms.years > 0)))
+                yield group, parts
+        self.db.drop("death_contracts")

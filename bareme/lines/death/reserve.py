@@ -85,6 +85,9 @@ class DeathReserve(Reserve[DeathReserves]):
     def write_rows(self) -> None:
         write_death_reserves(self.db, self.settings, self.inventory.day, self.life_tables)
 
+    def write_amounts(self, table: str) -> None:
+        write_death_reserves(self.db, self.settings, self.inventory.day, self.life_tables, amounts_into=table)
+
     def value(self, assumptions: Assumptions) -> float:
         return self.values([assumptions])[0]
 
@@ -92,7 +95,11 @@ class DeathReserve(Reserve[DeathReserves]):
         return self.book.values(cases)
 
     def cash_flows(self, basis: Basis) -> CashFlows:
-        return self.book.cash_flows(basis)
+        return self._cash_flows[basis]
+
+    @cached_property
+    def _cash_flows(self) -> dict[Basis, CashFlows]:
+        return self.book.cash_flows()
 
     def write_staying(self, closing: Quarter) -> None:
         write_lives_staying(self.inventory, closing)

@@ -37,9 +37,7 @@ class Cover:
     def value(self, rate: float) -> Floats:
         """Σ_k sum_k · (l(age + t_k) − l(age + t_k+1)) / l(age) · v^((t_k + t_k+1) / 2)."""
         second_sum = floats(self.first_sum) - floats(self.decrease)
-        level, rising = self.table.discounted_sums(
-            "deaths", rate, self._age + self._first, self._insured, self.birth_year
-        )
+        level, rising = self.table.discounted_sums("deaths", rate, self._second_age, self._insured, self.birth_year)
         value = (second_sum * level - floats(self.decrease) * rising) * _discount(rate, self._first + 0.5)
         value += self._first_cost(rate)
         value += self._last_cost(rate)
@@ -70,6 +68,11 @@ class Cover:
         return _held_within(self.table, self.age, self.birth_year)
 
     @cached_property
+    def _second_age(self) -> Floats:
+        """The age at which the second period starts."""
+        return self._age + self._first
+
+    @cached_property
     def _alive(self) -> Floats:
         return self.table.survivors(self._age, self.birth_year)
 
@@ -86,22 +89,30 @@ class Cover:
     @cached_property
     def _insured(self) -> Floats:
         """The number of those that come before the sum is nil."""
-        return np.clip(np.floor(ratio(self.first_sum, self.decrease, otherwise=np.inf)), 0, self._whole)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a level sum lasts for ever
+            lasting = np.floor(floats(self.first_sum) / floats(self.decrease))
+        return floats(np.maximum(np.fmin(lasting, self._whole), 0))
 
     def _deaths_by_period(self, weights: Floats) -> Floats:
-        return self.table.summed_by_year("deaths", self._age + self._first, self._insured, self.birth_year, weights)
+        return self.table.summed_by_year("deaths", self._second_age, self._insured, self.birth_year, weights)
 
     def _first_cost(self, rate: float) -> Floats:
-        return self._cost(rate, floats(0), self._first, floats(self.first_sum))
+        return self._first_claims * _discount(rate, self._first / 2)
 
     def _last_cost(self, rate: float) -> Floats:
-        last_sum = floats(self.first_sum) - (self._whole + 1) * floats(self.decrease)
-        return self._cost(rate, self._first + self._whole, floats(self.years), last_sum)
+        return self._last_claims * _discount(rate, (self._first + self._whole + floats(self.years)) / 2)
 
-    def _cost(self, rate: float, start: Floats, stop: Floats, sums: Floats) -> Floats:
-        at_start = self.table.survivors(self._age + start, self.birth_year)
-        at_stop = self.table.survivors(self._age + stop, self.birth_year)
-        return floats(np.maximum(sums, 0) * (at_start - at_stop) * _discount(rate, (start + stop) / 2))
+    @cached_property
+    def _first_claims(self) -> Floats:
+        deaths = self._alive - self.table.survivors(self._second_age, self.birth_year)
+        return floats(np.maximum(self.first_sum, 0) * deaths)
+
+    @cached_property
+    def _last_claims(self) -> Floats:
+        last_sum = floats(self.first_sum) - (self._whole + 1) * floats(self.decrease)
+        at_start = self.table.survivors(self._age + (self._first + self._whole), self.birth_year)
+        at_stop = self.table.survivors(self._age + floats(self.years), self.birth_year)
+        return floats(np.maximum(last_sum, 0) * (at_start - at_stop))
 
 
 @dataclass(frozen=True)
@@ -124,7 +135,7 @@ class Premiums:
         age = _held_within(self.table, self.age, self.birth_year)
         value = floats(0)
         for due, count in self._instalments():
-            level, _ = self.table.discounted_sums("alive", rate, age + due, count, self.birth_year)
+            [level] = self.table.discounted_sums("alive", rate, age + due, count, self.birth_year)
             value = value + level * _discount(rate, due)
         return floats(value / self.frequency / self.table.survivors(age, self.birth_year))
 

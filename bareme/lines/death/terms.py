@@ -1,79 +1,149 @@
 """From cleaned contracts to the terms of the death cover that is in force after the inventory date."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from datetime import date
+from functools import cached_property
+from typing import Self
 
-from bareme.core.dates import ONE_DAY
-from bareme.core.segments import segment_columns
+import numpy as np
+import pandas as pd
+
+from bareme.core.arrays import Floats, Integers, floats, integers
 from bareme.core.sql import Database, Sql, compose
 from bareme.data.cleaning.contracts import IN_FORCE
 from bareme.data.cleaning.frequencies import frequencies
 from bareme.data.cleaning.holdings import annuity_alone
 from bareme.data.cleaning.refusals import refuse_rows
+from bareme.lines.death.anniversaries import Anniversaries, day_numbers, month_numbers
 from bareme.lines.death.term_cover import SLACK_YEARS
-from bareme.reserving.life_tables import LifeTables
 from bareme.study.mortality import DeathReserves
 
-# The columns of `death_terms` on which the value of a unit of cover, or of premium, depends.
-TERMS = Sql("_born, _age, _years, _first_period, _first_sum, _decrease, _frequency, _next_due")
+# The columns of `death_contracts` on which the value of a unit of cover, or of premium, depends.
+FACTS = Sql("_birth, _start, _stop, _falling, _fall, _frequency")
+_SLICE = 16_000  # rows: their arrays stay in the processor's cache
+_CLEANED = Sql("from cleaned_contracts")
 
 
-def write_terms(
-    db: Database, settings: DeathReserves, inventory_date: date, tables: LifeTables, *, gross: bool = False
+def write_contracts(
+    db: Database, settings: DeathReserves, day: date, columns: Sql, *, rows: Sql = _CLEANED, gross: bool = False
 ) -> None:
-    """Write the temporary table `death_terms`.
+    """Write the temporary table `death_contracts`: some `columns` of the rows in force, their amounts and `FACTS`.
 
-    Time starts when the inventory day ends, so a premium that is due the next morning is still to come.
-    With `gross`, a contract's `annual_premium` is its `gross_premium`, where it has one.
+    Days are `day_numbers`. With `gross`, a contract's premium is its `gross_premium`, where it has one.
     """
     premium = Sql("annual_premium")
     if gross and "gross_premium" in db.columns("cleaned_contracts"):
         premium = Sql("coalesce(gross_premium, annual_premium)")
-    with db.viewing(
-        frequencies(db, "premium_frequency", compose("{premium} > 0", premium=premium), single=True)
-    ) as spellings:
-        db.run(
-            """
-            create or replace temp table death_terms as
-            with in_force as (
-                select *, exact_years(start_date, $next_day::date) as _elapsed,
-                    if($exact, exact_years(birth_date, $day::date), completed_years(birth_date, $day::date))::double
-                        as _age,
-                    least($end_age::int - _age, exact_years(start_date, term_date + 1) - _elapsed) as _left,
-                    greatest(1, ceil(exact_years(start_date, least(term_date + 1, after_years(birth_date,
-                        $end_age::int)))
-                        - $slack)) as _policy_years,
-                    coalesce(sum_profile = 'falling', yearly_decrease > 0, false) as _falling,
-                    case when _falling and sum_insured > 0
-                        then coalesce(yearly_decrease / sum_insured, 1 / _policy_years) else 0 end as _decrease,
-                    if({premium} > 0, coalesce(_instalments, 1), 0) as _frequency
-                from cleaned_contracts left join {frequencies} on premium_frequency = _spelling::varchar
-                where {in_force} and not {annuity_alone}),
-            dated as (
-                select *, 12 // greatest(_frequency, 1) as _step,
-                    date_diff('month', start_date, $next_day::date) as _months,
-                    (start_date + to_months((ceil(_months / _step) * _step)::int))::date as _instalment
-                from in_force)
-            select {groups} row_id, file, line, person_id, contract_id, sum_insured, {premium} as annual_premium,
-                _age, _decrease, _elapsed, _frequency, if($generational, year(birth_date), 0) as _born,
-                if(_left < 0, 0, _left) as _years,
-                if(_falling, floor(_elapsed) + 1 - _elapsed, 1) as _first_period,
-                greatest(1 - floor(_elapsed) * _decrease, 0) as _first_sum,
-                if(_frequency > 0, exact_years(start_date, _instalment) - _elapsed, 0) as _next_due
-            from dated order by row_id
-            """,
-            frequencies=spellings,
-            premium=premium,
-            groups=segment_columns(tables.groups),
-            in_force=IN_FORCE,
-            annuity_alone=annuity_alone(db),
-            day=inventory_date,
-            next_day=inventory_date + ONE_DAY,
-            exact=settings.age == "exact",
-            end_age=settings.end_age,
-            slack=SLACK_YEARS,
-            generational=any(table.first_birth_year for table in tables.references.tables.values()),
-        )
+    spellings = frequencies(db, "premium_frequency", compose("{premium} > 0", premium=premium), single=True)
+    db.run(
+        """
+        create or replace temp table death_contracts as
+        select {columns} row_id, file, line, sum_insured as _sum, coalesce({premium}, 0) as _premium,
+            birth_date - date '1970-01-01' as _birth, start_date - date '1970-01-01' as _start,
+            term_date + 1 - date '1970-01-01' as _stop,
+            coalesce(sum_profile = 'falling', yearly_decrease > 0, false) as _falling,
+            if(_falling and sum_insured > 0, yearly_decrease / sum_insured, 0) as _fall,
+            if({premium} > 0,
+                coalesce(($instalments::int[])[list_position($spellings::varchar[], premium_frequency)], 1), 0)
+                as _frequency
+        from ({rows}) where {in_force} and not {annuity_alone} order by row_id
+        """,
+        columns=columns,
+        rows=rows,
+        premium=premium,
+        spellings=spellings["_spelling"].tolist(),
+        instalments=spellings["_instalments"].tolist(),
+        in_force=IN_FORCE,
+        annuity_alone=annuity_alone(db),
+        day=day,
+    )
     cure = "Fill it in, or set defaults.sum_insured."
-    refuse_rows(db, "death_terms", Sql("sum_insured is null"), "there is no sum insured", cure)
-    cure = "Fill it in, or set reserves.death.end_age."
-    refuse_rows(db, "death_terms", Sql("_years is null"), "there is no term date", cure)
+    refuse_rows(db, "death_contracts", Sql("_sum is null"), "there is no sum insured", cure)
+    if settings.end_age is None:
+        cure = "Fill it in, or set reserves.death.end_age."
+        refuse_rows(db, "death_contracts", Sql("_stop is null"), "there is no term date", cure)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of some contracts, in years, with an entry for each in every array.
+
+    Time starts when the inventory day ends, so a premium that is due the next morning is still to come.
+    """
+
+    born: Integers  # the year
+    age: Floats
+    years: Floats  # of cover that are left
+    elapsed: Floats  # since the start
+    first_period: Floats  # until the sum first falls
+    first_sum: Floats  # as a share of the sum insured
+    decrease: Floats  # the share that is lost each year
+    frequency: Integers  # instalments a year, or 0 if no premium is left to pay
+    next_due: Floats
+
+    @classmethod
+    def of(cls, contracts: pd.DataFrame, settings: DeathReserves, day: date) -> Self:
+        """From the `FACTS` of some rows of `death_contracts`."""
+        today = day_numbers(np.datetime64(day))
+        births = Anniversaries(integers(contracts["_birth"]))
+        starts = Anniversaries(integers(contracts["_start"]))
+        age = births.exact_years(today)
+        if settings.age == "completed":
+            age = np.floor(age)
+        elapsed = starts.exact_years(today + 1)
+
+        stops = contracts["_stop"].to_numpy(dtype=float, na_value=np.inf)
+        years = np.full(len(contracts), np.inf)
+        has_term = np.isfinite(stops)
+        if has_term.any():
+            term_years = starts.exact_years(integers(np.where(has_term, stops, today)))
+            years = np.where(has_term, term_years - elapsed, np.inf)
+        if settings.end_age is not None:
+            years = np.minimum(years, settings.end_age - age)
+            stops = np.minimum(stops, births.after_months(12 * settings.end_age))
+
+        decrease = floats(contracts["_fall"])
+        if np.isnan(decrease).any():  # a sum that falls by no stated amount is spent over its policy years
+            policy_years = np.maximum(np.ceil(starts.exact_years(integers(stops)) - SLACK_YEARS), 1)
+            decrease = np.where(np.isnan(decrease), 1 / policy_years, decrease)
+
+        frequency = integers(contracts["_frequency"])
+        next_due = np.zeros(len(contracts))
+        if frequency.any():
+            step = 12 // np.maximum(frequency, 1)
+            instalments = np.ceil((month_numbers(today + 1) - starts.months) / step)
+            due = starts.after_months(integers(instalments) * step)
+            next_due = np.where(frequency > 0, starts.exact_years(due) - elapsed, 0)
+
+        return cls(
+            born=births.months // 12,
+            age=age,
+            years=np.maximum(years, 0),
+            elapsed=elapsed,
+            first_period=np.where(contracts["_falling"], np.floor(elapsed) + 1 - elapsed, 1),
+            first_sum=np.maximum(1 - np.floor(elapsed) * decrease, 0),
+            decrease=decrease,
+            frequency=frequency,
+            next_due=next_due,
+        )
+
+    def only(self, places: Integers) -> Self:
+        return type(self)(**{field.name: getattr(self, field.name)[places] for field in fields(self)})
+
+    @cached_property
+    def paying(self) -> dict[int, Integers]:
+        """For each frequency of payment, the places of the contracts that have it."""
+        used = np.flatnonzero(np.bincount(self.frequency))
+        return {int(frequency): np.flatnonzero(self.frequency == frequency) for frequency in used if frequency}
+
+    @cached_property
+    def ages_covered(self) -> tuple[float, float]:
+        """The youngest age that is still covered, and the oldest."""
+        covered = self.years > 0
+        return self.age[covered].min(initial=np.inf), (self.age + self.years)[covered].max(initial=-np.inf)
+
+
+def slices(contracts: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for first in range(0, len(contracts), _SLICE):
+        yield contracts.iloc[first : first + _SLICE]

@@ -8,12 +8,12 @@ import pandas as pd
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
 from bareme.core.language import tr
-from bareme.core.sql import compose, name
+from bareme.core.sql import Sql, compose
 from bareme.core.trial import show_as, tables_of
 from bareme.reserving.change.matching import write_matches
 from bareme.reserving.change.side import Side
 from bareme.reserving.change.steps import basis_steps, portfolio_steps
-from bareme.reserving.provision import Totals
+from bareme.reserving.provision import Totals, stored_totals
 from bareme.reserving.reserve import Reserve, ReserveClass
 from bareme.study.discounting import ReserveSettings
 from bareme.study.fields import LEAVES
@@ -46,41 +46,37 @@ class Revaluation:
         """On the opening basis, write `at_opening`, `staying`, `aged` and `renewed`. Gives the last one's total."""
         opening_rows = self.opening.table(self.rows)
         show_as(self.db, {**self.opening.basis_tables(), self.rows: opening_rows})
-        at_opening = self._valued(self.opening.study, self.former, self.opening.inventory.quarter)
-        self._keep_rows_as("at_opening")
+        at_opening = self._reserve(self.opening.study, self.former, self.opening.inventory.quarter)
+        at_opening.write_amounts("at_opening")
         at_opening.write_staying(self.quarter)
 
         reserved = compose("from ({rows}) semi join at_opening using (row_id)", rows=opening_rows)
         show_as(self.db, {self.rows: at_opening.had_none_left(reserved, self.quarter)})
-        self._valued(self.opening.study, self.former, self.quarter)
-        self._keep_rows_as("aged")
+        self._reserve(self.opening.study, self.former, self.quarter).write_amounts("aged")
 
         show_as(self.db, {self.rows: self.closing.table(self.rows)})
-        renewed = self._valued(self.opening.study, self.former, self.quarter)
-        self._keep_rows_as("renewed")
-        return renewed.totals()
+        self._reserve(self.opening.study, self.former, self.quarter).write_amounts("renewed")
+        return stored_totals(self.db, Sql("from renewed"))
 
     def _move_basis(self) -> dict[str, Totals]:
         """The closing rows' total once the tables, then the rate, then the other settings are the closing ones."""
         show_as(self.db, self.closing.basis_tables())
-        valued = self._valued(self.closing.study, self.former, self.quarter)
-        totals = {"table": valued.totals()}
-        for step, settings in (("rate", valued.at_rates_of(self.former, self.latest)), ("settings", self.latest)):
-            if settings != valued.settings:
-                valued = self._valued(self.closing.study, settings, self.quarter)
-            totals[step] = valued.totals()
+        at_latest_rates = self.reserve(self.closing.inventory).at_rates_of(self.former, self.latest)
+        on_tables = self._closing_totals(self.former)
+        on_rates = on_tables if at_latest_rates == self.former else self._closing_totals(at_latest_rates)
+        return {"table": on_tables, "rate": on_rates, "settings": self._closing_totals(self.latest)}
+
+    def _closing_totals(self, settings: ReserveSettings) -> Totals:
+        if settings == self.latest:
+            return self.closing.totals(self.reserve)
+        self._reserve(self.closing.study, settings, self.quarter).write_amounts("revalued")
+        totals = stored_totals(self.db, Sql("from revalued"))
+        self.db.drop("revalued")
         return totals
 
-    def _valued(self, study: Study, settings: ReserveSettings, quarter: Quarter) -> Reserve[Any]:
-        inventory = replace(
-            self.closing.inventory, study=study.with_reserve(self.reserve.key, settings), quarter=quarter
-        )
-        valued = self.reserve(inventory)
-        valued.write()
-        return valued
-
-    def _keep_rows_as(self, table: str) -> None:
-        self.db.run("alter table {rows} rename to {kept}", rows=name(f"{self.reserve.kind}_reserves"), kept=name(table))
+    def _reserve(self, study: Study, settings: ReserveSettings, quarter: Quarter) -> Reserve[Any]:
+        study = study.with_reserve(self.reserve.key, settings)
+        return self.reserve(replace(self.closing.inventory, study=study, quarter=quarter))
 
 
 def refuse_other_trees(opening: Side, closing: Side) -> None:

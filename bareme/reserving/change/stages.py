@@ -86,7 +86,7 @@ def _analysed(reserve: ReserveClass, published: Published, inventory: Inventory)
         except (BaremeError, duckdb.BinderException) as error:
             note = str(error).splitlines()[0]
         change = analysis(as_published, pd.concat(steps), closing.totals(reserve))
-    db.drop("matches", "staying")
+    db.drop("matches", "staying", "at_opening", "aged", "renewed", "revalued")
     return _with_note(change, note)
 
 

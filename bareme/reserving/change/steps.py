@@ -1,7 +1,7 @@
 """The analysis of change: from the opening reserve to the closing one, a cause at a time."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise, product
+from itertools import pairwise
 
 import pandas as pd
 
@@ -24,29 +24,33 @@ _PORTFOLIO_STEPS = {
 # A claim that changes state makes a step of its own. A contract that does is an exit, less what it leaves to pay.
 _PORTFOLIO = """
     with older as (
-        select basis, opening.reserve as _opening, coalesce(aged.reserve, 0) as _aged, share,
-            {earned} as _earned,
+        select opening.reserve as _opening, coalesce(aged.reserve, 0) as _aged, share, {earned} as _earned,
             matches.row_id as _later_id, renewed.reserve as _renewed,
             _renewed is not null and {passed} as _passed, _renewed is not null and not _passed as _stayed
-        from at_opening opening left join aged using (basis, row_id) join staying using (basis, row_id)
+        from (from at_opening where basis = $basis) opening
+        left join (from aged where basis = $basis) aged using (row_id)
+        join (from staying where basis = $basis) staying using (row_id)
         left join matches on earlier_id = opening.row_id
-        left join (select * rename (row_id as _id, basis as _basis) from renewed) renewed
-            on _id = matches.row_id and _basis = basis),
+        left join (from renewed where basis = $basis) renewed on renewed.row_id = matches.row_id),
+    -- A row that is gone from the extract has no known exit, so its loss is a change of data.
+    placed as (select *, _stayed or _later_id is null as _kept, coalesce(_renewed, 0) - _aged as _moved from older),
+    summed as (
+        select unnest([
+            ('interest', fsum(_opening * _earned), 0),
+            ('expected_run_off', fsum(share * _aged - _opening * (1 + _earned)), 0),
+            ('exits', fsum((_kept::int - share) * _aged), count_if(not _kept)),
+            (if($claims, 'passages', 'exits'), fsum(if(_passed, _renewed, 0)), count_if(_passed and $claims)),
+            ('data', fsum(if(_kept, _moved, 0)), count_if(_kept and abs(_moved) > 0.005))]) as _step
+        from placed),
     newer as (
-        select basis, reserve, if({start} > $opened, 'new', $late) as step
-        from (select basis, row_id, reserve from renewed) renewed join {table} using (row_id)
-        anti join (select basis, _later_id as row_id from older) using (basis, row_id)),
-    steps as (
-        select basis, 'interest' as step, _opening * _earned as amount, false as counted from older
-        union all select basis, 'expected_run_off', share * _aged - _opening * (1 + _earned), false from older
-        -- A row that is gone from the extract has no known exit, so its loss is a change of data.
-        union all select basis, 'exits', ((_stayed or _later_id is null)::int - share) * _aged,
-            _later_id is not null and not _stayed from older
-        union all select basis, if($claims, 'passages', 'exits'), _renewed, $claims from older where _passed
-        union all select basis, 'data', coalesce(_renewed, 0) - _aged, abs(coalesce(_renewed, 0) - _aged) > 0.005
-            from older where _stayed or _later_id is null
-        union all select basis, step, reserve, true from newer)
-    select basis, step, fsum(amount) as amount, count(*) filter (counted) as "rows" from steps group by all
+        select reserve, if({start} > $opened, 'new', $late) as step
+        from (select row_id, reserve from renewed where basis = $basis) renewed
+        anti join (from matches where earlier_id in (select row_id from at_opening where basis = $basis)) using (row_id)
+        join {table} using (row_id))
+    select step, coalesce(fsum(amount), 0), coalesce(sum(counted), 0)::bigint from (
+        select _step[1] as step, _step[2] as amount, _step[3] as counted from summed
+        union all select step, reserve, 1 from newer)
+    group by all
 """
 
 
@@ -62,24 +66,26 @@ def portfolio_steps(reserve: ReserveClass, opening: Side, closing: Quarter) -> p
     earned = Sql("$interest")
     if "technical_rate" in db.columns("at_opening"):
         earned = Sql("coalesce((1 + opening.technical_rate) ** $years - 1, $interest)")
-    sums = db.rows(
-        _PORTFOLIO,
-        passed=reserve.changed_state,
-        claims=claims,
-        start=name(STARTS[reserve.source]),
-        table=name(f"cleaned_{reserve.source}"),
-        late="late" if claims else "data",
-        earned=earned,
-        opened=opening.inventory.day,
-        years=opening.years_to(closing),
-        interest=opening.interest(reserve, closing),
-    )
-    by_step = {(basis, step): (amount, count) for basis, step, amount, count in sums}
     order = _PORTFOLIO_STEPS[reserve.source]
     rows = []
-    for basis, step in product(BASES, order):
-        amount, count = by_step.get((basis, step), (0, 0))
-        rows.append((basis, step, amount, None if step in order[:2] else count))
+    for basis in BASES:
+        sums = db.rows(
+            _PORTFOLIO,
+            basis=basis,
+            passed=reserve.changed_state,
+            claims=claims,
+            start=name(STARTS[reserve.source]),
+            table=name(f"cleaned_{reserve.source}"),
+            late="late" if claims else "data",
+            earned=earned,
+            opened=opening.inventory.day,
+            years=opening.years_to(closing),
+            interest=opening.interest(reserve, closing),
+        )
+        by_step = {step: (amount, count) for step, amount, count in sums}
+        for step in order:
+            amount, count = by_step.get(step, (0, 0))
+            rows.append((basis, step, amount, None if step in order[:2] else count))
     return typed_frame(rows, _TYPES)
 
 
