@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from bareme.data.cleaning.rules import RULES
+from bareme.data.cleaning.rules import RULES, Rule
 from bareme.study import fields, files, sources
 from bareme.study.model import Study
 
@@ -191,15 +191,19 @@ def rule_page() -> str:
         rules = {name: rule for name, rule in sorted(RULES.items()) if rule.action == action}
         if action == "kept":
             headings = ["Rule", "The row"]
-            rows = [[f"`{name}`", rule.meaning] for name, rule in rules.items()]
+            rows = [[f"`{name}`", meaning(rule)] for name, rule in rules.items()]
         else:
             headings = ["Rule", "The row", "Tolerance", "Order"]
             rows = [
-                [f"`{name}`", rule.meaning, f"`{rule.gate}`" if rule.gate else "", order[name]]
+                [f"`{name}`", meaning(rule), f"`{rule.gate}`" if rule.gate else "", order[name]]
                 for name, rule in rules.items()
             ]
         text += f"\n## {title}\n\n{explanation}\n\n{table(headings, rows)}"
     return text
+
+
+def meaning(rule: Rule) -> str:
+    return f"{rule.meaning} (see `{rule.setting}`)" if rule.setting else rule.meaning
 
 
 def pages() -> dict[str, str]:

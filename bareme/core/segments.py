@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.errors import InputError
 from bareme.core.language import tr, word
+from bareme.core.names import column_name
 from bareme.core.sql import Sql, compose, name
 
 Segment = tuple[str, ...]
@@ -77,4 +78,6 @@ def segment_name(segments: Sequence[str], segment: Segment) -> str:
     >>> segment_name(["sex", "job"], ("F", "manager")), segment_name([], ())
     ('sex F, job manager', 'all')
     """
-    return ", ".join(f"{word(column)} {value}" for column, value in zip(segments, segment, strict=True)) or word("all")
+    return ", ".join(f"{column_name(column)} {value}" for column, value in zip(segments, segment, strict=True)) or word(
+        "all"
+    )

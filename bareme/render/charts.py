@@ -44,7 +44,7 @@ class Chart:
 
     caption: str
     panels: Sequence[tuple[str, Callable[["Axes"], None]]]
-    height: float = 3.1  # of a row, in inches
+    height: float = 2.6  # of a row, in inches
     margin: float = 0.8  # for the labels on the left
 
     def svg(self) -> str:

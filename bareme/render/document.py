@@ -8,6 +8,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bareme.core.language import figure, language, tr, word
+from bareme.core.names import column_heading
 from bareme.render.charts import Chart
 
 Format = Callable[[Any], str]
@@ -112,7 +113,7 @@ def table(
     folded: bool = False,
 ) -> Table:
     """Some columns of a frame, after its segments: text under a heading, or numbers under a heading and a format."""
-    specs = {segment: segment[:1].upper() + segment[1:].replace("_", " ") for segment in segments} | dict(columns)
+    specs = {segment: column_heading(segment) for segment in segments} | dict(columns)
     headings: list[str] = []
     formats: list[Format] = []
     for key, spec in specs.items():

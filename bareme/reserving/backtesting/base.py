@@ -11,7 +11,8 @@ from bareme.core.sql import Database
 from bareme.inventory.check import Check, Verdict
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
-from bareme.render.document import Block, Section, Text
+from bareme.render.digest import in_workbook
+from bareme.render.document import Block, Heading, Section, Text
 from bareme.reserving.backtesting.checks import PREDICTED, backtest_verdict
 from bareme.reserving.backtesting.dates import at_each_date, read_skipped, write_skipped
 from bareme.reserving.backtesting.outcomes import Measure, gathered
@@ -99,9 +100,9 @@ class Backtester(ABC):
     def section(self, db: Database) -> Section:
         wording = self.wording()
         outcomes = db.read(self.name)
-        blocks: list[Block] = [Text(wording.method)]
-        if len(outcomes):
-            blocks.append(self.share_tested(db))
         skipped = read_skipped(db, f"{self.name}_skipped")
-        blocks += outcome_blocks(outcomes, wording.measures, self.study.section(Backtest).tolerance, skipped)
+        blocks = outcome_blocks(outcomes, wording.measures, self.study.section(Backtest).tolerance, skipped)
+        blocks += [Heading("What the test covers"), Text(wording.method)]
+        if len(outcomes):
+            blocks += [self.share_tested(db), in_workbook(self.name)]
         return Section(wording.title, blocks, "validation")
