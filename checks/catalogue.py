@@ -19,7 +19,7 @@ from bareme.pipeline.reserves import provisions_of, reserves_of
 from bareme.provisions.run_off_checks import run_off_checks
 from bareme.reserving.adoption.checks import adoption_checks
 from bareme.reserving.change.checks import change_checks
-from bareme.reserving.checks import interval_check, reserve_checks
+from bareme.reserving.checks import interval_check, reserve_checks, unobserved_check
 from bareme.reserving.solvency.checks import solvency_checks
 from bareme.study.model import Study
 from checks.row_gates import row_gates
@@ -69,4 +69,5 @@ def _checks_on_results(study: Study) -> list[Check]:
     ]
     if reserves:
         checks.append(interval_check(provisions_of(study)))
+        checks.append(unobserved_check(provisions_of(study)))
     return checks

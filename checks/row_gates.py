@@ -9,7 +9,7 @@ from bareme.core.language import tr
 from bareme.core.sql import Sql, compose, joined, literal, name
 from bareme.data.cleaning.accounting import first_lines, rule_counts
 from bareme.data.cleaning.screening import repaired_rows
-from bareme.inventory.check import Check, Verdict
+from bareme.inventory.check import Check, Gap, Verdict
 from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 from bareme.study.sources import Source
@@ -84,10 +84,11 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
     )
     if places := first_lines(db, findings, rules):
         message += tr(" First: {places}.", places=places)
+    gap = Gap.in_rows(faulty, total - faulty)
     if passed:
-        return Verdict(True, message)
+        return Verdict(True, message, gap=None if gate == "duplicates" else gap)  # a duplicate lacks no reserve
     message = tr("{message} Correct the extract or its mapping, or raise checks.{gate}.", message=message, gate=gate)
-    return Verdict(False, message, _offending_rows(noun, source, rules))
+    return Verdict(False, message, _offending_rows(noun, source, rules), gap=gap)
 
 
 def _offending_rows(noun: str, source: Source, rules: Sequence[str]) -> Sql:

@@ -10,6 +10,7 @@ from bareme.inventory.published import outdated_successor
 from bareme.inventory.stage import WARNING, Stage
 from bareme.inventory.working import Inventory
 from bareme.pipeline.exports import exports
+from bareme.pipeline.first_page.stakes import store_stakes
 from bareme.pipeline.report import report_html
 from bareme.render.workbook import write_workbook
 from bareme.study.model import Study
@@ -51,6 +52,7 @@ def _draft_documents(stages: Sequence[str], tables: Mapping[str, str], inventory
     db.drop(*left_over)
 
     manifest = describe(inventory, inventory.ledger.require(stages))
+    store_stakes(inventory)
     page = report_html(inventory, manifest)
     inventory.folders.draft("report.html").write_text(page, encoding="utf-8")
     write_workbook(db, tables, inventory.folders.draft("tables.xlsx"))
