@@ -21,8 +21,10 @@ def integers(values: ArrayLike) -> Integers:
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
     """A quotient, with `otherwise` where the denominator is zero."""
-    top, bottom = np.broadcast_arrays(floats(numerator), floats(denominator))
-    return floats(np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom != 0))
+    top = floats(numerator)
+    bottom = floats(denominator)
+    quotients = np.full(np.broadcast(top, bottom).shape, float(otherwise))
+    return floats(np.divide(top, bottom, out=quotients, where=bottom != 0))
 
 
 def added(*rows: ArrayLike) -> Floats:
