@@ -1,7 +1,8 @@
 """A stage as a Dagster asset definition."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dagster as dg
@@ -10,10 +11,12 @@ from assets.columns.lineage import Lineage
 from assets.groups import group_name
 from assets.headline import headline_metadata
 from assets.metadata import chart_metadata, table_metadata
-from assets.resource import RESOURCE, Warehouse
+from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
-from bareme.core.language import tr
-from bareme.inventory.stage import UNCHANGED, WARNING, Stage, run_stage
+from bareme.core.language import figure, speaking, tr, word
+from bareme.inventory.reuse import stage_outcome
+from bareme.inventory.stage import UNCHANGED, WARNING, Stage
+from bareme.inventory.working import Inventory
 from bareme.pipeline.stages import stages
 from bareme.study.model import Study
 
@@ -61,17 +64,22 @@ def stage_assets(
             current_stages = stages(opened.study)
             current = _current_stage(stage, study, opened.study, current_stages)
             launched = context.op_execution_context.op_config or {}
-            inventory, figures = run_stage(opened, current, gated, launched)
+            if stage.group == "raw":
+                current = _announced(current, warehouse.listener)
+            inventory, figures, reused = stage_outcome(opened, current, gated, launched, fresh=warehouse.fresh)
             lineage = Lineage(inventory.study, current, current_stages)
             metadata = {
                 asset: table_metadata(inventory, asset, lineage) if stage.makes_tables else {} for asset in stage.assets
             }
             metadata[stage.name] |= {**headline_metadata(inventory, stage.name), **figures}
-            if current.chart:
-                metadata[stage.name] |= chart_metadata(current.chart(inventory))
-        rows = metadata[stage.name].get("dagster/row_count")
-        size = "" if rows is None else f"{rows:,} rows"
-        warehouse.listener.tell(f"  {stage.name:<32}{size:>16}{time.perf_counter() - started:7.1f} s")
+            if reused:
+                metadata[stage.name]["reused"] = "Nothing that it depends on has changed since the last run."
+                warehouse.listener.reused.append(stage.name)
+            with speaking(inventory.study.language):
+                if current.chart:
+                    metadata[stage.name] |= chart_metadata(current.chart(inventory))
+                rows = metadata[stage.name].get("dagster/row_count")
+                warehouse.listener.tell(_progress_line(stage.name, rows, time.perf_counter() - started, reused=reused))
         if WARNING in figures:
             context.log.warning(figures[WARNING])
             warehouse.listener.warnings.append(f"{stage.name}: {figures[WARNING]}")
@@ -82,6 +90,22 @@ def stage_assets(
                 yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)
 
     return build
+
+
+def _announced(stage: Stage, listener: Listener) -> Stage:
+    """A stage that reads an extract, and says so first."""
+
+    def build(inventory: Inventory) -> Mapping[str, str | float] | None:
+        listener.reading()
+        return stage.build(inventory)
+
+    return replace(stage, build=build)
+
+
+def _progress_line(stage: str, rows: int | None, seconds: float, *, reused: bool) -> str:
+    size = "" if rows is None else tr("{rows:,} rows", rows=rows)
+    took = word("reused") if reused else f"{figure(seconds, '.1f')} s"
+    return f"  {stage:<32}{size:>16} {took:>8}"
 
 
 def _current_stage(stage: Stage, loaded: Study, current: Study, current_stages: Sequence[Stage]) -> Stage:

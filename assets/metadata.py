@@ -57,8 +57,8 @@ def chart_metadata(chart: Chart) -> dict[str, Any]:
 
 
 def chart_image(chart: Chart) -> dg.MarkdownMetadataValue:
-    image = base64.b64encode(chart.png()).decode()
-    return dg.MetadataValue.md(f"![chart](data:image/png;base64,{image})")
+    image = base64.b64encode(chart.svg().encode()).decode()
+    return dg.MetadataValue.md(f"![chart](data:image/svg+xml;base64,{image})")
 
 
 def _column_lineage(study: Study, sources: Mapping[str, Sequence[Source]]) -> dg.TableColumnLineage:

@@ -17,6 +17,7 @@ from bareme.core.language import tr
 from bareme.core.memory import VARIABLE
 from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
+from bareme.render.gallery import Gallery, drawing_into
 from bareme.study.loading import load_study
 
 RESOURCE = "warehouse"  # a step finds it as context.resources.warehouse
@@ -51,7 +52,8 @@ class Listener:
     """The command line's view of a run."""
 
     tell: Callable[[str], None] = lambda message: None
-    opened: Callable[[], None] = lambda: None  # called before the first step
+    reading: Callable[[], None] = lambda: None  # called before an extract is read
+    reused: list[str] = field(default_factory=list)  # stages
     errors: list[BaseException] = field(default_factory=list)
     figures: dict[str, str | float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -60,10 +62,12 @@ class Listener:
 class Warehouse:
     """Holds each inventory open, and locked, from a run's first step to its end."""
 
-    def __init__(self, out: Path, listener: Listener, stack: ExitStack) -> None:
+    def __init__(self, out: Path, listener: Listener, stack: ExitStack, *, fresh: bool = True) -> None:
         self.out = out
         self.listener = listener
         self.stack = stack  # closes the inventories when the run ends
+        self.fresh = fresh  # whether each step is built, even if the working file already holds it
+        self.galleries: dict[Path, Gallery] = {}
         self.open: dict[tuple[Path, str], Inventory] = {}
 
     @contextmanager
@@ -79,7 +83,7 @@ class Warehouse:
 
         try:
             inventory = self._inventory(study_file, quarter, tell)
-            with progress(inventory.db, name, tell):
+            with progress(inventory.db, name, tell), drawing_into(self._gallery(inventory)):
                 yield inventory
             return
         except BaremeError as error:
@@ -109,8 +113,17 @@ class Warehouse:
         if (study_file, quarter) not in self.open:
             opening = open_inventory(load_study(study_file), Quarter.parse(quarter), self.out, tell)
             self.open[study_file, quarter] = self.stack.enter_context(opening)
-            self.listener.opened()
         return self.open[study_file, quarter]
+
+    def _gallery(self, inventory: Inventory) -> Gallery:
+        """The charts of the last run. Those that this run does not show are dropped at its end."""
+        folder = inventory.folders.charts
+        if folder not in self.galleries:
+            self.galleries[folder] = Gallery(folder)
+            if self.fresh:
+                self.galleries[folder].drop_unshown()
+            self.stack.callback(self.galleries[folder].drop_unshown)
+        return self.galleries[folder]
 
 
 def is_alive(instance: dg.DagsterInstance, run_id: str) -> bool:
@@ -132,14 +145,22 @@ def _sign_of_life(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
         path.unlink()
 
 
+def _is_whole_inventory(run: dg.DagsterRun | None) -> bool:
+    """A user who picks some assets, some checks or some steps wants them built."""
+    return run is not None and not (run.asset_selection or run.asset_check_selection or run.op_selection)
+
+
 def warehouse_resource(out: Path, listener: Listener | None = None) -> dg.ResourceDefinition:
     """The Dagster resource that gives each run its own `Warehouse`."""
 
-    @dg.resource(description=f"The working and published inventories, in {out}.")
+    fresh = dg.Field(bool, default_value=False, description="Build every stage, even those that could be reused.")
+
+    @dg.resource(description=f"The working and published inventories, in {out}.", config_schema={"fresh": fresh})
     def warehouse(context: dg.InitResourceContext) -> Iterator[Warehouse]:
         with ExitStack() as stack:
             if context.instance and context.run:
                 stack.enter_context(_sign_of_life(context.instance, context.run.run_id))
-            yield Warehouse(out, listener or Listener(), stack)
+            builds_all = context.resource_config["fresh"] or not _is_whole_inventory(context.run)
+            yield Warehouse(out, listener or Listener(), stack, fresh=builds_all)
 
     return warehouse

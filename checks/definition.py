@@ -10,7 +10,8 @@ from assets.definition import asset_key, dagster_name
 from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
 from bareme.core.language import tr
-from bareme.inventory.check import Check, Verdict, run_checks
+from bareme.inventory.check import Check, Verdict
+from bareme.inventory.reuse import verdicts_of
 from bareme.inventory.stage import checks_step
 from bareme.study.model import Study
 from checks.catalogue import checks_by_stage
@@ -53,7 +54,7 @@ def stage_checks(
                         stage=stage,
                     )
                 )
-            results = list(zip(current, run_checks(inventory, current), strict=True))
+            results = list(zip(current, verdicts_of(inventory, current, fresh=warehouse.fresh), strict=True))
         seconds = time.perf_counter() - started
         if seconds >= 0.5:
             warehouse.listener.tell(f"  {checks_step(stage):<48}{seconds:7.1f} s")

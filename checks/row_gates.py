@@ -61,7 +61,7 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
     db = inventory.db
     findings = f"{noun}_findings"
     rules = gate_rules(gate)
-    tolerance = inventory.study.setting(f"checks.{gate}")
+    tolerance = getattr(inventory.study.checks, gate)
     total = db.value("select count(*) from ({scope})", scope=rows_in_scope(noun, source))
     counts = validate(inventory, noun, source, gate, suite)
     faulty = max(counts.values())

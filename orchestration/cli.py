@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--quarter", required=True, help="such as 2008Q4")
     run.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     run.add_argument("--memory-limit", metavar="SIZE", help=memory_help)
+    run.add_argument("--fresh", action="store_true", help="build every stage, and reuse none from the last run")
     run.set_defaults(command=commands.run)
 
     explain = subparsers.add_parser("explain", help="follow one person or claim from its source lines to its reserve")

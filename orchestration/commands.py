@@ -32,7 +32,7 @@ def init(options: argparse.Namespace) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Build and publish one quarter of a study."""
-    _publish(options.study, Quarter.parse(options.quarter), options.out)
+    _publish(options.study, Quarter.parse(options.quarter), options.out, fresh=options.fresh)
 
 
 def explain(options: argparse.Namespace) -> None:
@@ -76,7 +76,7 @@ def worker(options: argparse.Namespace) -> None:
     work(options.folder.absolute(), out.absolute(), _tell)
 
 
-def _publish(study_file: Path, quarter: Quarter, out: Path | None) -> None:
+def _publish(study_file: Path, quarter: Quarter, out: Path | None, *, fresh: bool = False) -> None:
     from bareme.inventory.locks import announced
     from bareme.study.loading import load_study
 
@@ -87,7 +87,7 @@ def _publish(study_file: Path, quarter: Quarter, out: Path | None) -> None:
     with announced(Folders(out, study.name, quarter)):
         from orchestration.running import run_inventory
 
-        run_inventory(study, quarter, out, _tell)
+        run_inventory(study, quarter, out, _tell, fresh=fresh)
 
 
 def _default_workspace() -> Path:

@@ -7,33 +7,37 @@ from pathlib import Path
 import dagster as dg
 from sqlalchemy.exc import OperationalError
 
-from assets.resource import Listener, storage_failure
+from assets.resource import RESOURCE, Listener, storage_failure
 from bareme.core.dates import Quarter
-from bareme.core.errors import BaremeError
+from bareme.core.errors import BaremeError, counted
+from bareme.core.language import tr
 from bareme.inventory.folders import Folders
 from bareme.study.model import Study
 from checks.validation import import_meanwhile
+from orchestration.connections import lasting_connections
 from orchestration.instance import dagster_home, home_lock
 from orchestration.records import command_line_instance
 from orchestration.studies import job_name, study_definitions
 from orchestration.workspace import with_warehouse
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_QUIET: dict[str, object] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None]) -> None:
-    """Publish a quarter and tell its reserves, or raise the reason why not."""
+def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None], *, fresh: bool = False) -> None:
+    """Publish a quarter and tell its reserves, or raise the reason why not. `fresh` reuses nothing."""
     listener = Listener(tell)
     home = dagster_home(out)
     if study.contracts or study.claims:
-        listener.opened = import_meanwhile
+        listener.reading = import_meanwhile
     definitions = with_warehouse([study_definitions(study, quarter)], out, listener)
     job = definitions.resolve_job_def(job_name(study))
+    config = _QUIET | {"resources": {RESOURCE: {"config": {"fresh": fresh}}}}
     try:
-        with home_lock(home):
-            instance = command_line_instance(home)
-        with instance:
-            result = job.execute_in_process(_QUIET, instance, str(quarter), raise_on_error=False)
+        with lasting_connections():
+            with home_lock(home):
+                instance = command_line_instance(home)
+            with instance:
+                result = job.execute_in_process(config, instance, str(quarter), raise_on_error=False)
     except (OSError, sqlite3.OperationalError, OperationalError) as error:  # Dagster cannot keep its own records
         raise storage_failure(error, home) from None
     if not result.success:
@@ -43,6 +47,14 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
 
 def _tell_outcome(listener: Listener, folders: Folders, tell: Callable[[str], None]) -> None:
     """The warnings, the reserves, and where the report is."""
+    if listener.reused:
+        tell(
+            tr(
+                "Reused from the last run, since nothing that they depend on has changed: {stages}. "
+                "To build them again, add --fresh.",
+                stages=counted(len(listener.reused), "stage"),
+            )
+        )
     for warning in listener.warnings:
         tell(f"Warning, {warning}")
     for label, value in listener.figures.items():

@@ -7,6 +7,7 @@ from unittest import mock
 from bareme.core.dates import Quarter
 from bareme.experience.references.bcac import bcac_layout
 from bareme.inventory.check import run_checks
+from bareme.inventory.reuse import stage_outcome, verdicts_of
 from bareme.inventory.stage import run_stage
 from bareme.inventory.working import open_inventory
 from bareme.pipeline.stages import stages
@@ -99,6 +100,18 @@ class Project:
         run_stage(self.inventory, stage, list(by_stage), launched or {})
         if name in by_stage:
             run_checks(self.inventory, by_stage[name])
+
+    def rerun(self, quarter="2024Q4", fresh=False):
+        """The whole inventory as the command runs it, with its checks. Gives the stages that were reused."""
+        study = self.open(quarter).study
+        by_stage = checks_by_stage(study)
+        reused = []
+        for stage in stages(study):
+            if stage_outcome(self.inventory, stage, list(by_stage), {}, fresh=fresh).reused:
+                reused.append(stage.name)
+            if stage.name in by_stage:
+                verdicts_of(self.inventory, by_stage[stage.name], fresh=fresh)
+        return reused
 
     def run_alone(self, name, study=None):
         """Build one stage on the tables that are there, whoever wrote them, and without the ledger."""

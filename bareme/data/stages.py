@@ -26,16 +26,17 @@ def data_stages(study: Study) -> list[Stage]:
     """For each extract of the study, the stage that reads it and the stage that cleans it."""
     stages = []
     if study.contracts:
-        stages += [_reading_stage("contract"), _contract_cleaning_stage(study.contracts)]
+        stages += [_reading_stage(study, "contract"), _contract_cleaning_stage(study.contracts)]
     if study.aggregates:
-        stages += [_reading_stage("aggregate"), _aggregate_cleaning_stage(study.aggregates)]
+        stages += [_reading_stage(study, "aggregate"), _aggregate_cleaning_stage(study.aggregates)]
     if study.claims:
-        stages += [_reading_stage("claim"), _claim_cleaning_stage(study)]
+        stages += [_reading_stage(study, "claim"), _claim_cleaning_stage(study)]
     return stages
 
 
-def _reading_stage(noun: str) -> Stage:
+def _reading_stage(study: Study, noun: str) -> Stage:
     section = f"{noun}s"
+    unused = unused_fields(study, study.extracts[section])
 
     def read(inventory: Inventory) -> None:
         db = inventory.db
@@ -43,7 +44,6 @@ def _reading_stage(noun: str) -> Stage:
         files = source_files(source, inventory.study.folder, inventory.quarter, inventory.known_by)
         for file, _ in files:
             inventory.note(file)
-        unused = unused_fields(inventory.study, source)
         scratch = inventory.folders.scratch
         tables = [f"raw_{section}", f"{noun}_files"]
         large = sum(file.status().st_size for file, _ in files) > LARGE_BYTES
@@ -59,6 +59,7 @@ def _reading_stage(noun: str) -> Stage:
         group="raw",
         build=read,
         settings=[section, "hindsight_months"],
+        facts=sorted(unused),
     )
 
 

@@ -54,6 +54,11 @@ class Folders:
         return self.out / ".work" / self.study / str(self.quarter)
 
     @property
+    def charts(self) -> Path:
+        """The charts that the quarter's last run drew."""
+        return self.work / "charts"
+
+    @property
     def lock(self) -> Path:
         """Held by the run that is building this quarter."""
         return self.work / "lock"

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import cache
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
@@ -49,6 +49,19 @@ class Stamp:
             return False
         return InputFile(path, self.file).sha256() != self.sha256
 
+    def has_same_bytes(self) -> bool:
+        """Whether the file, read again to its end, is what it was."""
+        return InputFile(Path(self.path), self.file).sha256() == self.sha256
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a step was built from, which tells a later run whether to reuse it, and the figures that it gave."""
+
+    circumstances: dict[str, Any]
+    keys: dict[str, str]  # the value of each key that it read, by dotted path
+    figures: dict[str, str | float]
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -66,6 +79,16 @@ class Entry:
     files: list[Stamp]
     seconds: float
     matched: list[str] = field(default_factory=list)
+    recipe: Recipe | None = None
+
+
+@lru_cache(maxsize=1024)  # each step asks again for all the steps before it
+def _entry(text: str) -> Entry:
+    stored = json.loads(text)
+    stored["files"] = [Stamp(**file) for file in stored["files"]]
+    if stored.get("recipe"):
+        stored["recipe"] = Recipe(**stored["recipe"])
+    return Entry(**stored)
 
 
 class Ledger:
@@ -80,12 +103,7 @@ class Ledger:
 
     def entries(self) -> dict[str, Entry]:
         """By step, in the order in which they finished."""
-        entries = {}
-        for step, text in self.db.rows("from ledger order by rowid"):
-            stored = json.loads(text)
-            stored["files"] = [Stamp(**file) for file in stored["files"]]
-            entries[step] = Entry(**stored)
-        return entries
+        return {step: _entry(text) for step, text in self.db.rows("from ledger order by rowid")}
 
     def forget(self, step: str) -> None:
         self.db.run("delete from ledger where step = $step", step=step)
@@ -112,7 +130,21 @@ class Ledger:
             seconds=round(seconds, 3),
             matched=list(matched) if files else [],
         )
-        self.db.run("insert into ledger values ($step, $entry)", step=step, entry=json.dumps(asdict(entry)))
+        self.write(step, entry)
+
+    def keep(self, step: str, inputs: Iterable[str]) -> None:
+        """Note that a step is reused. The checks before it may have run again, and its files been copied anew."""
+        entries = self.entries()
+        tokens = {name: entries[name].token for name in inputs}
+        files = [replace(stamp, modified=Path(stamp.path).stat().st_mtime_ns) for stamp in entries[step].files]
+        kept = replace(entries[step], inputs=tokens, files=files)
+        if kept != entries[step]:
+            self.write(step, kept)
+
+    def write(self, step: str, entry: Entry) -> None:
+        self.forget(step)
+        text = json.dumps(asdict(entry), default=float)
+        self.db.run("insert into ledger values ($step, $entry)", step=step, entry=text)
 
     def require(self, steps: Iterable[str]) -> dict[str, Entry]:
         """These steps and all before them, or an error that says which to run again."""

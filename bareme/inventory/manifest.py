@@ -1,23 +1,18 @@
 """What an inventory was made from: enough to make it again, and to verify it."""
 
-import platform
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
-from bareme.core.version import __version__, source_digest
+from bareme.core.version import installed_versions, source_digest
 from bareme.inventory.ledger import Entry
 from bareme.inventory.versions import FORMAT_VERSION
 from bareme.inventory.working import Inventory
-
-_LIBRARIES = ("duckdb", "pandas", "numpy", "scipy", "scikit-learn", "pymort", "dagster", "great_expectations")
 
 
 def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]:
     """The manifest, but for the hashes of the outputs and the digests of the tables."""
     stamps = {stamp.file: stamp for entry in steps.values() for stamp in entry.files}
-    libraries = {library: version(library) for library in _LIBRARIES}
     return {
         "format_version": FORMAT_VERSION,
         "study": inventory.study.name,
@@ -29,7 +24,7 @@ def describe(inventory: Inventory, steps: Mapping[str, Entry]) -> dict[str, Any]
         "settings": inventory.study.model_dump(mode="json", by_alias=True, exclude_none=True),
         "study_file": inventory.study.model_dump(mode="json", by_alias=True, exclude_unset=True),
         "overrides": overrides_of(steps),
-        "versions": {"bareme": __version__, "python": platform.python_version()} | libraries,
+        "versions": installed_versions(),
         "source_digest": source_digest(),
         "seconds": {step: entry.seconds for step, entry in steps.items()},
     }

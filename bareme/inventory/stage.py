@@ -42,6 +42,9 @@ class Stage:
     chart: Callable[[Inventory], Chart] | None = None
     makes_tables: bool = True
     judges_fit: bool = False  # it is about this quarter's own fit, so it does not read an adopted table
+    # A later run reuses a stage whose inputs, keys and files are the same. One that reads anything else must not be.
+    reusable: bool = True
+    facts: Sequence[str] = ()  # what `build` was told of the study beforehand, if `settings` do not cover it
 
     @property
     def name(self) -> str:
@@ -64,15 +67,16 @@ def as_launched(inventory: Inventory, inputs: Sequence[str], changes: Mapping[st
     return replace(inventory, study=_changed(inventory.study, earlier | dict(changes)), files_read=[])
 
 
-def run_stage(
-    inventory: Inventory, stage: Stage, gated: Sequence[str], launched: Mapping[str, object]
-) -> tuple[Inventory, Mapping[str, str | float]]:
-    """Build a stage, unless what it reads is stale or has failed a gate. `gated` are the stages that have checks."""
-    started = time.perf_counter()
-    changes = {stage.overrides[key].path: value for key, value in launched.items() if value not in (None, UNCHANGED)}
+def launched_changes(stage: Stage, launched: Mapping[str, object]) -> dict[str, object]:
+    """What the launchpad changes for a stage, by dotted path."""
+    return {stage.overrides[key].path: value for key, value in launched.items() if value not in (None, UNCHANGED)}
+
+
+def steps_awaited(inventory: Inventory, stage: Stage, gated: Sequence[str]) -> list[str]:
+    """A stage's inputs and the checks on all before it, or an error if one is stale or a gate has failed."""
     checked = [step for step in inventory.ledger.require(stage.inputs) if step in gated]
-    inputs = [*stage.inputs, *map(checks_step, checked)]
-    current = as_launched(inventory, inputs, changes)
+    steps = [*stage.inputs, *map(checks_step, checked)]
+    inventory.ledger.require(steps)
     failed = inventory.db.rows(
         """select name, message from check_results
         where severity = 'error' and not passed and list_contains($stages, asset)""",
@@ -88,6 +92,17 @@ def run_stage(
                 message=message,
             )
         )
+    return steps
+
+
+def run_stage(
+    inventory: Inventory, stage: Stage, gated: Sequence[str], launched: Mapping[str, object]
+) -> tuple[Inventory, Mapping[str, str | float]]:
+    """Build a stage, unless what it reads is stale or has failed a gate. `gated` are the stages that have checks."""
+    started = time.perf_counter()
+    changes = launched_changes(stage, launched)
+    inputs = steps_awaited(inventory, stage, gated)
+    current = as_launched(inventory, inputs, changes)
     inventory.ledger.forget(stage.name)
     matched = present_paths(inventory.study, inventory.quarter, stage.settings)
     figures = stage.build(current) or {}

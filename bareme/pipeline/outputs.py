@@ -32,6 +32,7 @@ def output_stages(earlier: Sequence[Stage]) -> list[Stage]:
             inputs=last_stages,
             settings=list(Study.model_fields),
             makes_tables=False,
+            reusable=False,
         ),
         Stage(
             {"publication": "The published inventory: database, report, workbook and manifest, whole or not at all."},
@@ -39,6 +40,7 @@ def output_stages(earlier: Sequence[Stage]) -> list[Stage]:
             build=partial(_publish, tables),
             inputs=["report"],
             makes_tables=False,
+            reusable=False,
         ),
     ]
 

@@ -1,4 +1,4 @@
-"""Charts, drawn once for the report (SVG) and for Dagster's UI (PNG)."""
+"""Charts, as the report and Dagster's UI show them."""
 
 import io
 import math
@@ -11,6 +11,7 @@ import pandas as pd
 
 from bareme.core.language import tr, word
 from bareme.core.segments import by_segment, segment_name
+from bareme.render.gallery import drawn_once
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,24 +49,20 @@ class Chart:
     margin: float = 0.8  # for the labels on the left
 
     def svg(self) -> str:
-        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        drawn = self._draw("svg", metadata=no_metadata).decode()
-        return drawn[drawn.index("<svg") :].replace("'DejaVu Sans'", "'Segoe UI', 'DejaVu Sans'")
+        return drawn_once(self, self._draw)
 
-    def png(self) -> bytes:
-        return self._draw("png", dpi=90)
-
-    def _draw(self, form: str, **options: Any) -> bytes:
+    def _draw(self) -> str:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
         figure = Figure()
         self.draw_on(figure)
-        buffer = io.BytesIO()
+        buffer = io.StringIO()
         with rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
-            figure.savefig(buffer, format=form, **options)
-        return buffer.getvalue()
+            figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        drawn = buffer.getvalue()
+        return drawn[drawn.index("<svg") :].replace("'DejaVu Sans'", "'Segoe UI', 'DejaVu Sans'")
 
     def draw_on(self, figure: "Figure") -> None:
         """Give an empty figure its size, its panels and its legend."""

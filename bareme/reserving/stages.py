@@ -41,6 +41,7 @@ def _rows_stage(study: Study, reserve: ReserveClass) -> Stage:
         settings=reserve.settings_read(),
         overrides={"rate": Override(f"reserves.{reserve.key}.rate", "The flat discount rate: 0.02 for 2%.")},
         chart=lambda inventory: basis_chart(reserve.title, reserve(inventory).totals()),
+        reusable=reserve.__module__.startswith("bareme."),  # a change in a user's own code would go unseen
     )
 
 

@@ -1,13 +1,16 @@
 """What every section of a study file shares."""
 
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
 
 from bareme.core.dates import ONE_DAY, Quarter, Window, add_months
 from bareme.core.errors import InputError, suggestion
 from bareme.core.language import tr
+
+# For each `keys_read` that is at work, the sections and the attributes that were read since it began.
+WATCHERS: dict[object, set[tuple[int, str]]] = {}
 
 
 class KeyProblem(ValueError):
@@ -22,6 +25,14 @@ class Section(BaseModel):
     """A table of the study file. A docstring under a key is its description in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    if not TYPE_CHECKING:  # which would otherwise accept any attribute
+
+        def __getattribute__(self, attribute: str) -> Any:
+            if WATCHERS:
+                for reads in list(WATCHERS.values()):
+                    reads.add((id(self), attribute))
+            return object.__getattribute__(self, attribute)
 
     @classmethod
     def known_keys(cls) -> list[str]:

@@ -74,7 +74,7 @@ def test_the_report_has_its_reserves_and_those_of_the_earlier_quarters(project):
     assert shown["death reserves, experience basis"] == round(reserves["2024Q3"])
     assert f"| Death reserves | {reserves['2024Q3']:,.0f} |" in shown["reserves"].value
     assert shown["open the report"].value.startswith("/reports/study/2024Q3/")
-    assert shown["reserves by quarter"].value.startswith("![chart](data:image/png")
+    assert shown["reserves by quarter"].value.startswith("![chart](data:image/svg+xml")
 
     from matplotlib.figure import Figure
 

@@ -82,7 +82,7 @@ def test_each_table_shows_its_rows_columns_and_a_preview(result):
     for asset in shown.keys() - {"report", "publication"}:
         assert {"dagster/row_count", "dagster/column_schema", "preview"} <= shown[asset].keys()
     assert shown["raw_contracts"]["dagster/row_count"].value == 900
-    assert shown["mortality_smoothed_rates"]["chart"].value.startswith("![chart](data:image/png")
+    assert shown["mortality_smoothed_rates"]["chart"].value.startswith("![chart](data:image/svg+xml")
 
 
 def test_gates_are_blocking_asset_checks(result):

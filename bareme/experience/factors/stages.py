@@ -54,7 +54,10 @@ def with_trees(study: Study, others: Sequence[Stage]) -> list[Stage]:
     cleanings = [place for place, stage in enumerate(others) if stage.name.startswith("cleaned_")]
     past_cleaning = max(cleanings, default=-1) + 1
     later = [after_trees(stage) for stage in others[past_cleaning:]]
-    return [*others[:past_cleaning], *tree_stages, *later]
+    # A tree adds its leaves to the cleaned table, which is then no longer what the cleaning built.
+    altered = {_Decrement(key).table for key in trees(study)}
+    earlier = [replace(stage, reusable=False) if stage.name in altered else stage for stage in others[:past_cleaning]]
+    return [*earlier, *tree_stages, *later]
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,7 @@ def _stages(study: Study, section: str, tables: Sequence[str], inputs: Sequence[
             build=partial(_adopt, section, tables),
             inputs=list(dict.fromkeys(inputs)),
             settings=[f"adopted.{section}"],
+            reusable=False,  # the adopted quarter may have been published again
         ),
         Stage(
             {f"{section}_monitoring": "Actual over expected on the adopted table, since it was adopted."},

@@ -31,6 +31,7 @@ def change_stages(reserves: Sequence[ReserveClass], plan: Plan) -> list[Stage]:
         group="change",
         build=_record_previous,
         inputs=[f"{reserve.kind}_reserves" for reserve in reserves],
+        reusable=False,  # another quarter may have been published since
     )
     return [recording, upgrade_stage(plan), *map(_change_stage, reserves)]
 
