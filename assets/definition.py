@@ -60,7 +60,7 @@ def stage_assets(
     def build(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
         warehouse: Warehouse = context.resources.warehouse
         started = time.perf_counter()
-        with warehouse.step(stage.name, study.path, context.partition_key, context.log.info) as opened:
+        with warehouse.step(stage.name, study, context.partition_key, context.log.info) as opened:
             current_stages = stages(opened.study)
             current = _current_stage(stage, study, opened.study, current_stages)
             launched = context.op_execution_context.op_config or {}
@@ -75,14 +75,16 @@ def stage_assets(
             if reused:
                 metadata[stage.name]["reused"] = "Nothing that it depends on has changed since the last run."
                 warehouse.listener.reused.append(stage.name)
-            with speaking(inventory.study.language):
+            with speaking(inventory.study.language):  # as the file is now, which is how the report draws them
                 if current.chart:
                     metadata[stage.name] |= chart_metadata(current.chart(inventory))
                 rows = metadata[stage.name].get("dagster/row_count")
                 warehouse.listener.tell(_progress_line(stage.name, rows, time.perf_counter() - started, reused=reused))
         if WARNING in figures:
             context.log.warning(figures[WARNING])
-            warehouse.listener.warnings.append(f"{stage.name}: {figures[WARNING]}")
+            warehouse.listener.warnings.append(
+                tr("{subject:s}: {warning:s}", subject=stage.name, warning=figures[WARNING])
+            )
         if stage.group == "reserves":
             warehouse.listener.figures |= figures
         for asset, entries in metadata.items():

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 
 from bareme.core.language import tr
 from bareme.core.sql import Database
@@ -30,7 +31,7 @@ def progress(db: Database, step: str, tell: Callable[[str], None]) -> Iterator[N
                 )
             )
 
-    watcher = threading.Thread(target=watch, daemon=True)
+    watcher = threading.Thread(target=copy_context().run, args=[watch], daemon=True)  # in the same language
     watcher.start()
     try:
         yield

@@ -13,12 +13,13 @@ from xlsxwriter.exceptions import FileCreateError
 from assets.progress import progress
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError
-from bareme.core.language import tr
+from bareme.core.language import speaking, tr
 from bareme.core.memory import VARIABLE
 from bareme.inventory.locks import is_held
 from bareme.inventory.working import Inventory, open_inventory
 from bareme.render.gallery import Gallery, drawing_into
 from bareme.study.loading import load_study
+from bareme.study.model import Study
 
 RESOURCE = "warehouse"  # a step finds it as context.resources.warehouse
 # On a full disk, DuckDB fails to write, to commit or to checkpoint, depending on the moment.
@@ -71,12 +72,16 @@ class Warehouse:
         self.open: dict[tuple[Path, str], Inventory] = {}
 
     @contextmanager
-    def step(self, name: str, study_file: Path, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
+    def step(self, name: str, loaded: Study, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
         """Give a step its inventory, on the study file as it is now.
 
         An error that the user can mend, such as a bad file or a full disk, fails the step with a message and no retry.
         """
+        with speaking(loaded.language), self._step(name, loaded.path, quarter, log) as inventory:
+            yield inventory
 
+    @contextmanager
+    def _step(self, name: str, study_file: Path, quarter: str, log: Callable[[str], None]) -> Iterator[Inventory]:
         def tell(message: str) -> None:
             log(message)
             self.listener.tell(message)

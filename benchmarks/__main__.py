@@ -5,11 +5,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import claims, estimation_risk, exposure, process, term_life
+from benchmarks import claims, estimation_risk, exposure, process, scale, term_life
 from benchmarks.portfolios import CLAIMS, CONTRACTS, cleaned, example, write_synthetic
 from benchmarks.timing import Bench
 
-PARTS = ("exposure", "claims", "process", "estimation_risk", "term_life")
+PARTS = ("exposure", "claims", "estimation_risk", "term_life", "process", "demo", "scale")
 
 
 def main() -> int:
@@ -33,12 +33,16 @@ def main() -> int:
         if "claims" in options.only:
             with cleaned(disability, "claims") as inventory:
                 claims.run(bench, inventory)
-        if "process" in options.only:
-            process.run(bench, mortality, data / CONTRACTS)
         if "estimation_risk" in options.only:
             estimation_risk.run(bench)
         if "term_life" in options.only:
             term_life.run(bench)
+        if "process" in options.only:
+            process.run(bench, mortality, data / CONTRACTS)
+        if "demo" in options.only:
+            process.demo(bench)
+        if "scale" in options.only:
+            scale.two_quarters(bench, options.share)
     return int(bench.disagreements > 0)
 
 

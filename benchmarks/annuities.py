@@ -76,7 +76,7 @@ def _processor_seconds() -> float:
     return times.children_user + times.children_system
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.annuities", description=__doc__)
     parser.add_argument("millions", type=float, help="of living annuitants")
     parser.add_argument("--memory-limit", default="4GB")
@@ -98,8 +98,7 @@ def main() -> int:
             path.write_text(studies[run], "utf-8")
             started = time.perf_counter()
             used = _processor_seconds()
-            if watch([BAREME, "run", str(path), f"--memory-limit={options.memory_limit}", f"--quarter={QUARTER}"]):
-                return 1
+            watch([BAREME, "run", str(path), f"--memory-limit={options.memory_limit}", f"--quarter={QUARTER}"])
             seconds[run] = time.perf_counter() - started
             processor_seconds[run] = _processor_seconds() - used
             print(f"Processor time: {processor_seconds[run]:.0f} s")
@@ -108,8 +107,7 @@ def main() -> int:
         verdict = "met" if times < _MOST_TIMES_LONGER else "MISSED"
         print(f"\nWith [solvency], the run takes {times:.2f} times as long. Target {_MOST_TIMES_LONGER}: {verdict}")
         print(f"It takes {processor_seconds['with'] / processor_seconds['without']:.2f} times the processor time.")
-    return 0
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -114,7 +114,7 @@ def _processor_time() -> float:
     return times.children_user + times.children_system
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.loans", description=__doc__)
     parser.add_argument("millions", type=float, help="of rows; about three in five are in force")
     parser.add_argument("--disability", action="store_true", help="cover incapacity and invalidity too")
@@ -141,17 +141,14 @@ def main() -> int:
             print(f"{run.capitalize()} [solvency]", flush=True)
             started = time.perf_counter()
             used = _processor_time()
-            status = watch([BAREME, "run", str(path), f"--quarter={QUARTER}", f"--memory-limit={options.memory_limit}"])
-            if status:
-                return status
+            watch([BAREME, "run", str(path), f"--quarter={QUARTER}", f"--memory-limit={options.memory_limit}"])
             seconds[run] = time.perf_counter() - started
             processor_seconds[run] = _processor_time() - used
             print(f"Processor: {processor_seconds[run]:.0f} s")
     if not options.only:
         clock, processor = (times["with"] / times["without"] for times in (seconds, processor_seconds))
         print(f"With [solvency], the run takes {clock:.2f} times as long, and {processor:.2f} times the processor")
-    return 0
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -17,6 +17,7 @@ from bareme.synthetic.contracts import synthetic_contracts
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.workspace import QUARTER, reference_files, study_text
 from benchmarks.process import BAREME
+from benchmarks.timing import Bench, against
 
 _SEED_ROWS = 500_000
 _DAYS = ("birth", "start", "term", "end")
@@ -63,8 +64,8 @@ def write_copies(
     db.close()
 
 
-def watch(command: list[str]) -> int:
-    """Run the command, and add to each of its steps the most memory that the process held since the last."""
+def watch(command: list[str]) -> tuple[float, float]:
+    """Run the command, and add to each step the most memory held since the last. Gives the seconds and the peak GB."""
     started, samples, highest = time.perf_counter(), [0], 0
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
 
@@ -83,11 +84,38 @@ def watch(command: list[str]) -> int:
                 print(f"{line.rstrip()}{peak / 1e9:7.2f} GB", flush=True)
             elif not line.startswith("Warning"):
                 print(line, end="", flush=True)
-    print(f"In all: {time.perf_counter() - started:.0f} s, {max(highest, *samples) / 1e9:.2f} GB at most")
-    return child.returncode
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, command)
+    seconds = time.perf_counter() - started
+    gigabytes = max(highest, *samples) / 1e9
+    print(f"In all: {seconds:.0f} s, {gigabytes:.2f} GB at most")
+    return seconds, gigabytes
 
 
-def main() -> int:
+def write_study(folder: Path, study: str, *, solvency: bool = False) -> Path:
+    text = study_text(study) if solvency else study_text(study).partition("[solvency]")[0]
+    path = folder / f"{study}.toml"
+    path.write_text(text, "utf-8")
+    return path
+
+
+def two_quarters(bench: Bench, share: float) -> None:
+    """Ten million contracts, or a share of them. Each quarter is timed once."""
+    size = round(10_000_000 * share)
+    folder = bench.folder / "scale"
+    folder.mkdir()
+    command = [BAREME, "run", str(write_study(folder, write_contracts(folder, size)))]
+    print()
+    first, gigabytes = watch([*command, f"--quarter={QUARTER + -1}"])
+    second = watch([*command, f"--quarter={QUARTER}"])[0]
+    bench.ours(f"{size:,} synthetic contracts, a first quarter", first)
+    against("seconds", first, most=110 * share)
+    against("GB", gigabytes, most=4.5)
+    bench.ours("The second quarter, with its analysis of change", second)
+    against("times the first", second / first, most=1.2)
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
     parser.add_argument("source", choices=("contracts", "claims"))
     parser.add_argument("millions", type=float)
@@ -102,14 +130,13 @@ def main() -> int:
         study = (write_contracts if options.source == "contracts" else write_claims)(
             folder, int(options.millions * 1e6)
         )
-        text = study_text(study) if options.solvency else study_text(study).partition("[solvency]")[0]
-        (path := folder / f"{study}.toml").write_text(text, "utf-8")
+        path = write_study(folder, study, solvency=options.solvency)
         command = [BAREME, "run", str(path), f"--memory-limit={options.memory_limit}"]
-        status = max(watch([*command, f"--quarter={QUARTER + step}"]) for step in range(1 - options.quarters, 1))
+        for step in range(1 - options.quarters, 1):
+            watch([*command, f"--quarter={QUARTER + step}"])
         for file in sorted((folder / "inventories" / study / str(QUARTER)).glob("*.*")):
             print(f"{file.name}: {file.stat().st_size / 1e6:,.2f} MB")
-    return status
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

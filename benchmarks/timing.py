@@ -24,6 +24,11 @@ def has_r(package: str) -> bool:
     return bool(rscript) and subprocess.run(probe, capture_output=True, check=False).returncode == 0
 
 
+def against(unit: str, measured: float, most: float) -> None:
+    """Say how a figure stands against the most that it should be."""
+    print(f"  {measured:.3g} {unit}, target {most:g}: {'met' if measured <= most else 'MISSED'}", flush=True)
+
+
 @dataclass
 class Bench:
     """One run of the benchmarks. Every time is the median of `repeats`."""

@@ -9,7 +9,7 @@ import dagster as dg
 from assets.definition import asset_key, dagster_name
 from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
-from bareme.core.language import tr
+from bareme.core.language import figure, tr
 from bareme.inventory.check import Check, Verdict
 from bareme.inventory.reuse import verdicts_of
 from bareme.inventory.stage import checks_step
@@ -44,7 +44,7 @@ def stage_checks(
     def judge(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
         warehouse: Warehouse = context.resources.warehouse
         started = time.perf_counter()
-        with warehouse.step(checks_step(stage), study.path, context.partition_key, context.log.info) as inventory:
+        with warehouse.step(checks_step(stage), study, context.partition_key, context.log.info) as inventory:
             current = checks_by_stage(inventory.study).get(stage, [])
             if [check.name for check in current] != [check.name for check in checks]:
                 raise BaremeError(
@@ -55,11 +55,12 @@ def stage_checks(
                     )
                 )
             results = list(zip(current, verdicts_of(inventory, current, fresh=warehouse.fresh), strict=True))
-        seconds = time.perf_counter() - started
-        if seconds >= 0.5:
-            warehouse.listener.tell(f"  {checks_step(stage):<48}{seconds:7.1f} s")
-        for check, verdict in results:
-            _note_failure(warehouse.listener, check, verdict)
+            seconds = time.perf_counter() - started
+            if seconds >= 0.5:
+                step = tr("checks on {stage:s}", stage=stage)
+                warehouse.listener.tell(f"  {step:<48}{figure(seconds, '.1f'):>7} s")
+            for check, verdict in results:
+                _note_failure(warehouse.listener, check, verdict)
         not_blocking = [(check, verdict) for check, verdict in results if not check.blocks(verdict)]
         blocking = [(check, verdict) for check, verdict in results if check.blocks(verdict)]
         for check, verdict in not_blocking + blocking:
@@ -83,5 +84,5 @@ def _note_failure(listener: Listener, check: Check, verdict: Verdict) -> None:
             BaremeError(tr("Blocked by the gate {check}. {message}", check=check.name, message=verdict.message))
         )
     elif not verdict.passed:
-        label = f"{check.name} (waived)" if verdict.waiver else check.name
-        listener.warnings.append(f"{label}: {verdict.message}")
+        label = tr("{check:s} (waived)", check=check.name) if verdict.waiver else check.name
+        listener.warnings.append(tr("{subject:s}: {warning:s}", subject=label, warning=verdict.message))

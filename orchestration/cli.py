@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = subparsers.add_parser("demo", help="write a synthetic workspace and run it")
     demo.add_argument("folder", nargs="?", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
+    demo.add_argument("--only", help=argparse.SUPPRESS)  # for the demo's own second process
     demo.set_defaults(command=commands.demo)
 
     init = subparsers.add_parser("init", help="look at extracts and write a commented study file")

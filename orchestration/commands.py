@@ -4,23 +4,23 @@ Each imports what it needs only when it runs, so that help and mistakes are answ
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from bareme import InputError
 from bareme.core.dates import Quarter
+from bareme.core.language import speaking
 from bareme.inventory.folders import DEFAULT_OUT, Folders
 
 
 def demo(options: argparse.Namespace) -> None:
     """Write a synthetic workspace, and publish each of its studies."""
-    from bareme.synthetic.workspace import FOLLOWED, QUARTER, write_workspace
+    from orchestration.demo import publish_study, run_demo
 
-    _tell(f"Writing a synthetic workspace in {options.folder}")
-    for study_file in write_workspace(options.folder):
-        if study_file.stem == FOLLOWED:  # this one also gets the quarter before, to show an analysis of change
-            _publish(study_file, QUARTER + -1, out=None)
-        _publish(study_file, QUARTER, out=None)
-    _tell(f'To see the lineage and launch other quarters: bareme ui "{options.folder}"')
+    if options.only:
+        publish_study(options.folder, options.only, _tell)
+    else:
+        run_demo(options.folder, _tell)
 
 
 def init(options: argparse.Namespace) -> None:
@@ -32,7 +32,7 @@ def init(options: argparse.Namespace) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Build and publish one quarter of a study."""
-    _publish(options.study, Quarter.parse(options.quarter), options.out, fresh=options.fresh)
+    publish(options.study, Quarter.parse(options.quarter), options.out, _tell, fresh=options.fresh)
 
 
 def explain(options: argparse.Namespace) -> None:
@@ -76,18 +76,22 @@ def worker(options: argparse.Namespace) -> None:
     work(options.folder.absolute(), out.absolute(), _tell)
 
 
-def _publish(study_file: Path, quarter: Quarter, out: Path | None, *, fresh: bool = False) -> None:
+def publish(
+    study_file: Path, quarter: Quarter, out: Path | None, tell: Callable[[str], None], *, fresh: bool = False
+) -> None:
+    """Run a quarter of a study, in the study's language."""
     from bareme.inventory.locks import announced
     from bareme.study.loading import load_study
 
     study = load_study(study_file)
-    study.check_quarter(quarter)
-    _tell(f"{study.name}, {quarter}")
-    out = (out or study.folder / DEFAULT_OUT).absolute()
-    with announced(Folders(out, study.name, quarter)):
-        from orchestration.running import run_inventory
+    with speaking(study.language):
+        study.check_quarter(quarter)
+        tell(f"{study.name}, {quarter}")
+        out = (out or study.folder / DEFAULT_OUT).absolute()
+        with announced(Folders(out, study.name, quarter)):
+            from orchestration.running import run_inventory
 
-        run_inventory(study, quarter, out, _tell, fresh=fresh)
+            run_inventory(study, quarter, out, tell, fresh=fresh)
 
 
 def _default_workspace() -> Path:

@@ -10,7 +10,7 @@ from sqlalchemy.exc import OperationalError
 from assets.resource import RESOURCE, Listener, storage_failure
 from bareme.core.dates import Quarter
 from bareme.core.errors import BaremeError, counted
-from bareme.core.language import tr
+from bareme.core.language import tr, word
 from bareme.inventory.folders import Folders
 from bareme.study.model import Study
 from checks.validation import import_meanwhile
@@ -23,7 +23,9 @@ from orchestration.workspace import with_warehouse
 _QUIET: dict[str, object] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None], *, fresh: bool = False) -> None:
+def run_inventory(
+    study: Study, quarter: Quarter, out: Path, tell: Callable[[str], None], *, fresh: bool = False
+) -> None:
     """Publish a quarter and tell its reserves, or raise the reason why not. `fresh` reuses nothing."""
     listener = Listener(tell)
     home = dagster_home(out)
@@ -42,10 +44,10 @@ def run_inventory(study: Study, quarter: Quarter, out: Path, tell: Callable[[str
         raise storage_failure(error, home) from None
     if not result.success:
         raise _failure(listener, result)
-    _tell_outcome(listener, Folders(out, study.name, quarter), tell)
+    _tell_outcome(listener, Folders(out, study.name, quarter), study.currency, tell)
 
 
-def _tell_outcome(listener: Listener, folders: Folders, tell: Callable[[str], None]) -> None:
+def _tell_outcome(listener: Listener, folders: Folders, currency: str, tell: Callable[[str], None]) -> None:
     """The warnings, the reserves, and where the report is."""
     if listener.reused:
         tell(
@@ -56,15 +58,21 @@ def _tell_outcome(listener: Listener, folders: Folders, tell: Callable[[str], No
             )
         )
     for warning in listener.warnings:
-        tell(f"Warning, {warning}")
-    for label, value in listener.figures.items():
-        tell(f"{label.capitalize()}: {value:,.0f}")
+        tell(tr("Warning, {warning:s}", warning=warning))
+    for label, amount in listener.figures.items():
+        title = ", ".join(word(part) for part in label.capitalize().split(", "))
+        tell(tr("{title:s}: {amount:,.0f} {currency:s}", title=title, amount=amount, currency=currency))
     if folders.published != folders.usual:
         tell(
-            f"Warning, a file of {folders.versions[0]} is open, so the new version is in {folders.published.name}. "
-            f"It moves to {folders.usual.name} by itself, once that file is closed and the UI or this quarter runs."
+            tr(
+                "Warning, a file of {earlier} is open, so the new version is in {aside:s}. It moves to {usual:s} by "
+                "itself, once that file is closed and the UI or this quarter runs.",
+                earlier=folders.versions[0],
+                aside=folders.published.name,
+                usual=folders.usual.name,
+            )
         )
-    tell(f"Report: {folders.published / 'report.html'}")
+    tell(tr("Report: {path}", path=folders.published / "report.html"))
 
 
 def _failure(listener: Listener, result: dg.ExecuteInProcessResult) -> BaremeError:
@@ -72,9 +80,9 @@ def _failure(listener: Listener, result: dg.ExecuteInProcessResult) -> BaremeErr
     known = [error for error in listener.errors if isinstance(error, BaremeError)]
     if known and len(known) == len(listener.errors):
         distinct_messages = dict.fromkeys(str(error) for error in known)
-        failure = BaremeError("\n".join(distinct_messages) + "\nNothing was published.")
+        failure = BaremeError("\n".join([*distinct_messages, tr("Nothing was published.")]))
         failure.status = max(error.status for error in known)
         return failure
     causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
     details = "".join(cause.to_string() for cause in causes if cause)
-    return BaremeError(f"{details}The run failed or was interrupted, and nothing was published.")
+    return BaremeError(details + tr("The run failed or was interrupted, and nothing was published."))

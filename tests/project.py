@@ -45,6 +45,11 @@ def sound_rows(count, extra=""):
     return rows
 
 
+def empty_documents():
+    empty = {"report_html": lambda *_: "", "write_workbook": lambda db, tables, path: path.touch()}
+    return mock.patch.multiple("bareme.pipeline.outputs", **empty)
+
+
 class Project:
     def __init__(self, folder):
         self.folder, self.out, self.path = folder, folder / "out", folder / "study.toml"
@@ -83,8 +88,7 @@ class Project:
 
     def publish(self, quarter, rebuild=True):
         """The whole inventory, with an empty report and workbook, which is far quicker."""
-        empty = {"report_html": lambda *_: "", "write_workbook": lambda db, tables, path: path.touch()}
-        with mock.patch.multiple("bareme.pipeline.outputs", **empty):
+        with empty_documents():
             if rebuild:
                 return self.build(quarter=quarter)
             for stage in stages(self.inventory.study):

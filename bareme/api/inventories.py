@@ -1,12 +1,8 @@
 """Running a study, and reading what it published."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,8 +10,9 @@ from matplotlib.figure import Figure
 
 from bareme.api.result import Summary, drawn
 from bareme.core.dates import Quarter
-from bareme.core.errors import BaremeError, InputError, suggestion
+from bareme.core.errors import InputError, suggestion
 from bareme.core.language import speaking, tr
+from bareme.core.process import command
 from bareme.core.sql import Database, name
 from bareme.inventory import working
 from bareme.inventory.folders import DEFAULT_OUT, Folders, quarter_at
@@ -25,15 +22,15 @@ from bareme.inventory.views import attach
 from bareme.render.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.study.loading import load_study
 
-_COMMAND = "from orchestration.cli import main; raise SystemExit(main())"
 _RESERVES = "reserve_summary"
 
 
-def run(study: str | Path, quarter: str, *, out: str | Path | None = None) -> "Inventory":
+def run(study: str | Path, quarter: str, *, out: str | Path | None = None, fresh: bool = False) -> "Inventory":
     """Build and publish one quarter of a study file, such as "2025Q4", and give its inventory.
 
     This is the command `bareme run`, in a process of its own: it has the same gates, and Dagster's UI shows it.
     `out` is where inventories are published: by default, "inventories" beside the study file.
+    A stage whose inputs have not changed since the last run is reused, unless `fresh` is true.
     Raises InputError for a bad study or input file, and BaremeError if a gate blocks the run.
     """
     loaded = load_study(Path(study).expanduser())
@@ -41,7 +38,10 @@ def run(study: str | Path, quarter: str, *, out: str | Path | None = None) -> "I
     with speaking(loaded.language):
         period = Quarter.parse(str(quarter))
         loaded.check_quarter(period)
-        _run_command("run", str(loaded.path), "--quarter", str(period), "--out", str(folder))
+        options = ["--fresh"] if fresh else []
+        with command("run", str(loaded.path), "--quarter", str(period), "--out", str(folder), *options) as process:
+            for line in process.stdout or ():
+                print(line, end="", flush=True)
     return Inventory(Folders(folder, loaded.name, period))
 
 
@@ -56,33 +56,6 @@ def read_inventory(folder: str | Path) -> "Inventory":
             )
         )
     return Inventory(folders)
-
-
-def _run_command(*arguments: str) -> None:
-    """Run `bareme` on this copy of the library, print what it prints, and raise its error."""
-    root = str(Path(__file__).parents[2])
-    paths = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"}
-    # -P keeps the current folder out of the imports: a user may have a checks.py of their own.
-    command = [sys.executable, "-P", "-c", _COMMAND, *arguments]
-    with TemporaryFile() as errors:
-        with subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors, env=environment, encoding="utf-8"
-        ) as process:
-            try:
-                for line in process.stdout or ():
-                    print(line, end="", flush=True)
-            except BaseException:  # the cell was interrupted. What is published stays whole
-                process.terminate()
-                raise
-        errors.seek(0)
-        message = errors.read().decode(errors="replace").strip()
-    if process.returncode == InputError.status:
-        raise InputError(message)
-    if process.returncode:
-        raise BaremeError(
-            message or tr("The run was stopped, with status {returncode}. Run it again.", returncode=process.returncode)
-        )
 
 
 class Inventory:

@@ -29,7 +29,7 @@ def installed_versions() -> dict[str, str]:
 
 @cache
 def installation_digest() -> str:
-    """A hash of all the code that a run goes through: the library, its translations, the gates, and any other package."""
+    """A hash of all the code that a run goes through: the library, its French, the gates, and the other packages."""
     import sys
     import sysconfig
 

@@ -121,7 +121,7 @@ class Study(Section):
     @property
     def observed(self) -> list[Observed]:
         """The sections that have a window."""
-        return [section for _, section in self if isinstance(section, Observed)]
+        return list(self.decrements.values())
 
     @property
     def aggregated_deaths(self) -> Aggregates | None:
@@ -149,13 +149,19 @@ class Study(Section):
     @property
     def extracts(self) -> dict[str, Source]:
         """The sections that read rows, by their key: "contracts", "claims" and "aggregates"."""
-        return {key: section for key, section in self if isinstance(section, Source)}
+        sections = {"contracts": self.contracts, "claims": self.claims, "aggregates": self.aggregates}
+        return {key: section for key, section in sections.items() if section}
 
     @property
     def decrements(self) -> dict[str, Mortality | Lapse | Incidence | Continuance]:
         """The sections that build a table from events, by their key."""
-        kinds = (Mortality, Lapse, Incidence, Continuance)
-        return {key: section for key, section in self if isinstance(section, kinds)}
+        sections = {
+            "mortality": self.mortality,
+            "lapse": self.lapse,
+            "incidence": self.incidence,
+            "continuance": self.continuance,
+        }
+        return {key: section for key, section in sections.items() if section}
 
     def decrement_of(self, section: str) -> Mortality | Lapse | Incidence | Continuance:
         """The section that gives a table its window and its segments. For the projection, that is [mortality]."""

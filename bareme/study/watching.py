@@ -57,7 +57,7 @@ def paths_within(settings: Iterable[str], paths: Iterable[str]) -> set[str]:
 def _paths_read(section: Section, prefix: str, reads: set[tuple[int, str]]) -> Iterator[str]:
     all_at_once = any((id(section), whole) in reads for whole in _WHOLE)
     for attribute, path, value in _keys(section, prefix):
-        if all_at_once or (id(section), attribute) in reads:
+        if (id(section), attribute) in reads or (all_at_once and attribute != _WRITTEN):
             yield path
         if isinstance(value, Section):
             yield from _paths_read(value, f"{path}.", reads)

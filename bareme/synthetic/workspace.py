@@ -1,6 +1,6 @@
 """The demo's workspace."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib import resources
 from pathlib import Path
@@ -20,7 +20,7 @@ from bareme.synthetic.loans import model_points, synthetic_loans
 QUARTER = Quarter.of(EXTRACTION)
 LOANS = (30_000, 1)  # their number, and the seed
 FOLLOWED = "synthetic_disability"  # the demo also runs its quarter before, to show an analysis of change
-_STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
+STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
 
 
 def study_text(study: str) -> str:
@@ -36,20 +36,9 @@ def reference_files() -> dict[str, str]:
     return files
 
 
-def write_workspace(folder: Path) -> list[Path]:
-    """Write the files that are not there yet, so that a user's edits survive. Gives the study files."""
-    # Each file has a function that makes its text, so that nothing is simulated for a file that is already there.
-    disability = cache(lambda: synthetic_ledger(80_000, seed=1, defect_share=0.001))
-    contents: dict[str, Callable[[], str]] = {
-        "synthetic_contracts.csv": lambda: _csv(synthetic_contracts(120_000, seed=1, defect_share=0.001).rows),
-        "synthetic_members.csv": lambda: _csv(disability()[0]),
-        "synthetic_claims.csv": lambda: _csv(disability()[1].rows),
-        "synthetic_annuitants.csv": lambda: _csv(synthetic_annuitants(60_000, seed=1)),
-        "synthetic_loans.csv": lambda: _csv(synthetic_loans(*LOANS)),
-        "synthetic_model_points.csv": lambda: _csv(model_points()),
-        **{file: partial(str, text) for file, text in reference_files().items()},
-        **{f"{study}.toml": partial(study_text, study) for study in _STUDIES},
-    }
+def write_workspace(folder: Path, studies: Sequence[str] = STUDIES) -> list[Path]:
+    """Write the files of some studies that are not there yet, so that a user's edits survive. Gives the study files."""
+    contents = {file: content for study in studies for file, content in _files_of(study).items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
@@ -65,7 +54,29 @@ def write_workspace(folder: Path) -> list[Path]:
                 strerror=error.strerror,
             )
         ) from None
-    return [folder / f"{study}.toml" for study in _STUDIES]
+    return [folder / f"{study}.toml" for study in studies]
+
+
+def _files_of(study: str) -> dict[str, Callable[[], str]]:
+    """Each file has a function that makes its text, so that nothing is simulated for a file that is already there."""
+    files: dict[str, Callable[[], str]] = {}
+    match study:
+        case "synthetic_mortality":
+            files["synthetic_contracts.csv"] = lambda: _csv(
+                synthetic_contracts(120_000, seed=1, defect_share=0.001).rows
+            )
+        case "synthetic_disability":
+            ledger = cache(lambda: synthetic_ledger(80_000, seed=1, defect_share=0.001))
+            files["synthetic_members.csv"] = lambda: _csv(ledger()[0])
+            files["synthetic_claims.csv"] = lambda: _csv(ledger()[1].rows)
+            files |= {file: partial(str, text) for file, text in reference_files().items()}
+        case "synthetic_pensions":
+            files["synthetic_annuitants.csv"] = lambda: _csv(synthetic_annuitants(60_000, seed=1))
+        case "synthetic_borrower":
+            files["synthetic_loans.csv"] = lambda: _csv(synthetic_loans(*LOANS))
+            files["synthetic_model_points.csv"] = lambda: _csv(model_points())
+    files[f"{study}.toml"] = partial(study_text, study)
+    return files
 
 
 def _csv(frame: pd.DataFrame) -> str:

@@ -49,9 +49,9 @@ def while_loading(action):
 
     run = running.run_inventory
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **options):
         action()
-        run(*arguments)
+        run(*arguments, **options)
 
     running.run_inventory = interrupted
 
