@@ -6,9 +6,9 @@ from typing import Any
 
 import dagster as dg
 
-from assets.columns.descriptions import as_text, descriptions
 from assets.columns.lineage import Lineage, Source
 from bareme.core.sql import Database, joined, name
+from bareme.inventory.columns.descriptions import as_text, descriptions
 from bareme.inventory.working import Inventory
 from bareme.render.charts import Chart
 from bareme.render.workbook import is_row_level

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bareme import InputError
 from bareme.core.dates import Quarter
-from bareme.core.language import speaking
+from bareme.core.language import speaking, tr
 from bareme.inventory.folders import DEFAULT_OUT, Folders
 
 
@@ -47,7 +47,10 @@ def explain(options: argparse.Namespace) -> None:
     published = versions(folders)
     if not published:
         raise InputError(
-            f"{folders.published} is not published. Run that quarter first, or give its folder with --out."
+            tr(
+                "{published} is not published. Run that quarter first, or give its folder with --out.",
+                published=folders.published,
+            )
         )
     _tell(explanation.explain(published[-1], options.identifier))
 

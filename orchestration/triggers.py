@@ -9,7 +9,7 @@ import dagster as dg
 
 from assets.definition import dagster_name
 from bareme.core.errors import InputError
-from bareme.core.language import tr
+from bareme.core.language import speaking, tr
 from bareme.inventory.arrival import arrival, due_quarter
 from bareme.inventory.folders import Folders, published_quarters
 from bareme.inventory.locks import is_held, lock_if_free
@@ -33,10 +33,15 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
 
     def reason_not_to_launch(instance: dg.DagsterInstance, folders: Folders) -> str | None:
         if str(folders.quarter) not in keys:
-            return f"{study.name} has the quarters {keys[0]} to {keys[-1]}. Reload the definitions for more."
+            return tr(
+                "{study} has the quarters {first} to {last}. Reload the definitions for more.",
+                study=study.name,
+                first=keys[0],
+                last=keys[-1],
+            )
         if _under_way(instance, study, folders):  # asked first, since a run may publish meanwhile
-            return f"A run of {folders.quarter} is under way."
-        return f"{folders.quarter} is published." if folders.published.exists() else None
+            return tr("A run of {quarter} is under way.", quarter=folders.quarter)
+        return tr("{quarter} is published.", quarter=folders.quarter) if folders.published.exists() else None
 
     @dg.sensor(
         name=dagster_name(study, "arrivals"),
@@ -45,6 +50,7 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Launches the last quarter once its extracts are all there and have stopped changing.",
     )
+    @speaking(study.language)
     def arrivals(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         _settle_versions(out / study.name)
         folders = Folders(out, study.name, due_quarter(study, date.today()))
@@ -54,15 +60,23 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
             files = arrival(load_study(study.path), folders)
         except InputError as error:
             context.update_cursor(None)
-            return dg.SkipReason(f"Waiting for {folders.quarter}. {error}")
+            return dg.SkipReason(tr("Waiting for {quarter}. {error}", quarter=folders.quarter, error=error))
         if files.doubt:
-            return dg.SkipReason(f"{folders.quarter} is left to the schedule. {files.doubt}")
+            return dg.SkipReason(
+                tr("{quarter} is left to the schedule. {doubt}", quarter=folders.quarter, doubt=files.doubt)
+            )
         # The wait starts when these files are first seen, not at their own dates: a copy may keep its original's.
         key = f"{folders.quarter} {files.fingerprint}"
         first_seen = json.loads(context.cursor or "{}").get(key, time.time())
         context.update_cursor(json.dumps({key: first_seen}))
         if time.time() - first_seen < quiet:
-            return dg.SkipReason(f"The files of {folders.quarter} are there. They must not change for {quiet} s.")
+            return dg.SkipReason(
+                tr(
+                    "The files of {quarter} are there. They must not change for {quiet} s.",
+                    quarter=folders.quarter,
+                    quiet=quiet,
+                )
+            )
         return dg.RunRequest(run_key=key, partition_key=str(folders.quarter))  # Dagster launches a key only once
 
     @dg.schedule(
@@ -73,18 +87,19 @@ def study_triggers(study: Study, out: Path) -> dg.Definitions:
         default_status=dg.DefaultScheduleStatus.RUNNING,
         description="20 days after a quarter ends, launches it if it is not published, or says which file is late.",
     )
+    @speaking(study.language)
     def quarterly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         folders = Folders(out, study.name, due_quarter(study, context.scheduled_execution_time.date()))
         if reason := reason_not_to_launch(context.instance, folders):
             if str(folders.quarter) > keys[-1] and not folders.published.exists():
-                alert(out, f"{study.name} {folders.quarter} was not launched", reason)
+                alert(out, tr("{study} {quarter} was not launched", study=study.name, quarter=folders.quarter), reason)
             return dg.SkipReason(reason)
         try:
             last_written = arrival(load_study(study.path), folders).last_written
             if 0 <= time.time() - last_written < quiet:
                 raise InputError(tr("Its files are still being written."))
         except InputError as error:
-            alert(out, f"{study.name} {folders.quarter} is late", str(error))
+            alert(out, tr("{study} {quarter} is late", study=study.name, quarter=folders.quarter), str(error))
             return dg.SkipReason(str(error))
         return dg.RunRequest(run_key=str(folders.quarter), partition_key=str(folders.quarter))
 

@@ -10,6 +10,7 @@ from tests.project import Project
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 os.environ.pop("DAGSTER_HOME", None)  # a developer's own instance is not for tests
+os.environ["LANGUAGE"] = "en"  # nor is their language
 
 
 @pytest.fixture

@@ -46,7 +46,7 @@ def sound_rows(count, extra=""):
 
 
 def empty_documents():
-    empty = {"report_html": lambda *_: "", "write_workbook": lambda db, tables, path: path.touch()}
+    empty = {"report_html": lambda *_: "", "write_workbook": lambda inventory, tables, path: path.touch()}
     return mock.patch.multiple("bareme.pipeline.outputs", **empty)
 
 

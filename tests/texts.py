@@ -76,7 +76,7 @@ def _within(node, prose):
         return
     children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call):
-        called = ast.unparse(node.func)
+        called = _name(node.func)
         if called in SPOKEN and _is_text(node.args[0]):
             text = node.args[0].value
             if re.search(r"[a-zA-Z]{2}|\}[:;]", re.sub(r"\{[^}]*\}", "}", text)):
@@ -119,7 +119,7 @@ def _messages(tree, path, told):
         if isinstance(scope, ast.FunctionDef):
             for node in ast.walk(scope):
                 if isinstance(node, ast.Call) and node.args:
-                    called = ast.unparse(node.func)
+                    called = _name(node.func)
                     if called in errors or (told and TELLING.fullmatch(called)):
                         yield node.args[-1], scope
 
@@ -130,8 +130,8 @@ def _strings(node, scope, module, seen=()):
         yield node
     parts = []
     match node:
-        case ast.Call(func=ast.Name(id="tr")):
-            parts = [keyword.value for keyword in node.keywords]
+        case ast.Call(func=ast.Name(id="tr")):  # a value whose place is `name` is that of a table, not a sentence
+            parts = [keyword.value for keyword in node.keywords if keyword.arg != "name"]
         case ast.Call(func=ast.Attribute(attr="join")):
             parts = [node.func.value, *node.args]
         case ast.Name(id=name) if name not in seen:
@@ -161,6 +161,11 @@ def _assigned(name, statements):
 
 def _calls(tree, names):
     return [node for node in ast.walk(tree) if isinstance(node, ast.Call) and getattr(node.func, "id", "") in names]
+
+
+def _name(node):
+    """What is called, as in "db.rows"."""
+    return f"{_name(node.value)}.{node.attr}" if isinstance(node, ast.Attribute) else getattr(node, "id", "")
 
 
 def _is_text(node):

@@ -1,1 +1,1 @@
-"""What each published column means, and which columns it comes from."""
+"""Which columns each published column comes from."""

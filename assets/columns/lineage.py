@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from assets.columns.descriptions import extract_of
 from assets.columns.sources import COPIED_FROM, IDENTITY, SOURCES
+from bareme.inventory.columns.descriptions import extract_of
 from bareme.inventory.stage import Stage
 from bareme.study.model import Study
 

@@ -13,7 +13,7 @@ from bareme.inventory.manifest import overrides_of
 from bareme.inventory.working import Inventory
 from bareme.render.charts import Chart
 from bareme.study.base import Observed
-from bareme.study.loading import explain
+from bareme.study.mistakes import explain
 from bareme.study.model import Study
 
 # The launchpad's default for every setting. A copy of the study file's value would go stale when that file changes.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bareme.core.clock import MONTHS
 from bareme.core.dates import Window
+from bareme.core.language import figure, language, speaking, tr, word
 from bareme.core.sql import Database, Sql, compose, literal, name
 from bareme.core.trial import tables_of
 from bareme.data.cleaning.rules import RULES
@@ -15,6 +16,7 @@ from bareme.experience.continuance.flows import as_flows, count_flows, incapacit
 from bareme.experience.exposure.spells import lives, policies
 from bareme.experience.exposure.split import split_exposure
 from bareme.experience.incidence.spells import IncidenceSpells
+from bareme.inventory.columns.labels import label
 from bareme.inventory.published import Published
 from bareme.inventory.working import Inventory
 from bareme.pipeline.one_person import FINDINGS, narrowed_inventory, row_sources
@@ -27,11 +29,23 @@ _HIDDEN = ["row_id", "fingerprint", "source_rank", "social_security_number", "st
 
 def explain(published: Published, wanted: str) -> str:
     """The text that the command prints. `wanted` is an identifier, or a place such as contracts.csv:12."""
+    with speaking(published.study.language):
+        return _explanation(published, wanted)
+
+
+def _explanation(published: Published, wanted: str) -> str:
     with closing(Database()) as db, published.attached(db) as catalogue:
         inventory = narrowed_inventory(db, published, catalogue, wanted)
         parts = list(_parts(inventory, tables_of(db, catalogue)))
-    title = f"{wanted} in {published.study.name}, {published.quarter}, version {published.version}"
-    paragraphs = [f"{heading}\n{_table_text(frame)}" for heading, frame in parts]
+    title = tr(
+        "{wanted} in {study}, {quarter}, version {version}",
+        wanted=wanted,
+        study=published.study.name,
+        quarter=published.quarter,
+        version=published.version,
+    )
+    own = {column for extract in published.study.extracts.values() for column in extract.carried}
+    paragraphs = [f"{heading}\n{_table_text(frame, own)}" for heading, frame in parts]
     return "\n\n".join([title, *paragraphs])
 
 
@@ -42,7 +56,7 @@ def _parts(inventory: Inventory, published_tables: Collection[str]) -> Iterator[
     for source in sources:
         yield from _cleaning(db, source)
     if "claim_periods" in published_tables:
-        yield "Periods paid or due", _with_lines(db, "claim_periods", "claims")
+        yield tr("Periods paid or due"), _with_lines(db, "claim_periods", "claims")
     yield from _exposures(inventory)
     yield from _reserves(inventory)
     if "claim_provisions" in published_tables:
@@ -56,9 +70,10 @@ def _cleaning(db: Database, source: str) -> Iterator[Shown]:
     if raw_rows.empty:
         return
     findings = db.frame("select file, line, rule, action from {findings}", findings=name(FINDINGS[source]))
-    yield f"Source lines, {source}", raw_rows
-    yield "Rules applied", findings.assign(meaning=[RULES[rule].meaning for rule in findings["rule"]])
-    yield f"Cleaned {source}", db.read(f"cleaned_{source}")
+    meanings = [word(RULES[rule].meaning) for rule in findings["rule"]]
+    yield tr("Source lines, {source}", source=source), raw_rows
+    yield tr("Rules applied"), findings.assign(action=findings["action"].map(word), meaning=meanings)
+    yield tr("Cleaned {source}", source=source), db.read(f"cleaned_{source}")
 
 
 def _exposures(inventory: Inventory) -> Iterator[Shown]:
@@ -78,11 +93,15 @@ def _exposures(inventory: Inventory) -> Iterator[Shown]:
         yield _days_in("incidence", window, IncidenceSpells(db, study, window).by_age())
     if study.continuance:
         window = study.continuance.window_at(inventory.quarter)
-        yield f"Days at risk in continuance, {window}", _days_in_incapacity(db, study.continuance, window)
+        yield (
+            tr("Days at risk in continuance, {window}", window=window),
+            _days_in_incapacity(db, study.continuance, window),
+        )
 
 
 def _days_in(section: str, window: Window, cells: pd.DataFrame) -> Shown:
-    return f"Days in {section}_exposure, {window}", cells.drop(columns="exposure").query("days > 0 or events > 0")
+    heading = tr("Days in {section}_exposure, {window}", section=section, window=window)
+    return heading, cells.drop(columns="exposure").query("days > 0 or events > 0")
 
 
 def _days_in_incapacity(db: Database, continuance: Continuance, window: Window) -> pd.DataFrame:
@@ -103,14 +122,15 @@ def _reserves(inventory: Inventory) -> Iterator[Shown]:
         rows = inventory.db.read(f"{reserve.kind}_reserves")
         if not rows.empty:
             yield from reserve(inventory).explain(rows)
-        yield f"{reserve.kind.replace('_', ' ').capitalize()} reserves", rows
+        english = f"{reserve.kind.replace('_', ' ').capitalize()} reserves"
+        yield english if language() == "en" else word(reserve.title), rows
 
 
 def _provisions(db: Database, source: str) -> Iterator[Shown]:
     of_source = compose("source = {source}", source=literal(source))
     provisions = _with_lines(db, "claim_provisions", source, of_source)
     if not provisions.empty:
-        yield f"Provisions, {source}", provisions.drop(columns="source")
+        yield tr("Provisions, {source}", source=source), provisions.drop(columns="source")
 
 
 def _with_lines(db: Database, table: str, source: str, condition: Sql = Sql("true")) -> pd.DataFrame:
@@ -126,12 +146,16 @@ def _with_lines(db: Database, table: str, source: str, condition: Sql = Sql("tru
     )
 
 
-def _table_text(frame: pd.DataFrame) -> str:
-    """A table without its empty columns. A wide and short one is turned, so that each of its rows is a column."""
+def _table_text(frame: pd.DataFrame, own: Collection[str]) -> str:
+    """A table without its empty columns. A wide and short one is turned, so that each of its rows is a column.
+
+    `own` are the user's own columns, which keep their names in any language.
+    """
     if frame.empty:
-        return "  (none)"
+        return tr("  (none)")
     cells = frame.drop(columns=_HIDDEN, errors="ignore").dropna(axis=1, how="all").astype(object)
     cells = cells.map(_cell_text, na_action="ignore").fillna("")
+    cells = cells.rename(columns=lambda column: column if column in own else label(str(column)))
     is_wide = len(cells.columns) > 7 and len(cells) <= 6
     text = cells.T.to_string(header=False) if is_wide else cells.to_string(index=False)
     return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
@@ -139,7 +163,9 @@ def _table_text(frame: pd.DataFrame) -> str:
 
 def _cell_text(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
+        return figure(value, ",.2f" if abs(value) >= 1000 else ".6g")
+    if isinstance(value, bool | np.bool_) and language() != "en":
+        return tr("yes") if value else tr("no")
     if isinstance(value, pd.Timestamp):
-        return str(value.date())
+        return figure(value.date())
     return "".join(character for character in str(value) if character.isprintable())

@@ -12,7 +12,7 @@ from bareme.inventory.working import Inventory
 from bareme.pipeline.exports import exports
 from bareme.pipeline.first_page.stakes import store_stakes
 from bareme.pipeline.report import report_html
-from bareme.render.workbook import write_workbook
+from bareme.pipeline.workbook import write_workbook
 from bareme.study.model import Study
 
 
@@ -57,7 +57,7 @@ def _draft_documents(stages: Sequence[str], tables: Mapping[str, str], inventory
     store_stakes(inventory)
     page = report_html(inventory, manifest)
     inventory.folders.draft("report.html").write_text(page, encoding="utf-8")
-    write_workbook(db, tables, inventory.folders.draft("tables.xlsx"))
+    write_workbook(inventory, tables, inventory.folders.draft("tables.xlsx"))
 
 
 def _publish(tables: Mapping[str, str], inventory: Inventory) -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.bases import Basis
+from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.references.life_table import LifeTable
 from bareme.reserving.reserve import Shown
@@ -25,4 +26,5 @@ def rates_read(row: Mapping[str, Any], years_to_term: float, tables: Mapping[Bas
     years = tables["experience"].last_age - row["age"] if pd.isna(years_to_term) else years_to_term
     ages = np.arange(int(row["age"]), np.ceil(row["age"] + min(years, _YEARS_SHOWN)))
     rates = {str(basis): table.rates(ages, row["birth_year"]) for basis, table in tables.items()}
-    return f"Rates of death read for {row['file']}, line {row['line']}", pd.DataFrame({"age": ages, **rates})
+    heading = tr("Rates of death read for {file}, line {line}", file=row["file"], line=row["line"])
+    return heading, pd.DataFrame({"age": ages, **rates})

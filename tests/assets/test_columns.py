@@ -7,11 +7,11 @@ from functools import cache
 import duckdb
 import pytest
 
-from assets.columns.descriptions import descriptions
 from assets.columns.lineage import Lineage, Source
 from assets.columns.sources import SOURCES
 from assets.groups import group_name
 from bareme.core.sql import Sql, name
+from bareme.inventory.columns.descriptions import descriptions
 from bareme.pipeline.stages import stages
 from bareme.study.model import Study
 from bareme.synthetic import workspace as demo
@@ -132,7 +132,7 @@ def test_every_published_column_has_a_description(built):
     assert len(tables) > 40
     study = built.inventory.study
     lacking = {table: set(columns) - set(descriptions(study, table, columns)) for table, columns in tables}
-    assert not {table: columns for table, columns in lacking.items() if columns}, "describe them in assets/columns"
+    assert not {table: columns for table, columns in lacking.items() if columns}, "see bareme/inventory/columns"
 
 
 @pytest.mark.slow

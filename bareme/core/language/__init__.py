@@ -64,16 +64,21 @@ def language() -> str:
 
 @cache
 def french() -> dict[str, str]:
-    """The French of each English text, with the no-break spaces that French punctuation takes."""
+    """The French of each English text."""
     import tomllib  # here, so that `import bareme` does not wait for them
     from importlib import resources
 
     texts: dict[str, str] = {}
     for file in sorted(resources.files(__name__).joinpath("fr").iterdir(), key=lambda file: file.name):
         texts |= tomllib.loads(file.read_text("utf-8"))
+    return {key: typeset(text) for key, text in texts.items()}
+
+
+def typeset(text: str) -> str:
+    """French, with its apostrophes and with the no-break spaces that its punctuation takes."""
     for mark in (" :", " ;", " ?", " %", " »", "« "):
-        texts = {key: text.replace(mark, mark.replace(" ", "\u00a0")) for key, text in texts.items()}
-    return {key: text.replace("'", "’") for key, text in texts.items()}
+        text = text.replace(mark, mark.replace(" ", "\u00a0"))
+    return text.replace("'", "’")
 
 
 def word(text: str) -> str:

@@ -32,9 +32,9 @@ def frequencies(db: Database, field: str, paying: Sql, *, single: bool) -> pd.Da
     )
     for text, file, line in first_uses:
         if code_key(text) not in known:
-            choices = "yearly, half-yearly, quarterly or monthly"
+            choices = tr("yearly, half-yearly, quarterly or monthly")
             if single:
-                choices = f"single, {choices}"
+                choices = tr("single, {choices}", choices=choices)
             raise InputError(
                 tr(
                     "{file}, line {line}: the {field} {text} is not known. List it under `values.{other_field}` as "

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from bareme.core.errors import InputError, counted
-from bareme.core.language import tr
+from bareme.core.language import figure, tr, word
 from bareme.core.sql import Database, Sql, compose
 from bareme.core.text import quoted
 from bareme.data.reading.bare_numbers import Respelling, has_six_digits, respelling
@@ -201,7 +201,7 @@ def _refuse_ambiguity(table: TextTable, title: str, column: _Column, orders: lis
     for value, reading in column:
         days = [reading.by_order[order] for order in orders if order in reading.by_order]
         if len(set(days)) > 1:
-            meanings = " or ".join(map(str, days))
+            meanings = word(" or ").join(map(figure, days))
             raise InputError(
                 tr(
                     '{file}, line {line}: {value} in "{title}" may be {meanings}, and the file does not settle it. '
@@ -211,7 +211,7 @@ def _refuse_ambiguity(table: TextTable, title: str, column: _Column, orders: lis
                     value=quoted(value.text),
                     title=title,
                     meanings=meanings,
-                    orders=" or ".join(map(quoted, orders)),
+                    orders=word(" or ").join(map(quoted, orders)),
                 )
             )
 

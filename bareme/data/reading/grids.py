@@ -112,7 +112,7 @@ def read_age_grid(
         which = (
             tr("the {noun} after line {line}", noun=noun, line=lines[min(missing) - 1])
             if number_rows
-            else f"{noun} {min(missing)}"
+            else tr("{noun} {number}", noun=noun, number=min(missing))
         )
         raise InputError(
             tr(

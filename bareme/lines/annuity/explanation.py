@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from bareme.core.bases import BASES, Basis
+from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.lines.annuity.bases import AnnuityBasis
 from bareme.reserving.explanation import rates_read, with_birth_years
@@ -21,4 +22,4 @@ def annuity_explanation(
         contract_table = "" if pd.isna(row.get("contract_table")) else row["contract_table"]
         tables = {basis: bases[basis](segment, row["sex"], contract_table) for basis in BASES}
         heading, rates = rates_read(row, row["years_to_term"], tables)
-        yield f"{heading} (reference: {tables['reference'].name})", rates
+        yield tr("{heading} (reference: {table})", heading=heading, table=tables["reference"].name), rates

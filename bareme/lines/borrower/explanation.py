@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bareme.core.bases import BASES
+from bareme.core.language import tr
 from bareme.lines.borrower.in_force import LoansInForce
 from bareme.lines.borrower.tariff import all_covers
 from bareme.reserving.reserve import Shown
@@ -25,5 +26,5 @@ def rates_read(batch: LoansInForce) -> Iterator[Shown]:
     for place, (file, line) in enumerate(zip(batch.loans["file"], batch.loans["line"], strict=True)):
         months = schedule.months[schedule.running[place]][::12]
         read = {key: amounts[place, months] for key, amounts in monthly.items()}
-        heading = f"Capital, and yearly rates of death, read for {file}, line {line}"
+        heading = tr("Capital, and yearly rates of death, read for {file}, line {line}", file=file, line=line)
         yield heading, pd.DataFrame({"month": schedule.first[place] + months, **read})

@@ -16,7 +16,6 @@ from bareme.study.solvency import LineTerms
 
 _POLICY_YEARS = np.arange(200)
 _ALL_BUT_CERTAIN = 1 - 1e-12  # a rate of 1 has no finite force
-_CURE = "or set solvency.lines.death.lapse_rate."
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class LapseLaws:
                     file=first["file"],
                     line=first["line"],
                     segment=segment_name(self.segments, segment),
-                    cure=_CURE,
+                    cure=tr("or set solvency.lines.death.lapse_rate."),
                 )
             )
         return self.by_segment[segment]
@@ -77,7 +76,7 @@ def lapse_laws(inventory: Inventory, terms: LineTerms) -> LapseLaws:
                 tr(
                     "The lapse table is by {column}, which the contracts lack. Map that column, {cure}",
                     column=column,
-                    cure=_CURE,
+                    cure=tr("or set solvency.lines.death.lapse_rate."),
                 )
             )
     laws = {

@@ -10,6 +10,7 @@ import pandas as pd
 from bareme.core.arrays import Floats, floats
 from bareme.core.bases import Basis
 from bareme.core.dates import Quarter
+from bareme.core.language import tr
 from bareme.core.sql import Sql
 from bareme.experience.continuance.flows import invalidity_flows
 from bareme.experience.continuance.stages import incapacity_experience, plausible_tables
@@ -230,11 +231,11 @@ class DisabilityReserve(Reserve[DisabilityReserves]):
         return disability_blocks(self.db, self.study)
 
     def explain(self, reserves: pd.DataFrame) -> Iterator[Shown]:
-        yield "Factors, per unit of benefit", factors_read(self.db, reserves)
+        yield tr("Factors, per unit of benefit"), factors_read(self.db, reserves)
         cells = cells_read(self.db, reserves, self.segments)
         if not self.study.section(Continuance).has_multipliers:
-            yield "Cells of the scales between which they are read", cells
+            yield tr("Cells of the scales between which they are read"), cells
             return
         table = "adopted_multiplier_table" if self.study.adopted.continuance else "multiplier_table"
-        yield "Multipliers on the experience basis, by months on claim", multipliers_read(self.db, table, reserves)
-        yield "Cells of the scales, before any multiplier", cells
+        yield tr("Multipliers on the experience basis, by months on claim"), multipliers_read(self.db, table, reserves)
+        yield tr("Cells of the scales, before any multiplier"), cells

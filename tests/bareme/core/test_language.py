@@ -1,4 +1,8 @@
+import ast
 import re
+import tomllib
+from collections import Counter
+from pathlib import Path
 from string import Formatter
 
 import pytest
@@ -10,16 +14,59 @@ from bareme.data.cleaning.rules import RULES
 from bareme.pipeline.reserves import RESERVES
 from bareme.provisions.kinds import ExpenseProvision, LateClaimProvision, LateDeathProvision, PayableProvision
 from tests.project import HEADER, contracts_study, sound_rows
-from tests.texts import texts
+from tests.texts import ROOT, bare_sentences, error_texts, sources, texts
+
+# The places of errors that hold Bareme's own words, such as "age" or "the experience table".
+OUR_WORDS = {"EVENT", "axis", "basis", "events", "extract", "kind", "name", "noun", "other_extract", "precision"}
+OUR_WORDS |= {"quarter", "reason", "strerror", "table", "unit", "why"}
 
 
 def places(template):
     return {name for _, name, _, _ in Formatter().parse(template) if name and name.isidentifier()}
 
 
-def test_every_text_of_the_report_has_its_french():
+def test_every_text_has_its_french():
     assert {text: str(file) for text, file in texts().items() if text not in french()} == {}
     assert all(rule.replace("_", " ").capitalize() in french() for rule, each in RULES.items() if each.action != "kept")
+
+
+@pytest.mark.slow
+def test_no_error_and_no_command_is_given_a_sentence_that_cannot_be_translated():
+    assert [(str(path), *found) for path, tree in sources().items() for found in bare_sentences(tree, path)] == []
+
+
+@pytest.mark.parametrize(
+    ("statement", "is_found"),
+    [
+        ('raise InputError("It is wrong.")', True),
+        ('raise KeyProblem("key", f"{key} is wrong.")', True),
+        ('cure = "Mend it."; raise InputError(tr("Wrong. {cure}", cure=cure))', True),
+        ('raise BaremeError(tr("Wrong.") + (" Mend it." if key else ""))', True),
+        ('listener.tell(f"{key} is done")', True),
+        ('refuse_rows(db, "rows", wrong, f"{key} is wrong", cure)', True),
+        ('raise InputError(tr("{key} is wrong.", key=key))', False),
+    ],
+)
+def test_such_a_sentence_is_found(statement, is_found):
+    tree = ast.parse(f"def refuse(key): {statement}")
+    assert bool(list(bare_sentences(tree, Path("bareme/any.py")))) == is_found
+
+
+@pytest.mark.slow
+def test_a_french_error_translates_no_place_that_may_hold_the_user_s_words():
+    unguarded = {
+        (text, name)
+        for text in error_texts()
+        for _, name, form, _ in Formatter().parse(french().get(text, ""))
+        if name and name.isidentifier() and not form and name not in OUR_WORDS
+    }
+    assert unguarded == set(), "write these places as {name:s} in the French"
+
+
+def test_no_text_has_its_french_twice():
+    files = (ROOT / "bareme/core/language/fr").glob("*.toml")
+    counts = Counter(text for file in files for text in tomllib.loads(file.read_text("utf-8")))
+    assert [text for text, count in counts.items() if count > 1] == []
 
 
 def test_every_reserve_has_its_french_title():

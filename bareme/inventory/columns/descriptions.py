@@ -6,41 +6,57 @@ same everywhere, and in by_table.toml where it does not.
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import resources
 from typing import Any
 
+from bareme.core.language import tr, word
 from bareme.study.fields import CLAIM_FIELDS, CONTRACT_FIELDS, LEAVES
 from bareme.study.model import Study
 from bareme.study.sources import Source
 
 _FIELDS = CLAIM_FIELDS | CONTRACT_FIELDS
-_ENDINGS = {
-    "_lower": "The lower end of the 95% interval of `{}`.",
-    "_upper": "The upper end of the 95% interval of `{}`.",
-    "_se": "The standard error of `{}`.",
-}
-_OWN = "Your own column: the study file maps it, and Bareme carries it along."
-_LEAF = "The leaf of the {} tree in which the row falls."
 
 
 def descriptions(study: Study, table: str, columns: Sequence[str]) -> dict[str, str]:
     """Each column's description. One that has none is left out."""
     known = {key: field.description for key, field in _FIELDS.items()}
-    known |= {leaf: _LEAF.format(decrement) for leaf, decrement in LEAVES.items()}
-    known |= _read("by_name")
-    own = {key: _OWN for extract in _extracts(study).values() for key in extract.carried}
+    known |= {
+        leaf: tr("The leaf of the {decrement} tree in which the row falls.", decrement=decrement)
+        for leaf, decrement in LEAVES.items()
+    }
+    known |= read_entries("by_name")
+    own = {key: own_column() for extract in _extracts(study).values() for key in extract.carried}
     known = own | known  # a column of ours may have the same name as a user's
-    known |= {key: _OWN for key in own if _holds(study, table, key)}
+    known |= {key: own_column() for key in own if _holds(study, table, key)}
     known |= _of_extract(study, table)
-    for patterns, meanings in _read("by_table").items():
-        if any(fnmatchcase(table, pattern) for pattern in patterns.split()):
-            known |= {key: meaning for key, meaning in meanings.items() if not _is_carried(study, table, key)}
+    for meanings in of_table(read_entries("by_table"), table):
+        known |= {key: meaning for key, meaning in meanings.items() if not _is_carried(study, table, key)}
     for column in columns:
-        known = {column + ending: text.format(column) for ending, text in _ENDINGS.items()} | known
-    return {column: known[column] for column in columns if column in known}
+        known = _beside(column) | known
+    return {column: word(known[column]) for column in columns if column in known}
+
+
+def own_column() -> str:
+    return tr("Your own column: the study file maps it, and Bareme carries it along.")
+
+
+def of_table(entries: Mapping[str, Any], table: str) -> Iterator[dict[str, str]]:
+    """The sections of a file whose headings match a table."""
+    for patterns, section in entries.items():
+        if isinstance(section, dict) and any(fnmatchcase(table, pattern) for pattern in patterns.split()):
+            yield section
+
+
+def _beside(column: str) -> dict[str, str]:
+    """The columns that may go with another."""
+    return {
+        f"{column}_lower": tr("The lower end of the 95% interval of `{column:s}`.", column=column),
+        f"{column}_upper": tr("The upper end of the 95% interval of `{column:s}`.", column=column),
+        f"{column}_se": tr("The standard error of `{column:s}`.", column=column),
+    }
 
 
 def as_text(text: str) -> str:
@@ -81,9 +97,11 @@ def _of_extract(study: Study, table: str) -> dict[str, str]:
     extract = extract_of(study, table)
     if not extract:
         return {}
-    meanings = {key: _OWN if key in extract.carried else extract.field(key).description for key in extract.stored}
+    meanings = {
+        key: own_column() if key in extract.carried else extract.field(key).description for key in extract.stored
+    }
     if table.startswith("raw_"):
-        return {key: f"{meaning} {_origin(extract, key)}" for key, meaning in meanings.items()}
+        return {key: f"{word(meaning)} {_origin(extract, key)}" for key, meaning in meanings.items()}
     return meanings
 
 
@@ -91,10 +109,12 @@ def _origin(extract: Source, key: str) -> str:
     lives = [life for part in extract.parts for life in extract.lives(part)]
     titles = dict.fromkeys(life.titles[key] for life in lives if key in life.titles)
     if titles:
-        return "Read from the column " + " or ".join(f"“{as_text(title)}”" for title in titles) + "."
-    return "Set by `defaults`." if key in extract.given else "The study file does not map it."
+        return tr(
+            "Read from the column {titles:s}.", titles=word(" or ").join(f"“{as_text(title)}”" for title in titles)
+        )
+    return tr("Set by `defaults`.") if key in extract.given else tr("The study file does not map it.")
 
 
 @cache
-def _read(file: str) -> dict[str, Any]:
-    return tomllib.loads((resources.files("assets.columns") / f"{file}.toml").read_text("utf-8"))
+def read_entries(file: str) -> dict[str, Any]:
+    return tomllib.loads((resources.files("bareme.inventory.columns") / f"{file}.toml").read_text("utf-8"))

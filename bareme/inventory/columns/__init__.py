@@ -1,0 +1,1 @@
+"""What each published column means, and how a French reader sees its name."""
