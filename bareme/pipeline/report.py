@@ -1,7 +1,7 @@
 """The whole report: the first page, then the appendices on which it rests."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -19,7 +19,6 @@ from bareme.experience.mortality.report import mortality_section
 from bareme.experience.multipliers.report import multiplier_sections
 from bareme.experience.projection.report import projection_section, projection_validation
 from bareme.inventory.working import Inventory
-from bareme.lines.borrower.profit_report import value_figures
 from bareme.lines.borrower.report import borrower_sections
 from bareme.lines.death.pricing_report import pricing_section
 from bareme.pipeline.backtests import sections_of_backtests
@@ -28,15 +27,14 @@ from bareme.pipeline.first_page.page import first_page
 from bareme.pipeline.first_page.stakes import ranked_checks
 from bareme.pipeline.reserves import provisions_of, reserves_of
 from bareme.provisions.late_change_report import late_change_sections
-from bareme.provisions.late_report import late_figures, late_report
+from bareme.provisions.late_report import late_report
 from bareme.provisions.report import provision_sections, run_off_blocks
 from bareme.render.document import Section, Text, render, table
 from bareme.reserving.adoption.report import adoption_sections
 from bareme.reserving.change.report import change_sections
 from bareme.reserving.report.cash_flows import cash_flow_sections
 from bareme.reserving.report.section import reserve_section
-from bareme.reserving.reserve import Reserve
-from bareme.reserving.solvency.report import solvency_conclusion, solvency_sections
+from bareme.reserving.solvency.report import solvency_sections
 from bareme.study.model import Study
 
 
@@ -50,7 +48,6 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         *_tables(inventory),
         *multiplier_sections(inventory.db, study),
         *risk_factor_sections(inventory.db, study),
-        *_key_figures(inventory, reserves),
         *map(reserve_section, reserves),
         *_beside_reserves(inventory.db, study),
         *solvency_sections(inventory, provisions_of(study)),
@@ -65,18 +62,6 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
     )
     conclusion = first_page(inventory, checks, manifest["overrides"], appendices)
     return render(title, [study.description, release], [conclusion, *appendices], study.currency)
-
-
-def _key_figures(inventory: Inventory, reserves: Sequence[Reserve[Any]]) -> Iterator[Section]:
-    db = inventory.db
-    study = inventory.study
-    blocks = [block for reserve in reserves for block in reserve.conclusion()]
-    blocks += late_figures(db, study)
-    if study.borrower and study.borrower.profit:
-        blocks.append(value_figures(db))
-    blocks += solvency_conclusion(inventory)
-    if blocks:
-        yield Section("Key figures", blocks, "reserves")
 
 
 def _data(inventory: Inventory) -> Iterator[Section]:

@@ -27,7 +27,7 @@ _PARTS: dict[Part, str] = {
     "change": "The change",
     "annex": "Checks and settings",
 }
-_ON_AMOUNTS = ("reserves", "pricing", "change")  # the parts whose appendices name the currency
+_ON_AMOUNTS = ("data", "validation", "reserves", "pricing", "change")  # the parts whose appendices name the currency
 
 
 def number(digits: int = 0) -> Format:
@@ -152,6 +152,7 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     part: Part = "method"
+    scale: float = 1  # at which a conclusion is printed
 
 
 def render(title: str, subtitles: Sequence[str], sections: Sequence[Section], currency: str = "") -> str:

@@ -51,7 +51,7 @@ def checks_section(checks: pd.DataFrame, currency: str) -> Section:
         blocks.append(table("The gates", gates, {**columns, "name": "Name, for a waiver"}))
     passed = checks[checks["passed"] & ~is_gate].sort_values("title")
     if len(passed):
-        blocks.append(table("The other checks that passed", passed, columns, folded=True))
+        blocks.append(table("The other checks that passed", passed, columns))
     return Section(CHECKS, blocks, "annex")
 
 
@@ -100,12 +100,14 @@ def _stake(result: Result, currency: str) -> tuple[str, str]:
     """What is at stake, and what that figure is."""
     amount = result["amount"]
     if pd.notna(amount) and result["measured"]:
+        if result["gap_of"] == "amount":
+            return f"{WHOLE(amount)} {currency}", tr("at stake")
         return f"{_roughly(amount)} {currency}", tr("at stake, estimated")
     if amount > 0:
         return f"{WHOLE(amount)} {currency}", tr("not measured: the reserve that rests on it")
     if pd.notna(result["gap"]) and result["gap_of"] != "bound":
         return percent()(result["gap"]), tr("of the rows") if result["gap_of"] == "reserve" else tr("on the rates")
-    return "–", tr("no reserve rests on it")
+    return "–", tr("no reserve rests on it") if amount == 0 else tr("not measured")
 
 
 def _roughly(amount: float) -> str:

@@ -7,23 +7,28 @@ import pandas as pd
 
 from bareme.core.language import tr, word
 from bareme.inventory.working import Inventory
+from bareme.lines.borrower.profit_report import value_figures
 from bareme.pipeline.first_page.alerts import first_alerts
 from bareme.pipeline.first_page.change import Change, cause_blocks, change_figure, change_of_total
-from bareme.pipeline.first_page.tables import headline_blocks, prediction_blocks
+from bareme.pipeline.first_page.headline import headline_blocks
+from bareme.pipeline.first_page.prediction import prediction_blocks
 from bareme.pipeline.first_page.total import reserve_parts, total_blocks
 from bareme.pipeline.reserves import provisions_of, reserves_of
+from bareme.render.charts import Chart
 from bareme.render.document import Alert, Block, Heading, KeyFigures, Part, Section, Table, Text
 from bareme.reserving.adoption.report import adoption_conclusion
+from bareme.study.model import Study
 
 _MOST_WARNINGS = 5
-_LINES = 60  # of text, that a printed page holds under its title
+_FEWEST_WARNINGS = 3
+_LINES = 65  # of text, that a printed page holds under its title
 _LINE = 125  # characters
 
 
 def first_page(
     inventory: Inventory, checks: pd.DataFrame, overrides: Mapping[str, object], appendices: Sequence[Section]
 ) -> Section:
-    """`checks` are ranked. The page shows as many warnings as it has room for, and at least one."""
+    """`checks` are ranked."""
     db = inventory.db
     study = inventory.study
 
@@ -41,16 +46,24 @@ def first_page(
         ]
     else:
         blocks = [Heading("The tables", titles("method")), *headline_blocks(inventory)]
+    if study.borrower and study.borrower.profit:
+        blocks += [Heading("The value of new loans", titles("pricing")), value_figures(db)]
     blocks.append(Heading("How well the tables predicted", titles("validation")))
     blocks += prediction_blocks(db, study)
     blocks += adoption_conclusion(db, study)
+    blocks += _overridden(overrides)
+    return fitted(blocks, checks, study)
 
-    room = _LINES - _lines_of_text(study.description)
-    for most in range(_MOST_WARNINGS, 0, -1):
-        page = [*blocks, *first_alerts(checks, study.currency, most), *_overridden(overrides)]
-        if sum(map(_height, page)) <= room:
+
+def fitted(opening: Sequence[Block], checks: pd.DataFrame, study: Study) -> Section:
+    """The opening, and as many warnings as there is room for. If three do not fit, the page is printed smaller."""
+    room = max(_LINES - _lines_of_text(study.description), 1)
+    for most in range(_MOST_WARNINGS, _FEWEST_WARNINGS - 1, -1):
+        blocks = [*opening, *first_alerts(checks, study.currency, most)]
+        height = sum(map(_height, blocks))
+        if height <= room:
             break
-    return Section("Conclusion", page, "conclusion")
+    return Section("Conclusion", blocks, "conclusion", scale=min(room / height, 1))
 
 
 def _causes(inventory: Inventory, moved: Change | None) -> list[Block]:
@@ -77,6 +90,8 @@ def _height(block: Block) -> float:
             return 1.3 * (len(block.rows) + 1) + 1
         case KeyFigures():
             return 5.5
+        case Chart():
+            return 5.5 * block.height + 2
         case Alert():
             width = 0.75  # the amount takes the rest
             lines = _lines_of_text(f"{block.title}. {block.finding}", width) + _lines_of_text(block.cure, width)

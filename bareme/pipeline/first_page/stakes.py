@@ -25,15 +25,16 @@ _SUBJECTS = {
     "cleaned_aggregates": ("Aggregates", None),
     "late_claims": ("Late claims", "late_claims_reserves"),
     "late_deaths": ("Late deaths", "late_deaths_reserves"),
-    "mortality": ("Mortality", "mortality_table"),
+    "mortality": ("Mortality", "mortality_exposure"),
     "projection": ("Projection", "projection_table"),
     "lapse": ("Lapses", "lapse_table"),
     "incidence": ("Incidence", "incidence_table"),
-    "continuance": ("Continuance", "disability_reserves"),
-    "transition": ("Passages to invalidity", "disability_reserves"),
-    "passage": ("Passages to invalidity", "disability_reserves"),
-    "invalidity": ("Invalidity", "disability_reserves"),
-    "multiplier": ("Continuance", "disability_reserves"),
+    "continuance": ("Continuance", "continuance_table"),
+    "transition": ("Passages to invalidity", "continuance_table"),
+    "passage": ("Passages to invalidity", "continuance_table"),
+    "invalidity": ("Invalidity", "continuance_table"),
+    "multiplier": ("Continuance", "continuance_table"),
+    "disability_backtest": ("Continuance", "continuance_table"),
     "death_backtest": ("Mortality", "mortality_table"),
     "annuity_backtest": ("Annuities", "annuity_reserves"),
     "borrower": ("Pricing", None),
@@ -127,14 +128,19 @@ def _subject(inventory: Inventory, stage: str) -> _Subject:
     if not starts:
         return _Subject(tr("Reserves"), held)
     title, stands_for = known[max(starts, key=len)]
-    if stage == "technical_provisions":
+    if stage.endswith("_monitoring"):
+        stands_for = stage.removesuffix("_monitoring") + "_adoption"
+    if not stage.startswith("cleaned_"):
+        # What is due, and expenses, are computed after every table, but owe little or nothing to any.
+        provisions = [provision for provision in provisions if "claim_provisions" not in provision.stages_read(study)]
+
+    def is_read_by(readers: list[str]) -> bool:
+        return not {stage, stands_for}.isdisjoint(inventory.ledger.require(readers))
+
+    resting = {each.kind: held[each.kind] for each in provisions if is_read_by(each.stages_read(study))}
+    if not resting and study.solvency and is_read_by(["technical_provisions"]):
         total = inventory.db.value("select coalesce(fsum(abs(technical_provision)), 0) from technical_provisions")
-        return _Subject(title, {stage: total})
-    resting = {
-        provision.kind: held[provision.kind]
-        for provision in provisions
-        if {stage, stands_for} & set(inventory.ledger.require(provision.stages_read(study)))
-    }
+        resting = {"technical_provisions": total}
     return _Subject(title, resting)
 
 
@@ -146,7 +152,7 @@ def _estimate(inventory: Inventory, subject: _Subject, gap: float, gap_of: str) 
         return None
     if gap_of == "reserve":
         return gap * sum(subject.reserves.values())
-    if gap_of in ("incapacity", "pending_invalidity"):
+    if gap_of in ("incapacity", "pending_invalidity") and "disability" in subject.reserves:
         parts = inventory.db.read("disability_reserve_totals").query("basis == 'experience'")
         return gap * float(parts[gap_of].sum())
     slopes = [_slope(inventory, kind, gap_of) for kind in subject.reserves]

@@ -113,6 +113,10 @@ def _beside_the_total(db: Database, study: Study) -> list[Block]:
                 capital=WHOLE(db.value("select capital from solvency_capital where risk = 'total'")),
             )
         )
+    if study.reserves.annuity and study.reserves.annuity.points:
+        coverage = db.value("select coverage from points_scheme where regulatory")
+        if coverage is not None:
+            sentences.append(tr("The special reserve covers {coverage:.1%} of the rights", coverage=coverage) + ".")
     blocks: list[Block] = [Text(" ".join(sentences))] if sentences else []
     if study.reserves.death and study.reserves.increasing_risks:
         blocks.append(

@@ -1,20 +1,28 @@
 """The report's first page: its figures against the inventory's tables, and its warnings on amounts that are known."""
 
 import re
+import shutil
+import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bareme.core.errors import InputError
+from bareme.core.language import speaking, word
 from bareme.inventory.check import Check, Gap, Verdict, run_checks
 from bareme.pipeline.first_page.advice import ADVICE, advice_on
 from bareme.pipeline.first_page.alerts import checks_section, first_alerts
 from bareme.pipeline.first_page.change import Change, cause_blocks, change_of_total
+from bareme.pipeline.first_page.page import fitted
+from bareme.pipeline.first_page.prediction import digest
 from bareme.pipeline.first_page.stakes import ranked_checks, store_stakes
 from bareme.pipeline.first_page.total import reserve_parts, total_of
 from bareme.pipeline.reserves import provisions_of
-from bareme.render.document import Alert, Section, render
+from bareme.render.document import Alert, Heading, KeyFigures, Section, Table, Text, render
+from bareme.reserving.backtesting.checks import backtest_verdict
+from bareme.reserving.backtesting.outcomes import Measure
 from tests.pages import section_of
 from tests.project import HEADER, contracts_study, sound_rows
 from tests.texts import ROOT
@@ -213,3 +221,54 @@ def test_every_check_in_the_manual_has_its_own_advice():
     names = [name.replace("*", "death") for cell in cells for name in re.findall(r"`([a-z*]+_[a-z_*]+)`", cell)]
     assert len(names) > 100
     assert [name for name in names if advice_on(name) not in ADVICE.values()] == []
+
+
+def test_a_back_test_is_digested_to_its_worst_measure_and_its_gap():
+    measures = [Measure("deaths", "Deaths"), Measure("amount", "Deaths by amount")]
+    rows = [("deaths", 100, 98), ("deaths", 100, 104), ("amount", 100, 125), ("amount", 100, 101)]
+    outcomes = pd.DataFrame(rows, columns=["measure", "predicted", "actual"]).assign(
+        basis="experience", factor="all", level="all", lower=85, upper=115, valuation_date=pd.Timestamp("2023-12-31")
+    )
+    outcomes["ratio"] = outcomes["predicted"] / outcomes["actual"]
+    assert digest(outcomes, measures, 0.1) == ("Deaths by amount: 80% to 99%", "Missed: 1 out of 4")
+    assert digest(outcomes, measures, 0.3) == ("Deaths: 96% to 102%", "No miss out of 4")
+    assert digest(outcomes[:0], measures, 0.1) == (None, "No date could be tested")
+    assert backtest_verdict(outcomes, measures, 0.1, [], too_high="", too_low="").gap == Gap(0.25, "mortality")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (shutil.which("chromium") and shutil.which("pdftotext")), reason="needs Chromium and Poppler")
+@pytest.mark.parametrize(("provisions", "backtests"), [(1, 1), (8, 6)])
+def test_the_longest_texts_print_on_one_page(tmp_path, provisions, backtests):
+    def grid(rows, *cells):
+        return Table("", list(cells), [False] * len(cells), [list(cells)] * rows)
+
+    sentence = "Des décès manquent, " * 20
+    amount = "1\u00a0234\u00a0567\u00a0890"
+    opening = [
+        *[Heading("La provision")] * 3,
+        KeyFigures([("Provision totale, base d'expérience", f"{amount} EUR", f"95 % : de {amount} à {amount}")] * 3),
+        grid(provisions + 1, "Frais de gestion des sinistres", *[amount] * 5),
+        Text(sentence + sentence[:100], "remark"),
+        Text(sentence[:220]),
+        grid(5, "Cause", amount),
+        grid(backtests, "Test rétrospectif des sinistres tardifs", "Décès en montant : 80 % à 120 %", "Écarts"),
+        Text(sentence[:90], "remark"),
+    ]
+    with speaking("fr"):
+        longest = {
+            "title": "Provision pour risques croissants : " + max((word(a.title) for a in ADVICE.values()), key=len),
+            "cure": max((word(advice.cure) for advice in ADVICE.values()), key=len),
+        }
+        checks = pd.DataFrame([longest] * 9).assign(
+            passed=False, waiver=None, message=sentence, amount=1234567890.0, measured=False
+        )
+        page = fitted(opening, checks, SimpleNamespace(description=sentence[:200], currency="EUR"))
+        markup = render("Inventaire", [sentence[:200], "Trimestre"], [page, Section("Suite")], "EUR")
+    (tmp_path / "report.html").write_text(markup, "utf-8")
+    offline = ["--headless", "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path / 'user'}"]
+    subprocess.run(["chromium", *offline, "--print-to-pdf=report.pdf", "report.html"], cwd=tmp_path, check=True)
+    first, *others = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"]).decode().split("\f")
+    assert first.count("Que faire") >= 3
+    assert "Que faire" not in "".join(others)
+    assert page.scale > 0.8

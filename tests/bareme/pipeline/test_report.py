@@ -89,6 +89,22 @@ def test_the_conclusion_has_each_reserve_and_its_interval(report):
     )
     for amount in amounts.to_numpy().ravel():
         assert written(amount) in conclusion
+    total, lower, upper = map(written, amounts.sum())
+    assert f"{total} EUR\n95 % : de {lower} à {upper}" in conclusion
+
+
+def test_the_conclusion_explains_the_change_of_all_that_is_held(claims):
+    conclusion = claims.section("Conclusion")
+    opening, closing = claims.db.rows(
+        """select sum(opening_gross), sum(closing_gross) from claim_provisions_change
+        where basis = 'experience' and grouped_by is null"""
+    )[0]
+    assert re.search(rf"Variation depuis 2025Q3\n\+?{written(closing - opening)} EUR", conclusion)
+    causes = re.findall(r"(?m)^\D+ \| ([+−][\d ]+)$", conclusion)
+    causes = [int(cause.replace(" ", "").replace("−", "-")) for cause in causes]
+    assert sum(causes) == pytest.approx(closing - opening, abs=2.5)  # five figures are rounded
+    steps = claims.db.read("disability_change").query("basis == 'experience' and step not in ('opening', 'closing')")
+    assert causes[0] == round(max(steps["amount"], key=abs))
 
 
 def test_the_cash_flows_give_each_reserve_and_its_duration(report):

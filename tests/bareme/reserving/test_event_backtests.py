@@ -194,7 +194,7 @@ def test_the_french_report_gives_the_share_tested_and_the_dates_left_out(project
     assert "31/12/2020 : son horizon touche une année exclue" in section
     assert "31/12/2023 : son horizon finit dans les mois" in section
     assert "Décès en montant, par job" in section
-    assert "Test rétrospectif des décès, prévu sur observé" in section_of(page, "Conclusion")
+    assert "Test rétrospectif des décès | Décès" in section_of(page, "Conclusion")
 
 
 @pytest.mark.slow

@@ -42,12 +42,12 @@ def test_the_experience_basis_is_the_reference_s(project, rows, settings):
 
 
 @pytest.mark.slow
-def test_the_whole_inventory_runs_with_one_warning(project):
+def test_the_whole_inventory_runs_and_warns_that_nothing_is_observed(project):
     write(project, OLD_INVALID, EVERY_OPTION)
     db = project.build(checks=True)
     assert_on_the_reference(db)
     warnings = db.rows("select name from check_results where not passed and asset not like '%claims'")
-    assert warnings == [("continuance_experience",)]
+    assert sorted(warnings) == [("continuance_experience",), ("reserve_unobserved",)]
     page = project.inventory.folders.published.joinpath("report.html").read_text("utf-8")
     assert "The experience basis is the reference" in page
     for stage in stages(project.inventory.study):
