@@ -47,7 +47,7 @@ def without_time(column: Sql) -> Sql:
     return compose(
         r"""case when contains({c}, ':')
             then regexp_replace({c}, '(?i)[ T:,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?$', '')
-            when length({c}) >= 19 then regexp_replace({c}, '-\d\d\.\d\d\.\d\d(\.\d+)?$', '')
+            when strlen({c}) >= 19 then regexp_replace({c}, '-\d\d\.\d\d\.\d\d(\.\d+)?$', '')
             else {c} end""",
         c=column,
     )

@@ -8,13 +8,11 @@ from itertools import islice, tee
 from pathlib import Path
 from re import findall, match, search
 
-import duckdb
-
 from bareme.core import limits
 from bareme.core.decoding import UNDECODED, Decoder
 from bareme.core.errors import InputError
 from bareme.core.language import tr, word
-from bareme.core.sql import Database, Sql, compose, joined, literal
+from bareme.core.sql import Sql, compose, joined, literal
 from bareme.data.reading.fixed_width import aligned_layout, stated_layout
 from bareme.data.reading.furniture import TOTAL, is_furniture, title_outlines
 from bareme.data.reading.layout import Grid, Header, Row, Wanted, best_header, checked_header
@@ -23,7 +21,7 @@ from bareme.study.files import Reading
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
 
-def delimited_grid(db: Database, path: Path, label: str, options: Reading, wanted: Wanted, scratch: Path) -> Grid:
+def delimited_grid(path: Path, label: str, options: Reading, wanted: Wanted, scratch: Path) -> Grid:
     """The rows of a text file, each with its true line number."""
     csv.field_size_limit(2 * limits.LINE_CHARACTERS)
     decoder = Decoder(path, label, options.encoding)
@@ -53,14 +51,25 @@ def delimited_grid(db: Database, path: Path, label: str, options: Reading, wante
     if _has_row_names(plain, separator, header):
         header = replace(header, names=["", *header.names])
     names = checked_header(label, header, wanted)
-    rows = _csv(plain, separator, len(names), skip=header.line)
-    first_line: int | None = header.line + 1
-    if separator == " " or _row_count(db, rows) != decoder.lines - blank_tail - header.line:
-        # Blank lines, quoted line breaks or ragged rows: go record by record, to keep each one's line.
-        rows = numbered_rows(_records(plain, label, separator, header, options, notes), names, scratch)
-        first_line = None
-    decimal_point = separator == ","
-    return Grid(names, rows, first_line, decimal_point, notes, doubts, header.titles, marks=marks)
+
+    def line_by_line() -> Sql:
+        """For blank lines, quoted line breaks or ragged rows. It is slower, and keeps each record's line."""
+        return numbered_rows(_records(plain, label, separator, header, options, notes), names, scratch)
+
+    if separator == " ":
+        return Grid(names, line_by_line(), notes=notes, doubts=doubts, titles=header.titles, marks=marks)
+    return Grid(
+        names,
+        _csv(plain, separator, len(names), skip=header.line),
+        first_line=header.line + 1,
+        decimal_point=separator == ",",
+        notes=notes,
+        doubts=doubts,
+        titles=header.titles,
+        marks=marks,
+        lines=decoder.lines - blank_tail - header.line,
+        line_by_line=line_by_line,
+    )
 
 
 def _write_plain(decoder: Decoder, plain: Path) -> int:
@@ -112,13 +121,6 @@ def _csv(path: Path, separator: str, width: int, skip: int, extra: Sql = Sql()) 
         separator=literal(separator),
         skip=Sql(skip),
     )
-
-
-def _row_count(db: Database, rows: Sql) -> int | None:
-    try:
-        return int(db.value("select count(*), count(columns(*)) {rows}", rows=rows))
-    except duckdb.InvalidInputException:
-        return None
 
 
 def _opening(path: Path, separator: str) -> Iterator[Row]:

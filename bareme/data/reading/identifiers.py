@@ -12,7 +12,8 @@ def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
     column = table.column(title)
     rounded, failed = db.rows(
         r"""select min(line) filter (regexp_full_match({c}, '\d[.,]\d+[Ee]\+\d+')),
-            min(line) filter (regexp_full_match({c}, '#(N/A|[A-Z/0]+[!?]|#+)')) from text_rows""",
+            min(line) filter (regexp_full_match({c}, '#(N/A|[A-Z/0]+[!?]|#+)'))
+        from text_rows where contains({c}, '+') or prefix({c}, '#')""",
         c=column,
     )[0]
     if failed:
@@ -36,8 +37,9 @@ def read_identifiers(db: Database, table: TextTable, title: str) -> Sql:
             )
         )
     return compose(
-        r"""case when {none} then null when {c}[-1] not in ('0', '"') then {c}
-            else regexp_replace({c}, '^(\d+)\.0$|^="(.*)"$', '\1\2') end""",
+        r"""case when {none} then null
+            when suffix({c}, '.0') or suffix({c}, '"') then regexp_replace({c}, '^(\d+)\.0$|^="(.*)"$', '\1\2')
+            else {c} end""",
         c=column,
         none=is_none(column),
     )

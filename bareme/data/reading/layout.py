@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import zip_longest
 
 from bareme.core import limits
@@ -35,6 +36,9 @@ class Grid:
     titles: Sequence[Row] = ()  # the lines above the rows, which a paged export repeats
     date_origin: date | None = None  # day zero, where the format has its own
     marks: Sequence[str] = ()  # what may stand in the cells for a value that is lost
+    # A text file is first taken to have one row on each of so many `lines`. If it has not, `line_by_line` gives them.
+    lines: int | None = None
+    line_by_line: Callable[[], Sql] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Header:
         return self.opening if len(self.opening) > 1 else []
 
 
+@lru_cache(maxsize=4096)  # each of a file's first lines is compared with the same wanted names
 def header_key(cell: str) -> str:
     """A column's name without what varies between exports: case, accents, spaces and punctuation.
 

@@ -8,4 +8,9 @@ NONE = ("", "na", "n/a", "n.a.", "null", "(null)", "<null>", "<na>", "none", "na
 
 def is_none(column: Sql) -> Sql:
     """The condition that a column is empty, or holds one of these."""
-    return compose("(coalesce(lower({c}), '') in ({none}))", c=column, none=joined(map(literal, NONE)))
+    return compose(
+        "({c} is null or if(strlen({c}) > {longest}, false, list_contains([{none}], lower({c}))))",
+        c=column,
+        longest=Sql(max(map(len, NONE))),
+        none=joined(map(literal, NONE)),
+    )

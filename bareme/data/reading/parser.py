@@ -125,10 +125,11 @@ class Parser:
             return self._elapsed(key, column)
         if field.kind == "date":
             lookup = self._join_frame(self.dates[key].lookup, self.dates[key].key)
+            db.run("alter table {lookup} alter day type date", lookup=lookup)
             if self.dates[key].lookup["short_year"].any():
                 self.short[key] = name(f"_short_{key}")
                 self.values.append(compose("{l}.short_year as {flag}", l=lookup, flag=self.short[key]))
-            return compose("{l}.day::date", l=lookup), compose("{l}.unreadable", l=lookup)
+            return compose("{l}.day", l=lookup), compose("{l}.unreadable", l=lookup)
         if field.kind == "number":
             lookup = self._join_numbers(title)
             to_fractions(db, table, key, title, self.lookups[-1], self.part.per.get(key))

@@ -86,11 +86,12 @@ def _insert(db: Database, target: str, parser: Parser, file: InputFile, rank: in
         """
         insert into {target} by name
         with parsed as (
-            select line, fingerprint, {values}, {unreadable} as unreadable from text_rows {lookups} where {present})
+            select line, fingerprint, {values}, {unreadable} as unreadable
+            from text_rows {lookups} where {present} order by line)
         select $first_id::bigint + line as row_id, $file as file, line, {fields}, unreadable.field as unreadable,
             unreadable.text as unreadable_text, {fingerprint} as fingerprint, $rank as source_rank,
             $as_of::date as as_of
-        from parsed order by line
+        from parsed
         """,
         target=name(target),
         values=joined(parser.values),

@@ -1,7 +1,7 @@
 """Any file as a table of text, with the line of each row."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -62,7 +62,8 @@ def load_text(
         try:
             grid = _grid(db, path, label, kind, options, wanted, folder, stack)
             kept = _wanted_places(grid.header, wanted)
-            _store(db, label, grid, kept)
+            grid = _store(db, grid, kept)
+            _set_furniture_aside(db, label, grid, kept)
             _refuse_lost_values(db, label, grid, kept)
         except (BaremeError, MemoryError, duckdb.OutOfMemoryException):
             raise
@@ -89,7 +90,7 @@ def _grid(
     db: Database, path: Path, label: str, kind: Format, options: Reading, wanted: Wanted, folder: Path, stack: ExitStack
 ) -> Grid:
     if kind == "text":
-        return delimited_grid(db, path, label, options, wanted, folder)
+        return delimited_grid(path, label, options, wanted, folder)
     if kind not in ("parquet", "duckdb"):
         limits.check_size(label, path.stat().st_size, limits.IN_MEMORY_BYTES)
     if kind in ("xlsx", "xls"):
@@ -103,10 +104,22 @@ def _wanted_places(header: list[str], wanted: Wanted) -> list[int]:
     return sorted({positions(header, column)[0] for column in wanted})
 
 
-def _store(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
+def _store(db: Database, grid: Grid, kept: list[int]) -> Grid:
+    """Write `text_cells`, and give the grid as it was read in the end."""
+    if grid.line_by_line:
+        with suppress(duckdb.InvalidInputException):
+            if _write_cells(db, grid, kept) == grid.lines:
+                return grid
+        db.drop("text_cells")
+        grid = replace(grid, rows=grid.line_by_line(), first_line=None)
+    _write_cells(db, grid, kept)
+    return grid
+
+
+def _write_cells(db: Database, grid: Grid, kept: list[int]) -> int:
+    """Returns the number of rows."""
     cells = [cell(index) for index in range(len(grid.header))]
-    kept_cells = joined(cells[index] for index in kept)
-    db.run(
+    rows: int = db.value(
         r"""
         create or replace temp table text_cells as
         with trimmed as (select {line} {trimmed} from ({rows}))
@@ -118,9 +131,15 @@ def _store(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
         line=Sql("line," if grid.first_line is None else ""),
         trimmed=joined(compose(_TRIMMED, c=c) for c in cells),
         whole=joined(compose("coalesce({c}, '')", c=c) for c in cells),
-        kept=kept_cells,
+        kept=joined(map(cell, kept)),
         furniture=classified(grid, cells, kept),
     )
+    return rows
+
+
+def _set_furniture_aside(db: Database, label: str, grid: Grid, kept: list[int]) -> None:
+    """Make the view `text_rows`, and note the lines that it leaves out."""
+    kept_cells = joined(map(cell, kept))
     # Every real row holds a date or a number. One with no digit, just under the header, gives units or translations.
     db.run(
         r"update text_cells set furniture = 'units' where rowid = 0 and furniture is null "
