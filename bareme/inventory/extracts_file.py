@@ -13,6 +13,7 @@ from pathlib import Path
 import duckdb
 
 from bareme.core.sql import Database, Sql, literal, name
+from bareme.core.storage import store_rows, stored_as_identifiers
 from bareme.core.trial import tables_of
 from bareme.inventory.folders import Folders
 from bareme.inventory.ledger import Ledger
@@ -79,8 +80,14 @@ def copy_tables(db: Database, tables: Collection[str], target: Sql) -> None:
     present = tables_of(db, target)
     with db.transaction():
         for table in tables:
-            if table not in present:
-                db.run("create table {target}.{table} as from {table}", target=target, table=name(table))
+            if table in present:
+                continue
+            copy = Sql(f"{target}.{name(table)}")
+            rows = Sql(f"from {name(table)}")
+            if db.count(table) > LARGE_ROWS:
+                store_rows(db, copy, rows, stored_as_identifiers(db, table))
+            else:
+                db.run("create table {copy} as {rows}", copy=copy, rows=rows)
 
 
 @contextmanager

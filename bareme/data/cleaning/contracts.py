@@ -3,6 +3,7 @@
 from datetime import date
 
 from bareme.core.sql import Database, Sql, compose, day, joined, name
+from bareme.core.storage import store_rows
 from bareme.data.cleaning.loan_heads import with_other_deaths
 from bareme.data.cleaning.screening import PERSON, Screening, kept_fields, out_of_order, repaired_rows
 from bareme.study.borrower import Borrower
@@ -76,9 +77,8 @@ def clean_contracts(
         fields |= {key: Sql(f"if({test}, null, {key}) as {key}") for key, test in placeholders.items()}
     if borrower and borrower.first_death == "repays_share":
         fields["repaid_by_other_head"] = Sql("_repaid as repaid_by_other_head")
-    db.run(
+    cleaned = compose(
         """
-        create or replace table cleaned_contracts as
         select row_id, file, line, {fields},
             case when lives.row_id is null then _end else lives._last_day end as end_date,
             case when lives._last_day = lives._life_end then 'death' else _reason end as end_reason,
@@ -90,6 +90,7 @@ def clean_contracts(
         """,
         fields=joined(fields.values()),
     )
+    store_rows(db, name("cleaned_contracts"), cleaned, source.identifiers)
     db.run("drop view ended; drop table lives; drop table if exists other_deaths")
     screening.finish()
 

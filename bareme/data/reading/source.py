@@ -9,6 +9,7 @@ from bareme.core.dates import Quarter
 from bareme.core.language import tr
 from bareme.core.paths import InputFile
 from bareme.core.sql import Database, Sql, joined, name
+from bareme.core.storage import create_table
 from bareme.data.reading.elapsed import join_births
 from bareme.data.reading.identifiers import restore_zeros
 from bareme.data.reading.parser import Parser, column_type
@@ -16,6 +17,15 @@ from bareme.data.reading.second_life import is_present, share_end_reasons
 from bareme.data.reading.text_table import drop_text, load_text
 from bareme.study.sources import Source, SourceFile
 
+# The columns before and after the fields, with their types.
+_PLACE = {"row_id": "bigint", "file": "varchar", "line": "bigint"}
+_HOW_READ = {
+    "unreadable": "varchar",
+    "unreadable_text": "varchar",
+    "fingerprint": "uuid",
+    "source_rank": "int",
+    "as_of": "date",
+}
 _FILE_STEP = 2**40  # between the row_id of two files
 _LIFE_STEP = 2**39  # between those of the two lives of a line
 
@@ -45,12 +55,8 @@ def read_source(
 
     A value that cannot be read is NULL, and `unreadable` names its field, unless that is among the `unused`.
     """
-    db.run(
-        """create or replace table {target} (row_id bigint, file varchar, line bigint, {fields},
-            unreadable varchar, unreadable_text varchar, fingerprint uuid, source_rank int, as_of date)""",
-        target=name(target),
-        fields=joined(Sql(f"{name(key)} {column_type(source.field(key))}") for key in source.stored),
-    )
+    fields = {key: column_type(source.field(key)) for key in source.stored}
+    create_table(db, name(target), _PLACE | fields | _HOW_READ, source.identifiers)
     accounts = []
     for rank, (file, part) in enumerate(files):
         lives = source.lives(part)
