@@ -64,7 +64,7 @@ def stage_assets(
             current_stages = stages(opened.study)
             current = _current_stage(stage, study, opened.study, current_stages)
             launched = context.op_execution_context.op_config or {}
-            if stage.group == "raw":
+            if stage.name.startswith("raw_"):
                 current = _announced(current, warehouse.listener)
             inventory, figures, reused = stage_outcome(opened, current, gated, launched, fresh=warehouse.fresh)
             lineage = Lineage(inventory.study, current, current_stages)

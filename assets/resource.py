@@ -53,7 +53,7 @@ class Listener:
     """The command line's view of a run."""
 
     tell: Callable[[str], None] = lambda message: None
-    reading: Callable[[], None] = lambda: None  # called before an extract is read
+    reading: Callable[[], object] = lambda: None  # called before an extract is read
     reused: list[str] = field(default_factory=list)  # stages
     errors: list[BaseException] = field(default_factory=list)
     figures: dict[str, str | float] = field(default_factory=dict)

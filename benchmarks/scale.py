@@ -70,11 +70,11 @@ def watch(command: list[str]) -> tuple[float, float]:
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
 
         def sample() -> None:
-            with suppress(psutil.NoSuchProcess):
-                process = psutil.Process(child.pid)
-                while child.poll() is None:
-                    samples.append(process.memory_info().rss)
-                    time.sleep(0.05)
+            while child.poll() is None:
+                with suppress(psutil.NoSuchProcess):
+                    process = psutil.Process(child.pid)
+                    samples.append(sum(each.memory_info().rss for each in [process, *process.children()]))
+                time.sleep(0.1)
 
         threading.Thread(target=sample, daemon=True).start()
         for line in child.stdout or ():

@@ -14,7 +14,7 @@ from bareme.inventory.working import Inventory
 from bareme.study.model import Study
 from bareme.study.sources import Source
 from checks.suites import Suite, gate_rules, suites
-from checks.validation import unexpected_rows
+from checks.validator import counts_in
 
 
 def row_gates(noun: str, study: Study) -> list[Check]:
@@ -53,7 +53,18 @@ def validate(inventory: Inventory, noun: str, source: Source, gate: str, suite: 
         rows=rows_in_scope(noun, source),
         rules=joined(map(literal, gate_rules(gate))),
     )
-    return unexpected_rows(inventory.db, rows, suite.expectations)
+    columns = dict.fromkeys(column for expectation in suite.expectations.values() for column in expectation.columns)
+    path = inventory.folders.scratch / f"{noun}_{gate}.parquet"
+    inventory.db.run(
+        "copy (select {columns} from ({rows})) to {path} (format parquet)",
+        columns=joined(map(name, columns)),
+        rows=rows,
+        path=literal(str(path)),
+    )
+    try:
+        return counts_in(path, suite.expectations)
+    finally:
+        path.unlink()
 
 
 def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Inventory) -> Verdict:

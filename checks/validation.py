@@ -1,14 +1,13 @@
-"""Great Expectations on an open DuckDB connection. All that leans on its internals, or SQLAlchemy's, is here."""
+"""Great Expectations on rows that DuckDB reads. All that leans on its internals, or SQLAlchemy's, is here."""
 
+import glob
 import os
-import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import Any
-
-from bareme.core.sql import Database, Sql
 
 _VIEW = "rows_to_validate"
 
@@ -20,26 +19,28 @@ class Expectation:
     type: str
     arguments: Mapping[str, Any]
 
+    @property
+    def columns(self) -> list[str]:
+        return [column for key, column in self.arguments.items() if key.startswith("column")]
 
-def import_meanwhile() -> None:
-    """Let the library load while DuckDB reads the extracts, which leaves Python idle."""
-    threading.Thread(target=_library).start()
 
-
-def _library() -> Any:
+def library() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     return import_module("great_expectations")
 
 
-def unexpected_rows(db: Database, rows: Sql, suite: Mapping[str, Expectation]) -> dict[str, int]:
-    """Validate a query's rows where they lie, and give the number that break each expectation."""
-    gx = _library()
+def unexpected_rows(rows: Path, suite: Mapping[str, Expectation]) -> dict[str, int]:
+    """Validate the rows of a Parquet file, and give the number that break each expectation."""
+    from bareme.core.sql import Database, Sql, literal
+
+    gx = library()
     from duckdb_engine import ConnectionWrapper
     from great_expectations.data_context.types import base
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
     from sqlalchemy import event
     from sqlalchemy.engine import Engine
 
+    db = Database()
     cursors = []
 
     def connect() -> Any:
@@ -55,8 +56,11 @@ def unexpected_rows(db: Database, rows: Sql, suite: Mapping[str, Expectation]) -
         ExpectationConfiguration(type=expectation.type, kwargs=dict(expectation.arguments), meta={"rule": rule})
         for rule, expectation in suite.items()
     ]
-    # A cursor is a connection of its own, and sees neither temporary tables nor macros.
-    db.run("create or replace view {view} as {rows}", view=Sql(_VIEW), rows=rows)
+    db.run(
+        "create view {view} as from read_parquet({rows}, hive_partitioning = false)",
+        view=Sql(_VIEW),
+        rows=literal(glob.escape(str(rows))),
+    )
     event.listen(Engine, "after_cursor_execute", _buffer)
     try:
         total = db.count(_VIEW)
@@ -79,7 +83,7 @@ def unexpected_rows(db: Database, rows: Sql, suite: Mapping[str, Expectation]) -
         event.remove(Engine, "after_cursor_execute", _buffer)
         for cursor in cursors:
             cursor.close()
-        db.run("drop view {view}", view=Sql(_VIEW))
+        db.close()
     counts = {_rule(result): _count(result, total) for result in results}  # results come in any order
     return {rule: counts[rule] for rule in suite}
 

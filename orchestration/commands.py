@@ -85,13 +85,17 @@ def publish(
     """Run a quarter of a study, in the study's language."""
     from bareme.inventory.locks import announced
     from bareme.study.loading import load_study
+    from checks import validator
 
     study = load_study(study_file)
     with speaking(study.language):
         study.check_quarter(quarter)
         tell(f"{study.name}, {quarter}")
         out = (out or study.folder / DEFAULT_OUT).absolute()
-        with announced(Folders(out, study.name, quarter)):
+        folders = Folders(out, study.name, quarter)
+        if (study.contracts or study.claims) and (fresh or not folders.work.exists()):  # the gates are sure to run
+            validator.start()
+        with announced(folders):
             from orchestration.running import run_inventory
 
             run_inventory(study, quarter, out, tell, fresh=fresh)

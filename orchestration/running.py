@@ -13,7 +13,7 @@ from bareme.core.errors import BaremeError, counted
 from bareme.core.language import tr, word
 from bareme.inventory.folders import Folders
 from bareme.study.model import Study
-from checks.validation import import_meanwhile
+from checks import validator
 from orchestration.connections import lasting_connections
 from orchestration.instance import dagster_home, home_lock
 from orchestration.records import command_line_instance
@@ -30,7 +30,7 @@ def run_inventory(
     listener = Listener(tell)
     home = dagster_home(out)
     if study.contracts or study.claims:
-        listener.reading = import_meanwhile
+        listener.reading = validator.start
     definitions = with_warehouse([study_definitions(study, quarter)], out, listener)
     job = definitions.resolve_job_def(job_name(study))
     config = _QUIET | {"resources": {RESOURCE: {"config": {"fresh": fresh}}}}

@@ -15,14 +15,19 @@ from bareme.core.language import tr
 _MAIN = "from orchestration.cli import main; raise SystemExit(main())"
 
 
-@contextmanager
-def command(*arguments: str, output: IO[bytes] | int = subprocess.PIPE) -> Iterator[subprocess.Popen[str]]:
-    """Start a command on this copy of the library. At the end, wait for it and raise its error."""
+def python_command(program: str, *arguments: str) -> tuple[list[str], dict[str, str]]:
+    """The words and the environment that run a line of Python on this copy of the library."""
     root = str(Path(__file__).parents[2])
     paths = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
     environment = os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"}
     # -P keeps the current folder out of the imports: a user may have a checks.py of their own.
-    words = [sys.executable, "-P", "-c", _MAIN, *arguments]
+    return [sys.executable, "-P", "-c", program, *arguments], environment
+
+
+@contextmanager
+def command(*arguments: str, output: IO[bytes] | int = subprocess.PIPE) -> Iterator[subprocess.Popen[str]]:
+    """Start a command. At the end, wait for it and raise its error."""
+    words, environment = python_command(_MAIN, *arguments)
     with TemporaryFile() as errors:
         with subprocess.Popen(
             words, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, env=environment, encoding="utf-8"

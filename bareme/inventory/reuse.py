@@ -54,9 +54,10 @@ def stage_outcome(
 
 
 def verdicts_of(inventory: Inventory, checks: Sequence[Check], *, fresh: bool) -> list[Verdict]:
-    """Judge a stage. Only the checks on an extract, which go through all its rows, are worth reusing."""
+    """Judge a stage. Only the checks on an extract or an exposure, which go through all the rows, are worth reusing."""
     stage = checks[0].stage
-    if not stage.startswith("cleaned_") or overrides_of(inventory.ledger.require([stage])):
+    goes_through_rows = stage.startswith("cleaned_") or stage.endswith("_exposure")
+    if not goes_through_rows or overrides_of(inventory.ledger.require([stage])):
         return run_checks(inventory, checks)
     step = checks_step(stage)
     circumstances = _circumstances(inventory, [stage])

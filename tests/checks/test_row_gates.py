@@ -1,10 +1,12 @@
 import csv
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from bareme import BaremeError
-from bareme.core.sql import Database, Sql
+from bareme.core.sql import Database, literal
+from checks import validator
 from checks.row_gates import validate
 from checks.suites import suites
 from checks.validation import Expectation, unexpected_rows
@@ -61,10 +63,33 @@ def test_no_expectation_objects_to_sound_rows_or_open_ends(project):
     assert {count for suite in counts(project).values() for count in suite.values()} == {0}
 
 
-def test_an_error_inside_the_library_is_not_a_verdict():
-    suite = {"rule": Expectation("expect_column_values_to_be_null", {"column": "absent"})}
+@pytest.fixture
+def rows(tmp_path):
+    path = tmp_path / "l'été [1].parquet"
+    Database().run("copy (values (1), (null), (3)) to {path}", path=literal(str(path)))
+    return path
+
+
+def empty(column):
+    return {"rule": Expectation("expect_column_values_to_be_null", {"column": column})}
+
+
+def test_an_error_inside_the_library_is_not_a_verdict(rows):
     with pytest.raises(RuntimeError, match="could not evaluate rule"):
-        unexpected_rows(Database(), Sql("select 1 as present"), suite)
+        unexpected_rows(rows, empty("absent"))
+
+
+@pytest.mark.slow
+def test_the_other_process_answers_and_its_failure_is_not_a_verdict(rows, monkeypatch):
+    monkeypatch.setattr(validator, "start", cache(validator.start.__wrapped__))
+    process = validator.start()
+    with monkeypatch.context() as patch:
+        patch.delattr(validator, "unexpected_rows")  # so that only the other process can answer
+        assert validator.counts_in(rows, empty("col0")) == {"rule": 2}
+    with pytest.raises(RuntimeError, match="could not evaluate rule"):
+        validator.counts_in(rows, empty("absent"))
+    assert process.wait() == 1
+    assert validator.counts_in(rows, empty("col0")) == {"rule": 2}
 
 
 @pytest.mark.parametrize(

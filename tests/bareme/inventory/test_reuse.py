@@ -1,6 +1,7 @@
 """A run that reuses stages publishes what a fresh run publishes, whatever was changed in between."""
 
 import os
+import re
 import shutil
 from contextlib import ExitStack
 
@@ -9,14 +10,19 @@ import pytest
 
 from bareme.core import version
 from bareme.core.errors import BaremeError, InputError
+from bareme.core.sql import Sql
 from bareme.inventory.digests import table_digests
 from bareme.inventory.published import versions
+from bareme.inventory.reuse import stage_outcome, verdicts_of
+from bareme.inventory.stage import checks_step
+from bareme.pipeline.stages import stages
 from bareme.study.model import Study
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.contracts import synthetic_contracts
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.loans import synthetic_loans
 from bareme.synthetic.workspace import reference_files, study_text
+from checks.catalogue import checks_by_stage
 from tests.project import HEADER, Project, contracts_study, empty_documents, sound_rows
 
 COVER = contracts_study(
@@ -245,3 +251,35 @@ def test_a_change_to_any_section_gives_what_a_fresh_run_gives(project, portfolio
 def test_every_section_is_changed_by_some_test():
     changed = {section for changes in CHANGES.values() for section, _, _ in changes}
     assert set(Study.model_fields) - changed == {"adopted", "name", "description", "currency", "late_deaths"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("portfolio", CHANGES, ids=lambda portfolio: portfolio.__name__)
+def test_a_step_that_may_be_reused_reads_no_table_but_those_of_the_stages_before_it(project, portfolio, monkeypatch):
+    study = project.study(portfolio(project))
+    project.open("2025Q4")
+    made_by = {table: stage.name for stage in stages(study) for table in stage.assets}
+    words = set()
+    run = project.db.run
+
+    def noting(query, /, **arguments):
+        text = " ".join([query, *(part for part in arguments.values() if isinstance(part, Sql))])
+        words.update(re.findall(r"\w+", text))
+        return run(query, **arguments)
+
+    def stages_read(step):
+        read = {made_by[word] for word in words if word in made_by}
+        words.clear()
+        return read - set(ledger.require([step])) if ledger.entries()[step].recipe else set()
+
+    monkeypatch.setattr(project.db, "run", noting)
+    ledger = project.inventory.ledger
+    by_stage = checks_by_stage(study)
+    strays = {}
+    for stage in stages(study)[:-2]:
+        stage_outcome(project.inventory, stage, list(by_stage), {}, fresh=True)
+        strays[stage.name] = stages_read(stage.name)
+        if stage.name in by_stage:
+            verdicts_of(project.inventory, by_stage[stage.name], fresh=True)
+            strays[checks_step(stage.name)] = stages_read(checks_step(stage.name))
+    assert {step: read for step, read in strays.items() if read} == {}
