@@ -83,7 +83,7 @@ METHODS = {
     "thatcher": "Thatcher",
     "kannisto": "Kannisto",
     "reference": "Unadjusted reference",
-    "smr": "Constant ratio (SMR)",
+    "smr": "Constant ratio",
     "brass": "Brass",
     "local_brass": "Local Brass",
     "brass_two_references": "Brass on two references",

@@ -1,4 +1,4 @@
-"""The report's account of the data: the files, where their rows went, and the checks."""
+"""The report's account of the data: the files, and where their rows went."""
 
 from typing import TYPE_CHECKING
 
@@ -9,13 +9,12 @@ from bareme.core.language import figure, tr, word
 from bareme.core.sql import Database
 from bareme.data.cleaning.accounting import rule_counts
 from bareme.render.charts import BLUE, ORANGE, Chart, label_ticks
-from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, table
+from bareme.render.digest import filled
+from bareme.render.document import WHOLE, Block, Columns, Section, Text, table
 from bareme.study.aggregates import Aggregates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_TABLE_STAGES = ("mortality_", "projection_", "lapse_", "incidence_", "continuance_", "transition_", "invalidity_")
 
 
 def waterfall(db: Database, noun: str) -> pd.DataFrame:
@@ -54,39 +53,45 @@ def waterfall_chart(steps: pd.DataFrame) -> Chart:
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         label_ticks(axes.xaxis, "{x:,.0f}")
 
-    return Chart("From the rows read to the rows kept", [("", draw)], height=1 + 0.32 * len(steps), margin=1.9)
+    panels = [("", draw)] if len(steps) > 2 else []
+    return Chart("From the rows read to the rows kept", panels, height=0.9 + 0.22 * len(steps), margin=1.9)
 
 
 def data_section(db: Database, noun: str) -> Section:
     """The files of contracts or of claims, and where their rows went. `noun` is "contract" or "claim"."""
     steps = waterfall(db, noun)
     rules = rule_counts(db, f"{noun}_findings")
-    read = int(steps["rows"].iloc[0])
-    kept = int(steps["rows"].iloc[-1])
-    blocks: list[Block] = [
-        Text(
-            tr(
-                "Of {rows} read, {kept:,} are kept ({share:.2%}). Rows that are rejected or excluded count in no "
-                "table and carry no reserve. The table {noun}_findings of inventory.duckdb gives the line of "
-                "every row that a rule touched.",
-                rows=counted(read, "row"),
-                kept=kept,
-                share=kept / read,
-                noun=noun,
-            )
-        ),
-        waterfall_chart(steps),
-    ]
+    rows_by_action = rules.groupby("action")["rows"].sum()
+    dropped = int(rows_by_action.get("rejected", 0) + rows_by_action.get("excluded", 0))
+    merged = int(rows_by_action.get("merged", 0))
+    blocks: list[Block] = [_what_is_kept(int(steps["rows"].iloc[0]), dropped, merged)]
+    if dropped:
+        blocks.append(waterfall_chart(steps))
     if len(rules):
         columns: Columns = {
-            "rule": "Rule",
-            "meaning": "Meaning",
+            "meaning": "What was found in the row",
             "action": "Action",
             "rows": ("Rows", WHOLE),
             "first_lines": "First places",
         }
-        blocks.append(table("Rules that touched a row", rules, columns))
+        where = tr("The table {noun:s}_findings of inventory.duckdb gives the line of each of these rows.", noun=noun)
+        blocks += [table("What cleaning did", rules, columns), Text(where, "remark")]
     return Section(tr("Data: {noun}s", noun=noun), [*blocks, _files(db, noun)], "data")
+
+
+def _what_is_kept(read: int, dropped: int, merged: int) -> Text:
+    if not (dropped or merged):
+        return Text(tr("Every row is kept, of {rows} read.", rows=counted(read, "row")))
+    text = tr("Of {rows} read, {kept:,} are kept.", rows=counted(read, "row"), kept=read - dropped - merged)
+    if dropped:
+        text += tr(
+            " Cleaning rejected or excluded {dropped:,} ({share:.2%}), which count in no table and carry no reserve.",
+            dropped=dropped,
+            share=dropped / read,
+        )
+    if merged:
+        text += tr(" It merged {merged:,} with other rows.", merged=merged)
+    return Text(text)
 
 
 def aggregate_section(db: Database, settings: Aggregates) -> Section:
@@ -110,73 +115,8 @@ def _files(db: Database, noun: str) -> Block:
         from query_table($t)""",
         t=f"{noun}_files",
     )
-    return table("Files", files, {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"})
-
-
-def _results(db: Database) -> pd.DataFrame:
-    return db.frame("from check_results order by passed, waiver is null, severity, asset, name")
-
-
-def _raised(db: Database) -> pd.DataFrame:
-    """The warnings that were raised. Those `on_tables` come from a stage that builds a table of rates."""
-    results = _results(db)
-    raised = results[~results["passed"] & results["waiver"].isna()]
-    return raised.assign(on_tables=raised["asset"].str.startswith(_TABLE_STAGES))
-
-
-def _warnings(raised: pd.DataFrame) -> list[Block]:
-    return [Text(f"{row.message} ({row.name})", "warning") for row in raised.itertuples()]
-
-
-def table_warnings(db: Database) -> list[Block]:
-    """What is doubtful in the tables themselves. The finished tables come first, then the steps that led to them."""
-    raised = _raised(db).query("on_tables")
-    if raised.empty:
-        return []
-    finished = raised["asset"].str.endswith("_table")
-    return [Heading("Warnings on the tables"), *_warnings(raised[finished]), *_warnings(raised[~finished])]
-
-
-def verdict(db: Database) -> list[Block]:
-    """The outcome of the checks, with all that a signatory must read."""
-    results = _results(db)
-    gates = results[results["severity"] == "error"]
-    waived = results[results["waiver"].notna()]
-    raised = _raised(db)
-    summary = tr("{gates} passed", gates=counted(len(gates), "gate"))
-    if len(waived):
-        summary += tr(" and {waived} failed under a waiver", waived=len(waived))
-    warnings = "No warning was raised."
-    if raised["on_tables"].any():
-        warnings = tr(
-            "{warnings} to read before signing, with {above} on the tables, above.",
-            warnings=counted(len(raised), "warning"),
-            above=int(raised["on_tables"].sum()),
-        )
-    elif len(raised):
-        warnings = tr("{warnings} to read before signing:", warnings=counted(len(raised), "warning"))
-    blocks: list[Block] = [Text(f"{summary}. {word(warnings)}", "plain" if len(raised) or len(waived) else "good")]
-    for row in waived.itertuples():
-        text = tr(
-            "{name} failed, and was waived: “{waiver}” {message}", name=row.name, waiver=row.waiver, message=row.message
-        )
-        blocks.append(Text(text, "warning"))
-    return blocks + _warnings(raised[~raised["on_tables"]])
-
-
-def checks_section(db: Database) -> Section:
-    """The annex that lists every check with its outcome."""
-    results = _results(db)
-    waived = results["waiver"].notna()
-    results["kind"] = ((results["severity"] == "error") | waived).map({True: "Gate", False: "Warning"})
-    results["outcome"] = results["passed"].map({True: "Passed", False: "Raised"}).mask(waived, "Waived")
-    return Section(
-        "Checks",
-        [
-            Text("A gate that fails stops the run, and nothing is published. A warning is for the actuary to weigh."),
-            table(
-                "Every check", results, {"name": "Check", "kind": "Kind", "outcome": "Outcome", "message": "Finding"}
-            ),
-        ],
-        "annex",
-    )
+    columns: Columns = {"file": "File", "as_of": "Snapshot of", "rows": ("Rows", WHOLE), "notes": "Reading"}
+    columns = filled(files, columns, "as_of", "notes")
+    if len(files) == 1 and list(columns) == ["file", "rows"]:
+        return Text(tr("The rows come from {file:s}.", file=files["file"].iloc[0]))
+    return table("Files", files, columns)

@@ -42,11 +42,18 @@ def _analysis(db: Database, late: LateSection) -> list[Block]:
         "reference": ("Reference basis", WHOLE),
     }
     if late.settings.triangle:
-        revision = Text("A triangle's file does not tell which events were reported since: the revision includes them.")
+        revision = tr("A triangle's file does not tell which events were reported since: the revision includes them.")
     else:
-        revision = Text("A positive revision means that the opening reserve counted too few events.")
+        revision = tr("A positive revision means that the opening reserve counted too few events.")
+    amounts = experience.set_index("step")["amount"]
+    finding = tr(
+        "On the experience basis, the reserve went from {opening:,.0f} to {closing:,.0f}.",
+        opening=amounts["opening"],
+        closing=amounts["closing"],
+    )
+    method = tr("Events are valued at the opening average cost. The change of that cost comes last.")
     return [
-        Text("Events are valued at the opening average cost. The change of that cost comes last."),
-        revision,
+        Text(finding),
         table("From the opening to the closing reserve", rows, columns),
+        Text(f"{method} {revision}"),
     ]

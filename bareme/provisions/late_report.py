@@ -4,7 +4,17 @@ from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.lateness.report import count_blocks, triangle_blocks
 from bareme.provisions.late_reserves import has_cost, late_totals
-from bareme.render.document import WHOLE, Block, Columns, KeyFigures, Section, Text, number, table
+from bareme.render.digest import in_workbook
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    KeyFigures,
+    Section,
+    Text,
+    number,
+    table,
+)
 from bareme.reserving.report.uncertainty import sensitivity_blocks
 from bareme.study.late_claims import LateSection, late_sections
 from bareme.study.model import Study
@@ -14,26 +24,33 @@ TITLES = {"late_claims": "Late claims", "late_deaths": "Late deaths"}
 
 def late_figures(db: Database, study: Study) -> list[Block]:
     """The reserves for late events, for the conclusion."""
+    return [block for late in late_sections(study) for block in _figures(db, study, late)]
+
+
+def _figures(db: Database, study: Study, late: LateSection) -> list[Block]:
+    if not has_cost(study, late):
+        return []
     totals = late_totals(db, db.catalogue)
-    blocks: list[Block] = []
-    for late in late_sections(study):
-        if not has_cost(study, late):
-            continue
-        figures = []
-        for total in totals[totals["kind"] == late.key].to_dict("records"):
-            label = tr("Reserve for late {events}, {basis} basis", events=late.events, basis=total["basis"])
-            remark = tr("further to the others; Mack's error {mack_se}", mack_se=WHOLE(total["mack_se"]))
-            figures.append((label, WHOLE(total["reserve"]), remark))
-        blocks.append(KeyFigures(figures))
-    return blocks
+    figures = []
+    for total in totals[totals["kind"] == late.key].to_dict("records"):
+        label = tr("Reserve for late {events}, {basis} basis", events=late.events, basis=total["basis"])
+        remark = tr("held on top of the other reserves; standard error {mack_se}", mack_se=WHOLE(total["mack_se"]))
+        figures.append((label, WHOLE(total["reserve"]), remark))
+    return [KeyFigures(figures)]
 
 
 def late_report(db: Database, study: Study) -> list[Section]:
     return [
         Section(
             TITLES[late.key],
-            [*count_blocks(db, late), *triangle_blocks(db, late), *_amounts(db, study, late)],
-            "data",
+            [
+                *_figures(db, study, late),
+                *count_blocks(db, late),
+                *triangle_blocks(db, late),
+                *_amounts(db, study, late),
+                in_workbook(*(late.table(part) for part in ("completeness", "triangle", "factors"))),
+            ],
+            "reserves" if has_cost(study, late) else "data",
         )
         for late in late_sections(study)
     ]

@@ -5,8 +5,10 @@ import pandas as pd
 from bareme.core.arrays import ratio
 from bareme.core.errors import counted
 from bareme.core.language import tr, word
+from bareme.core.names import column_heading, column_name
 from bareme.core.sql import Database
 from bareme.provisions.held import ALL_PARTS, has_provisions, settles_deaths
+from bareme.render.digest import MOST_UNFOLDED, in_workbook
 from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, change, percent, signed, table
 from bareme.study.model import Study
 
@@ -41,14 +43,33 @@ _CHANGED: Columns = {
 def provision_sections(db: Database, study: Study) -> list[Section]:
     if not has_provisions(study):
         return []
-    blocks = [*_method(study), *_tables(db.read("claim_provision_totals"), _HELD)]
+    totals = db.read("claim_provision_totals")
+    held = _whole(totals)
+    finding = tr(
+        "On the experience basis, {gross:,.0f} is held for claims, and {net:,.0f} net of reinsurance.",
+        gross=held["gross"],
+        net=held["net"],
+    )
+    blocks = [Text(finding), *_tables(totals, _HELD), *_method(study), in_workbook("claim_provision_totals")]
     sections = [Section("Provisions for claims, gross and net", blocks, "reserves")]
     if study.reserves.sections and db.count("claim_provisions_change"):
         moves = db.read("claim_provisions_change")
         for amount in ("gross", "ceded", "net"):
             moves[amount] = moves[f"closing_{amount}"] - moves[f"opening_{amount}"]
-        sections.append(Section("Change in the provisions for claims", _tables(moves, _CHANGED), "change"))
+        moved = _whole(moves)
+        finding = tr(
+            "On the experience basis, the provisions changed by {gross}, and by {net} net of reinsurance.",
+            gross=signed(moved["gross"]),
+            net=signed(moved["net"]),
+        )
+        blocks = [Text(finding), *_tables(moves, _CHANGED), in_workbook("claim_provisions_change")]
+        sections.append(Section("Change in the provisions for claims", blocks, "change"))
     return sections
+
+
+def _whole(totals: pd.DataFrame) -> "pd.Series[float]":
+    """All the parts together, on the experience basis."""
+    return totals.loc[totals["grouped_by"].isna() & (totals["basis"] == "experience"), ["gross", "net"]].sum()
 
 
 def _method(study: Study) -> list[Block]:
@@ -62,7 +83,9 @@ def _method(study: Study) -> list[Block]:
         loading = study.claim_rules.expense_loading
         blocks.append(Text(tr("Claims expenses are {loading:.2%} of the rest, and are not ceded.", loading=loading)))
     if not (settles_deaths(study, "claims") or settles_deaths(study, "contracts")):
-        blocks.append(Text("No extract has a settlement_date, so deaths not yet settled are not counted."))
+        blocks.append(
+            Text("No extract gives the day on which a death was settled, so deaths not yet settled are not counted.")
+        )
     reference = study.continuance.reference if study.continuance else None
     if study.claims and "death_benefit" in study.claims.given and reference and not reference.death_in_incapacity:
         blocks.append(
@@ -75,16 +98,18 @@ def _tables(totals: pd.DataFrame, columns: Columns) -> list[Block]:
     """A table by part, then one for each column of `totals_by`, its largest group first."""
     whole = _both_bases(totals[totals["grouped_by"].isna()], "part")
     whole = whole.loc[[part for part in ALL_PARTS if part in whole.index]].rename(index=_PARTS)
+    if not totals["ceded"].any():  # the net amounts would repeat the gross ones
+        columns = {key: column for key, column in columns.items() if key.endswith("gross")}
     blocks: list[Block] = [
         table("By part, experience basis first", _with_total(whole, columns), {"label": "Part", **columns})
     ]
     for column, rows in totals.groupby("grouped_by"):
         groups = _both_bases(rows.fillna({"value": word("Not known")}), "value")
         groups = groups.sort_values("gross", key=abs, ascending=False, kind="stable")
-        caption = tr("By {column:s}, experience basis first", column=column)
-        heading = f"{column} "  # the space keeps it apart from the amounts, should the user's column be named "net"
-        shown = _with_total(groups, columns, total_first=True).rename(columns={"label": heading})
-        blocks.append(table(caption, shown, columns, [heading]))
+        caption = tr("By {column:s}, experience basis first", column=column_name(str(column)))
+        shown = _with_total(groups, columns, total_first=True)
+        headings: Columns = {"label": column_heading(str(column)), **columns}
+        blocks.append(table(caption, shown, headings, ["label"], folded=len(groups) >= MOST_UNFOLDED))
     return blocks
 
 
@@ -118,14 +143,16 @@ def run_off_blocks(db: Database) -> list[Block]:
     }
     rows["opening"] = rows["opening"] + rows["opening_late"] + rows["opening_due"]
     rows["closing"] = rows["closing"] + rows["closing_late"] + rows["closing_due"]
+    finding = tr(
+        "On the experience basis, the claims that had occurred by the opening date, known or not, ran off with a "
+        "result of {gain}. A gain (boni) means that the opening reserve was more than enough. The reserves include "
+        "the benefits that are due, and any reserve for late claims.",
+        gain=signed(totals.loc[totals["basis"] == "experience", "gain"].sum()),
+    )
     return [
         Heading("Run-off gains and losses"),
-        Text(
-            "For the claims that had occurred by the opening date, known or not. The reserves include the benefits "
-            "that are due and any reserve for late claims. A gain (boni) means that the opening reserve was more than "
-            "enough."
-        ),
-        table("By year of occurrence", rows, columns),
+        Text(finding),
+        table("By year of occurrence", rows.query("basis == 'experience' or year == 'all'"), columns),
         *_payment_blocks(rows[rows["basis"] == "experience"]),
         _release_table(rows[rows["year"] == "all"]),
     ]

@@ -1,11 +1,12 @@
 """What keeps a section short: tables without empty columns, ranges in words, and the way to the full figures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from bareme.core.language import tr
-from bareme.render.document import Block, Columns, Format, Text, number, percent, precise, table
+from bareme.render.document import Block, Columns, Format, Section, Text, number, percent, precise, table
 
 MOST_UNFOLDED = 12  # rows, in a table that is only there to be looked up
 
@@ -13,7 +14,23 @@ MOST_UNFOLDED = 12  # rows, in a table that is only there to be looked up
 def in_workbook(*tables: str) -> Text:
     """The sentence that sends the reader to the sheets of these tables."""
     sheets = ", ".join(name[:31] for name in tables)  # Excel allows 31 characters
-    return Text(tr("Full figures in tables.xlsx: {sheets:s}.", sheets=sheets))
+    return Text(tr("Full figures in tables.xlsx: {sheets:s}.", sheets=sheets), "remark")
+
+
+def explained_once(sections: Sequence[Section]) -> list[Section]:
+    """The sections, without the remarks that an earlier one has already made."""
+    made: set[str] = set()
+    shortened = []
+    for section in sections:
+        blocks = []
+        for block in section.blocks:
+            if isinstance(block, Text) and block.tone == "remark":
+                if block.text in made:
+                    continue
+                made.add(block.text)
+            blocks.append(block)
+        shortened.append(replace(section, blocks=blocks))
+    return shortened
 
 
 def filled(frame: pd.DataFrame, columns: Columns, *optional: str) -> Columns:

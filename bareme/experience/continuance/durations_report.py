@@ -6,9 +6,10 @@ import pandas as pd
 
 from bareme.core.arrays import ratio
 from bareme.core.language import tr, word
+from bareme.core.names import column_name
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, ORANGE, segment_chart
-from bareme.render.document import WHOLE, Block, Columns, Heading, Text, number, percent, table
+from bareme.render.document import WHOLE, Block, Columns, Heading, Text, percent, table
 from bareme.study.continuance import Continuance
 
 if TYPE_CHECKING:
@@ -18,36 +19,59 @@ _MONTHS_DRAWN = {0: "-", 3: "--", 12: ":"}
 _TITLES = {"all": "All claims", "entry_age": "By entry age", "year": "By year of occurrence"}
 
 
+def duration_finding(db: Database) -> list[Block]:
+    """The sentence that opens the section: how long a claim is paid, against the reference if there is one."""
+    segments = (
+        db.read("continuance_durations").query("breakdown == 'all' and claims > 0").dropna(subset="experience_days")
+    )
+    if segments.empty:
+        return []
+
+    def mean(days: str) -> float:
+        return float((segments[days] * segments["claims"]).sum(skipna=False) / segments["claims"].sum())
+
+    text = tr(
+        "On the experience table, a claim is paid for {days:,.0f} days of incapacity.", days=mean("experience_days")
+    )
+    if mean("reference_days") > 0:
+        text += tr(
+            " That is {ratio:.0%} of the reference table's {days:,.0f} days.",
+            ratio=mean("experience_days") / mean("reference_days"),
+            days=mean("reference_days"),
+        )
+    return [Text(text)]
+
+
 def duration_blocks(db: Database, settings: Continuance) -> list[Block]:
     durations = db.read("continuance_durations")
     columns: Columns = {
         "claims": ("Claims", WHOLE),
-        "ended_days": ("Mean of those ended", number(1)),
-        "observed_days": ("Observed", number(1)),
+        "ended_days": ("Mean of those ended", WHOLE),
+        "observed_days": ("Observed", WHOLE),
         "followed_days": ("Followed to day", WHOLE),
-        "experience_days": ("Table", number(1)),
+        "experience_days": ("Table", WHOLE),
     }
     if settings.reference:
-        columns = {**columns, "reference_days": ("Reference", number(1)), "ratio": ("Over the reference", percent(0))}
+        columns = {**columns, "reference_days": ("Reference", WHOLE), "ratio": ("Observed over reference", percent(0))}
     durations["ratio"] = ratio(durations["observed_days"], durations["reference_days"])
     blocks: list[Block] = [
         Heading("How long claims are paid"),
         Text(
-            "The mean days paid to the claims that began in the window, up to three years. The mean of the ended "
-            "claims is too short, since the longest are still open. The observed mean counts those too, by "
-            "Kaplan-Meier, and takes the table beyond the last day followed. The tables' means are for the same entry "
-            "ages and waiting periods, before any margin."
+            "These are the claims that began in the window, over their first three years. The mean of those that have "
+            "ended is too short, since the longest are still open. The observed mean counts open claims too "
+            "(Kaplan-Meier), and follows the table after the last day observed. The tables' means are before any "
+            "margin."
         ),
     ]
     for breakdown in durations["breakdown"].unique():
         rows = durations[durations["breakdown"] == breakdown].copy()
-        title = word(_TITLES[breakdown]) if breakdown in _TITLES else tr("By {column:s}", column=breakdown)
+        title = word(_TITLES[breakdown]) if breakdown in _TITLES else tr("By {column:s}", column=column_name(breakdown))
         groups = list(settings.segments)
         if breakdown != "all":
             groups.append(breakdown)
             rows[breakdown] = rows["level"]
         caption = tr("{title:s}: mean days paid", title=title)
-        blocks.append(table(caption, rows, columns, groups, folded=breakdown in ("entry_age", "year")))
+        blocks.append(table(caption, rows, columns, groups, folded=breakdown != "all"))
     expectancy = db.read("continuance_expectancy")
     caption = "The months still to come in incapacity, by entry age"
     return [*blocks, segment_chart(caption, expectancy, settings.segments, _draw_expectancy, "experience_months")]

@@ -11,15 +11,17 @@ from bareme.core.clock import RADIX
 from bareme.core.dates import Window
 from bareme.core.errors import counted
 from bareme.core.language import tr, word
+from bareme.core.names import column_name, method_name
 from bareme.core.segments import by_segment
 from bareme.core.sql import Database
-from bareme.experience.continuance.durations_report import duration_blocks
+from bareme.experience.continuance.durations_report import duration_blocks, duration_finding
 from bareme.experience.continuance.experience import rests_on_reference
 from bareme.experience.continuance.waiting_report import direct_blocks, waiting_blocks
-from bareme.experience.graduation.report import comparison_blocks
-from bareme.experience.graduation.validation_report import surface_validation_blocks, validation_table
+from bareme.experience.graduation.comparison_report import comparison_blocks
+from bareme.experience.graduation.validation_report import surface_validation_blocks, verdict_blocks
 from bareme.experience.references.bcac import ALL_CATEGORIES
 from bareme.render.charts import BLUE, GREY, ORANGE, Chart, heat_map, label_ticks, segment_chart
+from bareme.render.digest import filled, in_workbook
 from bareme.render.document import (
     WHOLE,
     Block,
@@ -40,7 +42,7 @@ if TYPE_CHECKING:
 
 _SHOWN_MONTHS = (1, 2, 3, 6, 12, 24, 35, 36)
 _CENSORING = {
-    "daily": "until its own day",
+    "daily": "up to the day of its censoring",
     "exits_first": "to the end of its month",
     "censored_first": "until the start of its month",
 }
@@ -87,8 +89,8 @@ def _curves_chart(
         axes.set(xlabel=f"{period.capitalize()}s since entry", ylabel=label)
         label_ticks(axes.yaxis, "{x:,.10g}")
 
-    chosen = rows[rows["entry_age"].isin(ages)].rename(columns={"entry_age": "entry age"}).sort_values(period)
-    return segment_chart(caption, chosen, [*segments, "entry age"], draw, size="exits")
+    chosen = rows[rows["entry_age"].isin(ages)].sort_values(period)
+    return segment_chart(caption, chosen, [*segments, "entry_age"], draw, size="exits")
 
 
 def crude_chart(db: Database, segments: Sequence[str]) -> Chart:
@@ -139,13 +141,15 @@ def _fits(db: Database, name: str, segments: Sequence[str], events: str, unit: s
         "last_period": (tr("To {unit}", unit=unit), WHOLE),
         "lambda_age": ("λ, age", significant),
         "lambda_period": (tr("λ, {unit}", unit=unit), significant),
-        "degrees_of_freedom": ("Degrees of freedom", number(1)),
+        "degrees_of_freedom": ("Effective parameters", number(1)),
     }
     fits = db.read(f"{name}_fits")
     method = {"candidate": "Method"} if "candidate" in fits else {}
-    return table(
-        "The fits", fits.assign(note=fits["note"] + fits["caveat"]), {**method, **columns, "note": "Note"}, segments
-    )
+    if method:
+        fits["candidate"] = fits["candidate"].map(method_name)
+    fits["note"] += fits["caveat"]
+    shown = filled(fits, {**method, **columns, "note": "Note"}, "lambda_age", "lambda_period", "note")
+    return table("The fits", fits, shown, segments)
 
 
 def _extract(caption: str, frame: pd.DataFrame, segments: Sequence[str], months: Sequence[int]) -> Block:
@@ -171,8 +175,8 @@ def _margin_text(settings: Continuance) -> Text:
         return Text("The tables carry no margin of prudence.")
     return Text(
         tr(
-            "For prudence, that table, and the table of invalidity, lower the chance of any exit but a "
-            "passage to invalidity by {share:g}%. The curves and the tests are before this margin.",
+            "For prudence, the tables of incapacity and invalidity lower recoveries and deaths by {share:g}%. Passages "
+            "to invalidity are not lowered. The curves and the tests are before this margin.",
             share=100 * settings.margin.share,
         )
     )
@@ -183,7 +187,6 @@ def _section_without_experience(db: Database, settings: Continuance) -> Section:
     blocks = [
         Heading("Incapacity"),
         Text(no_experience_text(db), "warning"),
-        surface_chart(db, settings.segments),
         _extract("The table, out of 10,000", survivors, settings.segments, _SHOWN_MONTHS),
         _margin_text(settings),
         *_rebased_blocks(db, settings),
@@ -213,13 +216,14 @@ def _method_text(settings: Continuance) -> str:
         return tr("The monthly exit rates are not smoothed. ")
     if settings.is_relative:
         return tr(
-            "The monthly exit rates leave the trend of the reference, if there is one, as far as the claims show, in "
-            "level and in shape. Segments share what they have in common. A row is for an exact entry age. "
+            "The monthly exit rates start from the reference's, if there is one. They move away from it, in level and "
+            "in shape, only as far as the claims justify. A small segment leans on the others. A row of the table is "
+            "for an exact entry age. "
         )
     return tr(
         "The monthly exit rates are graduated over age and month. Whittaker-Henderson and splines take "
         "the first and the last month apart, over age alone. A row is for a completed entry age, and a claim reads it "
-        "at its exact age. That overstates the reserve by about 1%, which the method `relative` does not. "
+        'at its exact age. That overstates the reserve by about 1%, which continuance.smoothing = "relative" avoids. '
     )
 
 
@@ -230,9 +234,7 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
         kind: _reference(db, kind) if settings.reference else None
         for kind in ("incapacity", "transition", "invalidity")
     }
-    blocks = _incapacity_blocks(db, settings, window, references["incapacity"])
-    if settings.age_bands or settings.rebase_waiting_days:
-        blocks.append(Heading("Other views of the table"))
+    blocks = [*duration_finding(db), *_incapacity_blocks(db, settings, window, references["incapacity"])]
     if settings.age_bands:
         blocks.append(_bands_table(db, settings.segments))
     blocks += _rebased_blocks(db, settings)
@@ -241,6 +243,8 @@ def continuance_section(db: Database, settings: Continuance, window: Window) -> 
     blocks += _transition_blocks(db, settings.segments, references["transition"])
     blocks += direct_blocks(db, settings)
     blocks += _invalidity_blocks(db, settings, references["invalidity"])
+    views = [f"continuance_{view}" for view in ("crude_rates", "table", "durations", "expectancy")]
+    blocks.append(in_workbook(*views, "transition_table", "invalidity_table"))
     return Section("Continuance", blocks)
 
 
@@ -276,7 +280,6 @@ def _incapacity_blocks(
         Heading("Incapacity"),
         _incapacity_text(settings, window, _smoothed_ages(db), _smoothed_curves(db, settings, reference)),
         incapacity_chart(db, settings),
-        surface_chart(db, segments),
         _fits(db, "continuance", segments, "Exits", "month"),
         *_other_months_blocks(db.read("continuance_fits"), settings),
         _extract("The table, out of 10,000", survivors, segments, _SHOWN_MONTHS),
@@ -293,14 +296,21 @@ def _other_months_blocks(fits: pd.DataFrame, settings: Continuance) -> list[Bloc
         "ratio": ("Ratio", percent()),
     }
     rows = fits.assign(ratio=ratio(fits["other_months_exits"], fits["other_months_expected"]))
-    return [table("The months that are left to the reference, but for the last", rows, columns, settings.segments)]
+    return [
+        table(
+            "Exits against the reference in the months that are not smoothed, the last excepted",
+            rows,
+            columns,
+            settings.segments,
+        )
+    ]
 
 
 def _incapacity_text(settings: Continuance, window: Window, ages: tuple[int, int], curves: pd.DataFrame) -> Text:
     """What was observed at the smoothed `ages`, how it was graduated, and how near the table is to the crude curves."""
     text = tr(
-        "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is at risk from its "
-        "first paid day and, if censored, {censoring}. ",
+        "From {window}, {exits} were seen at entry ages {first} to {last}. A claim is observed from its first paid "
+        "day. A censored claim counts {censoring}. ",
         window=window,
         exits=counted(int(curves["exits"].sum()), "exit"),
         first=ages[0],
@@ -336,12 +346,12 @@ def _transition_blocks(db: Database, segments: Sequence[str], reference: pd.Data
     return [
         Heading("Transition to invalidity"),
         Text(
-            "Passages compete with recovery and death. They are smoothed as a share of the claims that end in each "
-            "month. The last month holds every later ending too, so nobody who reaches it vanishes from the reserve."
+            "A claim ends in recovery, death or a passage to invalidity. Passages are smoothed as a share of the "
+            "claims that end in each month. Claims that end after three years are counted in the last month."
         ),
         transition_chart(db, segments, reference),
         _fits(db, "transition", segments, "Passages", "month"),
-        *validation_table(db.read("transition_validation"), segments, folded=True),
+        *verdict_blocks(db.read("transition_validation"), segments),
     ]
 
 
@@ -350,11 +360,11 @@ def continuance_validation(db: Database, settings: Continuance, by_method: Seque
         return Section("Validation of continuance", [Text("There is no experience to judge.")], "validation")
     blocks: list[Block] = [
         *surface_validation_blocks(db, settings, by_method),
-        Heading("Actual over expected"),
         *comparison_blocks(db, "continuance", settings.segments, "entry_age"),
     ]
     if settings.compared:
         blocks += _pooling_blocks(db)
+    blocks.append(in_workbook("continuance_validation", "continuance_smoothed_rates", "continuance_actual_expected"))
     return Section("Validation of continuance", blocks, "validation")
 
 
@@ -367,14 +377,24 @@ def _pooling_blocks(db: Database) -> list[Block]:
         "p_value": ("p", p_value),
     }
     tests["verdict"] = tests["may_be_pooled"].map({True: "May be pooled", False: "Groups differ"})
-    return [
-        Heading("May groups be pooled?"),
-        Text(
-            "Both tests compare claims of equal entry age. On very many claims, even a gap of no financial weight is "
-            "significant."
-        ),
-        table("Tests at the 5% level", tests, {"factor": "Column", "test": "Test", **columns, "verdict": "Verdict"}),
-    ]
+    if tests.empty:
+        return []
+    tests["factor"] = tests["factor"].map(column_name)
+    differing = tests.loc[tests["verdict"] == "Groups differ", "factor"].unique()
+    if len(differing):
+        finding = tr(
+            "At equal entry ages, claims last differently by {columns:s}. On very many claims, even a gap of no "
+            "financial weight is significant.",
+            columns=", ".join(differing),
+        )
+    else:
+        finding = tr(
+            "At equal entry ages, no test shows that claims last differently by {columns:s}.",
+            columns=", ".join(tests["factor"].unique()),
+        )
+    shown: Columns = {"factor": ("Column", str), "test": "Test", **columns, "verdict": "Verdict"}
+    details = table("Tests at the 5% level", tests, shown, folded=not len(differing))
+    return [Heading("May groups be pooled?"), Text(finding), details]
 
 
 def _invalidity_blocks(db: Database, settings: Continuance, reference: pd.DataFrame | None) -> list[Block]:
@@ -394,14 +414,14 @@ def _invalidity_blocks(db: Database, settings: Continuance, reference: pd.DataFr
         rows = _in_words(rows)
         blocks.append(_curves_chart("Invalids still in payment", rows, groups, "survival", "year", "Out of 10,000"))
     blocks.append(_fits(db, "invalidity", [], "Exits", "year"))
-    blocks += validation_table(db.read("invalidity_validation"), [], folded=True)
+    blocks += verdict_blocks(db.read("invalidity_validation"), [])
     return blocks
 
 
 def _invalidity_group_blocks(db: Database, groups: Sequence[str]) -> list[Block]:
     text = tr(
-        "One table is graduated for all invalids. Each group's is that table with its hazard of exit multiplied, by a "
-        "figure that may change with the years, and that leaves 1 only as far as the group's exits show."
+        "One table is graduated for all invalids. Each group multiplies its rate of exit by a figure of its own, which "
+        "may change with the years. That figure stays near 1 unless the group's exits say otherwise."
     )
     if CATEGORY in groups:
         text += tr(

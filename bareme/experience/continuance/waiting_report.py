@@ -33,7 +33,9 @@ def waiting_blocks(db: Database) -> list[Block]:
         "mean_days": ("Observed mean", number(1)),
     }
     periods["share"] = ratio(periods["on_time"], periods["claims"])
-    return [Heading("Waiting periods"), Text(text), table("Observed against contractual", periods, columns)]
+    all_on_time = periods["on_time"].sum() == periods["claims"].sum()
+    details = table("Observed against contractual", periods, columns, folded=all_on_time)
+    return [Heading("Waiting periods"), Text(text), details]
 
 
 def direct_blocks(db: Database, settings: Continuance) -> list[Block]:
@@ -43,8 +45,8 @@ def direct_blocks(db: Database, settings: Continuance) -> list[Block]:
     if paid and direct:
         text = tr(
             "Beside {paid} paid for incapacity, {direct:,} passed to invalidity before any was paid. A claim in "
-            "payment is past that risk, so the reserves leave them out. For a tariff, the folder bcac has the "
-            "transition table with them in its first month, less those that the table already puts within the "
+            "payment is past that risk, so the reserves leave them out. A tariff needs them: the folder “bcac” "
+            "has a transition table that adds them to its first month, less those that it already counts during the "
             "waiting periods.",
             paid=counted(paid, "claim"),
             direct=direct,
@@ -64,7 +66,7 @@ def _totals(caption: str, rows: pd.DataFrame, settings: Continuance) -> Block:
     totals = shown.groupby([*settings.segments, "entry_age"], as_index=False)[["passages", "direct_passages"]].sum()
     columns: Columns = {
         "entry_age": ("Entry age", WHOLE),
-        "passages": ("From incapacity", number(1)),
-        "direct_passages": ("Direct", number(1)),
+        "passages": ("From incapacity", WHOLE),
+        "direct_passages": ("Direct", WHOLE),
     }
     return table(caption, totals, columns, settings.segments)

@@ -7,14 +7,28 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Z
-from bareme.core.errors import counted
+from bareme.core.errors import counted, listing
 from bareme.core.language import figure, tr
+from bareme.core.names import column_name, method_name
 from bareme.core.sql import Database
 from bareme.experience.factors.design import Design, plain_text
 from bareme.experience.factors.profiles import MOST_PROFILES
+from bareme.experience.graduation.report import parameter_blocks
 from bareme.experience.rates.charts import AXIS_TITLES
 from bareme.render.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, whole_ticks
-from bareme.render.document import WHOLE, Block, Columns, Heading, Text, number, p_value, percent, precise, table
+from bareme.render.digest import filled, in_workbook
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Heading,
+    Text,
+    number,
+    p_value,
+    percent,
+    precise,
+    table,
+)
 from bareme.study.factor_coherence import DECREMENTS, cox_axis
 from bareme.study.risk_factors import Cox, Derived
 
@@ -29,12 +43,24 @@ _TESTS = {
     "proportional_hazards": "Proportional hazards",
 }
 _DRAWN_PROFILES = 6
+_LEVEL = 0.05
 
 
 def _fine(value: float) -> str:
     """A number that keeps its digits when it is tiny, like the coefficient of a sum in euros."""
     form = ".4f" if abs(value) >= 0.001 else ".2e"
     return figure(value, form).replace("-", "−")
+
+
+def _term_name(term: str) -> str:
+    """A term in words.
+
+    >>> _term_name("sex=M"), _term_name("entry_age")
+    ('sex: M', 'entry age')
+    """
+    covariate, has_level, level = term.partition("=")
+    name = column_name(covariate)
+    return tr("{column:s}: {level:s}", column=name, level=level) if has_level else name
 
 
 def ratio_chart(terms: pd.DataFrame) -> Chart:
@@ -46,7 +72,7 @@ def ratio_chart(terms: pd.DataFrame) -> Chart:
         axes.hlines(range(len(shown)), lower, upper, color=BLUE)
         axes.plot(ratio, range(len(shown)), "o", color=BLUE, markersize=4)
         axes.axvline(1, color=GREY, linewidth=1)
-        axes.set_yticks(range(len(shown)), [term[:32] for term in shown["term"]])
+        axes.set_yticks(range(len(shown)), [_term_name(term)[:32] for term in shown["term"]])
         axes.set(xlim=(0, 1.1 * max(upper.max(), 1.2)), ylim=(-0.6, len(shown) - 0.4), xlabel="Hazard ratio")
 
     return Chart("Hazard ratios, with 95% intervals", [("", draw)], 1.1 + 0.28 * min(len(terms), 40), margin=2.3)
@@ -88,12 +114,14 @@ def _residual_chart(terms: pd.DataFrame, residuals: pd.DataFrame, axis: str) -> 
         axes.set(xlabel=_AXES[axis], ylabel="Coefficient")
         whole_ticks(axes.xaxis)
 
+    terms = terms[terms["ph_p_value"] < _LEVEL]
     worst = terms.sort_values("ph_chi2", ascending=False).head(MOST_PANELS).sort_index()
-    caption = tr("Scaled Schoenfeld residuals: each effect along the axis")
+    caption = tr("The effects that drift (scaled Schoenfeld residuals)")
     if len(terms) > MOST_PANELS:
         caption += tr(" (the {most_panels} that drift most)", most_panels=MOST_PANELS)
     panels = [
-        (term, partial(draw, term, value)) for term, value in zip(worst["term"], worst["coefficient"], strict=True)
+        (_term_name(term), partial(draw, term, value))
+        for term, value in zip(worst["term"], worst["coefficient"], strict=True)
     ]
     return Chart(caption, panels, height=2.5)
 
@@ -113,7 +141,7 @@ def _profile_chart(profiles: pd.DataFrame, factors: list[str], axis: str, observ
                 lines += axes.plot(periods[axis], periods["survivors"])
             else:
                 lines += axes.plot(periods[axis], 1000 * periods["q"].where(periods["q"] > 0))
-            label = ", ".join(f"{factor} {plain_text(periods[factor].iloc[0])}" for factor in factors)
+            label = ", ".join(f"{column_name(factor)} {plain_text(periods[factor].iloc[0])}" for factor in factors)
             labels.append(label[:90])
         axes.set(
             yscale="log", xlabel=_AXES[axis], ylabel="Out of 10,000" if axis == "month" else "Yearly rate, per thousand"
@@ -125,16 +153,17 @@ def _profile_chart(profiles: pd.DataFrame, factors: list[str], axis: str, observ
     return Chart(
         tr("The tables of {drawn} of the profiles, from the highest hazard to the lowest", drawn=len(drawn)),
         [("", draw)],
-        3.8,
+        3,
     )
 
 
 def _meaning(covariate: str, made: Derived) -> str:
-    shape = made.of if made.cap is None else tr("{of}, up to {cap:g}", of=made.of, cap=made.cap)
+    source = column_name(made.of)
+    shape = source if made.cap is None else tr("{of}, up to {cap:g}", of=source, cap=made.cap)
     if made.ramp:
-        shape = tr("0 up to {of} {start:g}, rising to 1 at {end:g}", of=made.of, start=made.ramp[0], end=made.ramp[1])
+        shape = tr("0 up to {of} {start:g}, rising to 1 at {end:g}", of=source, start=made.ramp[0], end=made.ramp[1])
     only = tr(" and ").join(
-        tr("{column} is {values}", column=column, values=tr(" or ").join(values))
+        tr("{column} is {values}", column=column_name(column), values=tr(" or ").join(values))
         for column, values in made.where.items()
     )
     if only:
@@ -149,13 +178,18 @@ def _meaning(covariate: str, made: Derived) -> str:
 
 def _ranges(design: Design) -> list[Block]:
     ranges = [
-        tr("{factor:s} from {low:,.10g} to {high:,.10g}", factor=design.cox.made(covariate).of, low=low, high=high)
+        tr(
+            "{factor:s} from {low:,.10g} to {high:,.10g}",
+            factor=column_name(design.cox.made(covariate).of),
+            low=low,
+            high=high,
+        )
         for covariate, (low, high) in design.ranges.items()
     ]
     if not ranges:
         return []
     return [
-        Text(tr("Each effect is held level outside the values that measure it: {ranges}.", ranges="; ".join(ranges)))
+        Text(tr("An effect is measured on a range, and stays constant beyond it: {ranges}.", ranges="; ".join(ranges)))
     ]
 
 
@@ -189,7 +223,7 @@ def _positioning_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
     parameters = db.read(f"{decrement}_cox_parameters").merge(
         methods.loc[methods["chosen"], [*cox.strata, "candidate"]]
     )
-    labels = methods["candidate"]
+    labels = methods["candidate"].map(method_name)
     columns: Columns = {
         "rank": ("Rank", WHOLE),
         "candidate": "Method",
@@ -202,15 +236,32 @@ def _positioning_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
         "note": "Note",
     }
     marked = methods.assign(candidate=labels.mask(methods["chosen"], labels + tr(" (kept)")))
-    blocks: list[Block] = [table("The ways to position the baseline", marked, columns, cox.strata)]
-    if len(parameters):
-        estimates: Columns = {
-            "parameter": "Parameter",
-            "estimate": ("Estimate", precise),
-            "se": ("Standard error", precise),
-        }
-        blocks.append(table("Parameters", parameters, estimates, cox.strata))
-    return blocks
+    ways = table("The ways to position the baseline", marked, filled(marked, columns, "note"), cox.strata)
+    return [ways, *parameter_blocks(parameters, cox.strata)]
+
+
+def _finding(terms: pd.DataFrame, axis: str) -> Text:
+    """Which terms have an effect, the strongest evidence first, and whether those effects are steady."""
+    clear = terms[terms["p_value"] < _LEVEL].sort_values("p_value", kind="stable")
+    effects = [
+        f"{_term_name(term)} (× {number(2)(ratio) if abs(ratio - 1) >= 0.01 else precise(ratio)})"
+        for term, ratio in zip(clear["term"], clear["hazard_ratio"], strict=True)
+    ]
+    text = tr("No factor has an effect at the 5% level.")
+    if effects:
+        text = tr("These factors multiply the hazard, at the 5% level: {effects}.", effects=listing(effects, most=6))
+    drifting = [_term_name(term) for term in terms.loc[terms["ph_p_value"] < _LEVEL, "term"]]
+    along = "age" if axis == "age" else "duration"
+    if drifting:
+        text += tr(
+            " The model takes each effect as the same at every {axis}, which is rejected for {terms}. With many events "
+            "a slight drift is rejected too, so read its size in the chart.",
+            axis=along,
+            terms=listing(drifting, most=6),
+        )
+    else:
+        text += tr(" No effect is shown to change with {axis}.", axis=along)
+    return Text(text)
 
 
 def _baseline_source(decrement: str, axis: str, cox: Cox) -> str:
@@ -234,7 +285,7 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
     profiles = db.read(f"{decrement}_cox_profiles")
     fit = db.read(f"{decrement}_cox_fit").iloc[0]
     axis = cox_axis(decrement, cox)
-    strata = tr(", within each {strata}", strata=tr(" and ").join(cox.strata)) if cox.strata else ""
+    strata = tr(", within each {strata}", strata=tr(" and ").join(map(column_name, cox.strata))) if cox.strata else ""
     profile_factors = [factor for factor in cox.factors if factor != axis]
     periods_with_events = baseline.loc[baseline["events"] > 0, axis]
     persons = int(fit["persons_with_several_events"])
@@ -242,6 +293,7 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
     count = int(profiles["profile"].max())
     return [
         Heading("Cox's model"),
+        _finding(terms, axis),
         Text(
             tr(
                 "The model rests on {events} in {exposure:,.0f} years of exposure. Risk sets are formed day by "
@@ -257,10 +309,9 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
                 derived="".join(_meaning(covariate, made) for covariate, made in cox.derived.items()),
             )
         ),
-        ratio_chart(terms),
         table(
             "Coefficients",
-            terms,
+            terms.assign(term=terms["term"].map(_term_name)),
             {
                 "term": "Term",
                 "baseline": "Against",
@@ -277,15 +328,11 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
         *_ranges(Design(cox, terms)),
         *_grossing_up(fit["dispersion"]),
         *_repeated_events(persons),
-        Text(
-            "A small p-value rejects what is tested: that there is no effect or, for proportional hazards, that the "
-            "effect is the same all along the axis. With many events a slight drift is rejected too, so read its size "
-            "in the residuals."
-        ),
         table(
             "Tests",
             tests.assign(
-                test=tests["test"].map(_TESTS), covariate=tests["covariate"].astype("str").fillna("whole model")
+                test=tests["test"].map(_TESTS),
+                covariate=tests["covariate"].astype("str").map(column_name, na_action="ignore").fillna("whole model"),
             ),
             {
                 "covariate": "Of",
@@ -294,18 +341,18 @@ def cox_blocks(db: Database, decrement: str, cox: Cox) -> list[Block]:
                 "degrees_of_freedom": ("Degrees of freedom", WHOLE),
                 "p_value": ("p", p_value),
             },
+            folded=True,
         ),
         _residual_chart(terms, db.read(f"{decrement}_cox_residuals"), axis),
         *_positioning_blocks(db, decrement, cox),
         Text(
             tr(
-                "{decrement}_cox_profiles, in tables.xlsx, holds the tables of {profiles}{most_profiles}. "
-                "{source}. They carry no margin.",
-                decrement=decrement,
+                "The model gives the tables of {profiles}{most_profiles}. They carry no margin. {source}.",
                 profiles=counted(count, "profile"),
                 most_profiles=tr(", the most exposed") if count == MOST_PROFILES else "",
                 source=_baseline_source(decrement, axis, cox),
             )
         ),
         _profile_chart(profiles, profile_factors, axis, periods_with_events),
+        in_workbook(f"{decrement}_cox", f"{decrement}_cox_tests", f"{decrement}_cox_profiles"),
     ]

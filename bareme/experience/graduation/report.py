@@ -1,17 +1,21 @@
-"""What the report says of any yearly decrement: its exposure, its rates, and actual over expected."""
+"""What the report says of any yearly decrement: its exposure, its rates and its table."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
+from bareme.core.arrays import ratio
 from bareme.core.dates import Window
 from bareme.core.errors import counted
 from bareme.core.language import tr
+from bareme.core.names import method_name, parameter_name
 from bareme.core.sql import Database
 from bareme.experience.exposure.split import summed
+from bareme.experience.graduation.comparison_report import comparison_blocks
 from bareme.experience.graduation.validation_report import curve_validation_blocks
-from bareme.experience.rates.charts import comparison_chart, exposure_chart, rates_chart
+from bareme.experience.rates.charts import exposure_overview, rates_chart
 from bareme.render.charts import Chart
+from bareme.render.digest import MOST_UNFOLDED, across, filled, in_workbook
 from bareme.render.document import (
     WHOLE,
     Block,
@@ -34,7 +38,7 @@ from bareme.study.model import Study
 
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier", "q": "Smoothed"}
 _EXTRAPOLATIONS = {
-    "steady": "holds the mean level of the last 25 events, in proportion to the reference if there is one",
+    "steady": "keeps the mean level that the nearest 25 events show, relative to the reference if there is one",
     "constant": "stays as it is at that end",
     "trend": "goes on at the pace of the last five years",
     "fit": "follows the fit's own course",
@@ -68,18 +72,20 @@ def exposure_blocks(
     cells = db.read(f"{decrement}_exposure")
     repeats = len(cells[list(sharing)].drop_duplicates()) if sharing else 1
     years = summed(cells, [*segments, "year"])
+    exposure = cells["exposure"].sum() / repeats
     return [
-        Heading("Exposure"),
         Text(
             tr(
-                "From {window}, the portfolio holds {years:,.0f} years of exposure and {events}. {counting}",
+                "From {window}, the portfolio had {events} in {years:,.0f} years of exposure, or {rate:,.1f} per "
+                "thousand a year. {counting}",
                 window=window,
-                years=cells["exposure"].sum() / repeats,
+                years=exposure,
                 events=counted(round(cells["events"].sum()), event),
+                rate=1000 * float(ratio(cells["events"].sum(), exposure, 0)),
                 counting=counting,
             )
         ),
-        exposure_chart(cells, segments),
+        exposure_overview(cells, segments),
         table(
             "Exposure by calendar year",
             years.assign(rate=years["events"] / years["exposure"]),
@@ -90,7 +96,7 @@ def exposure_blocks(
                 "rate": ("Rate ‰", per_mille),
             },
             segments,
-            folded=len(years) > 24,
+            folded=True,
         ),
     ]
 
@@ -124,8 +130,7 @@ def graduation_blocks(
         Heading("Crude and smoothed rates"),
         Text(
             tr(
-                "Rates are smoothed from {axis} {first} to {last}, {origin}. The band shows the sampling error of "
-                "the fit, and nothing of the faults of the data or of the method.",
+                "Rates are smoothed from {axis} {first} to {last}, {origin}. The band shows sampling error alone.",
                 axis=axis,
                 first=rates[axis].min(),
                 last=rates[axis].max(),
@@ -133,55 +138,62 @@ def graduation_blocks(
             )
         ),
         smoothing_chart(rates, settings),
-        _range_table(db.read(f"{name}_reliable_range"), settings),
-        *_fit_tables(db.read(f"{name}_fits"), db.read(f"{name}_parameters"), settings),
+        *_fit_blocks(db, name, settings),
         _rates_table(rates, settings),
     ]
 
 
-def _range_table(ranges: pd.DataFrame, settings: Decrement) -> Block:
-    rules = {
-        "cochran": "Cochran: five events or more",
-        "interval_width": tr(
-            "And an interval within {width:.0%} of the rate",
-            width=settings.max_interval_width or USUAL_WIDTH,
-        ),
-    }
-    return table(
-        tr("The {axis}s that the data can carry: four in five pass the rule", axis=settings.AXIS),
-        ranges.assign(rule=ranges["rule"].map(rules)),
-        {
-            "rule": "Rule",
-            "first": ("From", WHOLE),
-            "last": ("To", WHOLE),
-            "share_of_events": (tr("Share of {event}s", event=settings.EVENT), percent(0)),
-        },
-        settings.segments,
-    )
+def _with_ranges(fits: pd.DataFrame, ranges: pd.DataFrame, segments: Sequence[str]) -> pd.DataFrame:
+    """Each fit, with a column for each rule: the range that passes it, and its share of the events."""
+    fits = fits.assign(_all=0)
+    for rule in ("cochran", "interval_width"):
+        rows = ranges[ranges["rule"] == rule].dropna(subset="first")
+        texts = [
+            f"{first:.0f}–{last:.0f} ({percent(0)(share)})"
+            for first, last, share in zip(rows["first"], rows["last"], rows["share_of_events"], strict=True)
+        ]
+        fits = fits.merge(rows[list(segments)].assign(_all=0, **{f"_{rule}": texts}), "left", ["_all", *segments])
+    return fits
 
 
-def _fit_tables(fits: pd.DataFrame, parameters: pd.DataFrame, settings: Decrement) -> list[Block]:
-    """Each segment's fit, then its parameters if the method has any."""
+def _fit_blocks(db: Database, name: str, settings: Decrement) -> list[Block]:
+    """Each segment's fit and the range that its data can carry, then its parameters if the method has any."""
     segments = settings.segments
+    fits = _with_ranges(db.read(f"{name}_fits"), db.read(f"{name}_reliable_range"), segments)
+    fits["method"] = fits["candidate"].mask(fits["candidate"] == "", fits["method"]).map(method_name)
     columns: Columns = {
         "method": "Method",
         "lambda": ("λ", significant),
-        "degrees_of_freedom": ("Degrees of freedom", number(1)),
+        "degrees_of_freedom": ("Effective parameters", number(1)),
         "events": (f"{settings.EVENT.capitalize()}s", WHOLE),
         "exposure": ("Exposure, years", WHOLE),
+        "_cochran": ("Enough events", str),
+        "_interval_width": ("Precise rates", str),
         "note": "Note",
     }
-    methods = fits["candidate"].mask(fits["candidate"] == "", fits["method"])
-    blocks: list[Block] = [table("The fits", fits.assign(method=methods), columns, segments)]
-    chosen = parameters.merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
-    if len(chosen):
-        estimates: Columns = {
-            "parameter": "Parameter",
-            "estimate": ("Estimate", precise),
-            "se": ("Standard error", precise),
-        }
-        blocks.append(table("Parameters", chosen, estimates, segments))
-    return blocks
+    ranges = tr(
+        "“Enough events” is the range in which four rates in five rest on five events or more (Cochran's rule). "
+        "“Precise rates” also asks for an interval within {width:.0%} of the rate. In brackets is the range's share "
+        "of the events.",
+        width=settings.max_interval_width or USUAL_WIDTH,
+    )
+    blocks: list[Block] = [
+        table("The fits", fits, filled(fits, columns, "lambda", "note"), segments),
+        Text(ranges, "remark"),
+    ]
+    chosen = db.read(f"{name}_parameters").merge(fits[[*segments, "candidate"]]).query("parameter != 'lambda'")
+    return blocks + parameter_blocks(chosen, segments)
+
+
+def parameter_blocks(parameters: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
+    """A table of the estimates, if the method has any."""
+    if parameters.empty:
+        return []
+    columns: dict[str, str | tuple[str, Format]] = {"parameter": "Parameter", "estimate": ("Estimate", precise)}
+    if "se" in parameters:
+        columns["se"] = ("Standard error", precise)
+    named = parameters.assign(parameter=parameters["parameter"].map(parameter_name))
+    return [table("Parameters", named, columns, segments, folded=len(named) > MOST_UNFOLDED)]
 
 
 def _rates_table(rates: pd.DataFrame, settings: Decrement) -> Block:
@@ -209,48 +221,14 @@ def _with_interval(rates: pd.DataFrame, estimator: str) -> pd.Series:
     return (rate + interval).where(rates[estimator].notna())
 
 
-def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: str) -> list[Block]:
-    """Actual over expected: overall, along the axis, by calendar year, and by each column that the study compares."""
-    comparison = db.read(f"{name}_actual_expected")
-    if comparison.empty:
-        return [Text(tr("Nobody was exposed at the smoothed {axis}s.", axis=axis))]
-    columns: Columns = {
-        "basis": "Table",
-        "actual": ("Actual", WHOLE),
-        "expected": ("Expected", number(1)),
-        **_ratio_columns("ratio", "By count"),
-    }
-    comment = tr(
-        "The experience table, taken before any margin, is fitted to these events, so its overall ratio by "
-        "count is no test; the others are."
-    )
-    if comparison["expected_amount"].notna().any():
-        columns = {**columns, **_ratio_columns("amount_ratio", "By amount")}
-        comment += tr(" A ratio by amount that lies apart means that large and small contracts differ.")
-    blocks: list[Block] = [
-        table("Actual over expected, on the smoothed range", comparison.query("breakdown == 'all'"), columns, segments),
-        Text(comment),
-        comparison_chart(comparison, segments, axis),
-        comparison_chart(comparison, segments, "year"),
-    ]
-    groups = comparison[~comparison["breakdown"].isin(["all", axis, "year"])]
-    for column, rows in groups.groupby("breakdown", sort=False):
-        caption = tr("Actual over expected by {column}", column=column)
-        blocks.append(table(caption, rows, {"level": str(column).capitalize(), **columns}, segments))
-    return blocks
-
-
-def _ratio_columns(ratio: str, heading: str) -> Columns:
-    return {
-        ratio: (heading, percent()),
-        f"{ratio}_lower": ("95% from", percent()),
-        f"{ratio}_upper": ("to", percent()),
-    }
-
-
 def validation_section(db: Database, name: str, settings: Decrement, title: str, by_method: Sequence[str]) -> Section:
-    comparison = comparison_blocks(db, name, settings.segments, settings.AXIS)
-    blocks = [*curve_validation_blocks(db, name, settings, by_method), Heading("Actual over expected"), *comparison]
+    blocks = [
+        *curve_validation_blocks(db, name, settings, by_method),
+        *comparison_blocks(db, name, settings.segments, settings.AXIS),
+        in_workbook(
+            *(f"{name}_{part}" for part in ("validation", "yearly_tests", "candidate_rates", "actual_expected"))
+        ),
+    ]
     return Section(title, blocks, "validation")
 
 
@@ -261,30 +239,32 @@ def margin_text(margin: Margin | None, prudent: Direction) -> str:
     return tr("For prudence, every hazard is then {way} by {share:g}%.", way=way, share=100 * margin.share)
 
 
-def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, columns: Columns, step: int) -> list[Block]:
-    """The full table of incidence or lapse, shown at every `step`."""
-    rates = db.read(f"{name}_table")
-    axis = settings.AXIS
-    caption = tr("The table")
-    if step > 1:
-        caption += tr(" at every {step}th {axis}", step=step, axis=axis)
-    margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
+def table_extract(caption: str, rates: pd.DataFrame, segments: Sequence[str], axis: str, rate: str = "q") -> Block:
+    """A row for each segment, with its rates per thousand at ten ages or durations at most."""
+    points = sorted(rates.loc[rates[rate] < 1, axis].unique()) if rate == "q" else sorted(rates[axis].unique())
+    if axis == "duration":
+        shown = [point for point in points if point in (0, 1, 2, 3, 4, 5, 7, 10, 15, 20)]
+    else:
+        step = 10 if len(points) > 50 else 5
+        shown = [point for point in points if point % step == 0 and point >= 20][:10]
+    rows = rates[rates[axis].isin(shown or points[:10])]
+    heading = "Duration {at}" if axis == "duration" else "Age {at}"
+    return across(caption, rows, segments, axis, rate, lambda value: number(2)(1000 * value), heading)
+
+
+def rate_table_blocks(db: Database, name: str, settings: Incidence | Lapse, caption: str, rate: str) -> list[Block]:
+    """How the table of incidence or lapse is extended, and an extract of its column `rate`."""
+    extension = tr(
+        "Beyond each end of the smoothed {axis}s, the rate {extrapolation}. ",
+        axis=settings.AXIS,
+        extrapolation=_EXTRAPOLATIONS[settings.extension],
+    )
     return [
         Heading("The table"),
-        Text(
-            tr(
-                "Beyond each end of the smoothed {axis}s, the rate {extrapolation}. ",
-                axis=axis,
-                extrapolation=_EXTRAPOLATIONS[settings.extension],
-            )
-            + margin_text(settings.margin, "up")
-        ),
-        table_chart(db, name, settings),
-        table(
-            caption,
-            rates[rates[axis] % step == 0],
-            {axis: (axis.capitalize(), WHOLE), **columns, **margin, "source": "Source"},
-            settings.segments,
-            folded=True,
-        ),
+        Text(extension + margin_text(settings.margin, "up")),
+        table_extract(caption, db.read(f"{name}_table"), settings.segments, settings.AXIS, rate),
     ]
+
+
+def rate_sheets(name: str, *others: str) -> Block:
+    return in_workbook(*(f"{name}_{part}" for part in ("exposure", "crude_rates", "smoothed_rates", "table", *others)))

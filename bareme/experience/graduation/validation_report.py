@@ -5,12 +5,27 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bareme.core.errors import listing
 from bareme.core.language import figure, tr
+from bareme.core.names import capitalised, method_name, with_method_names
 from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Database
 from bareme.experience.rates.charts import AXIS_TITLES
 from bareme.render.charts import BLUE, GREY, MOST_PANELS, Chart, heat_map, label_ticks, segment_chart, whole_ticks
-from bareme.render.document import WHOLE, Block, Columns, Format, Heading, Text, change, number, p_value, percent, table
+from bareme.render.digest import MOST_UNFOLDED, filled, span
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Format,
+    Heading,
+    Text,
+    change,
+    number,
+    p_value,
+    percent,
+    table,
+)
 from bareme.stats.smoothing.selection import with_effect
 from bareme.study.continuance import Continuance
 from bareme.study.decrements import Decrement
@@ -19,7 +34,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_CURVES = 5
-_MOST_UNFOLDED = 24
+_LEVEL = 0.05
+# Each test's column, its name, and what it means when it rejects a fit.
+_TESTS = {
+    "chi2_p": ("χ²", "The gaps to the crude rates are too large"),
+    "deviance_p": ("Deviance", "The gaps to the crude rates are too large"),
+    "smr_p": ("Liddell", "The overall level is off"),
+    "signs_p": ("Signs", "The fit is too often on one side"),
+    "runs_p": ("Runs", "The fit stays on one side for long stretches"),
+    "autocorrelation_p": ("Autocorrelation", "Neighbouring gaps are alike: the shape may be too stiff"),
+    "wilcoxon_p": ("Wilcoxon", "The fit is too often on one side"),
+    "ks_p": ("Kolmogorov-Smirnov", "The events are not spread as the fit expects"),
+}
 
 
 def _small(value: float) -> str:
@@ -28,7 +54,7 @@ def _small(value: float) -> str:
 
 def _tested(value: float) -> str:
     """A p-value, with a cross if the test rejects the fit at 5%."""
-    return f"{p_value(value)} ✗" if value < 0.05 else p_value(value)
+    return f"{p_value(value)} ✗" if value < _LEVEL else p_value(value)
 
 
 _MEASURES: dict[str, tuple[str, Format]] = {
@@ -63,37 +89,83 @@ _MEASURES: dict[str, tuple[str, Format]] = {
 }
 
 
-def validation_table(validation: pd.DataFrame, segments: Sequence[str], *, folded: bool = False) -> list[Block]:
-    """The measures of each segment's chosen fit, if any has one."""
+def _validation_table(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
+    """Every measure of each segment's chosen fit, folded."""
     chosen = validation[validation["chosen"]]
-    if chosen.empty:
-        return []
     fits = {segment_name(segments, key): rows.iloc[0] for key, rows in by_segment(chosen, segments)}
     measures = pd.DataFrame({"measure": [title for title, _ in _MEASURES.values()]})
     columns: dict[str, str | tuple[str, Format]] = {"measure": "Measure"}
     for place, title in enumerate(list(fits)[:MOST_PANELS]):
         fit = fits[title]
         measures[f"_{place}"] = [None if pd.isna(fit[key]) else show(fit[key]) for key, (_, show) in _MEASURES.items()]
-        columns[f"_{place}"] = (title[:1].upper() + title[1:], str)
+        columns[f"_{place}"] = (capitalised(title), str)
     caption = tr("The validation file")
     if len(fits) > MOST_PANELS:
         caption += tr(" of the first {most_panels} segments", most_panels=MOST_PANELS)
-    return [table(caption, measures, columns, folded=folded)]
+    return [table(caption, measures, columns, folded=True)]
+
+
+def _tests(validation: pd.DataFrame, segments: Sequence[str]) -> pd.DataFrame:
+    """A row for each test that could be made on a chosen fit, the smallest p-value first."""
+    chosen = validation[validation["chosen"]]
+    tests = chosen.melt(list(segments), list(_TESTS), "_test", "_p")
+    return tests.dropna(subset="_p").sort_values("_p", kind="stable")
+
+
+def verdict_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
+    """Whether the chosen fits pass their tests, which tests reject them, and the whole validation file."""
+    if not validation["chosen"].any():
+        return []
+    tests = _tests(validation, segments)
+    failed = tests[tests["_p"] < _LEVEL]
+    file = _validation_table(validation, segments)
+    if tests.empty:
+        return [Text("There are too few events to test the fit.", "warning"), *file]
+    if failed.empty:
+        return [Text(tr("No test rejects the fit at the 5% level, of {tests} made.", tests=len(tests)), "good"), *file]
+    text = tr("Tests that reject the fit at the 5% level: {failed} of {tests}.", failed=len(failed), tests=len(tests))
+    beyond_chance = failed["_p"].min() < _LEVEL / len(tests)  # Bonferroni's bound
+    if beyond_chance:
+        text += tr(" The lowest p-value is too small to be put down to chance, even among so many tests.")
+    else:
+        text += tr(" Among so many tests, chance alone could give the lowest of these p-values.")
+    shown = failed.assign(
+        _name=[_TESTS[test][0] for test in failed["_test"]], _meaning=[_TESTS[test][1] for test in failed["_test"]]
+    )
+    columns: Columns = {"_name": "Test", "_meaning": "What it suggests", "_p": ("p", p_value)}
+    caption = "The tests that reject the fit"
+    if len(shown) > MOST_UNFOLDED:
+        caption = tr("The {most} strongest rejections", most=MOST_UNFOLDED)
+    rejections = table(caption, shown.head(MOST_UNFOLDED), columns, segments)
+    return [Text(text, "warning" if beyond_chance else "plain"), rejections, *file]
 
 
 def validation_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
-    """The tests of each segment's chosen fit, and how to read them."""
-    measures = validation_table(validation, segments)
-    if not measures:
-        return [Heading("Tests of the fit"), Text("No segment has a fit of its own to validate.")]
+    """The opening of a section on validation: the verdict, then the main figures of each chosen fit."""
+    verdict = verdict_blocks(validation, segments)
+    if not verdict:
+        return [Text("No segment has a fit of its own to validate.")]
+    columns: Columns = {
+        "groups": ("Groups tested", WHOLE),
+        "residuals_over_2": ("Residuals beyond 2", WHOLE),
+        **{key: _MEASURES[key] for key in ("chi2_p", "signs_p", "runs_p")},
+        "crude_expectancy": ("Partial expectancy, crude", number(2)),
+        "expectancy": ("Fitted", number(2)),
+    }
+    chosen = validation[validation["chosen"]]
     return [
-        Heading("Tests of the fit"),
-        Text(
-            "Tests pool neighbouring cells until each group expects five events, and their degrees of freedom are the "
-            "groups less the fit's effective parameters. A ✗ marks a rejection at 5%, which chance alone gives one "
-            "test in twenty. A fit is drawn towards its own data, so the tests after the deviance are lenient on it."
+        *verdict,
+        table(
+            "The main tests",
+            chosen,
+            filled(chosen, columns, *columns.keys() - {"groups", "residuals_over_2"}),
+            segments,
         ),
-        *measures,
+        Text(
+            "Neighbouring cells are grouped until each group expects five events. A fit is drawn towards its own data, "
+            "so all tests but χ² and the deviance are lenient.",
+            "remark",
+        ),
     ]
 
 
@@ -109,16 +181,34 @@ def yearly_test_blocks(tests: pd.DataFrame, validation: pd.DataFrame, segments: 
         "expected": ("Expected", number(1)),
         **{key: _MEASURES[key] for key in ("chi2", "test_degrees_of_freedom", "chi2_p")},
     }
-    blocks: list[Block] = [table("χ² by calendar year", kept, columns, segments, folded=len(kept) > _MOST_UNFOLDED)]
+    blocks: list[Block] = [*_yearly_verdict(kept), table("χ² by calendar year", kept, columns, segments, folded=True)]
     best = tests[tests["chosen"] | tests["rank"].astype(float).le(_SHOWN_CURVES)].sort_values("rank", kind="stable")
     labels = best["candidate"].unique()
     if len(labels) > 1:
         places = {label: f"_{place}" for place, label in enumerate(labels)}
         grid = best.pivot(index=[*segments, "year"], columns="candidate", values="chi2").rename(columns=places)
-        methods: Columns = {place: (label, number(1)) for label, place in places.items()}
+        methods: Columns = {place: (method_name(label), number(1)) for label, place in places.items()}
         caption = "χ² by calendar year, for the best candidates"
         blocks.append(table(caption, grid.reset_index(), {"year": ("Year", str), **methods}, segments, folded=True))
     return blocks
+
+
+def _yearly_verdict(tests: pd.DataFrame) -> list[Block]:
+    tests = tests.dropna(subset="chi2_p")
+    failed = tests[tests["chi2_p"] < _LEVEL]
+    if tests.empty:
+        return []
+    if failed.empty:
+        return [Text("The fit passes the χ² test in each calendar year taken alone.")]
+    text = tr(
+        "Calendar years taken alone fail {failed} of {tests} χ² tests, where chance would fail {by_chance:.1f}: "
+        "{years}.",
+        failed=len(failed),
+        tests=len(tests),
+        by_chance=_LEVEL * len(tests),
+        years=listing(map(str, sorted(set(failed["year"]))), most=12),
+    )
+    return [Text(text)]
 
 
 def candidate_blocks(
@@ -133,7 +223,7 @@ def candidate_blocks(
         "aic": ("AIC", number(1)),
         "chi2_p": ("χ², p", p_value),
         "runs_p": ("Runs, p", p_value),
-        "expectancy": ("Partial expectancy", number(3)),
+        "expectancy": ("Partial expectancy", number(2)),
     }
     if not validation["held_out_deviance"].any():
         del columns["held_out_deviance"]
@@ -146,9 +236,16 @@ def candidate_blocks(
         validation = validation.merge(reserves, "left", [*segments, "candidate", "chosen"])
         columns["reserve"] = ("Reserve", WHOLE)
         columns["effect"] = ("Effect", change())
+        others = validation.query("not chosen and candidate != 'reference'")["effect"].dropna()
+        if len(others):
+            moves = tr(
+                "Another fitted method would move a segment's reserve by {effects}.", effects=span(others, change())
+            )
+            blocks.append(Text(moves))
     reasons = {key: rows["reason"].iloc[0] or rows["note"].iloc[0] for key, rows in by_segment(fits, segments)}
     for place, (key, rows) in enumerate(by_segment(validation, segments)):
-        reason = reasons[key]
+        # The sentence already says "the unadjusted reference" in words.
+        reason = with_method_names(reasons[key], set(rows["candidate"]) - {"reference"})
         caption = tr("Candidates")
         if segments:
             title = segment_name(segments, key)
@@ -162,12 +259,12 @@ def candidate_blocks(
 
 def _ranking_blocks(caption: str, candidates: pd.DataFrame, columns: Columns, *, folded: bool) -> list[Block]:
     """One segment's candidates: a table of those that have a fit, and why the others have none."""
-    labels = candidates["candidate"]
+    labels = candidates["candidate"].map(method_name)
     marked = candidates.assign(candidate=labels.mask(candidates["chosen"], labels + tr(" (kept)")))
     blocks: list[Block] = [table(caption, marked[marked["aic"].notna()], columns, folded=folded)]
     failed = candidates[candidates["note"] != ""]
     if len(failed):
-        reasons = "; ".join(failed["candidate"] + " (" + failed["note"] + ")")
+        reasons = "; ".join(labels[failed.index] + " (" + failed["note"] + ")")
         blocks.append(Text(tr("Not ranked: {reasons}.", reasons=reasons)))
     return blocks
 
@@ -199,9 +296,12 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement, by_met
         axes.set(xlabel=AXIS_TITLES[axis], ylabel="(actual − expected) / √expected")
         whole_ticks(axes.xaxis)
 
+    tests = _tests(validation, segments)
+    rejected = tests[tests["_p"] < _LEVEL].assign(_all=0)
+    doubtful = chosen.assign(_all=0).merge(rejected[["_all", *segments]].drop_duplicates())
     step = 10 if chosen[axis].nunique() > 20 else 5
     blocks += [
-        segment_chart("Standardised residuals", chosen, segments, residuals, "actual"),
+        segment_chart("Standardised residuals, where a test rejects the fit", doubtful, segments, residuals, "actual"),
         table(
             tr(
                 "Partial expectancies: whole years without {event}, up to {axis} {end}",
@@ -212,8 +312,8 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement, by_met
             chosen[(chosen[axis] % step == 0) | (chosen[axis] == chosen[axis].min())],
             {
                 axis: (tr("From {axis}", axis=axis), WHOLE),
-                "crude_expectancy": ("Crude", number(3)),
-                "expectancy": ("Fitted", number(3)),
+                "crude_expectancy": ("Crude", number(2)),
+                "expectancy": ("Fitted", number(2)),
             },
             segments,
             folded=True,
@@ -224,6 +324,7 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement, by_met
         blocks += candidate_blocks(
             validation, db.read(f"{name}_fits"), segments, candidate_reserves(db, by_method, segments)
         )
+    if settings.smoothing.compares and not by_method:  # else the reserves say how far the candidates differ
         blocks.append(_candidates_chart(rates, chosen, segments, axis))
     return blocks
 
@@ -238,7 +339,10 @@ def _candidates_chart(rates: pd.DataFrame, chosen: pd.DataFrame, segments: Seque
         axes.axhline(1, color="#3d4852", linewidth=1)
         for label, curve in rows.groupby("candidate", sort=False):
             axes.plot(
-                curve[axis], curve["q"] / curve["q_chosen"], color=f"C{styles[label] % 10}", label=str(label)[:24]
+                curve[axis],
+                curve["q"] / curve["q_chosen"],
+                color=f"C{styles[label] % 10}",
+                label=method_name(str(label))[:24],
             )
         axes.set(xlabel=AXIS_TITLES[axis])
         label_ticks(axes.yaxis, "{x:.0%}")

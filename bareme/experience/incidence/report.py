@@ -7,10 +7,14 @@ import pandas as pd
 
 from bareme.core.dates import Window
 from bareme.core.language import tr
+from bareme.core.names import column_name
 from bareme.core.sql import Database
-from bareme.experience.graduation.report import exposure_blocks, graduation_blocks, rate_table_blocks
+from bareme.experience.graduation.report import exposure_blocks, graduation_blocks, rate_sheets, rate_table_blocks
+from bareme.experience.rates.charts import each_segment
 from bareme.render.charts import BLUE, Chart, segment_chart, whole_ticks
-from bareme.render.document import Columns, Heading, Section, Text, per_mille
+from bareme.render.document import (
+    Section,
+)
 from bareme.study.disability import Incidence
 from bareme.study.fields import LEAVES
 from bareme.study.model import Study
@@ -45,6 +49,22 @@ def breakdown_chart(db: Database, segments: Sequence[str], breakdown: str) -> Ch
     )
 
 
+def _time_chart(db: Database, segments: Sequence[str], breakdowns: Sequence[str]) -> Chart:
+    """A panel for each breakdown, with a line for each segment."""
+
+    def draw(axes: "Axes", rows: pd.DataFrame, label: str) -> None:
+        [line] = axes.plot(rows["level"], 1000 * rows["hoem"], ".-", label=label)
+        axes.vlines(rows["level"], 1000 * rows["hoem_lower"], 1000 * rows["hoem_upper"], color=line.get_color(), lw=0.7)
+        axes.set(xlabel=_BREAKDOWNS[rows["breakdown"].iloc[0]].capitalize(), ylabel="Claims per thousand years")
+        axes.set_ylim(0, 1500 * highest)
+
+    rates = db.read("incidence_breakdown").sort_values("level")
+    highest = max(rates["hoem"].fillna(0).max(), 0.001)
+    views = [rates[rates["breakdown"] == breakdown] for breakdown in breakdowns]
+    panels = [("", each_segment(rows, segments, "events", draw)) for rows in views if len(rows)]
+    return Chart("Rates over time, all ages, with 95% intervals", panels, height=2.3)
+
+
 def incidence_section(db: Database, study: Study, window: Window) -> Section:
     settings = study.section(Incidence)
     segments = settings.segments
@@ -59,18 +79,16 @@ def incidence_section(db: Database, study: Study, window: Window) -> Section:
     if sharing:
         counting += tr(
             " Each value of {sharing} is set against the whole exposure, so their rates add up.",
-            sharing=tr(" and ").join(sharing),
+            sharing=tr(" and ").join(map(column_name, sharing)),
         )
     breakdowns = [view for view in _BREAKDOWNS if study.link or view != "policy_year"]
-    columns: Columns = {"rate": ("Claims ‰", per_mille), "q": ("At least one ‰", per_mille)}
     return Section(
         "Incidence",
         [
-            Text(counting),
-            *exposure_blocks(db, "incidence", "claim", segments, window, sharing),
+            *exposure_blocks(db, "incidence", "claim", segments, window, sharing, counting),
             *graduation_blocks(db, "incidence", settings),
-            Heading("Rates over time"),
-            *(breakdown_chart(db, segments, view) for view in breakdowns),
-            *rate_table_blocks(db, "incidence", settings, columns, step=5),
+            _time_chart(db, segments, breakdowns),
+            *rate_table_blocks(db, "incidence", settings, "Claims per thousand years of exposure", "rate"),
+            rate_sheets("incidence", "breakdown"),
         ],
     )

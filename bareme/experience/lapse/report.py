@@ -7,10 +7,16 @@ import pandas as pd
 
 from bareme.core.dates import Window
 from bareme.core.sql import Database
-from bareme.experience.graduation.report import counting_text, exposure_blocks, graduation_blocks, rate_table_blocks
+from bareme.experience.graduation.report import (
+    counting_text,
+    exposure_blocks,
+    graduation_blocks,
+    rate_sheets,
+    rate_table_blocks,
+)
 from bareme.experience.lapse.cause_report import cause_blocks
 from bareme.render.charts import BLUE, GREY, Chart, label_ticks, segment_chart, whole_ticks
-from bareme.render.document import Section, Text, per_mille
+from bareme.render.document import Section, Text
 from bareme.study.decrements import Lapse
 from bareme.study.model import Study
 
@@ -42,11 +48,12 @@ def lapse_section(db: Database, study: Study, settings: Lapse, window: Window) -
     return Section(
         "Lapses",
         [
-            Text("Deaths, maturities and other exits are censorings. Contracts that never took effect are left out."),
             *exposure_blocks(db, "lapse", "lapse", settings.segments, window, counting=counting),
+            Text("Deaths, maturities and other exits are censorings. Contracts that never took effect are left out."),
             *graduation_blocks(db, "lapse", settings),
-            *rate_table_blocks(db, "lapse", settings, {"q": ("Lapses ‰", per_mille)}, step=1),
+            *rate_table_blocks(db, "lapse", settings, "Lapses in the year, per thousand", "q"),
             _persistency_chart(db, settings),
             *(cause_blocks(db, settings.segments) if settings.cause else []),
+            rate_sheets("lapse", *(["cause_table"] if settings.cause else [])),
         ],
     )

@@ -9,6 +9,7 @@ from bareme.core.language import figure, tr
 from bareme.core.sql import Database, name
 from bareme.experience.lateness.credibility import CREDIBLE_EVENTS
 from bareme.render.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart
+from bareme.render.digest import MOST_UNFOLDED
 from bareme.render.document import WHOLE, Block, Columns, Text, number, percent, table
 from bareme.study.late_claims import LateSection
 
@@ -82,9 +83,9 @@ def count_blocks(db: Database, late: LateSection) -> list[Block]:
     }
     if settings.segments:
         method = tr(
-            "Each segment has its own triangle. A factor that rests on fewer than {events} events moves toward that of "
-            "all segments together. A period with fewer moves toward the segment's recent share of all events. The "
-            "error of the total takes the segments as independent.",
+            "Each segment has its own triangle. Where it has fewer than {events} events, it leans on all segments "
+            "together, for its development factors and for its share of a period's events. The error of the total "
+            "takes the segments as independent.",
             events=CREDIBLE_EVENTS,
         )
         blocks += [
@@ -93,11 +94,13 @@ def count_blocks(db: Database, late: LateSection) -> list[Block]:
         ]
         columns = {**columns, **_CREDIBILITY}
     periods = _latest(db, late, "completeness")
-    return [
-        *blocks,
-        completeness_chart(db, late),
-        table("The latest periods", periods, columns, settings.segments, folded=bool(settings.segments)),
-    ]
+    incomplete = periods[(periods["completeness"] - 1).abs() >= 0.0005]  # the others show as 100.0%
+    if len(incomplete):
+        folded = len(incomplete) > MOST_UNFOLDED
+        blocks.append(
+            table("The latest periods that are not complete", incomplete, columns, settings.segments, folded=folded)
+        )
+    return blocks
 
 
 def triangle_blocks(db: Database, late: LateSection) -> list[Block]:

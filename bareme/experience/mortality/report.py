@@ -3,16 +3,28 @@
 from bareme.core.dates import Window
 from bareme.core.language import tr
 from bareme.core.sql import Database, name
+from bareme.experience.graduation.comparison_report import level_against_reference
 from bareme.experience.graduation.extension import law_start
 from bareme.experience.graduation.report import (
     counting_text,
     exposure_blocks,
     graduation_blocks,
     margin_text,
+    rate_sheets,
     table_chart,
+    table_extract,
 )
-from bareme.experience.rates.charts import rates_chart
-from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, per_mille, percent, table
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Heading,
+    Section,
+    Text,
+    per_mille,
+    percent,
+    table,
+)
 from bareme.study.model import Study
 from bareme.study.mortality import Closure, Mortality
 
@@ -34,7 +46,7 @@ def closure_text(closure: Closure, join: int) -> str:
     end = "where the reference does" if closure.high == "reference" else tr("at {last_age}", last_age=closure.last_age)
     return tr(
         "Below the smoothed ages, the hazard {low}. Above {join}, it {high}, and the table closes {end}. "
-        "There is no jump at the joins. These ages rest on that assumption, not on deaths.",
+        "These ages rest on that assumption, not on deaths.",
         low=_COURSES[closure.low],
         join=join,
         high=high,
@@ -65,13 +77,17 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
         "survivors": ("Survivors", WHOLE),
     }
     margin: Columns = {"best_estimate_q": ("Before the margin ‰", per_mille)} if settings.margin else {}
+    references = [_reference_text(db, key) for key in settings.tables]
     blocks: list[Block] = [
+        *level_against_reference(db, "mortality", "death"),
         *exposure_blocks(db, "mortality", "death", segments, window, counting=counting),
         *graduation_blocks(db, "mortality", settings, reference=full[[*segments, "age", "reference_q"]]),
         Heading("The table"),
-        Text(" ".join(_reference_text(db, key) for key in settings.tables)),
-        Text(closure_text(settings.closure, last_smoothed) + " " + margin_text(settings.margin, "up")),
+        Text(
+            " ".join([*references, closure_text(settings.closure, last_smoothed), margin_text(settings.margin, "up")])
+        ),
         table_chart(db, "mortality", settings),
+        table_extract("Deaths in the year, per thousand", full, segments, "age"),
         table(
             "The table at every fifth age",
             full[full["age"] % 5 == 0],
@@ -88,7 +104,7 @@ def mortality_section(db: Database, study: Study, window: Window) -> Section:
             Heading("The unisex table"),
             Text("It follows a group of both sexes, in which women weigh more with age as men die sooner."),
             table("The mix", mixes, {"men": ("Share of men", percent()), "at_age": ("At age", WHOLE)}, others),
-            rates_chart("The unisex table", mixed, others),
-            table("The unisex table at every fifth age", mixed[mixed["age"] % 5 == 0], columns, others, folded=True),
+            table_extract("Deaths in the year, per thousand", mixed, others, "age"),
         ]
+    blocks.append(rate_sheets("mortality", *(["unisex_table"] if settings.unisex else [])))
     return Section("Mortality", blocks)

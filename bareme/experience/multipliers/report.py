@@ -7,12 +7,25 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.language import tr, word
+from bareme.core.names import column_name
 from bareme.core.sql import Database
 from bareme.experience.multipliers.choice import HALF_LIFE, HORIZON_MONTHS
 from bareme.experience.multipliers.trend_report import trend_sections
 from bareme.experience.references.multipliers import SEASON, WHOLE_TABLE, band_names
 from bareme.render.charts import GREY, MOST_PANELS, Chart, label_ticks
-from bareme.render.document import WHOLE, Block, Columns, Section, Table, Text, change, number, percent, table
+from bareme.render.digest import in_workbook, span
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Section,
+    Table,
+    Text,
+    change,
+    number,
+    percent,
+    table,
+)
 from bareme.study.continuance import AUTO, Continuance
 from bareme.study.model import Study
 
@@ -52,7 +65,13 @@ def _blocks(db: Database, settings: Continuance) -> list[Block]:
         "one, of the season's. A level with few exits is shrunk towards 1, and one that was never seen has 1. In the "
         "last month every claim ends, so only the shares of the two exits move."
     )
-    blocks = [Text(method), *_recency(settings), *blocks, multiplier_chart(db)]
+    factors = ", ".join(map(_factor_name, rows["factor"].unique()))
+    finding = tr(
+        "Multipliers of {multipliers} adjust the table, for: {factors:s}.",
+        multipliers=span(rows["multiplier"], number(2)),
+        factors=factors,
+    )
+    blocks = [Text(finding), Text(method), *_recency(settings), *blocks, multiplier_chart(db)]
     for exit_, title in _EXITS.items():
         of_exit = rows[rows["exit"] == exit_]
         is_season = of_exit["factor"] == SEASON
@@ -61,7 +80,7 @@ def _blocks(db: Database, settings: Continuance) -> list[Block]:
         if is_season.any():
             caption = tr("{title}: multipliers by calendar month", title=title)
             blocks.append(_by_band(of_exit[is_season], caption, folded=True))
-    return blocks
+    return [*blocks, in_workbook("multiplier_table")]
 
 
 def _recency(settings: Continuance) -> list[Block]:
@@ -99,7 +118,7 @@ def _choices(tried: pd.DataFrame) -> list[Block]:
 
 def _factor_name(factor: str) -> str:
     names = {WHOLE_TABLE: "Whole table", SEASON: "Season"}
-    return word(names.get(factor, factor))
+    return word(names[factor]) if factor in names else column_name(factor)
 
 
 def _by_band(rows: pd.DataFrame, caption: str, *, folded: bool = False) -> Table:
@@ -110,7 +129,8 @@ def _by_band(rows: pd.DataFrame, caption: str, *, folded: bool = False) -> Table
     shown["level"] = shown["level"].mask(shown["factor"] == WHOLE_TABLE, "")
     shown["factor"] = shown["factor"].map(_factor_name)
     bands = {band: (band, number(2)) for band in names}
-    return table(caption, shown, {"events": ("Exits", WHOLE), **bands}, ["factor", "level"], folded=folded)
+    columns: Columns = {"factor": "Factor", "level": "Level", "events": ("Exits", WHOLE), **bands}
+    return table(caption, shown, columns, ["factor", "level"], folded=folded)
 
 
 def multiplier_chart(db: Database) -> Chart:

@@ -10,6 +10,7 @@ from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.multipliers.trend import LONG_MONTHS, by_year, together
 from bareme.render.charts import BLUE, GREY, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.digest import filled, in_workbook
 from bareme.render.document import WHOLE, Block, Columns, Section, Text, percent, table
 from bareme.stats.poisson import poisson_interval
 
@@ -122,21 +123,28 @@ def trend_sections(db: Database, *, has_revisions: bool) -> list[Section]:
         "undecided": ("Open, no longer paid", WHOLE),
     }
     opening = tr(
-        "The table is a mean over the window, and the reserve for pending invalidity moves with its rate of passage. "
-        "The expected figures allow for each period's ages and durations. A long claim has lasted {months} months.",
+        "The table averages the whole window, so a recent change in passages would misstate the reserve for pending "
+        "invalidity. The expected figures allow for each period's ages and durations. A long claim is one that has "
+        "lasted {months} months or more.",
         months=LONG_MONTHS,
     )
     departures = latest_departures(quarters)
     verdict = Text("The latest periods agree with the table, within 10% or within chance.", "good")
     if departures:
         verdict = Text(" ".join([*departures, *diagnosis(quarters)]), "warning")
-    blocks: list[Block] = [Text(opening), verdict, trend_chart(db)]
-    blocks.append(table("Passages by calendar year", by_year(quarters), columns))
+    blocks: list[Block] = [verdict, Text(opening), trend_chart(db)]
+    years = by_year(quarters)
+    blocks.append(table("Passages by calendar year", years, filled(years, columns, "undecided"), folded=not departures))
     if has_revisions and db.count("passage_revisions"):
         revised: Columns = {
             "year": ("Year", str),
             "passages_then": ("In the previous inventory", WHOLE),
             "passages_now": ("In this one", WHOLE),
         }
-        blocks.append(table("Passages up to the previous inventory's date", db.read("passage_revisions"), revised))
+        revisions = db.read("passage_revisions").query("passages_then != passages_now")
+        if len(revisions):
+            blocks.append(table("Past passages that this extract counts differently", revisions, revised))
+        else:
+            blocks.append(Text("Each past year has as many passages as in the previous inventory."))
+    blocks.append(in_workbook("passage_trend"))
     return [Section("Passages to invalidity through time", blocks, "validation")]

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bareme.core.language import word
+from bareme.core.language import tr, word
+from bareme.core.names import parameter_name
 from bareme.render.charts import BLUE, GREY, ORANGE, segment_chart, whole_ticks
 from bareme.render.document import WHOLE, Block, Columns, Heading, Text, number, p_value, table
 
@@ -39,6 +40,7 @@ def autocorrelation_blocks(correlations: pd.DataFrame, segments: Sequence[str]) 
     rows = correlations.assign(series=correlations["series"].map(_SERIES).map(word))
     of_deaths = rows[rows["index"] == "deaths"]
     of_indices = rows[rows["index"] != "deaths"]
+    of_indices = of_indices.assign(index=of_indices["index"].map(parameter_name))
     columns: Columns = {
         "series": "Series",
         "lag": ("Lag, in years", WHOLE),
@@ -66,12 +68,17 @@ def autocorrelation_blocks(correlations: pd.DataFrame, segments: Sequence[str]) 
             ),
         ]
     if len(of_deaths):
-        blocks += [
-            Text(
-                "These are of the cells that expect a death or more. A value above the bound shows a pattern that the "
-                "model misses: a year that stands out, a shape in age, or a generation of its own. A fit draws its "
-                "residuals towards negative values, which are no fault."
-            ),
-            table("Autocorrelations of the deaths' residuals", of_deaths[of_deaths["lag"] <= 3], columns, segments),
-        ]
+        near = of_deaths[of_deaths["lag"] <= 3]
+        beyond = int((near["autocorrelation"] > near["chance_bound"]).sum())
+        finding = tr("The residuals show no pattern from age to age, from year to year or along a generation.")
+        if beyond:
+            finding = tr(
+                "Autocorrelations of the residuals above the bound of chance: {beyond} of {tests}. The model may miss "
+                "a year that stands out, a shape in age, or a generation of its own.",
+                beyond=beyond,
+                tests=len(near),
+            )
+        caption = "Autocorrelations of the deaths' residuals"
+        shown = near[near["autocorrelation"] > near["chance_bound"]] if beyond else near
+        blocks += [Text(finding), table(caption, shown, columns, segments, folded=not beyond)]
     return blocks

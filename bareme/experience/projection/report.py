@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bareme.core.language import tr, word
+from bareme.core.names import method_name, parameter_name
 from bareme.core.sql import Database
-from bareme.experience.graduation.report import margin_text
+from bareme.experience.graduation.report import margin_text, parameter_blocks
 from bareme.experience.graduation.validation_report import (
     candidate_blocks,
     candidate_reserves,
@@ -20,15 +21,27 @@ from bareme.experience.graduation.validation_report import (
 from bareme.experience.mortality.report import closure_text
 from bareme.experience.projection.autocorrelation_report import autocorrelation_blocks
 from bareme.render.charts import BLUE, ORANGE, Chart, heat_map, label_ticks, segment_chart, whole_ticks
-from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, number, percent, precise, table
+from bareme.render.digest import filled, in_workbook, span
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Heading,
+    Section,
+    Text,
+    number,
+    percent,
+    precise,
+    table,
+)
 from bareme.study.projection import Projection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MODELS = {
-    "relative": "the reference, times a ratio that is smooth in age; the ratio drifts at the pace that the deaths "
-    "show, and that pace fades over as many years as were observed",
+    "relative": "the reference, times a ratio that is smooth in age. That ratio follows the trend that the deaths "
+    "show, and the trend fades over as many years as were observed",
     "lee_carter": "Lee-Carter: ln μ = α[age] + β[age] κ[year]",
     "log_polynomial": "the log-polynomial form: ln μ is quadratic in age and linear in time",
     "bongaarts": "Bongaarts' logistic curve, which shifts along the ages, above a background rate",
@@ -64,9 +77,10 @@ def index_chart(db: Database, segments: Sequence[str]) -> Chart:
         axes.set(xlabel="Year")
         whole_ticks(axes.xaxis)
 
+    indices = db.read("projection_indices")
     return segment_chart(
         "Fitted values, and the fan of those to come",
-        db.read("projection_indices"),
+        indices.assign(index=indices["index"].map(parameter_name)),
         [*segments, "index"],
         draw,
         "projected",
@@ -79,7 +93,9 @@ def _age_chart(parameters: pd.DataFrame, segments: Sequence[str]) -> Chart:
         axes.set(xlabel="Age")
         whole_ticks(axes.xaxis)
 
-    return segment_chart("Parameters by age", parameters.dropna(subset="age"), [*segments, "parameter"], draw, "age")
+    by_age = parameters.dropna(subset="age")
+    by_age = by_age.assign(parameter=by_age["parameter"].map(parameter_name))
+    return segment_chart("Parameters by age", by_age, [*segments, "parameter"], draw, "age")
 
 
 def _course_chart(db: Database, segments: Sequence[str], ages: Sequence[int], last_year: int) -> Chart:
@@ -106,10 +122,10 @@ def _course_chart(db: Database, segments: Sequence[str], ages: Sequence[int], la
 def _expectancies(db: Database, settings: Projection, segments: Sequence[str], year: int) -> Block:
     rows = db.read("projection_life_expectancy")
     year = min(year, rows["year"].max())
-    rows = rows[(rows["year"] == year) & rows["age"].isin([40, 50, 60, 65, 70, 80, 90])]
+    rows = rows[(rows["year"] == year) & rows["age"].isin([50, 60, 65, 70, 80])]
     grid = rows.pivot(index=[*segments, "age"], columns="basis", values=["period", "cohort"])
     grid = grid.set_axis([", ".join(pair).capitalize() for pair in grid.columns], axis=1)
-    columns = {"age": ("Age", WHOLE)} | {title: (title, number(2)) for title in grid.columns}
+    columns = {"age": ("Age", WHOLE)} | {title: (title, number(1)) for title in grid.columns}
     return table(
         tr("Life expectancy in {year}, {life_expectancy}", year=year, life_expectancy=settings.life_expectancy),
         grid.reset_index(),
@@ -123,18 +139,25 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
     first, last, opening, closing = map(int, fits[["first_age", "last_age", "first_year", "last_year"]].iloc[0])
     fits["model"] = fits["candidate"].replace("", "reference")
     models = dict.fromkeys(_MODELS[label.partition(" ")[0]] for label in fits["model"])
-    crude = db.read("projection_crude_rates")
+    fits["model"] = fits["model"].map(method_name)
     parameters = db.read("projection_parameters")
     columns: Columns = {
         "model": "Model",
         "events": ("Deaths", WHOLE),
         "degrees_of_freedom": ("Parameters", number(1)),
-        "deviance": ("Deviance", number(2)),
+        "deviance": ("Deviance", WHOLE),
         "past_improvement": ("Yearly fall, observed years", percent(2)),
         "future_improvement": ("Yearly fall, next 20", percent(2)),
         "note": "Note",
     }
+    finding = tr(
+        "Mortality is projected to fall by {future} a year over the next 20 years. In the fit, it fell by {past} a "
+        "year over those observed.",
+        future=span(fits["future_improvement"], percent()),
+        past=span(fits["past_improvement"], percent()),
+    )
     blocks: list[Block] = [
+        *([Text(finding)] if fits[["past_improvement", "future_improvement"]].notna().any().all() else []),
         Text(
             tr(
                 "Ages {first} to {last} are fitted over {opening}–{closing}, and projected to {until}; later "
@@ -147,14 +170,13 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
                 models=tr("; or ").join(map(word, models)),
             )
         ),
-        crude_map(crude[crude["age"].between(first, last)], segments),
-        table("The fits", fits, columns, segments),
+        table("The fits", fits, filled(fits, columns, "note"), segments),
         _age_chart(parameters, segments),
     ]
+    # A centre of the ages or of the years only serves to read the other parameters.
     numbers = parameters[parameters["age"].isna()]
-    if len(numbers):
-        estimates: Columns = {"parameter": "Parameter", "estimate": ("Estimate", precise)}
-        blocks.append(table("Parameters", numbers, estimates, segments))
+    if not numbers["parameter"].str.startswith("mean_").all():
+        blocks += parameter_blocks(numbers, segments)
     blocks += _index_blocks(db, segments)
     charted_ages = sorted({int(age) for age in np.linspace(first, last, 7)[1::2].round()})
     blocks += [
@@ -162,6 +184,7 @@ def projection_section(db: Database, settings: Projection, segments: Sequence[st
         _closing_text(settings, last),
         _course_chart(db, segments, charted_ages, closing),
         _expectancies(db, settings, segments, year),
+        in_workbook(*(f"projection_{part}" for part in ("crude_rates", "parameters", "table", "life_expectancy"))),
     ]
     return Section("Projection", blocks)
 
@@ -171,6 +194,8 @@ def _index_blocks(db: Database, segments: Sequence[str]) -> list[Block]:
     tests = db.read("projection_index_tests")
     if not len(tests):
         return []
+    tests["index"] = tests["index"].map(parameter_name)
+    tests["model"] = tests["model"].str.replace("_", " ")
     columns: Columns = {
         "index": "Index",
         "model": "Course",
@@ -198,8 +223,8 @@ def _closing_text(settings: Projection, last_age: int) -> Text:
         bounds.append("Women's rates are capped at men's.")
     return Text(
         tr(
-            "{closure} Each {line} is closed on its own rates. {bounds} The folder generations holds the "
-            "table in the layout of TGH05.",
+            "{closure} Each {line} is closed on its own rates. {bounds} The folder “generations” holds the "
+            "table by year of birth, laid out like the regulatory table TGH05.",
             closure=closure_text(settings.closing, settings.closing.join_age or last_age),
             line="generation" if settings.closing.by == "generation" else "calendar year",
             bounds=" ".join(map(word, [*bounds, margin_text(settings.margin, "down")])),
@@ -219,4 +244,5 @@ def projection_validation(
     if settings.model.compares:
         reserves = candidate_reserves(db, by_method, segments)
         blocks += candidate_blocks(validation, fits, segments, reserves)
+    blocks.append(in_workbook(*(f"projection_{part}" for part in ("validation", "yearly_tests", "autocorrelations"))))
     return Section("Validation of the projection", blocks, "validation")

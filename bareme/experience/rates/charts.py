@@ -1,14 +1,16 @@
 """Charts of exposure and of yearly rates, for any decrement."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bareme.core.language import tr
-from bareme.render.charts import BLUE, GREY, ORANGE, Chart, label_ticks, segment_chart, whole_ticks
+from bareme.core.names import column_name
+from bareme.core.segments import by_segment, segment_name
+from bareme.render.charts import BLUE, GREY, MOST_PANELS, ORANGE, Chart, label_ticks, segment_chart, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,14 +27,48 @@ def exposure_chart(cells: pd.DataFrame, segments: Sequence[str]) -> Chart:
     axis = axis_of(cells)
 
     def draw(axes: "Axes", rows: pd.DataFrame) -> None:
-        years = rows.groupby(axis)["exposure"].sum()
-        years = years.reindex(range(years.index.min(), years.index.max() + 1), fill_value=0)
+        years = _years_along(rows, axis)
         axes.stairs(years, np.arange(years.index[0], years.index[-1] + 2), fill=True, color=BLUE)
         axes.set(xlabel=AXIS_TITLES[axis], ylabel="Years")
         label_ticks(axes.yaxis, "{x:,.10g}")
         whole_ticks(axes.xaxis)
 
     return segment_chart(tr("Exposure by {axis}", axis=axis), cells, segments, draw, size="exposure")
+
+
+def each_segment(
+    rows: pd.DataFrame, segments: Sequence[str], size: str, draw: Callable[["Axes", pd.DataFrame, str], None]
+) -> Callable[["Axes"], None]:
+    """One panel for all the segments, or for the largest by the column `size`. `draw` is given each one's label."""
+    groups = sorted(by_segment(rows, segments), key=lambda group: -group[1][size].sum())[:MOST_PANELS]
+
+    def panel(axes: "Axes") -> None:
+        for key, of_segment in sorted(groups, key=lambda group: group[0]):
+            label = "".join(filter(str.isprintable, ", ".join(key) if len(groups) > 4 else segment_name(segments, key)))
+            draw(axes, of_segment, label[: 120 // len(groups)] if segments else "")
+        axes.set_ylim(bottom=0)
+        label_ticks(axes.yaxis, "{x:,.10g}")
+        whole_ticks(axes.xaxis)
+
+    return panel
+
+
+def exposure_overview(cells: pd.DataFrame, segments: Sequence[str]) -> Chart:
+    """The exposure of the segments in one low panel."""
+    axis = axis_of(cells)
+
+    def draw(axes: "Axes", rows: pd.DataFrame, label: str) -> None:
+        years = _years_along(rows, axis)
+        axes.plot(years.index, years, drawstyle="steps-mid", label=label)
+        axes.set(xlabel=AXIS_TITLES[axis], ylabel="Years")
+
+    panels = [("", each_segment(cells, segments, "exposure", draw))] if len(cells) else []
+    return Chart(tr("Exposure by {axis}", axis=axis), panels, height=2)
+
+
+def _years_along(cells: pd.DataFrame, axis: str) -> pd.Series:
+    years = cells.groupby(axis)["exposure"].sum()
+    return years.reindex(range(years.index.min(), years.index.max() + 1), fill_value=0)
 
 
 def rates_chart(
@@ -107,7 +143,7 @@ def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdow
 
     rows = comparison[comparison["breakdown"] == breakdown]
     return segment_chart(
-        tr("Actual over expected by {breakdown}, with 95% intervals", breakdown=breakdown.replace("_", " ")),
+        tr("Actual over expected by {breakdown}, with 95% intervals", breakdown=column_name(breakdown)),
         rows,
         segments,
         draw,

@@ -102,7 +102,7 @@ def _method(db: Database, study: Study, settings: AnnuityReserves) -> Text:
     if not study.projection:
         names = db.rows("select distinct name from annuity_reference where sex != 'U' order by name")
         tables = listing(name for (name,) in names)
-        sentences.append(tr("No experience is used: both bases are on {tables}.", tables=tables))
+        sentences.append(tr("No experience is used: the reserve is on {tables} alone.", tables=tables))
     sentences += _own_terms(db, study, settings)
     if db.value("select bool_or(years_to_term is not null) from annuity_reserves"):
         sentences.append(tr("A temporary annuity stops at its term or end age, and its last period is paid pro rata."))
@@ -170,7 +170,7 @@ def _by_terms(db: Database, study: Study) -> list[Block]:
     if terms["contract_table"].isna().all():
         hidden |= {"contract_table", "on_regulatory_table"}
     shown = {key: column for key, column in columns.items() if key not in hidden}
-    return [table("Reserves by the contracts' terms. A dash stands for the study's", terms, shown)]
+    return [table("Reserves by the contracts' terms. A dash means that the study's own applies", terms, shown)]
 
 
 def _by_age(values: Mapping[int, float], form: str) -> str:

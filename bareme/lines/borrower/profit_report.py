@@ -9,7 +9,17 @@ import pandas as pd
 from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, GREEN, GREY, ORANGE, Chart, label_ticks, whole_ticks
-from bareme.render.document import WHOLE, Block, Heading, KeyFigures, Section, Text, percent, table
+from bareme.render.digest import in_workbook
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Heading,
+    KeyFigures,
+    Section,
+    Text,
+    percent,
+    table,
+)
 from bareme.study.borrower import Borrower, Optimisation, Profit
 
 if TYPE_CHECKING:
@@ -116,7 +126,13 @@ def profit_section(db: Database, borrower: Borrower, profit: Profit) -> Section:
     )
     if pd.isna(value["irr"]):
         method += tr(" No single rate turns the flows from a gain to a loss, so there is no internal rate of return.")
-    blocks: list[Block] = [value_figures(db), Text(method), profit_chart(db), _profit_and_loss(db)]
+    blocks: list[Block] = [
+        value_figures(db),
+        Text(method),
+        profit_chart(db),
+        _profit_and_loss(db),
+        in_workbook("borrower_profit"),
+    ]
     if borrower.optimisation:
         blocks += _optimisation_blocks(db, borrower.optimisation, dynamic=bool(borrower.dynamic_lapse))
     return Section("Profitability", blocks, "pricing")
@@ -138,8 +154,12 @@ def _lapses(borrower: Borrower) -> str:
 
 
 def _profit_and_loss(db: Database) -> Block:
+    """The first five years one by one, then five at a time."""
     years = db.read("borrower_profit")
-    amounts = years.assign(claims=years["death_claims"] + years["incapacity_claims"])[list(_LINES)]
+    years["claims"] = years["death_claims"] + years["incapacity_claims"]
+    periods = years.groupby(years["year"].where(years["year"] <= 5, (years["year"] + 4) // 5 * 5))
+    amounts = periods[list(_LINES)].sum()
+    labels = [f"{each.min()}–{each.max()}" if len(each) > 1 else str(each.min()) for _, each in periods["year"]]
     # So that ten columns fit the page, no amount has over six digits: 12,345,678 is shown in thousands.
     largest = max(amounts.abs().to_numpy().max(), 1)
     power = max(int(np.log10(largest)) // 3 - 1, 0)
@@ -153,7 +173,7 @@ def _profit_and_loss(db: Database) -> Block:
             "Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
             unit=unit,
         ),
-        (amounts / 1000**power).assign(year=years["year"]),
+        (amounts / 1000**power).assign(year=labels),
         {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
     )
 
@@ -182,12 +202,14 @@ def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool)
     total = ""
     if settings.max_total_change is not None:
         total = tr(", nor their total by more than {max_total_change:.0%}", max_total_change=settings.max_total_change)
-    lapses = "" if dynamic else ", and neither do lapses, since the study has no [borrower.dynamic_lapse]"
+    lapses = "" if dynamic else ", and neither do lapses, since the study sets no dynamic lapses"
     return [
         Heading("The best deformation"),
+        _optimum_verdict(curve),
         Text(
             tr(
-                "ρ multiplies the first year's premium and 1/ρ² the last's, through 1 at half the term. The "
+                "The deformation ρ moves premiums between the years of a loan. The first year's is multiplied by ρ, "
+                "that of mid-term by 1, and the last by 1/ρ². The "
                 "margin must be at least {min_margin}. No year's premium may change by more than "
                 "{max_deformation:.0%}{total}. The number of loans written is taken not to depend on the "
                 "price{dynamic_lapse}.",
@@ -197,6 +219,5 @@ def _optimisation_blocks(db: Database, settings: Optimisation, *, dynamic: bool)
                 dynamic_lapse=lapses,
             )
         ),
-        _optimum_verdict(curve),
         optimisation_chart(db),
     ]

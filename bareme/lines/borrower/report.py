@@ -12,6 +12,7 @@ from bareme.lines.borrower.profit_report import profit_section
 from bareme.lines.borrower.quotes import has_cohort, tariff_grid
 from bareme.lines.borrower.reserve_report import covers_text
 from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, label_ticks, whole_ticks
+from bareme.render.digest import in_workbook, span
 from bareme.render.document import WHOLE, Columns, Section, Text, percent, table
 from bareme.study.borrower import Borrower
 from bareme.study.model import Study
@@ -80,7 +81,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
     )
     cover = covers_text(borrower)
     if borrower.incapacity and not (study.continuance and study.continuance.reference):
-        cover += tr(". Incapacity has no reference, so it is the same on both bases")
+        cover += tr(". Incapacity has no reference, so the experience and reference bases value it alike")
     sexes = (
         "by sex"
         if tariff.male_share is None
@@ -104,6 +105,12 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
         [
             Text(
                 tr(
+                    "The first year's commercial rate is {rates} of the capital, by tariff.",
+                    rates=span(totals["rate"], percent(3)),
+                )
+            ),
+            Text(
+                tr(
                     "The cohort is the {origin}: {count:,.0f} loans, which insure {capital:,.0f}. {cover}. The "
                     "experience basis of deaths is {deaths}.",
                     origin=origin,
@@ -117,7 +124,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
                 tr(
                     "Pure premiums balance the claims on the {basis} basis at {rate:.2%}, {sexes}, {lapses} lapses. "
                     "Loadings are {capital_loading:.3%} of the capital a year, and {loading:.1%} of the "
-                    "premium.{deformation} A loan with no premium_basis of its own is sold on the tariff "
+                    "premium.{deformation} A loan that names no tariff of its own is sold on the tariff "
                     "“{premium_basis}”. The rates below are yearly, and those of the first year.",
                     basis=tariff.basis,
                     rate=tariff.rate,
@@ -146,6 +153,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
                 {"decade": ("Entry age", lambda age: f"{age}–{age + 9}"), **rates, "count": ("Loans", WHOLE), **costs},
                 folded=True,
             ),
+            in_workbook("borrower_premiums", "borrower_schedule"),
         ],
         "pricing",
     )

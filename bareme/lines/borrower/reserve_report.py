@@ -51,9 +51,10 @@ def covers_text(borrower: Borrower) -> str:
 def increasing_risk_blocks(db: Database, borrower: Borrower, settings: IncreasingRiskReserves) -> list[Block]:
     method = tr(
         "Each loan in force is reserved for its future claims less its future premiums net of loadings, "
-        "discounted at {rate:.2%}, {lapses} lapses. The premiums are the same on both bases. A negative "
-        "reserve is held at zero, so no loan pays for another, and a basis that tells risks apart can "
-        "give the higher total. Claims that have already occurred, and unearned premiums, are not in it.",
+        "discounted at {rate:.2%}, {lapses} lapses. The experience and reference bases share the same "
+        "premiums. A negative reserve is held at zero, so no loan pays for another. A table that separates good risks "
+        "from bad can therefore give the higher total. Claims that have already occurred, and unearned premiums, are "
+        "not in this reserve.",
         rate=settings.rate,
         lapses="with" if settings.lapses else "without",
     )

@@ -9,7 +9,17 @@ from bareme.core.arrays import ratio
 from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, ORANGE, Chart, segment_chart, whole_ticks
-from bareme.render.document import WHOLE, Block, Columns, Section, Text, number, percent, precise, table
+from bareme.render.digest import in_workbook, readable, span
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Section,
+    Text,
+    number,
+    percent,
+    table,
+)
 from bareme.study.mortality import Pricing
 
 if TYPE_CHECKING:
@@ -48,7 +58,7 @@ def _grid(
     reference = rows[rows["basis"] == "reference"].pivot(index=index, columns="age", values=value)
     reference = reference.reindex_like(experience)
     shares = pd.DataFrame(ratio(experience, reference), experience.index, experience.columns)
-    show = number(3 if rows[value].max() < 1000 else 0)
+    show = number(2 if rows[value].max() < 1000 else 0) if rows[value].max() >= 10 else number(3)
     parts = {
         "experience": experience.map(show, na_action="ignore"),
         "reference": reference.map(show, na_action="ignore"),
@@ -62,16 +72,32 @@ def _grid(
 
 def pricing_section(db: Database, settings: Pricing, segments: Sequence[str]) -> Section:
     premiums = db.read("pricing_premiums")
+    middle = _central(premiums, "rate", "years")
     terms: Columns = {"years": ("Years", WHOLE), "rate": ("Rate", percent(2))}
     blocks: list[Block] = [
+        *_finding(premiums),
         _method(settings),
         premium_chart(db, segments),
-        _grid("Single premiums", premiums, "single_premium", terms, segments, folded=False),
+        _grid("Single premiums, for the middle term and rate", middle, "single_premium", terms, segments, folded=False),
+        _grid("Single premiums", premiums, "single_premium", terms, segments, folded=True),
         _grid("Level premiums", premiums, "level_premium", terms, segments, folded=True),
         *_reserve_grids(db, segments),
         _commutation_table(db, segments),
+        in_workbook("pricing_premiums", "pricing_reserves", "pricing_commutations"),
     ]
     return Section("Pricing", blocks, "pricing")
+
+
+def _finding(premiums: pd.DataFrame) -> list[Block]:
+    keys = [column for column in premiums if column != "basis" and not str(column).endswith("_premium")]
+    experience = premiums[premiums["basis"] == "experience"]
+    both = experience.merge(premiums[premiums["basis"] == "reference"], on=keys, suffixes=("", "_reference"))
+    shares = pd.Series(ratio(both["single_premium"], both["single_premium_reference"])).dropna()
+    if shares.empty:
+        return []
+    return [
+        Text(tr("Single premiums on the experience table are {shares} of those on the reference.", shares=span(shares)))
+    ]
 
 
 def _method(settings: Pricing) -> Block:
@@ -81,8 +107,7 @@ def _method(settings: Pricing) -> Block:
     return Text(
         tr(
             "Pure premiums for a sum of {sum_insured:,.10g} on death{falling}. Deaths fall in mid-year, and "
-            "level premiums are paid yearly in advance. The experience basis includes any margin. The "
-            "workbook holds every grid, and the commutation columns at every age and rate.",
+            "level premiums are paid yearly in advance. The experience basis includes any margin.",
             sum_insured=settings.sum_insured,
             falling=falling,
         )
@@ -104,5 +129,5 @@ def _reserve_grids(db: Database, segments: Sequence[str]) -> list[Block]:
 def _commutation_table(db: Database, segments: Sequence[str]) -> Block:
     rows = _central(db.read("pricing_commutations"), "rate").query("age % 10 == 0 and basis == 'experience'")
     caption = tr("Commutation columns of the experience table at {rate:.2%}", rate=rows["rate"].iloc[0])
-    symbols = {symbol: (symbol, precise) for symbol in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}
+    symbols = {symbol: (symbol, readable) for symbol in ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx")}
     return table(caption, rows, {"age": ("Age", WHOLE), **symbols}, segments, folded=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import Database
+from bareme.render.digest import filled
 from bareme.render.document import WHOLE, Block, Columns, Text, table
 from bareme.reserving.report.totals import basis_figures, basis_totals
 from bareme.study.mortality import DeathReserves
@@ -49,4 +50,8 @@ def death_blocks(db: Database, settings: DeathReserves, segments: Sequence[str])
         "added_by_floor": ("Added by the floor", WHOLE),
         "reserve": ("Reserve", WHOLE),
     }
-    return [Text(method), table("Reserves by segment and basis", db.read("death_reserve_totals"), columns, segments)]
+    totals = db.read("death_reserve_totals")
+    if totals.empty:
+        return []
+    shown = filled(totals, columns, "premium_value", "added_by_floor")
+    return [Text(method), table("Reserves by segment and basis", totals, shown, segments)]

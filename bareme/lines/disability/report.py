@@ -6,7 +6,17 @@ from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.core.sql import Database
 from bareme.experience.continuance.experience import rests_on_reference
-from bareme.render.document import WHOLE, Block, Columns, KeyFigures, Text, number, percent, table
+from bareme.render.digest import filled, in_workbook
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    KeyFigures,
+    Text,
+    number,
+    percent,
+    table,
+)
 from bareme.reserving.report.totals import basis_figures, basis_totals, discounting
 from bareme.study.continuance import Continuance
 from bareme.study.disability import DisabilityReserves
@@ -67,7 +77,7 @@ def disability_blocks(db: Database, study: Study) -> list[Block]:
         table(
             "Reserves by segment and basis",
             totals.groupby([*segments, "basis"], as_index=False).sum(),
-            {"basis": "Basis", **amounts},
+            filled(totals, {"basis": "Basis", **amounts}, "death_cover"),
             segments,
         ),
         _evidence_table(db, study.hindsight_months),
@@ -78,12 +88,18 @@ def disability_blocks(db: Database, study: Study) -> list[Block]:
             folded=True,
         ),
         _scales_table(db, segments),
+        Text(
+            "The folder “bcac” holds the tables and their reserving factors, laid out as the BCAC publishes its own. "
+            "The BCAC (Bureau commun d'assurances collectives) makes the French regulatory tables of incapacity and "
+            "invalidity."
+        ),
+        in_workbook("disability_reserve_totals", "disability_scales"),
     ]
 
 
 def _method(db: Database, settings: DisabilityReserves, continuance: Continuance, leaves: int) -> Text:
     text = tr(
-        "Each claim reads the scales at its exact entry age and seniority. Benefits are discounted "
+        "Each claim is valued at its exact entry age and time on claim. Benefits are discounted "
         "{discounting} and revalued at {revaluation:.2%} a year; pensions stop at {end_age}, or when "
         "cover ends. ",
         discounting=discounting(db, "disability"),
@@ -91,7 +107,7 @@ def _method(db: Database, settings: DisabilityReserves, continuance: Continuance
         end_age=settings.end_age,
     )
     if continuance.has_multipliers:
-        text += tr("On the experience basis each claim has its own multipliers, which the published scales leave out. ")
+        text += tr("On the experience basis each claim has its own multipliers, which the exported factors leave out. ")
     if leaves:
         text += tr(
             "{leaves} run for {maternity_days} days. ",
@@ -101,10 +117,8 @@ def _method(db: Database, settings: DisabilityReserves, continuance: Continuance
     files = ""
     if continuance.reference:
         files = ", ".join(entry.file for _, entry in continuance.reference if entry)
-    text += tr(
-        "The reference tables are {files}. The scales and the tables are in the folder bcac, in that layout.",
-        files=files,
-    )
+    if files:
+        text += tr("The reference tables are {files:s}.", files=files)
     return Text(text)
 
 
@@ -129,8 +143,8 @@ def _scales_table(db: Database, segments: Sequence[str]) -> Block:
     ).pivot(index=[*segments, "kind", "entry_age", "basis"], columns="seniority", values="factor")
     months = {str(month): (tr("Month {month}", month=month), number(3)) for month in scales.columns}
     return table(
-        "Scales: incapacity for 1 a month, pending invalidity for 1 a year",
-        scales.rename(columns=str).reset_index(),
+        "Reserving factors: incapacity for 1 a month, pending invalidity for 1 a year",
+        scales.rename(columns=str).reset_index().replace({"kind": _AMOUNTS}),
         {"kind": "Reserve", "entry_age": ("Entry age", WHOLE), "basis": "Basis", **months},
         segments,
         folded=True,

@@ -7,8 +7,21 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.language import figure, tr, word
+from bareme.core.names import column_name
 from bareme.render.charts import BLUE, ORANGE, Chart, label_ticks
-from bareme.render.document import WHOLE, Block, Columns, Table, Text, number, percent, table
+from bareme.render.digest import MOST_UNFOLDED, filled, span
+from bareme.render.document import (
+    WHOLE,
+    Block,
+    Columns,
+    Format,
+    Table,
+    Text,
+    Tone,
+    number,
+    percent,
+    table,
+)
 from bareme.reserving.backtesting.factors import ALL
 from bareme.reserving.backtesting.outcomes import Measure, beyond_tolerance, missed, totals
 
@@ -21,25 +34,42 @@ _MOST_DATES_SHOWN = 4  # on the axis of a panel
 def outcome_blocks(
     outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float, skipped: Sequence[str]
 ) -> list[Block]:
-    """The dates that were not tested, the chart, then each measure in all and by factor."""
-    blocks: list[Block] = [Text(tr("Not tested, {reason}.", reason=reason)) for reason in skipped]
+    """The verdict, the dates that were not tested, each measure in all, then the groups that missed."""
+    untested: list[Block] = [Text(tr("Not tested, {reason}.", reason=reason)) for reason in skipped]
     tested = _tested(outcomes, measures)
     if not tested:
-        return blocks
-    blocks.append(
-        Text(
+        return untested
+    return [
+        *_verdict(outcomes, tested, tolerance),
+        *untested,
+        outcome_chart(outcomes, tested),
+        _table_in_all(outcomes, tested, tolerance),
+        *_group_blocks(outcomes, tested, tolerance),
+    ]
+
+
+def _verdict(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float) -> list[Block]:
+    tests = totals(outcomes, measures)
+    sentences = []
+    tone: Tone = "plain"
+    for basis, rows in tests.groupby("basis"):
+        misses = int(missed(rows, tolerance).sum())
+        sentences.append(
             tr(
-                "If the table is sound, the actual figure falls within the range 95 times in 100. A miss is outside "
-                "the range, with a ratio more than {tolerance:.0%} away from 100%.",
-                tolerance=tolerance,
+                "The {basis} table missed {misses} of its {tests} predictions.",
+                basis=basis,
+                misses=misses,
+                tests=len(rows),
             )
         )
+        if basis == "experience":
+            tone = "warning" if misses else "good"
+    rule = tr(
+        "A sound table has the actual figure within its range 95 times in 100. A miss is outside that range, and "
+        "more than {tolerance:.0%} off.",
+        tolerance=tolerance,
     )
-    blocks.append(outcome_chart(outcomes, tested))
-    for measure in tested:
-        blocks.append(table_in_all(outcomes, measure, tolerance))
-        blocks += tables_by_factor(outcomes, measure, tolerance)
-    return blocks
+    return [Text(" ".join(sentences), tone), Text(rule, "remark")]
 
 
 def _tested(outcomes: pd.DataFrame, measures: Sequence[Measure]) -> list[Measure]:
@@ -49,7 +79,7 @@ def _tested(outcomes: pd.DataFrame, measures: Sequence[Measure]) -> list[Measure
 def outcome_chart(outcomes: pd.DataFrame, measures: Sequence[Measure]) -> Chart:
     """A panel for each measure."""
     panels = [(measure.title, _panel(totals(outcomes, [measure]))) for measure in _tested(outcomes, measures)]
-    return Chart("Predicted and actual, by valuation date", panels, height=2.8, margin=1.0)
+    return Chart("Predicted and actual, by valuation date", panels, height=2.2, margin=1.0)
 
 
 def _panel(tests: pd.DataFrame) -> Callable[["Axes"], None]:
@@ -73,42 +103,83 @@ def _panel(tests: pd.DataFrame) -> Callable[["Axes"], None]:
     return draw
 
 
-def table_in_all(outcomes: pd.DataFrame, measure: Measure, tolerance: float) -> Table:
-    rows = _judged(totals(outcomes, [measure]), tolerance)
-    columns: Columns = {"valuation_date": "Valuation date", "basis": "Table", **_figures(outcomes, measure)}
-    return table(measure.title, rows, columns)
-
-
-def tables_by_factor(outcomes: pd.DataFrame, measure: Measure, tolerance: float) -> list[Table]:
-    """A folded table for each factor, on the experience basis. Its caption counts the misses."""
-    own = outcomes[(outcomes["measure"] == measure.name) & (outcomes["basis"] == "experience")]
-    columns: Columns = {"valuation_date": "Valuation date", **_figures(outcomes, measure)}
+def _table_in_all(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float) -> Table:
+    """A row for each measure and date. The reference gives only its ratio, unless it alone was tested."""
     tables = []
-    for factor, rows in own[own["factor"] != ALL].groupby("factor", sort=False):
-        caption = tr(
-            "{title}, by {factor} (misses: {misses} of {tests})",
-            title=measure.title,
-            factor=word(str(factor)).replace("_", " ").strip(),
-            misses=int(missed(rows, tolerance).sum()),
-            tests=len(rows),
+    for measure in measures:
+        rows = _judged(totals(outcomes, [measure]), tolerance)
+        first = rows.sort_values(["valuation_date", "basis"]).drop_duplicates("valuation_date")
+        beside = rows.drop(first.index).set_index("valuation_date")["ratio"]
+        tables.append(
+            first.assign(
+                title=measure.title,
+                predicted=first["predicted"].map(number(1) if measure.whole else WHOLE),
+                reference_ratio=first["valuation_date"].map(beside),
+            )
         )
-        by_level = rows.iloc[np.argsort(pd.factorize(rows["level"])[0], kind="stable")]
-        tables.append(table(caption, _judged(by_level, tolerance), columns, ["level"], folded=True))
-    return tables
-
-
-def _figures(outcomes: pd.DataFrame, measure: Measure) -> Columns:
-    columns: Columns = {
-        "predicted": ("Predicted", number(1) if measure.whole else WHOLE),
+    shown = pd.concat(tables)
+    columns: dict[str, str | tuple[str, Format]] = {"title": "Measure", "valuation_date": ("Valuation date", figure)}
+    if (shown["basis"] != "experience").any():
+        columns["basis"] = "Table"
+    columns |= {
+        "predicted": ("Predicted", str),
         "actual": ("Actual", WHOLE),
         "lower": ("Range from", WHOLE),
         "upper": ("to", WHOLE),
         "ratio": ("Ratio", percent()),
         "verdict": "Verdict",
+        "reference_ratio": ("Ratio of the reference", percent()),
     }
     if "ratio_on_exposure" in outcomes:
-        return {**columns, "ratio_on_exposure": ("Ratio on the real exposure", percent())}
-    return columns
+        columns["ratio_on_exposure"] = ("Ratio on the real exposure", percent())
+    return table("Predicted over actual", shown, filled(shown, columns, "reference_ratio"))
+
+
+def _group_blocks(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float) -> list[Block]:
+    """How the experience table did within each factor, and the groups that it missed most often."""
+    titles = {measure.name: measure.title for measure in measures}
+    tests = outcomes[
+        (outcomes["basis"] == "experience") & (outcomes["factor"] != ALL) & outcomes["measure"].isin(titles)
+    ]
+    if tests.empty:
+        return []
+    tests = tests.assign(miss=missed(tests, tolerance), factor=tests["factor"].map(_factor_name))
+    finding = tr(
+        "Group by group, the experience table missed {misses} of {tests} predictions. Groups are by {factors:s}.",
+        misses=int(tests["miss"].sum()),
+        tests=len(tests),
+        factors=", ".join(tests["factor"].unique()),
+    )
+    groups = [
+        {
+            "title": titles[str(measure)],
+            "group": tr("{column:s}: {level:s}", column=factor, level=level),
+            "misses": rows["miss"].sum(),
+            "tests": len(rows),
+            "ratios": span(rows["ratio"]) if rows["ratio"].notna().any() else None,
+        }
+        for (measure, factor, level), rows in tests.groupby(["measure", "factor", "level"], sort=False)
+        if rows["miss"].any()
+    ]
+    if not groups:
+        return [Text(finding)]
+    columns: Columns = {
+        "title": "Measure",
+        "group": "Group",
+        "misses": ("Dates missed", WHOLE),
+        "tests": ("Dates tested", WHOLE),
+        "ratios": ("Predicted over actual", str),
+    }
+    caption = "The groups that were missed"
+    if len(groups) > MOST_UNFOLDED:
+        caption = tr("The {most} groups that were missed most often", most=MOST_UNFOLDED)
+    worst = pd.DataFrame(groups).sort_values("misses", ascending=False, kind="stable").head(MOST_UNFOLDED)
+    return [Text(finding), table(caption, worst, columns)]
+
+
+def _factor_name(factor: str) -> str:
+    """One of our factors keeps a leading "_" where the user has a column of its name."""
+    return column_name(factor.removeprefix("_"))
 
 
 def _judged(rows: pd.DataFrame, tolerance: float) -> pd.DataFrame:
@@ -129,8 +200,8 @@ def outcome_conclusion(
     spans = []
     for measure in _tested(tests, measures):
         ratios = totals(tests, [measure])["ratio"].dropna()
-        span = _span(ratios.min(), ratios.max()) if len(ratios) else tr("none happened")
-        spans.append(f"{word(measure.title).lower()} {span}")
+        spread = span(ratios) if len(ratios) else tr("none happened")
+        spans.append(f"{word(measure.title).lower()} {spread}")
     misses = int(missed(tests, tolerance).sum())
     sentence = tr(
         "{title}, predicted over actual on the experience: {spans}. Misses: {misses} of {tests}.",
@@ -140,14 +211,6 @@ def outcome_conclusion(
         tests=len(tests),
     )
     return [Text(sentence, "warning" if misses else "plain")]
-
-
-def _span(low: float, high: float) -> str:
-    """Such as "95% to 103%", or "98%" if both ends round to that."""
-    show = percent(0)
-    if show(low) == show(high):
-        return show(low)
-    return show(low) + tr(" to ") + show(high)
 
 
 def share_tested(tested: float, whole: float, part: str) -> Text:

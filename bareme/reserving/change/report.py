@@ -60,16 +60,11 @@ def change_chart(db: Database, kind: str) -> Chart:
         label_ticks(axes.xaxis, "{x:,.0f}")
 
     panels = [("", draw)] if len(steps) else []
-    return Chart("On the experience basis", panels, height=1 + 0.3 * len(steps), margin=2.5)
+    return Chart("On the experience basis", panels, height=0.9 + 0.22 * len(steps), margin=2.5)
 
 
-def change_conclusion(db: Database, reserves: Sequence[ReserveClass]) -> list[Block]:
+def _findings(db: Database, reserves: Sequence[ReserveClass], quarter: str) -> list[Block]:
     """For each of the study's reserves, its change and the largest step of it."""
-    if not reserves:
-        return []
-    quarter = db.value("select quarter from previous_inventory")
-    if not quarter:
-        return [Text("No earlier quarter is published, so there is no analysis of change.")]
     blocks: list[Block] = []
     for reserve in reserves:
         amounts = db.read(f"{reserve.kind}_change").query("basis == 'experience'").set_index("step")["amount"]
@@ -94,15 +89,15 @@ def change_sections(db: Database, reserves: Sequence[ReserveClass], ending: Sequ
         return []
     quarter, version, created = db.rows("select quarter, version, created from previous_inventory")[0]
     method = tr(
-        "The opening figures are those of {quarter}, version {version}, published on {created}. The steps "
-        "are taken in the order shown, the portfolio first on the opening tables and rate. The expected "
-        "run-off is the change that the opening basis foresaw, benefits and exits included; “Exits” is "
-        "only what the real ones add to it.",
+        "The opening figures are those of {quarter}, version {version}, published on {created}. The steps are taken "
+        "in the order shown, so the portfolio's movements are valued on the opening tables and rate. “Expected "
+        "run-off” is the change that the opening tables foresaw, benefits and exits included. “Exits” is what the "
+        "actual exits add to it.",
         quarter=quarter,
         version=version,
         created=date.fromisoformat(created[:10]),
     )
-    blocks: list[Block] = [Text(method)]
+    blocks: list[Block] = [*_findings(db, reserves, quarter), Text(method)]
     if db.value("select restated from upgrade"):
         blocks.append(
             Text(
@@ -128,4 +123,6 @@ def _analysis(db: Database, reserve: ReserveClass) -> list[Block]:
         "amount": ("Experience basis", WHOLE),
         "reference": ("Reference basis", WHOLE),
     }
+    moved = (both["amount"].abs() >= 0.5) | (both["reference"].abs() >= 0.5) | (both["rows"] > 0)
+    both = both[moved | experience["step"].isin(["opening", "closing", "residual"])]
     return [change_chart(db, reserve.kind), table("From the opening to the closing reserve", both, columns)]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bareme.core.language import figure
+from bareme.core.language import figure, tr
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, GREEN, ORANGE, Chart, whole_ticks
+from bareme.render.digest import filled, in_workbook
 from bareme.render.document import WHOLE, Block, Columns, Section, Text, number, table
 from bareme.reserving.cash_flows import duration
 from bareme.reserving.provision import Provision
@@ -37,16 +38,28 @@ def cash_flow_sections(db: Database, provisions: Sequence[type[Provision]]) -> l
     ]
     columns: Columns = {"title": "Reserve", "basis": "Basis", **_AMOUNTS, "duration": ("Duration, in years", number(1))}
     by_year = flows.query("basis == 'experience'").groupby("year", as_index=False)[list(_AMOUNTS)].sum()
+    outgo = by_year["benefits"] + by_year["expenses"]
+    finding = tr(
+        "On the experience basis, the reserves expect to pay {total:,.0f}, of which {first:,.0f} in the first year.",
+        total=outgo.sum(),
+        first=outgo[by_year["year"] == 1].sum(),
+    )
+    if by_year["premiums"].any():
+        finding += tr(" They expect {premiums:,.0f} of premiums.", premiums=by_year["premiums"].sum())
+    method = (
+        "The flows are not discounted. Their present value is the reserve, so a contract whose reserve is held at zero "
+        "is left out. The duration is the mean time to the net flows, weighted by their present values."
+    )
+    whole = pd.DataFrame(totals)
+    together = flows.groupby(["basis", "year"], as_index=False)[list(_AMOUNTS)].sum()
+    panels = [("", partial(_draw, together))] if together["year"].max() > 1 else []
     blocks: list[Block] = [
-        Text(
-            "These are the payments and the premiums that each reserve expects, on its own tables. They are not "
-            "discounted. Their present value is the reserve, so a contract whose reserve is held at zero is left out. "
-            "The duration is the mean time to the net flows, weighted by their present values, with each year's "
-            "taken at its middle."
-        ),
-        table("Over all the years to come", pd.DataFrame(totals), columns),
-        cash_flow_chart(db, provisions),
+        Text(finding),
+        table("Over all the years to come", whole, filled(whole, columns, "expenses", "premiums")),
+        Chart("Expected cash flows by year, not discounted", panels, height=2.4),
         table("All reserves by year, experience basis", by_year, {"year": ("Year", WHOLE), **_AMOUNTS}, folded=True),
+        Text(method, "remark"),
+        in_workbook("cash_flows"),
     ]
     return [Section("Cash flows", blocks, "reserves")]
 

@@ -8,8 +8,8 @@ from bareme.reserving.reserve import Reserve
 
 
 def reserve_section(reserve: Reserve[Any]) -> Section:
-    """What the line says of it, then how far it could move."""
-    blocks = [*reserve.report(), *sensitivity_blocks(reserve.db, reserve.kind)]
+    """Its amount, what the line says of it, then how far it could move."""
+    blocks = [*reserve.conclusion(), *reserve.report(), *sensitivity_blocks(reserve.db, reserve.kind)]
     if reserve.study.estimation_risk:
         blocks += estimation_risk_blocks(reserve.db, reserve.kind, reserve.study.estimation_risk)
     return Section(reserve.title, blocks, "reserves")

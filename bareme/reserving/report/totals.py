@@ -34,7 +34,11 @@ def basis_figures(title: str, totals: "Totals | pd.Series[float]", remark: str) 
     return KeyFigures(
         [
             (tr("{title}, experience basis", title=title), WHOLE(experience), remark),
-            (tr("{title}, reference basis", title=title), WHOLE(reference), "the same, on the reference table"),
+            (
+                tr("{title}, reference basis", title=title),
+                WHOLE(reference),
+                "the same, on the reference tables in place of the portfolio's own",
+            ),
             ("Experience less reference", WHOLE(round(experience) - round(reference)), share),
         ]
     )

@@ -10,6 +10,7 @@ from bareme.core.arrays import floats
 from bareme.core.bases import BASES
 from bareme.core.errors import counted, listing
 from bareme.core.language import figure, tr, word
+from bareme.core.names import column_name
 from bareme.core.sql import Database
 from bareme.render.charts import BLUE, GREY, ORANGE, Chart, label_ticks
 from bareme.render.document import WHOLE, Block, Columns, Heading, Text, change, percent, table
@@ -80,7 +81,17 @@ def sensitivity_blocks(db: Database, kind: str) -> list[Block]:
         "reserve_reference": ("Reference basis", WHOLE),
         "effect_reference": ("Change", change()),
     }
-    return [Heading("Sensitivities"), table("Reserves under each shock", both, columns), sensitivity_chart(db, kind)]
+    shocks = both.iloc[1:]
+    blocks: list[Block] = [Heading("Sensitivities")]
+    if shocks["effect"].abs().max() > 0:
+        worst = shocks.iloc[int(np.nanargmax(shocks["effect"].abs()))]
+        finding = tr(
+            "The shock that moves the reserve most is “{shock:s}”: {effect} on the experience basis.",
+            shock=worst["scenario"],
+            effect=change()(worst["effect"]),
+        )
+        blocks.append(Text(finding))
+    return [*blocks, table("Reserves under each shock", shocks, columns)]
 
 
 def estimation_risk_blocks(db: Database, kind: str, settings: EstimationRisk) -> list[Block]:
@@ -89,9 +100,9 @@ def estimation_risk_blocks(db: Database, kind: str, settings: EstimationRisk) ->
     if not risk["relative_error"] > 0:
         return [heading, Text("There is none to measure: no reserve rests on a fit that could be drawn again.")]
     method = tr(
-        "The portfolio was revalued on {draws:,} tables that its experience could as well have given (seed {seed}). "
-        "This is the error of estimation alone: it leaves out the choice of the method, the faults of the data, "
-        "and what the future holds.",
+        "The portfolio was revalued on {draws:,} tables, drawn at random among those that its data allow "
+        "(seed {seed}). This measures sampling error alone: it leaves out the choice of the method, the faults of the "
+        "data, and what the future holds.",
         draws=settings.draws,
         seed=settings.seed,
     )
@@ -107,18 +118,21 @@ def estimation_risk_blocks(db: Database, kind: str, settings: EstimationRisk) ->
     }
     amounts = pd.DataFrame({"figure": figures.values(), "amount": floats(risk[list(figures)])})
     amounts["share"] = amounts["amount"] / risk["reserve"]
-    columns: Columns = {"figure": "Figure", "amount": ("Amount", WHOLE), "share": ("Share of the reserve", percent(2))}
+    columns: Columns = {
+        "figure": "Figure",
+        "amount": ("Amount", WHOLE),
+        "share": ("Share of the reserve", lambda share: percent(1)(share).replace("-", "−")),
+    }
     size_needed = tr(
-        "The reserve is known to within {relative_error:.2%}, 19 times in 20. That error falls as one "
-        "over the square root of the size: {precision:g}% takes {size_multiple:.3g} times this "
-        "experience, or {events_needed:,.0f} events.",
+        "Sampling error moves the reserve by less than {relative_error:.2%}, 19 times in 20. A precision of "
+        "{precision:g}% would take {size_multiple:.3g} times this experience, or {events_needed:,.0f} events.",
         relative_error=risk["relative_error"],
         precision=100 * settings.precision,
         size_multiple=risk["size_multiple"],
         events_needed=risk["events_needed"],
     )
     over_draws = table("The reserve over the draws", amounts, columns)
-    return [heading, Text(method), over_draws, draws_chart(db, kind), Text(size_needed), *_by_group(db, kind, settings)]
+    return [heading, Text(size_needed), Text(method), over_draws, *_by_group(db, kind, settings)]
 
 
 def _by_group(db: Database, kind: str, settings: EstimationRisk) -> list[Block]:
@@ -138,7 +152,7 @@ def _by_group(db: Database, kind: str, settings: EstimationRisk) -> list[Block]:
     for factor, rows in groups.groupby("factor", sort=False):
         column = str(factor)
         levels = rows["level"].map(word) if column in OWN_COLUMNS else rows["level"]  # a user's are never translated
-        caption = tr("Estimation risk by {column}", column=column)
+        caption = tr("Estimation risk by {column}", column=column_name(column))
         blocks.append(table(caption, rows.assign(**{column: levels}), columns, [column]))
     if blocks:
         blocks.append(
@@ -151,5 +165,5 @@ def _by_group(db: Database, kind: str, settings: EstimationRisk) -> list[Block]:
         reason = (
             "It is not given by {columns}: this reserve has no such column, or its draws value the book as a whole."
         )
-        blocks.append(Text(tr(reason, columns=listing(lacking))))
+        blocks.append(Text(tr(reason, columns=listing(map(column_name, lacking)))))
     return blocks

@@ -1,16 +1,14 @@
 """The report's section on Solvency II."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import pandas as pd
 
 from bareme.core.errors import listing
 from bareme.core.language import tr
-from bareme.core.sql import Database
 from bareme.inventory.working import Inventory
-from bareme.render.charts import BLUE, GREEN, Chart, label_ticks, whole_ticks
+from bareme.render.digest import filled, in_workbook
 from bareme.render.document import (
     WHOLE,
     Block,
@@ -19,6 +17,7 @@ from bareme.render.document import (
     Heading,
     KeyFigures,
     Section,
+    Table,
     Text,
     number,
     percent,
@@ -29,9 +28,6 @@ from bareme.reserving.solvency.change import CHANGE
 from bareme.reserving.solvency.line import terms_of
 from bareme.reserving.solvency.regulation import cost_of_capital
 from bareme.study.solvency import Solvency
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Titles = Mapping[str, str]  # by kind
 
@@ -102,6 +98,10 @@ _CHANGE = {
 def solvency_conclusion(inventory: Inventory) -> list[Block]:
     if not inventory.study.solvency:
         return []
+    return [Heading("Solvency II"), _key_figures(inventory), _not_computed(inventory)]
+
+
+def _key_figures(inventory: Inventory) -> KeyFigures:
     totals = inventory.db.read("technical_provisions").sum(numeric_only=True)
     capital = inventory.db.value("select capital from solvency_capital where risk = 'total'")
     net = tr("{net:,.0f} net of reinsurance", net=totals["net_best_estimate"]) if totals["ceded"] else ""
@@ -111,7 +111,7 @@ def solvency_conclusion(inventory: Inventory) -> list[Block]:
         ("Technical provision", WHOLE(totals["technical_provision"]), ""),
         ("Solvency capital", WHOLE(capital), "for this study's lines alone"),
     ]
-    return [Heading("Solvency II"), KeyFigures(figures), _not_computed(inventory)]
+    return KeyFigures(figures)
 
 
 def solvency_sections(inventory: Inventory, provisions: Sequence[type[Provision]]) -> list[Section]:
@@ -120,18 +120,20 @@ def solvency_sections(inventory: Inventory, provisions: Sequence[type[Provision]
     db = inventory.db
     titles = {provision.kind: provision.title for provision in provisions}
     blocks = [
+        _key_figures(inventory),
         *_provisions(inventory, titles),
         _terms(inventory, provisions),
-        _flow_chart(db, titles),
         Heading("From the statutory reserve to the technical provision"),
         Text(
-            "The steps are taken in the order shown. The third takes away the tables' margins, the floors at zero and "
-            "the loadings, and brings in the lapses and all the premiums within each contract's boundary."
+            "The steps are taken in the order shown. “Margins, floors and future premiums” removes the tables' "
+            "margins, the floors at zero and the loadings. It adds the lapses, and all the premiums within each "
+            "contract's boundary."
         ),
         _by_line("Gross of reinsurance", db.read("solvency_bridge"), "step", _BRIDGE, titles),
         *_capital(inventory, titles),
         *_risk_margin(inventory, titles),
         *_change(inventory, titles),
+        in_workbook("technical_provisions", "solvency_capital", "solvency_shocks", "future_capital", "cash_flows"),
     ]
     return [Section("Solvency II", blocks, "reserves")]
 
@@ -174,6 +176,8 @@ def _provisions(inventory: Inventory, titles: Titles) -> list[Block]:
         method += tr(" It has the volatility adjustment, which the risk margin never has.")
     if rows["ceded"].any():
         method += tr(" What is ceded is not adjusted for the reinsurers' default.")
+    else:
+        columns = {key: column for key, column in columns.items() if key not in ("ceded", "net_best_estimate")}
     return [Text(method), table("Technical provisions", rows, columns)]
 
 
@@ -205,36 +209,20 @@ def _terms(inventory: Inventory, provisions: Sequence[type[Provision]]) -> Block
             lapses=pd.Series(lapses).where(pays), boundary=terms["boundary"].map(_BOUNDARIES).where(pays)
         )
         columns = {**columns, "lapses": "Lapses", "boundary": "Boundary"}
-    return table("Expenses, commissions and other terms", terms, columns)
+    shown = filled(terms, columns, "premium_expenses", "commission", "contract_expenses", "inflation")
+    return table("Expenses, commissions and other terms", terms, shown)
 
 
-def _by_line(caption: str, rows: pd.DataFrame, key: str, labels: Mapping[str, str], titles: Titles) -> Block:
+def _by_line(caption: str, rows: pd.DataFrame, key: str, labels: Mapping[str, str], titles: Titles) -> Table:
     """A row for each label and a column for each line, with their total."""
     kinds = list(rows["kind"].unique())
     amounts = rows.pivot_table(index=key, columns="kind", values="amount", aggfunc="sum", fill_value=0)
     amounts = amounts.loc[[label for label in labels if label in amounts.index]]
-    columns: dict[str, str | tuple[str, Format]] = {"label": ""}
+    columns: dict[str, str | tuple[str, Format]] = {"label": "Shock" if key == "shock" else "Step"}
     columns |= {kind: (titles[kind], WHOLE) for kind in kinds}
     if len(kinds) > 1:
         columns["total"] = ("Total", WHOLE)
     return table(caption, amounts.assign(total=amounts.sum(axis=1), label=amounts.index.map(labels)), columns)
-
-
-def _flow_chart(db: Database, titles: Titles) -> Chart:
-    flows = db.frame("from cash_flows where basis = 'best_estimate'")
-    by_kind = flows.groupby("kind", sort=False)
-    panels = [(titles[str(kind)], partial(_draw_flows, years)) for kind, years in by_kind if len(years) > 1]
-    return Chart("The best estimate's flows by year, not discounted", panels, margin=1.1)
-
-
-def _draw_flows(years: pd.DataFrame, axes: "Axes") -> None:
-    outgo = years["benefits"] + years["expenses"]
-    axes.bar(years["year"], outgo, color=BLUE, alpha=0.45, label="Benefits and expenses")
-    if years["premiums"].any():
-        axes.plot(years["year"], years["premiums"], ".-", color=GREEN, label="Premiums")
-    axes.set(xlabel="Year to come")
-    whole_ticks(axes.xaxis)
-    label_ticks(axes.yaxis, "{x:,.0f}")
 
 
 def _capital(inventory: Inventory, titles: Titles) -> list[Block]:
@@ -249,9 +237,11 @@ def _capital(inventory: Inventory, titles: Titles) -> list[Block]:
         _not_computed(inventory),
         table("Capital by risk", capital.assign(risk=capital["risk"].map(_RISKS)), columns),
     ]
+    if capital["risk"].str.startswith("health_").any():
+        blocks.append(Text("SLT is health insurance that is run on techniques similar to those of life insurance."))
     shocks = inventory.db.frame("select kind, shock, loss as amount from solvency_shocks where loss != 0")
     if len(shocks):
-        blocks.append(_by_line("Loss under each shock", shocks, "shock", _SHOCKS, titles))
+        blocks.append(replace(_by_line("Loss under each shock", shocks, "shock", _SHOCKS, titles), folded=True))
     return blocks
 
 
@@ -288,10 +278,10 @@ def _change(inventory: Inventory, titles: Titles) -> list[Block]:
         return []
     steps = db.read(CHANGE)
     method = tr(
-        "Interest and the expected flows are those that the inventory of {quarter} foresaw. The next steps are on its "
-        "forward rates. Experience is the rest of the change in the rows that it could have known: exits, late "
-        "reports, corrections, and any change under [reserves]. For late and unpaid claims, it includes the new "
-        "ones.",
+        "Interest and the expected flows are those that the inventory of {quarter} foresaw. The next steps are valued "
+        "on its forward rates. “Experience” is all else that changed on the contracts and claims of that date: exits, "
+        "late reports, corrections, and new settings of the reserves. For late and unpaid claims, it also includes "
+        "the new ones.",
         quarter=db.value("select quarter from previous_inventory"),
     )
     labels = _CHANGE

@@ -14,7 +14,7 @@ from bareme.reserving.backtesting.checks import backtest_verdict
 from bareme.reserving.backtesting.dates import Untestable, at_each_date
 from bareme.reserving.backtesting.factors import AGE_BAND, age_band
 from bareme.reserving.backtesting.outcomes import Measure, Prediction, gathered, outcomes
-from bareme.reserving.backtesting.report import outcome_blocks, outcome_conclusion
+from bareme.reserving.backtesting.report import outcome_blocks
 from bareme.study.disability import Backtest
 from bareme.study.sources import Contracts
 from tests.pages import lines_of
@@ -100,11 +100,12 @@ def test_the_report_shows_each_test_in_all_and_by_factor():
     table = one_test(99, 129)
 
     def page():
-        blocks = outcome_conclusion(table, [DEATHS], 0.1, "Back-test") + outcome_blocks(table, [DEATHS], 0.1, [])
+        blocks = outcome_blocks(table, [DEATHS], 0.1, [])
         return lines_of(render("", [], [Section("Back-test", blocks)]))
 
-    assert "Back-test, predicted over actual on the experience: deaths 77%. Misses: 1 of 1." in page()
-    assert "2022-12-31 | experience | 100.0 | 130 | 81 | 121 | 76.9% | Miss" in page()
-    assert "Deaths, by sex (misses: 1 of 2)" in page()
+    assert "The experience table missed 1 of its 1 predictions." in page()
+    assert "Deaths | 2022-12-31 | 100.0 | 130 | 81 | 121 | 76.9% | Miss" in page()
+    assert "Group by group, the experience table missed 1 of 2 predictions. Groups are by sex." in page()
+    assert [line for line in page() if "sex: " in line] == ["Deaths | sex: M | 1 | 1 | 77%"]  # 99 for 129. F is sound
     with speaking("fr"):
-        assert "F | 31/12/2022 | 1,0 | 1 | 0 | 4 | 100,0 % | Dans la tolérance" in page()
+        assert any(line.startswith("Décès | 31/12/2022 | 100,0 | 130 | 81 | 121 | 76,9 % | ") for line in page())

@@ -159,8 +159,9 @@ def test_the_report_gives_the_totals_and_the_duration(project):
     )
     project.run_alone("cash_flows")
     (section,) = cash_flow_sections(project.db, provisions_of(project.inventory.study))
-    _, totals, chart, by_year = section.blocks
+    finding, totals, chart, by_year, *_ = section.blocks
+    assert finding.text.endswith("expect to pay 1,710, of which 900 in the first year.")
     # 900 in the first year and 810 in the second: (900 × 0.5 + 810 × 1.5) / 1,710 = 0.97.
-    assert totals.rows[0] == ["Annuity reserves", "experience", "1,710", "0", "0", "1,710", "1.0"]
+    assert totals.rows[0] == ["Annuity reserves", "experience", "1,710", "1,710", "1.0"]  # no expenses, no premiums
     assert [row[:2] for row in by_year.rows] == [["1", "900"], ["2", "810"]]
     assert "Year to come" in chart.svg()

@@ -193,7 +193,8 @@ def test_the_french_report_gives_the_share_tested_and_the_dates_left_out(project
     assert "31/12/2014 : trop peu était connu" in section
     assert "31/12/2020 : son horizon touche une année exclue" in section
     assert "31/12/2023 : son horizon finit dans les mois" in section
-    assert "Décès en montant, par job" in section
+    assert "\nDécès en montant | 31/12/2022 | " in section
+    assert "job" in section.split("Les groupes sont formés selon")[1].splitlines()[0]
     assert "Test rétrospectif des décès | Décès" in section_of(page, "Conclusion")
 
 

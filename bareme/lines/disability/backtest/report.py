@@ -5,7 +5,8 @@ import pandas as pd
 from bareme.core.clock import MONTHS
 from bareme.core.language import tr
 from bareme.core.sql import Database
-from bareme.render.document import WHOLE, Block, Columns, Section, Text, percent, table
+from bareme.render.digest import in_workbook
+from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, percent, table
 from bareme.reserving.backtesting.dates import read_skipped
 from bareme.reserving.backtesting.outcomes import Measure
 from bareme.reserving.backtesting.report import outcome_blocks, outcome_conclusion, share_tested
@@ -49,13 +50,14 @@ def backtest_sections(db: Database, study: Study) -> list[Section]:
         "same claims did.",
         months=settings.horizon_months,
     )
-    blocks: list[Block] = [Text(method)]
+    blocks = outcome_blocks(outcomes, MEASURES, settings.tolerance, read_skipped(db, "disability_backtest_skipped"))
+    blocks += [Heading("What the test covers"), Text(method)]
     if study.reserves.disability and len(outcomes):
         blocks += _coverage(db, set(outcomes.loc[outcomes["basis"] == "experience", "measure"]))
-    blocks += outcome_blocks(outcomes, MEASURES, settings.tolerance, read_skipped(db, "disability_backtest_skipped"))
     due = db.value("select max(due) from disability_backtest")
     if due:
         blocks.append(Text(tr("The actual benefits include up to {due:,.0f} that are still due.", due=due)))
+    blocks.append(in_workbook("disability_backtest_outcomes"))
     return [Section("Back-test of disability", blocks, "validation")]
 
 

@@ -60,7 +60,7 @@ def test_a_thin_stratum_keeps_the_default_with_a_warning(project):
     assert db.rows(query)[0] == pytest.approx((0, 85))
     assert "job b takes the default baseline (5 events" in project.verdict("mortality_cox_positioning").message
     lines = lines_of(render("", [], risk_factor_sections(db, project.inventory.study)))
-    assert any("smr (kept) | 1.0" in line for line in lines)
+    assert any("Constant ratio (kept) | 1.0" in line for line in lines)
 
 
 def test_a_baseline_without_a_table_along_its_axis_cannot_be_positioned(project):

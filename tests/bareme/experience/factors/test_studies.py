@@ -181,7 +181,7 @@ def test_the_report_keeps_a_category_as_text(built):
     )
     page = render("", [], risk_factor_sections(built.db, study))
     assert "Risk factors of continuance" in page
-    assert "job=&lt;b&gt;l&#39;artisan&lt;/b&gt;" in page
+    assert "job: &lt;b&gt;l&#39;artisan&lt;/b&gt;" in page
     assert "<b>" not in page
 
 

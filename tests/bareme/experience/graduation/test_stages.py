@@ -5,6 +5,7 @@ import pytest
 
 from bareme import InputError
 from bareme.core.arrays import to_hazard
+from bareme.core.names import with_method_names
 from tests.project import HEADER, contracts_study, sound_rows
 
 AGGREGATES = """
@@ -44,7 +45,9 @@ def test_auto_ranks_every_method_says_why_and_is_reported(project):
     assert db.value("select count(*) from mortality_validation where chosen and rank = 1") == 2
     reason = db.value("select reason from mortality_fits")
     assert "for the unadjusted reference" in reason
-    assert reason in (project.inventory.folders.published / "report.html").read_text("utf-8")
+    in_words = with_method_names(reason, set(ranks) - {"reference"})
+    assert in_words != reason
+    assert in_words in (project.inventory.folders.published / "report.html").read_text("utf-8")
     # The law's 0.001 is three times the reference's rate for women of 30.
     assert db.rows("select name from check_results where not passed") == [("mortality_level",)]
     premiums = dict(

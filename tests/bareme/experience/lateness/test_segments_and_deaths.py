@@ -4,7 +4,7 @@ import pytest
 
 from bareme import InputError
 from bareme.core.language import speaking
-from bareme.provisions.late_report import late_figures, late_report
+from bareme.provisions.late_report import late_report
 from bareme.provisions.late_reserves import late_totals
 from bareme.render.document import render
 from tests.project import claims_study, contracts_study
@@ -52,8 +52,9 @@ def test_each_segment_has_its_count_and_its_cost_and_deaths_have_theirs(project)
     assert db.read("late_claims_sensitivities")["reserve"].to_numpy() == pytest.approx(70_000)
     assert project.verdict("late_claims_patterns").passed
     with speaking("fr"):
-        page = render("", [], late_report(db, study))
-        figures = [value for block in late_figures(db, study) for _, value, _ in block.figures]
+        sections = late_report(db, study)
+        page = render("", [], sections)
+    figures = [value for section in sections for _, value, _ in section.blocks[0].figures]
     assert "Décès tardifs" in page
     assert "<td>slow</td>" in page
     assert [value.split() for value in figures] == [["70", "000"]] * 2 + [["8", "000"]] * 2

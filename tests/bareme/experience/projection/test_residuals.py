@@ -95,5 +95,5 @@ def test_a_year_that_stands_out_is_marked_in_the_tables_and_the_report(project):
         ]
         lines = lines_of(render("", [], sections))
     assert any(line.startswith("M | 2020 |") and line.endswith("✗") for line in lines)
-    assert any(line.startswith("M | kappa | Variations annuelles | 1 | −0,") for line in lines)
-    assert any("Année | " in line and "log_polynomial" in line for line in lines)
+    assert any(line.startswith("M | κ | Variations annuelles | 1 | −0,") for line in lines)
+    assert any("Année | " in line and "Log-polynomial" in line for line in lines)

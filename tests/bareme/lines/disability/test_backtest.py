@@ -157,7 +157,8 @@ def test_invalids_are_tested_on_their_recoveries_and_deaths(project):
     project.build("report", quarter="2025Q4")
     section = section_of(project.inventory.folders.draft("report.html").read_text("utf-8"), "Back-test of disability")
     assert "This test covers 100% of the amount" in section
-    assert "Deaths of invalids, by age band" in section
+    assert "\nDeaths of invalids | 2024-12-31 | " in section
+    assert "age band" in section.split("Groups are by ")[1].splitlines()[0]
 
     invalids.loc[invalids["end_date"] > "2025-03-31", ["end_date", "end_reason"]] = [pd.NaT, "open"]
     with_factors(project, pd.concat([claims, invalids]))
