@@ -7,7 +7,7 @@ import pandas as pd
 
 from bareme.core.language import language, tr, word
 from bareme.inventory.columns.descriptions import descriptions, own_column
-from bareme.inventory.columns.labels import label
+from bareme.inventory.columns.labels import french_codes, label
 from bareme.inventory.working import Inventory
 from bareme.render.workbook import Heading, Sheet, is_row_level, write_sheets
 from bareme.study.model import Study
@@ -61,9 +61,9 @@ def _linked_contents(rows: list[tuple[str, str, str]], currency: str) -> Sheet:
 
 def _dictionary(sheets: list[Sheet]) -> Sheet:
     rows = [
-        (sheet.title, column, heading.label, heading.meaning)
+        (sheet.title, column, heading.label, heading.meaning, french_codes(column, sheet.frame[column]))
         for sheet in sheets
         for column, heading in sheet.headings.items()
     ]
-    columns = [tr("Sheet"), tr("Name of the column"), tr("Heading"), tr("Meaning of the column")]
+    columns = [tr("Sheet"), tr("Name of the column"), tr("Heading"), tr("Meaning of the column"), tr("Codes")]
     return Sheet(tr("dictionary"), pd.DataFrame(rows, columns=columns), links=True)

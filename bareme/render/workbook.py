@@ -21,6 +21,7 @@ _OPTIONS = {
 _UNGROUPED = ("year", "birth_year")  # 2024, not 2,024
 _DATES = {"en": "yyyy-mm-dd", "fr": "dd/mm/yyyy"}
 _HEADER = {"bold": True, "bg_color": "#f1f5f9", "bottom": 1}
+_LABELLED_HEADER = {"text_wrap": True, "align": "center", "valign": "vcenter"}
 _MOST_LABELS = 190  # each is a number format, and Excel promises to hold no more than 200 of those
 _LABEL_WIDTH = 22  # a longer one takes two lines
 
@@ -49,7 +50,7 @@ def is_row_level(db: Database, table: str) -> bool:
 def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
     options = _OPTIONS | {"tmpdir": str(path.parent), "default_date_format": _DATES[language()]}
     with xlsxwriter.Workbook(path, options) as book:
-        header = _HEADER | {"text_wrap": True, "valign": "vcenter"} if language() != "en" else _HEADER
+        header = _HEADER if language() == "en" else _HEADER | _LABELLED_HEADER
         plain = book.add_format(header)
         # The fourth part of a number format is what a cell shows in place of its text.
         labelled = {label: book.add_format(header | {"num_format": f';;;"{label}"'}) for label in _labels(sheets)}
@@ -63,13 +64,10 @@ def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
 def _labels(sheets: Sequence[Sheet]) -> list[str]:
     """The labels that there is room for. The widest sheets, which hold statistics, are the first to do without."""
     narrowest_first = sorted(sheets, key=lambda sheet: len(sheet.headings))
-    labels = (
-        heading.label
-        for sheet in narrowest_first
-        for column, heading in sheet.headings.items()
-        if heading.label.casefold() != column.casefold()
-    )
-    return list(dict.fromkeys(labels))[:_MOST_LABELS]
+    pairs = [(column, heading.label) for sheet in narrowest_first for column, heading in sheet.headings.items()]
+    translated = [label for column, label in pairs if label.casefold() != column.casefold()]
+    capitalised = [label for column, label in pairs if label != column]  # such as "Net", if any room is left
+    return list(dict.fromkeys(translated + capitalised))[:_MOST_LABELS]
 
 
 def _write_header(book: Any, page: Any, sheet: Sheet, labelled: Mapping[str, Any], plain: Any) -> None:

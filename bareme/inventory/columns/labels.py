@@ -1,5 +1,7 @@
 """What a French reader sees in place of a column's name. The name itself never changes: programs read it."""
 
+from collections.abc import Iterable
+
 from bareme.core.language import language, tr, typeset
 from bareme.inventory.columns.descriptions import of_table, read_entries
 
@@ -24,3 +26,15 @@ def label(column: str, table: str = "") -> str:
         if isinstance(labels.get(column), str):
             found = typeset(labels[column])
     return found
+
+
+def french_codes(column: str, values: Iterable[object]) -> str:
+    """What the codes among a column's values mean.
+
+    >>> french_codes("source", ["smoothed", "smoothed", None])
+    'smoothed = lissé'
+    """
+    known = read_entries("french_codes").get(column)
+    if not known:
+        return ""
+    return typeset(" ; ".join(f"{code} = {known[code]}" for code in dict.fromkeys(values) if code in known))

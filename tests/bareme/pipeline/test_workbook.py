@@ -49,7 +49,7 @@ def test_a_reader_sees_french_and_a_program_reads_the_same_tables(project):
     pd.testing.assert_frame_equal(read["fr"]["mortality_crude_rates"], read["en"]["mortality_crude_rates"])
     assert list(read["fr"]["contents"]) == list(read["en"]["contents"])
     assert read["fr"]["contents"]["description"][0].startswith("Les taux bruts de Hoem")
-    entries = {name: (label, meaning) for _, name, label, meaning in read["fr"]["dictionnaire"].to_numpy()}
+    entries = {name: (label, meaning) for _, name, label, meaning, _ in read["fr"]["dictionnaire"].to_numpy()}
     assert entries["exposure"] == ("Exposition", "L’exposition au risque, en années de 365,25 jours.")
     assert entries["volume"][0] == "volume"  # the user's own, though Bareme has a column of that name too
     header = openpyxl.load_workbook(project.folder / "fr.xlsx")["mortality_crude_rates"][1]
