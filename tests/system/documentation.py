@@ -98,7 +98,7 @@ def test_the_tutorial(tmp_path, processes):
 def test_the_french_quick_start(tmp_path, processes):
     french_extract().to_csv(tmp_path / "contrats.csv", sep=";", index=False, encoding="cp1252")
     (_, run, explained), _ = follow(ROOT / "docs/demarrage.md", tmp_path, processes, "deces.toml")
-    assert "base d'expérience" in run
+    assert "Provisions décès, base d’expérience" in run
     assert "00000003" in explained
     assert 'lang="fr"' in (tmp_path / "inventories/deces/2025Q4/report.html").read_text("utf-8")
 
