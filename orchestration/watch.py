@@ -8,6 +8,7 @@ from pathlib import Path
 import dagster as dg
 
 from assets.resource import is_alive
+from bareme.core.language import speaking, tr, word
 from bareme.study.model import Study
 from orchestration.alerts import alert
 from orchestration.instance import NOTIFY_VARIABLE
@@ -47,10 +48,11 @@ def run_sensors(studies: Sequence[Study], out: Path) -> dg.Definitions:
     def failed_runs(context: dg.RunFailureSensorContext) -> None:
         run = context.dagster_run
         if names := _studies_of(run, studies):
-            outcome, reasons = _outcome_and_reasons(context)
-            quarter = run.tags.get("dagster/partition")
-            subject = " ".join(part for part in (", ".join(names), quarter, outcome) if part)
-            alert(out, subject, "\n".join([*reasons, f"Run {run.run_id}."]))
+            with speaking(next(study.language for study in studies if study.name in names)):
+                outcome, reasons = _outcome_and_reasons(context)
+                quarter = run.tags.get("dagster/partition")
+                subject = " ".join(part for part in (", ".join(names), quarter, outcome) if part)
+                alert(out, subject, "\n".join([*reasons, tr("Run {run_id}.", run_id=run.run_id)]))
 
     return dg.Definitions(sensors=[killed_runs, failed_runs])
 
@@ -66,7 +68,7 @@ def _studies_of(run: dg.DagsterRun, studies: Sequence[Study]) -> list[str]:
 def _mark_as_killed(instance: dg.DagsterInstance, run_id: str) -> None:
     run = instance.get_run_by_id(run_id)  # read again, since it may have just ended
     if run and not run.is_finished:
-        instance.report_run_failed(run, "The run's process was killed, or its machine stopped.")
+        instance.report_run_failed(run, tr("The run's process was killed, or its machine stopped."))
 
 
 def _outcome_and_reasons(context: dg.RunFailureSensorContext) -> tuple[str, list[str]]:
@@ -76,13 +78,16 @@ def _outcome_and_reasons(context: dg.RunFailureSensorContext) -> tuple[str, list
     verdicts = (event.get_dagster_event().asset_check_evaluation_data for event in events)
     gates = [verdict for verdict in verdicts if not verdict.passed and verdict.severity == dg.AssetCheckSeverity.ERROR]
     if gates:
-        return "is blocked", [f"Blocked by the gate {gate.check_name}. {gate.description}" for gate in gates]
+        return tr("is blocked"), [
+            tr("Blocked by the gate {check}. {message}", check=gate.check_name, message=gate.description)
+            for gate in gates
+        ]
     reasons = []
     for event in context.get_step_failure_events():
         failure = event.step_failure_data
         if failure.user_failure_data:
             reasons.append(str(failure.user_failure_data.description))
         else:  # a library's own message may quote a row
-            reasons.append(f"{event.step_key} met an unexpected error, which the run's log shows.")
-    outcome = "failed and will be retried" if run.tags.get("dagster/will_retry") == "true" else "failed"
-    return outcome, list(dict.fromkeys(reasons)) or [str(context.failure_event.message)]
+            reasons.append(tr("{step} met an unexpected error, which the run's log shows.", step=event.step_key))
+    outcome = tr("failed and will be retried") if run.tags.get("dagster/will_retry") == "true" else tr("failed")
+    return outcome, list(dict.fromkeys(reasons)) or [word(str(context.failure_event.message))]

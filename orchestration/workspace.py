@@ -8,7 +8,8 @@ import dagster as dg
 
 from assets.resource import RESOURCE, Listener, warehouse_resource
 from bareme.core.errors import InputError
-from bareme.core.language import tr
+from bareme.core.language import speaking, tr
+from bareme.core.language.choice import study_language
 from bareme.inventory.folders import published_quarters
 from bareme.study.loading import load_study, study_files
 from orchestration.studies import job_name, study_definitions
@@ -55,6 +56,7 @@ def workspace_definitions(folder: Path, out: Path) -> dg.Definitions:
 def _broken_study(path: Path, number: int, error: InputError) -> dg.Definitions:
     """The asset that stands for a study file that does not load."""
     stem = re.sub(r"[^A-Za-z0-9_]", "_", path.stem)
-    description = f"This study file does not load. Mend it, then reload the definitions.\n\n    {error}"
+    with speaking(study_language(path)):
+        description = tr("This study file does not load. Mend it, then reload the definitions.") + f"\n\n    {error}"
     asset = dg.AssetSpec(["broken_studies", f"{stem}_{number}"], description=description, group_name="broken_studies")
     return dg.Definitions(assets=[asset])
