@@ -47,7 +47,8 @@ class Decoder:
                     line = self.lines + data.count(b"\n", 0, error.start) + 1
                     raise undecodable(self.label, line, self.encoding) from None
                 held = "\r" if data and text.endswith("\r") else ""  # its line feed may open the next block
-                text = text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n")
+                if "\r" in text:  # looking for one character is many times quicker than replacing none
+                    text = text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n")
                 if not data and text:
                     text += "\n"
                 block, end, pending = text.rpartition("\n")
@@ -76,7 +77,10 @@ class Decoder:
                 self.guessed_cp1252 = True
                 block = "\n".join(self._mend(line, n) for n, line in enumerate(block.split("\n"), self.lines + 1))
             block = unicodedata.normalize("NFC", block).replace("\ufeff", "")
-        return block.replace("\0", "").replace("\x1a", "").replace("\f", "")
+        for control in "\0\x1a\f":
+            if control in block:
+                block = block.replace(control, "")
+        return block
 
     def _mend(self, line: str, number: int) -> str:
         """A line that is not UTF-8 was written in cp1252, wholly or in part."""
