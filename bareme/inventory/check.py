@@ -98,19 +98,20 @@ def run_checks(opened: Inventory, checks: Sequence[Check]) -> list[Verdict]:
     inventory.db.run("delete from check_results where asset = $stage", stage=stage)
     with speaking(inventory.study.language):
         verdicts = [_judge(inventory, check) for check in checks]
-    for check, verdict in zip(checks, verdicts, strict=True):
-        inventory.db.run(
-            """insert into check_results (name, severity, passed, message, asset, waiver, gap, gap_of)
-            values ($name, $severity, $passed, $message, $stage, $waiver, $gap, $gap_of)""",
-            name=check.name,
-            severity="error" if check.binds(verdict) else "warning",
-            passed=verdict.passed,
-            message=verdict.message,
-            stage=stage,
-            waiver=verdict.waiver,
-            gap=abs(float(verdict.gap.size)) if verdict.gap else None,
-            gap_of=verdict.gap.of if verdict.gap else None,
-        )
+    with inventory.db.transaction():
+        for check, verdict in zip(checks, verdicts, strict=True):
+            inventory.db.run(
+                """insert into check_results (name, severity, passed, message, asset, waiver, gap, gap_of)
+                values ($name, $severity, $passed, $message, $stage, $waiver, $gap, $gap_of)""",
+                name=check.name,
+                severity="error" if check.binds(verdict) else "warning",
+                passed=verdict.passed,
+                message=verdict.message,
+                stage=stage,
+                waiver=verdict.waiver,
+                gap=abs(float(verdict.gap.size)) if verdict.gap else None,
+                gap_of=verdict.gap.of if verdict.gap else None,
+            )
     inventory.ledger.record(checks_step(stage), [stage], ["checks", "control_totals"], time.perf_counter() - started)
     return verdicts
 

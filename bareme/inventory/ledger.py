@@ -100,13 +100,17 @@ class Ledger:
         self.quarter = quarter
         self.setting = cache(study.setting)  # each step asks again for the settings of all the steps before it
         db.run("create table if not exists ledger (step varchar, entry varchar)")
+        # One run at a time has the working file, so the table is read once.
+        self._entries = {step: _entry(text) for step, text in db.rows("from ledger order by rowid")}
 
     def entries(self) -> dict[str, Entry]:
         """By step, in the order in which they finished."""
-        return {step: _entry(text) for step, text in self.db.rows("from ledger order by rowid")}
+        return dict(self._entries)
 
     def forget(self, step: str) -> None:
-        self.db.run("delete from ledger where step = $step", step=step)
+        if step in self._entries:
+            self.db.run("delete from ledger where step = $step", step=step)
+            del self._entries[step]
 
     def record(
         self,
@@ -145,6 +149,7 @@ class Ledger:
         self.forget(step)
         text = json.dumps(asdict(entry), default=float)
         self.db.run("insert into ledger values ($step, $entry)", step=step, entry=text)
+        self._entries[step] = _entry(text)
 
     def require(self, steps: Iterable[str]) -> dict[str, Entry]:
         """These steps and all before them, or an error that says which to run again."""
