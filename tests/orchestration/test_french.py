@@ -2,6 +2,7 @@
 
 import re
 
+import dagster as dg
 import pytest
 
 import bareme
@@ -9,6 +10,8 @@ from bareme.core.errors import InputError
 from bareme.core.language.choice import study_language, system_language
 from bareme.study.loading import load_study
 from orchestration.cli import main
+from orchestration.studies import job_name
+from orchestration.workspace import workspace_definitions
 from tests.project import HEADER, contracts_study, sound_rows
 
 FRENCH = 'language = "fr"\n'
@@ -155,3 +158,16 @@ def test_explain_and_verify_speak_the_language_of_what_was_published(project, ca
     (published / "tables.xlsx").unlink()
     assert main(["verify", str(published)]) == 1
     assert_french(capsys.readouterr().err, "tables.xlsx est introuvable.")
+
+
+@pytest.mark.slow
+def test_a_run_launched_in_dagster_and_its_sensor_speak_french(project):
+    project.study(STUDY)
+    definitions = workspace_definitions(project.folder, project.out)
+    job = definitions.resolve_job_def(job_name(load_study(project.path)))
+    with dg.instance_for_test() as instance:
+        result = job.execute_in_process(instance=instance, partition_key="2024Q4", raise_on_error=False)
+        skipped = definitions.resolve_sensor_def("study__arrivals")(dg.build_sensor_context(instance))
+    (failure,) = result.get_step_failure_events()
+    assert_french(failure.step_failure_data.user_failure_data.description, "ce fichier est introuvable pour 2024Q4")
+    assert_french(skipped.skip_message, "En attente de ")
