@@ -10,13 +10,13 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import duckdb
-
+from bareme.core.paths import InputFile
 from bareme.core.sql import Database, Sql, literal, name
 from bareme.core.storage import store_rows, stored_as_identifiers
 from bareme.core.trial import tables_of
 from bareme.inventory.folders import Folders
 from bareme.inventory.ledger import Ledger
+from bareme.inventory.retrying import retry_if_refused
 
 LARGE_BYTES = 4_000_000  # of the files that a stage reads. Below that, compressing twice is quicker than copying files
 LARGE_ROWS = 100_000
@@ -65,6 +65,7 @@ def written_apart(
             yield
         finally:
             db.run("use {working}", working=WORKING)
+    _seal_path(folders).write_text(_seal(folders), encoding="ascii")
     _replace_working_file(db, folders)
 
 
@@ -110,15 +111,27 @@ def _log_of(path: Path) -> Path:
     return path.with_name(path.name + ".wal")
 
 
+def _seal_path(folders: Folders) -> Path:
+    return extracts_path(folders).with_suffix(".sha256")
+
+
+def _seal(folders: Folders) -> str:
+    return InputFile(extracts_path(folders), extracts_path(folders).name).sha256()
+
+
+def _is_intact(folders: Folders) -> bool:
+    """Whether the extracts' file is as the last step left it. A copy of bytes would not notice any damage."""
+    path = extracts_path(folders)
+    if not path.exists() or not _seal_path(folders).exists() or _log_of(path).exists():
+        return False
+    return _seal_path(folders).read_bytes() == _seal(folders).encode()
+
+
 def _stored_tables(db: Database, folders: Folders) -> dict[str, bool]:
     """Each table of the extracts' file, and whether the working file still has it as it was copied."""
-    path = extracts_path(folders)
-    if not path.exists() or _log_of(path).exists():  # a log is left by a run that was killed
+    if not _is_intact(folders):
         return {}
-    try:
-        db.run("attach {path} as extracts (read_only)", path=literal(str(path)))
-    except duckdb.Error:
-        return {}
+    db.run("attach {path} as extracts (read_only)", path=literal(str(extracts_path(folders))))
     try:
         working = db.tables()
         return {
@@ -164,7 +177,7 @@ def _replace_working_file(db: Database, folders: Folders) -> None:
     db.run("checkpoint {working}", working=WORKING)  # so that no log of the old file is left
     db.run("attach ':memory:' as meanwhile; use meanwhile; detach {working}", working=WORKING)
     try:
-        draft.replace(working_path(folders))
+        retry_if_refused(lambda: draft.replace(working_path(folders)))
     finally:
         db.run(
             "attach {path} as {working}; use {working}; detach meanwhile",

@@ -6,7 +6,6 @@ Only then do the versions move to their places. Windows moves no folder that hol
 import json
 import os
 import shutil
-import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -20,12 +19,12 @@ from bareme.core.sql import Database
 from bareme.inventory.digests import table_digests
 from bareme.inventory.extracts_file import attached, copy_tables, start_from_extracts
 from bareme.inventory.folders import Folders, version_numbers
+from bareme.inventory.retrying import retry_if_refused
 from bareme.inventory.verification import file_faults
 from bareme.inventory.versions import DATABASE, MANIFEST, check_format
 
 DOCUMENTS = ("report.html", "tables.xlsx")
 NOTICE = "SUPERSEDED.txt"
-_PAUSES = (0.1, 0.4, 1.5)  # seconds, for a virus scanner to let go of a new file
 
 
 def publish(
@@ -114,13 +113,7 @@ def _commit(folders: Folders) -> None:
 
 
 def _move(folder: Path, target: Path) -> None:
-    """Rename a folder, and try again after a pause if that is refused."""
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            folder.rename(target)
-            return
-        time.sleep(pause)
-    folder.rename(target)
+    retry_if_refused(lambda: folder.rename(target))
 
 
 def _write_database(

@@ -128,7 +128,11 @@ def test_a_run_that_dies_leaves_what_the_ledger_says(large, inherited, monkeypat
     assert inherited >= {"raw_contracts", "cleaned_contracts"}
 
 
-def test_a_damaged_file_is_done_without(large):
-    large.build("cleaned_contracts")
-    extracts_path(large.inventory.folders).write_bytes(b"half a file")
-    assert publish(large)["cleaned_contracts"]["rows"] == 200
+def test_a_damaged_file_is_done_without(large, inherited):
+    db = large.build("cleaned_contracts")
+    path = extracts_path(large.inventory.folders)
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+    assert publish(large)["cleaned_contracts"] == table_digests(db, "working")["cleaned_contracts"]
+    assert not inherited
