@@ -107,7 +107,7 @@ def _beside_the_total(db: Database, study: Study) -> list[Block]:
         sentences.append(
             tr(
                 "Under Solvency II, in place of this total: best estimate {best}, risk margin {margin}. The capital "
-                "for these lines alone is {capital}.",
+                "is {capital}, for these lines alone, without any market or default risk that the study does not give.",
                 best=WHOLE(totals["best_estimate"]),
                 margin=WHOLE(totals["risk_margin"]),
                 capital=WHOLE(db.value("select capital from solvency_capital where risk = 'total'")),

@@ -13,6 +13,9 @@ from bareme import open_published
 from bareme.inventory.published import Published
 from bareme.inventory.verification import verify
 from bareme.pipeline.explanation import explain
+from bareme.pipeline.first_page.change import change_of_total
+from bareme.pipeline.first_page.total import reserve_parts
+from bareme.pipeline.reserves import provisions_of
 
 STUDY = "synthetic_small"
 PUBLISHED = {"death": 132_456, "disability": 734_413}  # on the experience basis, as that release printed them
@@ -57,5 +60,8 @@ def test_its_next_quarter_follows_on_with_every_table_and_column(stored, project
         assert steps["opening"] == pytest.approx(reserve, abs=0.5)
         assert "upgrade" in steps
         assert steps["residual"] == pytest.approx(0, abs=1e-6)
+    moved = change_of_total(project.inventory, reserve_parts(db, provisions_of(project.inventory.study)))
+    assert moved.opening == pytest.approx(sum(PUBLISHED.values()), abs=1)
+    assert sum(moved.causes.values()) == pytest.approx(moved.closing - moved.opening)
     with duckdb.connect(stored.with_name("2024Q3") / "inventory.duckdb", read_only=True) as published:
         assert promised <= columns(published)
