@@ -29,6 +29,7 @@ from bareme.pipeline.reserves import provisions_of, reserves_of
 from bareme.provisions.late_change_report import late_change_sections
 from bareme.provisions.late_report import late_report
 from bareme.provisions.report import provision_sections, run_off_blocks
+from bareme.render.digest import explained_once
 from bareme.render.document import Section, Text, render, table
 from bareme.reserving.adoption.report import adoption_sections
 from bareme.reserving.change.report import change_sections
@@ -61,7 +62,7 @@ def report_html(inventory: Inventory, manifest: Mapping[str, Any]) -> str:
         version=manifest["versions"]["bareme"],
     )
     conclusion = first_page(inventory, checks, manifest["overrides"], appendices)
-    return render(title, [study.description, release], [conclusion, *appendices], study.currency)
+    return render(title, [study.description, release], [conclusion, *explained_once(appendices)], study.currency)
 
 
 def _data(inventory: Inventory) -> Iterator[Section]:

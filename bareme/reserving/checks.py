@@ -167,7 +167,7 @@ def repeated_check(reserves: str) -> Check:
                 "right for several covers of one contract, and counts twice for versions of it.",
                 rows=counted(repeats, "row"),
             ),
-            "No contract_id is in force on several rows.",
+            "No contract is in force on several rows.",
             Gap(beyond_the_first, "amount"),
         )
 

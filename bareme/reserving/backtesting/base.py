@@ -12,11 +12,11 @@ from bareme.inventory.check import Check, Verdict
 from bareme.inventory.stage import Stage
 from bareme.inventory.working import Inventory
 from bareme.render.digest import in_workbook
-from bareme.render.document import Block, Heading, Section, Text
+from bareme.render.document import Heading, Section, Text
 from bareme.reserving.backtesting.checks import PREDICTED, backtest_verdict
 from bareme.reserving.backtesting.dates import at_each_date, read_skipped, write_skipped
 from bareme.reserving.backtesting.outcomes import Measure, gathered
-from bareme.reserving.backtesting.report import outcome_blocks, outcome_chart, outcome_conclusion
+from bareme.reserving.backtesting.report import outcome_blocks, outcome_chart
 from bareme.study.disability import Backtest
 from bareme.study.model import Study
 
@@ -91,11 +91,6 @@ class Backtester(ABC):
             too_high=wording.too_high,
             too_low=wording.too_low,
         )
-
-    def conclusion(self, db: Database) -> list[Block]:
-        wording = self.wording()
-        tolerance = self.study.section(Backtest).tolerance
-        return outcome_conclusion(db.read(self.name), wording.measures, tolerance, wording.title)
 
     def section(self, db: Database) -> Section:
         wording = self.wording()
