@@ -13,6 +13,7 @@ from assets.report_links import report_address
 from bareme.core.bases import BASES
 from bareme.core.sql import Database
 from bareme.inventory.working import Inventory
+from bareme.pipeline.first_page.total import total_of
 from bareme.pipeline.reserves import provisions_of
 
 _LINK = "open the report"
@@ -67,14 +68,16 @@ def _reserve_figures(db: Database, titles: Mapping[str, str]) -> dict[str, int]:
 
 
 def _reserves_table(summary: pd.DataFrame, titles: Mapping[str, str]) -> str:
-    """In Markdown. As in the report, the total has no interval."""
+    """In Markdown, with the total of the report's first page."""
     experience = summary[summary["basis"] == "experience"].set_index("kind")
-    reference = summary[summary["basis"] == "reference"].set_index("kind")["reserve"]
-    lines = ["| Reserve | Experience basis | 95% interval | Reference basis |", "| --- | --: | --: | --: |"]
-    for kind, title in titles.items():
-        reserve, lower, upper = (experience[column][kind] for column in ("reserve", "reserve_lower", "reserve_upper"))
-        interval = "not measured" if pd.isna(lower) else f"{lower:,.0f} to {upper:,.0f}"
-        lines.append(f"| {title} | {reserve:,.0f} | {interval} | {reference[kind]:,.0f} |")
+    parts = experience.assign(reference=summary[summary["basis"] == "reference"].set_index("kind")["reserve"])
+    rows = [(title, parts.loc[kind]) for kind, title in titles.items()]
     if len(titles) > 1:
-        lines.append(f"| **Total** | **{experience['reserve'].sum():,.0f}** | | **{reference.sum():,.0f}** |")
+        rows.append(("**Total**", total_of(parts)))
+    lines = ["| Reserve | Experience basis | 95% interval | Reference basis |", "| --- | --: | --: | --: |"]
+    for title, row in rows:
+        interval = f"{row['reserve_lower']:,.0f} to {row['reserve_upper']:,.0f}"
+        if row[["reserve_lower"]].isna().all():
+            interval = "not measured"
+        lines.append(f"| {title} | {row['reserve']:,.0f} | {interval} | {row['reference']:,.0f} |")
     return "\n".join(lines)
