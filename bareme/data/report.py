@@ -10,7 +10,7 @@ from bareme.core.sql import Database
 from bareme.data.cleaning.accounting import rule_counts
 from bareme.render.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.render.digest import filled
-from bareme.render.document import WHOLE, Block, Columns, Section, Text, table
+from bareme.render.document import WHOLE, Block, Columns, Section, Text, percent, table
 from bareme.study.aggregates import Aggregates
 
 if TYPE_CHECKING:
@@ -85,9 +85,9 @@ def _what_is_kept(read: int, dropped: int, merged: int) -> Text:
     text = tr("Of {rows} read, {kept:,} are kept.", rows=counted(read, "row"), kept=read - dropped - merged)
     if dropped:
         text += tr(
-            " Cleaning rejected or excluded {dropped:,} ({share:.2%}), which count in no table and carry no reserve.",
+            " Cleaning rejected or excluded {dropped:,} ({share}), which count in no table and carry no reserve.",
             dropped=dropped,
-            share=dropped / read,
+            share=percent(2)(dropped / read) if dropped / read >= 1e-4 else "< " + percent(2)(1e-4),
         )
     if merged:
         text += tr(" It merged {merged:,} with other rows.", merged=merged)

@@ -22,11 +22,6 @@ from bareme.study.model import Study
 TITLES = {"late_claims": "Late claims", "late_deaths": "Late deaths"}
 
 
-def late_figures(db: Database, study: Study) -> list[Block]:
-    """The reserves for late events, for the conclusion."""
-    return [block for late in late_sections(study) for block in _figures(db, study, late)]
-
-
 def _figures(db: Database, study: Study, late: LateSection) -> list[Block]:
     if not has_cost(study, late):
         return []

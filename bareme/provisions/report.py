@@ -1,5 +1,7 @@
 """The report's sections on all that is held for claims, and on its change."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bareme.core.arrays import ratio
@@ -100,9 +102,8 @@ def _tables(totals: pd.DataFrame, columns: Columns) -> list[Block]:
     whole = whole.loc[[part for part in ALL_PARTS if part in whole.index]].rename(index=_PARTS)
     if not totals["ceded"].any():  # the net amounts would repeat the gross ones
         columns = {key: column for key, column in columns.items() if key.endswith("gross")}
-    blocks: list[Block] = [
-        table("By part, experience basis first", _with_total(whole, columns), {"label": "Part", **columns})
-    ]
+    by_part = table("By part, experience basis first", _with_total(whole, columns), {"label": "Part", **columns})
+    blocks: list[Block] = [replace(by_part, ends_on_total=True)]
     for column, rows in totals.groupby("grouped_by"):
         groups = _both_bases(rows.fillna({"value": word("Not known")}), "value")
         groups = groups.sort_values("gross", key=abs, ascending=False, kind="stable")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
+from scipy.special import bdtrc
 
 from bareme.core.language import tr
 from bareme.render.document import Block, Columns, Format, Section, Text, number, percent, precise, table
@@ -40,6 +41,15 @@ def filled(frame: pd.DataFrame, columns: Columns, *optional: str) -> Columns:
         return bool(frame[key].dropna().isin([0, ""]).all())
 
     return {key: column for key, column in columns.items() if not (key in optional and is_empty(key))}
+
+
+def more_than_chance(failed: int, tests: int) -> bool:
+    """Whether so many tests at 5% would seldom fail by chance, were they independent.
+
+    >>> more_than_chance(2, 16), more_than_chance(3, 16)
+    (False, True)
+    """
+    return bool(failed > 1 and bdtrc(failed - 1, tests, 0.05) < 0.05)
 
 
 def span(values: "pd.Series[float]", show: Format | None = None) -> str:

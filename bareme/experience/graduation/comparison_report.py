@@ -8,8 +8,10 @@ from bareme.core.language import tr
 from bareme.core.names import column_heading, column_name
 from bareme.core.sql import Database
 from bareme.experience.rates.charts import comparison_chart
-from bareme.render.digest import MOST_UNFOLDED, span
+from bareme.render.digest import MOST_UNFOLDED, more_than_chance, span
 from bareme.render.document import WHOLE, Block, Columns, Heading, Text, number, percent, table
+
+_BY_CHANCE = 0.05
 
 
 def level_against_reference(db: Database, name: str, event: str) -> list[Block]:
@@ -49,8 +51,9 @@ def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: st
     if by_amount:
         columns = {**columns, **_ratio_columns("amount_ratio", "By amount")}
         comment += tr(" A ratio by amount that lies apart means that large and small contracts differ.")
+    has_reference = (comparison["basis"] == "reference").any()
     # With no reference and no amounts, every overall ratio is about 100%.
-    says_little = not by_amount and set(comparison["basis"]) == {"experience"}
+    says_little = not (by_amount or has_reference)
     overall = comparison.query("breakdown == 'all'")
     parts = comparison.query("breakdown != 'all' and basis == 'experience' and expected > 0")
     groups = comparison[~comparison["breakdown"].isin(["all", axis, "year"])]
@@ -61,7 +64,10 @@ def comparison_blocks(db: Database, name: str, segments: Sequence[str], axis: st
     ]
     if not says_little:
         blocks.append(Text(comment, "remark"))
-    blocks += [comparison_chart(comparison, segments, axis), comparison_chart(comparison, segments, "year")]
+    for breakdown in (axis, "year"):
+        # Without a reference, the chart is a flat line unless more groups depart than chance would give.
+        if has_reference or _departs(parts[parts["breakdown"] == breakdown]).mean() > _BY_CHANCE:
+            blocks.append(comparison_chart(comparison, segments, breakdown))
     for column, rows in groups.groupby("breakdown", sort=False):
         caption = tr("Actual over expected by {column:s}", column=column_name(str(column)))
         folded = len(rows) > MOST_UNFOLDED or not _departs(rows[rows["basis"] == "experience"]).any()
@@ -91,7 +97,8 @@ def _departures(parts: pd.DataFrame) -> list[Block]:
         "Groups whose 95% interval excludes the experience table: {counts}. Chance alone gives one in twenty.",
         counts=", ".join(counts),
     )
-    return [Text(text)]
+    are_many = any(more_than_chance(int(_departs(rows).sum()), len(rows)) for _, rows in parts.groupby("breakdown"))
+    return [Text(text, "warning" if are_many else "plain")]
 
 
 def _ratio_columns(ratio: str, heading: str) -> Columns:

@@ -8,7 +8,7 @@ from bareme.core.arrays import ratio
 from bareme.core.dates import Window
 from bareme.core.errors import counted
 from bareme.core.language import tr
-from bareme.core.names import method_name, parameter_name
+from bareme.core.names import column_name, method_name, parameter_name
 from bareme.core.sql import Database
 from bareme.experience.exposure.split import summed
 from bareme.experience.graduation.comparison_report import comparison_blocks
@@ -34,6 +34,7 @@ from bareme.render.document import (
 from bareme.stats.smoothing.reliability import USUAL_WIDTH
 from bareme.study.decrements import Decrement, Direction, Lapse, Margin, Weighable
 from bareme.study.disability import Incidence
+from bareme.study.fields import LEAVES
 from bareme.study.model import Study
 
 _ESTIMATORS = {"hoem": "Hoem", "constant_hazard": "Constant hazard", "kaplan_meier": "Kaplan-Meier", "q": "Smoothed"}
@@ -84,6 +85,14 @@ def exposure_blocks(
                 rate=1000 * float(ratio(cells["events"].sum(), exposure, 0)),
                 counting=counting,
             )
+        ),
+        *(
+            Text(
+                tr("Each {group} is a leaf of the tree in the appendix on risk factors.", group=column_name(segment)),
+                "remark",
+            )
+            for segment in segments
+            if segment in LEAVES
         ),
         exposure_overview(cells, segments),
         table(
@@ -241,14 +250,14 @@ def margin_text(margin: Margin | None, prudent: Direction) -> str:
 
 def table_extract(caption: str, rates: pd.DataFrame, segments: Sequence[str], axis: str, rate: str = "q") -> Block:
     """A row for each segment, with its rates per thousand at ten ages or durations at most."""
-    points = sorted(rates.loc[rates[rate] < 1, axis].unique()) if rate == "q" else sorted(rates[axis].unique())
+    points = sorted(rates[axis].unique())
     if axis == "duration":
         shown = [point for point in points if point in (0, 1, 2, 3, 4, 5, 7, 10, 15, 20)]
     else:
         step = 10 if len(points) > 50 else 5
-        shown = [point for point in points if point % step == 0 and point >= 20][:10]
+        shown = [point for point in points if point % step == 0 and 20 <= point <= 100][:10]
     rows = rates[rates[axis].isin(shown or points[:10])]
-    heading = "Duration {at}" if axis == "duration" else "Age {at}"
+    heading = "{at}" if axis == "duration" else "Age {at}"
     return across(caption, rows, segments, axis, rate, lambda value: number(2)(1000 * value), heading)
 
 

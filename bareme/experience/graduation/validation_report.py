@@ -12,7 +12,7 @@ from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Database
 from bareme.experience.rates.charts import AXIS_TITLES
 from bareme.render.charts import BLUE, GREY, MOST_PANELS, Chart, heat_map, label_ticks, segment_chart, whole_ticks
-from bareme.render.digest import MOST_UNFOLDED, filled, span
+from bareme.render.digest import MOST_UNFOLDED, filled, more_than_chance, span
 from bareme.render.document import (
     WHOLE,
     Block,
@@ -124,11 +124,14 @@ def verdict_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Bl
     if failed.empty:
         return [Text(tr("No test rejects the fit at the 5% level, of {tests} made.", tests=len(tests)), "good"), *file]
     text = tr("Tests that reject the fit at the 5% level: {failed} of {tests}.", failed=len(failed), tests=len(tests))
-    beyond_chance = failed["_p"].min() < _LEVEL / len(tests)  # Bonferroni's bound
-    if beyond_chance:
+    is_strong = failed["_p"].min() < _LEVEL / len(tests)  # Bonferroni's bound
+    are_many = more_than_chance(len(failed), len(tests))
+    if is_strong:
         text += tr(" The lowest p-value is too small to be put down to chance, even among so many tests.")
+    elif are_many:
+        text += tr(" None does so strongly, but chance alone gives only one rejection in twenty.")
     else:
-        text += tr(" Among so many tests, chance alone could give the lowest of these p-values.")
+        text += tr(" Among so many tests, chance alone could explain that.")
     shown = failed.assign(
         _name=[_TESTS[test][0] for test in failed["_test"]], _meaning=[_TESTS[test][1] for test in failed["_test"]]
     )
@@ -137,7 +140,7 @@ def verdict_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Bl
     if len(shown) > MOST_UNFOLDED:
         caption = tr("The {most} strongest rejections", most=MOST_UNFOLDED)
     rejections = table(caption, shown.head(MOST_UNFOLDED), columns, segments)
-    return [Text(text, "warning" if beyond_chance else "plain"), rejections, *file]
+    return [Text(text, "warning" if is_strong or are_many else "plain"), rejections, *file]
 
 
 def validation_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Block]:
@@ -208,7 +211,7 @@ def _yearly_verdict(tests: pd.DataFrame) -> list[Block]:
         by_chance=_LEVEL * len(tests),
         years=listing(map(str, sorted(set(failed["year"]))), most=12),
     )
-    return [Text(text)]
+    return [Text(text, "warning" if more_than_chance(len(failed), len(tests)) else "plain")]
 
 
 def candidate_blocks(
@@ -293,7 +296,7 @@ def curve_validation_blocks(db: Database, name: str, settings: Decrement, by_met
         axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
         axes.vlines(rows[axis], 0, rows["residual"], color=BLUE, linewidth=0.8)
         axes.plot(rows[axis], rows["residual"], "o", color=BLUE, markersize=3)
-        axes.set(xlabel=AXIS_TITLES[axis], ylabel="(actual − expected) / √expected")
+        axes.set(xlabel=AXIS_TITLES[axis], ylabel="Residual")
         whole_ticks(axes.xaxis)
 
     tests = _tests(validation, segments)

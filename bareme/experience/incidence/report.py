@@ -55,7 +55,7 @@ def _time_chart(db: Database, segments: Sequence[str], breakdowns: Sequence[str]
     def draw(axes: "Axes", rows: pd.DataFrame, label: str) -> None:
         [line] = axes.plot(rows["level"], 1000 * rows["hoem"], ".-", label=label)
         axes.vlines(rows["level"], 1000 * rows["hoem_lower"], 1000 * rows["hoem_upper"], color=line.get_color(), lw=0.7)
-        axes.set(xlabel=_BREAKDOWNS[rows["breakdown"].iloc[0]].capitalize(), ylabel="Claims per thousand years")
+        axes.set(xlabel=_BREAKDOWNS[rows["breakdown"].iloc[0]].capitalize(), ylabel="Claims ‰")
         axes.set_ylim(0, 1500 * highest)
 
     rates = db.read("incidence_breakdown").sort_values("level")

@@ -15,7 +15,8 @@ from bareme.experience.graduation.report import (
     rate_table_blocks,
 )
 from bareme.experience.lapse.cause_report import cause_blocks
-from bareme.render.charts import BLUE, GREY, Chart, label_ticks, segment_chart, whole_ticks
+from bareme.experience.rates.charts import each_segment
+from bareme.render.charts import GREY, Chart
 from bareme.render.document import Section, Text
 from bareme.study.decrements import Lapse
 from bareme.study.model import Study
@@ -25,21 +26,21 @@ if TYPE_CHECKING:
 
 
 def _persistency_chart(db: Database, settings: Lapse) -> Chart:
-    def draw(axes: "Axes", rows: pd.DataFrame) -> None:
-        seen = rows[rows["survival"].notna()]
-        axes.vlines(seen["duration"] + 1, seen["survival_lower"], seen["survival_upper"], color=GREY, linewidth=0.7)
-        axes.plot(seen["duration"] + 1, seen["survival"], "o", color="#3d4852", markersize=3, label="Kaplan-Meier")
+    def draw(axes: "Axes", rows: pd.DataFrame, label: str) -> None:
         first_observed = rows.loc[rows["exposure"].notna(), "duration"].min()
         law = rows[rows["duration"] >= first_observed]
         years = np.append(law["duration"].min(), law["duration"] + 1)
         staying = np.cumprod(1 - law["best_estimate_q"])
-        axes.plot(years, np.append(1, staying), color=BLUE, label="The law")
-        axes.set(xlabel="Years since issue", ylim=(0, 1.02))
-        label_ticks(axes.yaxis, "{x:.0%}")
-        whole_ticks(axes.xaxis)
+        [line] = axes.plot(years, 100 * np.append(1, staying), label=label)
+        seen = rows[rows["survival"].notna()]
+        ends = seen["duration"] + 1
+        axes.vlines(ends, 100 * seen["survival_lower"], 100 * seen["survival_upper"], color=GREY, linewidth=0.7)
+        axes.plot(ends, 100 * seen["survival"], "o", color=line.get_color(), markersize=3)
+        axes.set(xlabel="Years since issue", ylabel="Out of 100", ylim=(0, 102))
 
     rows = db.read("lapse_table").merge(db.read("lapse_crude_rates"), "left", [*settings.segments, "duration"])
-    return segment_chart("Contracts that have not lapsed", rows, settings.segments, draw, "exposure")
+    caption = "Contracts that have not lapsed: the table as a line, and Kaplan-Meier's estimate as dots"
+    return Chart(caption, [("", each_segment(rows, settings.segments, "exposure", draw))])
 
 
 def lapse_section(db: Database, study: Study, settings: Lapse, window: Window) -> Section:
@@ -51,7 +52,9 @@ def lapse_section(db: Database, study: Study, settings: Lapse, window: Window) -
             *exposure_blocks(db, "lapse", "lapse", settings.segments, window, counting=counting),
             Text("Deaths, maturities and other exits are censorings. Contracts that never took effect are left out."),
             *graduation_blocks(db, "lapse", settings),
-            *rate_table_blocks(db, "lapse", settings, "Lapses in the year, per thousand", "q"),
+            *rate_table_blocks(
+                db, "lapse", settings, "Lapses in the year, per thousand, by completed policy years", "q"
+            ),
             _persistency_chart(db, settings),
             *(cause_blocks(db, settings.segments) if settings.cause else []),
             rate_sheets("lapse", *(["cause_table"] if settings.cause else [])),

@@ -135,7 +135,8 @@ def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdow
                 places, ratios["ratio"], "o", color=colour, markersize=4, label=tr("On the {basis} table", basis=basis)
             )
         axes.axhline(1, color=GREY, linewidth=1)
-        step = math.ceil(len(levels) / 8)  # eight labels at most
+        most_labels = 8 if max(map(len, map(str, levels))) <= 5 else 6
+        step = math.ceil(len(levels) / most_labels)
         axes.set_xticks(range(0, len(levels), step), levels[::step])
         axes.set_xlabel(AXIS_TITLES.get(breakdown, breakdown))
         axes.set(ylim=(0, 1.3 * max(1.2, np.nan_to_num(rows["ratio"]).max())))

@@ -36,7 +36,7 @@ def map_chart(db: Database, market: Portability) -> Chart:
         axes.set(ylim=(gains.index.min(), gains.index.max()))
         axes.grid(visible=False)
 
-    return Chart("What portability adds to the value of future cohorts", [("", draw)], height=3)
+    return Chart("What portability adds to the value of future cohorts", [("", draw)], height=3.5)
 
 
 def _transition_chart(years: pd.DataFrame, market: Portability) -> Chart:

@@ -131,6 +131,7 @@ def profit_section(db: Database, borrower: Borrower, profit: Profit) -> Section:
         Text(method),
         profit_chart(db),
         _profit_and_loss(db),
+        Text("Year 0 is the day of writing. Free cash is the net profit with the flows of capital.", "remark"),
         in_workbook("borrower_profit"),
     ]
     if borrower.optimisation:
@@ -169,10 +170,7 @@ def _profit_and_loss(db: Database) -> Block:
     elif power > 1:
         unit = tr(", in units of {power:,}", power=1000**power)
     return table(
-        tr(
-            "Profit and loss{unit}. Year 0 is the day of writing; free cash is net profit with the capital's flows",
-            unit=unit,
-        ),
+        tr("Profit and loss{unit}", unit=unit),
         (amounts / 1000**power).assign(year=labels),
         {"year": ("Year", str), **{line: (heading, WHOLE) for line, heading in _LINES.items()}},
     )

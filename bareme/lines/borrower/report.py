@@ -153,7 +153,7 @@ def _tariff_section(db: Database, study: Study, borrower: Borrower) -> Section:
                 {"decade": ("Entry age", lambda age: f"{age}–{age + 9}"), **rates, "count": ("Loans", WHOLE), **costs},
                 folded=True,
             ),
-            in_workbook("borrower_premiums", "borrower_schedule"),
+            in_workbook("borrower_schedule"),
         ],
         "pricing",
     )

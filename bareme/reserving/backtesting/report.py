@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bareme.core.language import figure, tr, word
+from bareme.core.language import figure, tr
 from bareme.core.names import column_name
 from bareme.render.charts import BLUE, ORANGE, Chart, label_ticks
 from bareme.render.digest import MOST_UNFOLDED, filled, span
@@ -42,7 +42,6 @@ def outcome_blocks(
     return [
         *_verdict(outcomes, tested, tolerance),
         *untested,
-        outcome_chart(outcomes, tested),
         _table_in_all(outcomes, tested, tolerance),
         *_group_blocks(outcomes, tested, tolerance),
     ]
@@ -118,7 +117,7 @@ def _table_in_all(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance
             )
         )
     shown = pd.concat(tables)
-    columns: dict[str, str | tuple[str, Format]] = {"title": "Measure", "valuation_date": ("Valuation date", figure)}
+    columns: dict[str, str | tuple[str, Format]] = {"title": "Measure", "valuation_date": ("Date", figure)}
     if (shown["basis"] != "experience").any():
         columns["basis"] = "Table"
     columns |= {
@@ -128,11 +127,11 @@ def _table_in_all(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance
         "upper": ("to", WHOLE),
         "ratio": ("Ratio", percent()),
         "verdict": "Verdict",
-        "reference_ratio": ("Ratio of the reference", percent()),
+        "reference_ratio": ("Reference", percent()),
     }
     if "ratio_on_exposure" in outcomes:
         columns["ratio_on_exposure"] = ("Ratio on the real exposure", percent())
-    return table("Predicted over actual", shown, filled(shown, columns, "reference_ratio"))
+    return table("Predicted over actual, from each valuation date", shown, filled(shown, columns, "reference_ratio"))
 
 
 def _group_blocks(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float) -> list[Block]:
@@ -174,7 +173,10 @@ def _group_blocks(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance
     if len(groups) > MOST_UNFOLDED:
         caption = tr("The {most} groups that were missed most often", most=MOST_UNFOLDED)
     worst = pd.DataFrame(groups).sort_values("misses", ascending=False, kind="stable").head(MOST_UNFOLDED)
-    return [Text(finding), table(caption, worst, columns)]
+    persistent = (worst["misses"] > worst["tests"] / 2) & (worst["misses"] > 1)
+    if persistent.any():
+        finding += tr(" A group that is missed at most dates is unlikely to be missed by chance.")
+    return [Text(finding, "warning" if persistent.any() else "plain"), table(caption, worst, columns)]
 
 
 def _factor_name(factor: str) -> str:
@@ -187,30 +189,6 @@ def _judged(rows: pd.DataFrame, tolerance: float) -> pd.DataFrame:
         [missed(rows, tolerance), beyond_tolerance(rows, tolerance)], ["Miss", "Within chance"], "Within tolerance"
     )
     return rows.assign(verdict=verdicts, valuation_date=rows["valuation_date"].dt.date)
-
-
-def outcome_conclusion(
-    outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float, title: str
-) -> list[Block]:
-    """One sentence for the report's conclusion, if anything was tested. `title` is that of the back-test's section."""
-    own = outcomes[outcomes["basis"] == "experience"]
-    tests = totals(own, measures)
-    if tests.empty:
-        return []
-    spans = []
-    for measure in _tested(tests, measures):
-        ratios = totals(tests, [measure])["ratio"].dropna()
-        spread = span(ratios) if len(ratios) else tr("none happened")
-        spans.append(f"{word(measure.title).lower()} {spread}")
-    misses = int(missed(tests, tolerance).sum())
-    sentence = tr(
-        "{title}, predicted over actual on the experience: {spans}. Misses: {misses} of {tests}.",
-        title=title,
-        spans=", ".join(spans),
-        misses=misses,
-        tests=len(tests),
-    )
-    return [Text(sentence, "warning" if misses else "plain")]
 
 
 def share_tested(tested: float, whole: float, part: str) -> Text:

@@ -95,12 +95,6 @@ _CHANGE = {
 }
 
 
-def solvency_conclusion(inventory: Inventory) -> list[Block]:
-    if not inventory.study.solvency:
-        return []
-    return [Heading("Solvency II"), _key_figures(inventory), _not_computed(inventory)]
-
-
 def _key_figures(inventory: Inventory) -> KeyFigures:
     totals = inventory.db.read("technical_provisions").sum(numeric_only=True)
     capital = inventory.db.value("select capital from solvency_capital where risk = 'total'")
@@ -178,7 +172,7 @@ def _provisions(inventory: Inventory, titles: Titles) -> list[Block]:
         method += tr(" What is ceded is not adjusted for the reinsurers' default.")
     else:
         columns = {key: column for key, column in columns.items() if key not in ("ceded", "net_best_estimate")}
-    return [Text(method), table("Technical provisions", rows, columns)]
+    return [Text(method), replace(table("Technical provisions", rows, columns), ends_on_total=len(rows) > 1)]
 
 
 def _terms(inventory: Inventory, provisions: Sequence[type[Provision]]) -> Block:
@@ -218,11 +212,14 @@ def _by_line(caption: str, rows: pd.DataFrame, key: str, labels: Mapping[str, st
     kinds = list(rows["kind"].unique())
     amounts = rows.pivot_table(index=key, columns="kind", values="amount", aggfunc="sum", fill_value=0)
     amounts = amounts.loc[[label for label in labels if label in amounts.index]]
+    is_shown = (amounts.abs() >= 0.5).any(axis=1) | amounts.index.isin([*amounts.index[:1], *amounts.index[-1:]])
+    amounts = amounts[is_shown]
     columns: dict[str, str | tuple[str, Format]] = {"label": "Shock" if key == "shock" else "Step"}
     columns |= {kind: (titles[kind], WHOLE) for kind in kinds}
     if len(kinds) > 1:
         columns["total"] = ("Total", WHOLE)
-    return table(caption, amounts.assign(total=amounts.sum(axis=1), label=amounts.index.map(labels)), columns)
+    shown = table(caption, amounts.assign(total=amounts.sum(axis=1), label=amounts.index.map(labels)), columns)
+    return replace(shown, ends_on_total=key == "step")
 
 
 def _capital(inventory: Inventory, titles: Titles) -> list[Block]:
@@ -235,10 +232,14 @@ def _capital(inventory: Inventory, titles: Titles) -> list[Block]:
             "risks of a module, and then the modules, are combined with the regulation's correlations."
         ),
         _not_computed(inventory),
-        table("Capital by risk", capital.assign(risk=capital["risk"].map(_RISKS)), columns),
+        replace(
+            table("Capital by risk", capital.assign(risk=capital["risk"].map(_RISKS)), columns), ends_on_total=True
+        ),
     ]
     if capital["risk"].str.startswith("health_").any():
-        blocks.append(Text("SLT is health insurance that is run on techniques similar to those of life insurance."))
+        blocks.append(
+            Text("SLT is health insurance that is run on techniques similar to those of life insurance.", "remark")
+        )
     shocks = inventory.db.frame("select kind, shock, loss as amount from solvency_shocks where loss != 0")
     if len(shocks):
         blocks.append(replace(_by_line("Loss under each shock", shocks, "shock", _SHOCKS, titles), folded=True))

@@ -4,8 +4,11 @@ import re
 from contextlib import ExitStack
 
 import numpy as np
+import openpyxl
 import pytest
 
+from bareme.inventory.manifest import describe
+from bareme.pipeline.report import report_html
 from bareme.synthetic.annuitants import synthetic_annuitants
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.loans import model_points, synthetic_loans
@@ -32,6 +35,7 @@ class Report:
             project.publish(quarter)
         self.db = project.build("report", quarter=quarters[-1], checks=True)
         self.page = project.inventory.folders.draft("report.html").read_text("utf-8")
+        self.inventory = project.inventory
 
     def section(self, title):
         return section_of(self.page, title)
@@ -82,6 +86,38 @@ def test_no_english_and_no_missing_value_is_left(report):
     assert [line for line in lines_of(before_the_settings) if re.search(english_or_missing, line)] == []
 
 
+def identifiers_in(page, study):
+    """The words in snake_case, less those that the reader must type or look for, and those that the user chose."""
+    page = page.rsplit("<section", 1)[0]  # the last appendix lists the study's keys
+    page = re.sub(r"(?s)<figure.{0,200}?(The gates|contrôles bloquants).*?</figure>", "", page)  # names, for a waiver
+    text = "\n".join(line for line in lines_of(page) if "tables.xlsx" not in line)
+    text = re.sub(r"\w+\.csv|\w+_findings|\[?\b[a-z_]+(\.[a-z_]+)+\]?", "", text)  # files, and keys with their section
+    return set(re.findall(r"\b[A-Za-z0-9]+(?:_[A-Za-z0-9]+)+\b", text)) - {study.name}
+
+
+def test_no_identifier_is_left_in_either_language(report):
+    inventory = report.inventory
+    english = report_html(inventory, describe(inventory, inventory.ledger.entries()))
+    assert "Full figures in" in english
+    assert identifiers_in(report.page, inventory.study) == set()
+    assert identifiers_in(english, inventory.study) == set()
+    spoilt = english.replace("<h2>1. ", "<h2>1. sum_insured ")
+    assert identifiers_in(spoilt, inventory.study) == {"sum_insured"}
+
+
+def test_each_sheet_that_a_section_names_is_in_the_workbook(report):
+    named = re.findall(r"dans tables.xlsx : (.*)\.", "\n".join(lines_of(report.page)))
+    sheets = {sheet for sentence in named for sheet in sentence.split(", ")}
+    book = openpyxl.load_workbook(report.inventory.folders.draft("tables.xlsx"), read_only=True)
+    assert len(sheets) > 10
+    assert sheets - set(book.sheetnames) == set()
+    book.close()
+
+
+def test_no_table_is_empty(report):
+    assert not re.search(r"<tbody>\s*</tbody>", report.page)
+
+
 def test_the_conclusion_has_each_reserve_and_its_interval(report):
     conclusion = report.section("Conclusion")
     amounts = report.db.frame(
@@ -118,15 +154,16 @@ def test_the_cash_flows_give_each_reserve_and_its_duration(report):
 def test_cox_s_section_has_each_hazard_ratio(loans):
     section = loans.section(r"Facteurs de risque\s: mortalité")
     for term, ratio in loans.db.rows("select term, exp(coefficient) from mortality_cox"):
-        assert re.search(rf"(?m)^{term} \|.*\| {written(ratio, 3)} \|", section)
+        in_words = term.replace("sex=", "sexe : ")
+        assert re.search(rf"(?m)^{in_words} \|.*\| {written(ratio, 3)} \|", section)
 
 
 def test_the_section_on_lapses_has_each_leaf_and_the_ranking(loans):
     section = loans.section(r"Facteurs de risque\s: résiliation")
     for exposure, events in loans.db.rows("select exposure, events from lapse_tree where leaf is not null"):
         assert f"| {written(exposure)} | {written(events)} |" in section
-    ranked = re.findall(r"(?m)^(channel|entry_age|sex|region)$", section)  # the labels of the chart
-    assert ranked[:2] == ["channel", "entry_age"]  # as the loans were simulated
+    ranked = re.findall(r"(?m)^(channel|âge à l’entrée|sexe|region)$", section)  # the labels of the chart
+    assert ranked[:2] == ["channel", "âge à l’entrée"]  # as the loans were simulated
 
 
 def test_the_sections_on_loans_have_their_reserve_their_value_and_their_gain(loans):

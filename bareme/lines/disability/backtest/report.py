@@ -9,7 +9,7 @@ from bareme.render.digest import in_workbook
 from bareme.render.document import WHOLE, Block, Columns, Heading, Section, Text, percent, table
 from bareme.reserving.backtesting.dates import read_skipped
 from bareme.reserving.backtesting.outcomes import Measure
-from bareme.reserving.backtesting.report import outcome_blocks, outcome_conclusion, share_tested
+from bareme.reserving.backtesting.report import outcome_blocks, share_tested
 from bareme.study.model import Study
 
 BENEFITS = Measure("benefits", "Incapacity benefits", whole=False)
@@ -30,13 +30,6 @@ _PARTS = (
     ("Death cover of other claims", "other_deaths", None),
     ("Maternity leave", "on_leave", None),
 )
-
-
-def backtest_conclusion(db: Database, study: Study) -> list[Block]:
-    if not (study.backtest and study.continuance):
-        return []
-    outcomes = db.read("disability_backtest_outcomes")
-    return outcome_conclusion(outcomes, MEASURES, study.backtest.tolerance, "Back-test of disability")
 
 
 def backtest_sections(db: Database, study: Study) -> list[Section]:
