@@ -98,7 +98,7 @@ class _Picture(Figure):
 def drawn(chart: Chart) -> Figure:
     """One of the report's charts, under its caption."""
     if not chart.panels:
-        raise InputError("There is nothing to draw: the table has no row.")
+        raise InputError("There is nothing to draw: the table is empty, or has no chart in this study.")
     figure = _Picture()
     chart.draw_on(figure)
     # The legend may take the whole width, so the caption gets a strip of its own above it.

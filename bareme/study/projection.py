@@ -88,7 +88,7 @@ class ProjectedClosure(Closure):
     """How a projected table goes on beyond the fitted ages. The method for high ages alone will do."""
 
     high: Literal["reference", "denuit_goderniaux", "kannisto"] = "denuit_goderniaux"
-    """Above the join."""
+    """Above the join. Once this section is written, this default holds for every model, `relative` included."""
     low: Literal["reference"] = "reference"
     """Below the first fitted age."""
     by: Literal["generation", "period"] = "generation"
