@@ -1,6 +1,7 @@
 """Exposure to a new claim, and the claims that occur in it. One person may have several."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -59,6 +60,9 @@ class IncidenceSpells:
     def between_claims(self) -> Sql:
         """For linked claims, the spells of each contract's `row_id` up to each claim, and after the last."""
         until = "claim.end_date" if self.settings.exclude_time_on_claim else "occurrence_date"
+        contracts = self._contracts([])
+        cover = self._cover(contracts)
+        claims = partial(self._claims, contracts, cover)
         spells = compose(
             """
             with marks as (
@@ -73,42 +77,66 @@ class IncidenceSpells:
             select row_id, origin, least(_free, _day) as first_day, _day as last_day, event, _row from placed
             where event or (_until is null and _free <= _day)
             """,
-            claims=self._claims(
+            claims=claims(
                 ["row_id"], "birth_date", first="occurrence_date", last=until, event="occurrence_date >= _from"
             ),
-            cover=self._cover(),
+            cover=cover,
         )
         return within(spells, self.window)
 
     def _cells(self, origin: str, axes: list[str], split: Splitter) -> pd.DataFrame:
         """Days come from the contracts, and events from the claims. `split` cuts both along the same `axes`."""
         keys = [*self.of_contracts, *axes]
-        cover = compose(
+        contracts = self._stored("incidence_contracts", self._contracts(self.of_contracts))
+        cover = self._stored("incidence_cover", self._cover(contracts))
+        claims = partial(self._claims, contracts, cover)
+        covered = compose(
             "select {segments} {origin} as origin, _from as first_day, end_date as last_day, false as event, "
             "{amount} as _amount from ({cover})",
             amount=amount_column(self.amount),
             segments=segment_columns(self.of_contracts),
             origin=name(origin),
-            cover=self._cover(),
+            cover=cover,
         )
-        cells = split(within(cover, self.window), self.of_contracts)[[*keys, "days"]]
+        cells = split(within(covered, self.window), self.of_contracts)[[*keys, "days"]]
         days_type = cells["days"].dtype
         if self.settings.exclude_time_on_claim:
             # The day of occurrence is still a day at risk.
-            spells = self._claims(
+            spells = claims(
                 self.of_contracts, origin, first="occurrence_date + 1", last="claim.end_date", event="false"
             )
             away = split(within(spells, self.window), self.of_contracts)
             cells = cells.merge(away[[*keys, "days"]], "left", keys, suffixes=("", "_away"))
             cells["days"] = (cells["days"] - cells.pop("days_away").fillna(0)).clip(lower=0)
-        occurrences = self._claims(self.segments, origin, first="occurrence_date", last="occurrence_date", event="true")
+        occurrences = claims(self.segments, origin, first="occurrence_date", last="occurrence_date", event="true")
         events = split(self.weigh(within(occurrences, self.window)), self.segments)
+        self.db.drop("incidence_contracts", "incidence_cover")
         if of_claims := [segment for segment in self.segments if segment not in self.of_contracts]:
             cells = cells.merge(events[of_claims].drop_duplicates(), how="cross")
         keys = [*self.segments, *axes]
         cells = cells.merge(events[[*keys, "events"]], "outer", keys).fillna({"days": 0, "events": 0})
         cells = cells.astype({"days": days_type, "events": events["events"].dtype}).sort_values(keys, ignore_index=True)
         return cells[[*keys, "days", "events"]].assign(exposure=cells["days"] / DAYS_PER_YEAR)
+
+    def _stored(self, table: str, rows: Sql) -> Sql:
+        """Several queries read these rows, so they are worked out once."""
+        query = "create or replace temp table {table} as from ({rows}) order by row_id"
+        self.db.run(query, table=name(table), rows=rows)
+        return compose("from {table}", table=name(table))
+
+    def _contracts(self, segments: Sequence[str]) -> Sql:
+        """What is read of each contract, and whether it is `_insured` against incapacity."""
+        columns = ["row_id", "birth_date", "start_date", "end_date", "exposed_from", *segments]
+        if self.amount:
+            columns.append(self.amount)
+        if self.link:
+            columns += ["_holder", "_shared"]
+        return compose(
+            "select {columns} {is_insured} as _insured from ({contracts})",
+            columns=leading(dict.fromkeys(columns)),
+            is_insured=LoanColumns(self.db.columns("cleaned_contracts")).pays_incapacity,
+            contracts=self._holders() if self.link else Sql("from cleaned_contracts"),
+        )
 
     def _holders(self) -> Sql:
         """The contracts, with a `_holder` that is the same on the rows of one life that share the claims' link.
@@ -129,13 +157,9 @@ class IncidenceSpells:
             link=name(self.link or "person_id"),
         )
 
-    def _cover(self) -> Sql:
+    def _cover(self, contracts: Sql) -> Sql:
         """The contracts that pay for incapacity, from the day `_from`, so that no day counts twice for a holder."""
-        rows = compose(
-            "from ({contracts}) where {is_insured}",
-            contracts=self._holders() if self.link else Sql("from cleaned_contracts"),
-            is_insured=LoanColumns(self.db.columns("cleaned_contracts")).pays_incapacity,
-        )
+        rows = compose("from ({contracts}) where _insured", contracts=contracts)
         if self.link != "contract_id":
             return compose("select *, exposed_from as _from from ({rows}) where exposed_from is not null", rows=rows)
         return compose(
@@ -151,7 +175,9 @@ class IncidenceSpells:
             holders=rows,
         )
 
-    def _claims(self, segments: Sequence[str], origin: str, first: str, last: str, event: str) -> Sql:
+    def _claims(
+        self, contracts: Sql, cover: Sql, segments: Sequence[str], origin: str, first: str, last: str, event: str
+    ) -> Sql:
         """Spells of the claims that were paid, within their cover, under the segments and the origin of that cover."""
         if self.link == "contract_id":
             claims = Sql("from cleaned_claims where not maternity")
@@ -165,8 +191,8 @@ class IncidenceSpells:
         join = compose(
             """join (select row_id as contract_row_id, _holder from ({holders})) using (contract_row_id)
             join ({cover}) cover using (_holder)""",
-            holders=self._holders(),
-            cover=self._cover(),
+            holders=contracts,
+            cover=cover,
         )
         return compose(
             """

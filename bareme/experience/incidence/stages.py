@@ -58,7 +58,7 @@ def incidence_stages(study: Study) -> list[Stage]:
         *rate_stages(
             "incidence",
             study.incidence,
-            lambda inventory, columns, power: _spells(inventory, columns).by_age(power),
+            _compared_cells,
             "Claims per year of exposure, extended to all working ages.",
             amounts=bool(study.amount and study.link == "contract_id"),
         ),
@@ -68,6 +68,12 @@ def incidence_stages(study: Study) -> list[Stage]:
 def _spells(inventory: Inventory, segments: Sequence[str] | None = None) -> IncidenceSpells:
     window = inventory.study.section(Incidence).window_at(inventory.quarter)
     return IncidenceSpells(inventory.db, inventory.study, window, grossing_up(inventory.study, "claims"), segments)
+
+
+def _compared_cells(inventory: Inventory, columns: Sequence[str], power: int) -> pd.DataFrame:
+    if not power and tuple(columns) == inventory.study.segments_of("incidence"):
+        return inventory.db.read("incidence_exposure")
+    return _spells(inventory, columns).by_age(power)
 
 
 def claim_cells(inventory: Inventory, segments: Sequence[str], window: Window) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from bareme.core.segments import Segment, by_segment
 from bareme.core.text import quoted
 from bareme.data.reading.grids import PERIOD, numbered_runs, read_age_grid
 from bareme.experience.references.multipliers import Multipliers
+from bareme.stats.grids import pivoted
 from bareme.study.continuance import DisabilityReference
 from bareme.study.files import TableFile
 
@@ -56,24 +57,31 @@ class DurationTable:
 
     def prolonged(self, periods: int) -> Floats:
         """Survivors up to that period. Past its end, a row keeps its last rate of exit."""
-        missing_columns = max(periods + 1 - self.values.shape[1], 0)
-        survivors = np.pad(self.values, ((0, 0), (0, missing_columns)), constant_values=np.nan)
+        survivors = self.values[:, : periods + 1]
+        staying = np.full((len(survivors), periods), np.nan)
         before = survivors[:, :-1]
-        after = survivors[:, 1:]
-        staying = pd.DataFrame(np.where(before == 0, 0, ratio(after, before)))
+        staying[:, : before.shape[1]] = np.where(before == 0, 0, ratio(survivors[:, 1:], before))
+        if self.values.shape[1] <= periods:  # a row that ends on no survivor has none later
+            staying[survivors[:, -1] == 0, before.shape[1]] = 0
         # A row that has no rate at all takes those of the age before it.
-        carried = floats(staying.ffill(axis=1).ffill().fillna(1))[:, :periods]
-        shares_left = np.pad(np.cumprod(carried, axis=1), ((0, 0), (1, 0)), constant_values=1)
-        return floats(survivors[:, :1] * shares_left)
+        carried = _carried_down(_carried_down(staying.T).T)
+        shares_left = np.cumprod(np.where(np.isnan(carried), 1, carried), axis=1)
+        return np.hstack([survivors[:, :1], survivors[:, :1] * shares_left])
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, unit: str, column: str) -> Self:
-        grid = frame.pivot(index="entry_age", columns=unit, values=column)
-        return cls(int(grid.index[0]), floats(grid))
+        ages, _, grid = pivoted(frame["entry_age"], frame[unit], frame[column])
+        return cls(int(ages[0]), grid)
 
     def to_frame(self, unit: str, column: str) -> pd.DataFrame:
         rows, periods = np.nonzero(~np.isnan(self.values))
         return pd.DataFrame({"entry_age": self.ages[rows], unit: periods, column: self.values[rows, periods]})
+
+
+def _carried_down(values: Floats) -> Floats:
+    """Each NaN takes the last number above it, if there is one."""
+    last_known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
+    return floats(values[last_known, np.arange(values.shape[1])])
 
 
 @dataclass(frozen=True)

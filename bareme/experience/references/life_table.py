@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bareme.core.arrays import Floats, Integers, floats, integers, ratio
 from bareme.core.errors import InputError
 from bareme.core.language import tr
+from bareme.stats.grids import pivoted
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,7 @@ class LifeTable:
     def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
         """The reverse of `to_frame`. `birth_year` may be absent."""
         born = frame["birth_year"].fillna(0) if "birth_year" in frame else np.zeros(len(frame))
-        ages, rows = np.unique(integers(frame["age"]), return_inverse=True)
-        years, columns = np.unique(integers(born), return_inverse=True)
-        if len(np.unique(rows * len(years) + columns)) < len(frame):
-            raise ValueError(f"{name} has two rates for one age")
-        rates = np.full((len(ages), len(years)), np.nan)
-        rates[rows, columns] = floats(frame["q"])
+        ages, years, rates = pivoted(frame["age"], born, frame["q"])
         return cls.from_rates(name, pd.DataFrame(rates, ages, years))
 
     def to_frame(self) -> pd.DataFrame:

@@ -45,9 +45,9 @@ class Scale:
         """
         nodes = np.zeros(self.values.shape)
         neighbours = [_neighbours(place) for place in self._places(age, seniority, months_left)]
-        for corner in product(*neighbours):
-            indices, shares = zip(*corner, strict=True)
-            np.add.at(nodes, indices, weights * np.prod(shares, axis=0))
+        for (row, by_age), (column, by_seniority), (step, by_cover) in product(*neighbours):
+            places = (row * nodes.shape[1] + column) * nodes.shape[2] + step
+            np.add.at(nodes.ravel(), places, weights * (by_age * by_seniority * by_cover))
         outlasting = np.cumsum(nodes[:, :, ::-1], axis=2)[:, :, ::-1][:, :, 1:]
         by_step = np.sum(outlasting * np.diff(self.values, axis=2), axis=(0, 1), where=outlasting != 0)
         return floats(np.bincount(np.arange(len(by_step)) * self.step_months // 12, by_step))
@@ -63,22 +63,23 @@ class Scale:
 def _neighbours(place: Floats) -> list[tuple[Integers, Floats]]:
     """The whole places below and above, each with its share."""
     below = np.floor(place)
-    return [(integers(below), 1 - (place - below)), (integers(np.ceil(place)), place - below)]
+    share = place - below
+    above = [(integers(np.ceil(place)), share)] if share.any() else []
+    return [(integers(below), 1 - share), *above]
 
 
-def _accumulated(survivors: Floats, start: int, discount: Discount, deaths: Floats | None, delay: float) -> Floats:
-    """For each age, the value of the first 0, 1, 2… years after `start`, which is `delay` years away.
+def _between(places: Floats, size: int) -> tuple[Integers, Floats]:
+    """For places that are held within so many nodes, the node below, and the share of the next."""
+    held = np.clip(places, 0, size - 1)
+    below = np.minimum(integers(held), size - 2)
+    return below, held - below
 
-    A year's benefit is (L[k] v_k + L[k+1] v_k+1) / 2 L[start]; with `deaths`, its cost is L[k] q[k] v_k+½ / L[start].
-    """
-    alive = ratio(survivors[:, start:], survivors[:, start, None], 0)
-    times = delay + np.arange(alive.shape[1])
-    if deaths is None:
-        present = alive * discount(times)
-        years = (present[:, :-1] + present[:, 1:]) / 2
-    else:
-        years = alive[:, :-1] * deaths[:, start:] * discount(times[:-1] + 0.5)
-    return np.pad(np.cumsum(years, axis=1), ((0, 0), (1, 0)))
+
+def _running_totals(amounts: Floats) -> Floats:
+    """The sums of the first 0, 1, 2… amounts, along the last axis."""
+    totals = np.zeros((*amounts.shape[:-1], amounts.shape[-1] + 1))
+    np.cumsum(amounts, axis=-1, out=totals[..., 1:])
+    return totals
 
 
 def _death_rates(table: DurationTable | None, ages: np.ndarray, periods: int) -> Floats | None:
@@ -99,7 +100,7 @@ def incapacity_scale(courses: Courses, discount: Discount, mortality: DurationTa
         months = (courses.starts * discount(times) + courses.ends * discount(times + 1 / 12)) / 2
     else:
         months = courses.starts * deaths[:, MONTH_REACHED] * discount(times + 1 / 24)
-    return Scale(int(courses.ages[0]), np.pad(np.cumsum(months, axis=-1), ((0, 0), (0, 0), (1, 0))))
+    return Scale(int(courses.ages[0]), _running_totals(months))
 
 
 class Invalidity:
@@ -114,17 +115,29 @@ class Invalidity:
         self.survivors = table.on(self.ages).prolonged(self.years)
         self.deaths = _death_rates(mortality, self.ages, self.years)
 
-    def values(self, seniority: int, delay: float = 0) -> Floats:
-        """By entry age and years of cover left, for a pension that starts `delay` years from now."""
-        running = _accumulated(self.survivors, seniority, self.discount, self.deaths, delay)
-        years_left = np.maximum(self.ages[-1] - self.ages - seniority, 0)
-        return np.take_along_axis(running, np.minimum(np.arange(self.years + 1), years_left[:, None]), axis=1)
+    def values(self, seniority: ArrayLike, delay: ArrayLike = 0) -> Floats:
+        """By entry age, case and years of cover left. A case is a seniority that is reached `delay` years from now.
+
+        From seniority s, a year's benefit is (L[k] v_k + L[k+1] v_k+1) / 2 L[s], and its death cover
+        L[k] q[k] v_k+½ / L[s].
+        """
+        ahead = np.arange(self.years + 1)
+        starts = np.atleast_1d(integers(seniority))[:, None]
+        reached = np.minimum(starts + ahead, self.years)
+        alive = ratio(self.survivors[:, reached], self.survivors[:, starts], 0)
+        times = np.atleast_1d(floats(delay))[:, None] + ahead
+        if self.deaths is None:
+            present = alive * self.discount(times)
+            by_year = (present[..., :-1] + present[..., 1:]) / 2
+        else:
+            dying = self.deaths.take(reached[:, :-1], axis=1, mode="clip")
+            by_year = alive[..., :-1] * dying * self.discount(times[:, :-1] + 0.5)
+        is_before_end_age = self.ages[:, None, None] + starts + ahead[:-1] < self.ages[-1]
+        return _running_totals(np.where(is_before_end_age, by_year, 0))
 
     def scale(self) -> Scale:
         """Per unit of yearly benefit. Seniority and steps of cover are years."""
-        return Scale(
-            int(self.ages[0]), np.stack([self.values(t) for t in range(self.years + 1)], axis=1), step_months=12
-        )
+        return Scale(int(self.ages[0]), self.values(np.arange(self.years + 1)), step_months=12)
 
 
 class PendingPensions:
@@ -136,18 +149,27 @@ class PendingPensions:
     def __init__(self, ages: Integers, invalidity: Invalidity, step_months: int | None = None) -> None:
         months = MONTHS.periods
         horizons = floats(range(0, 12 * invalidity.years + months + 1, step_months) if step_months else [np.inf])
+        # A passage falls in the middle of a month, or else at once for a claim that has reached the last month.
+        passages = np.append(np.arange(months) + 0.5, months)
+        waits = np.append(passages[:-1], 0)
+        by_years_of_cover = invalidity.values(0, waits / 12)
+        below, share = _between((horizons - waits[:, None]) / 12, invalidity.years + 1)
+        each_wait = np.arange(len(waits))[:, None]
+        # By wait, age at the passage and horizon.
+        pensions = by_years_of_cover[:, each_wait, below] * (1 - share)
+        pensions += by_years_of_cover[:, each_wait, below + 1] * share
+        pensions = np.ascontiguousarray(pensions.swapaxes(0, 1))
+        rises = np.diff(pensions, axis=1)
+        younger, older = _between(ages[:, None] + passages / 12 - invalidity.ages[0], len(invalidity.ages))
 
-        def pension(after: Floats, delay: float) -> Floats:
-            """By entry age, month of passage `after` and horizon, for a passage `delay` months from now."""
-            grid = Scale(int(invalidity.ages[0]), invalidity.values(0, delay / 12)[:, None, :], step_months=12)
-            by_age = grid.read(invalidity.ages[:, None], 0, horizons - delay)
-            place = np.clip(ages[:, None] + after / 12 - grid.first_age, 0, len(by_age) - 1)
-            below = np.minimum(integers(place), len(by_age) - 2)
-            return floats(by_age[below] + (place - below)[:, :, None] * np.diff(by_age, axis=0)[below])
+        def pension(wait: int, after: slice) -> Floats:
+            """By entry age, month of passage and horizon."""
+            rows = younger[:, after]
+            return floats(pensions[wait].take(rows, axis=0) + older[:, after, None] * rises[wait].take(rows, axis=0))
 
         self.step_months = step_months or 1
-        self.by_wait = [pension(floats(range(wait, months)) + 0.5, wait + 0.5) for wait in range(months)]
-        self.at_the_end = pension(floats([months]), 0)
+        self.by_wait = [pension(wait, np.s_[wait:months]) for wait in range(months)]
+        self.at_the_end = pension(months, np.s_[months:])
 
     def scale(self, courses: Courses) -> Scale:
         """Σ_k T[x,k] / L[x,t] · a(x + (k + ½) / 12, 0), discounted to month t; at month 36, a(x + 3, 0)."""
