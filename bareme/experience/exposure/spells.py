@@ -64,15 +64,15 @@ def policies(segments: Sequence[str], window: Window, amount: str | None = None,
     """
     spells = compose(
         """
-        with ended as (
+        with repeated as materialized (select contract_id from cleaned_contracts group by 1 having count(*) > 1),
+        ended as not materialized (
             select *, coalesce(least(end_date, term_date), date '9999-12-31') as _end,
                 end_reason = 'lapse' and coalesce(end_date < term_date, true) as _lapsed,
-                if(_lapsed, {cause}::varchar, null) as _own_cause,
-                contract_id in (select contract_id from cleaned_contracts group by 1 having count(*) > 1) as _shared
+                if(_lapsed, {cause}::varchar, null) as _own_cause
             from cleaned_contracts),
-        shared as (
+        shared as materialized (
             select *, row(*columns(* exclude (row_id, file, line, exposed_from)))::varchar as _content
-            from ended where _shared),
+            from ended semi join repeated using (contract_id)),
         -- The last day of cover that each contract had been given by each of its starts.
         cover as (
             select contract_id, start_date as _since,
@@ -80,7 +80,7 @@ def policies(segments: Sequence[str], window: Window, amount: str | None = None,
             from shared group by contract_id, start_date),
         spells as (
             select *, start_date as _origin, start_date as _from, _lapsed as _event, _own_cause as _cause
-            from ended where _shared is not true
+            from ended anti join repeated using (contract_id)
             union all
             select * exclude (_content, _since, _until), min(start_date) over (partition by contract_id),
                 greatest(start_date, 1 + max(_end) over (partition by contract_id

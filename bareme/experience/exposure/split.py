@@ -75,7 +75,7 @@ def split_exposure(
 
 def spell_weight(power: int) -> Sql:
     """A spell's `_amount` to a power. One without an amount weighs nothing."""
-    return Sql(f"pow(coalesce(_amount::double, 0), {power})" if power else "1")
+    return Sql(f"({' * '.join(['coalesce(_amount::double, 0)'] * power)})" if power else "1")
 
 
 def summed(cells: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:

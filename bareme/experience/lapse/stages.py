@@ -77,7 +77,9 @@ def table_cells(inventory: Inventory, columns: Sequence[str], window: Window) ->
 
 
 def _cells(inventory: Inventory, columns: Sequence[str], power: int = 0) -> pd.DataFrame:
-    _, window = _settings(inventory)
+    settings, window = _settings(inventory)
+    if not power and settings.weights == "count" and tuple(columns) == settings.segments:
+        return inventory.db.read("lapse_exposure")
     return lapse_cells(inventory, columns, window, power)
 
 

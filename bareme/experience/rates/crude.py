@@ -80,9 +80,10 @@ def _daily_flows(db: Database, spells: Sql, segments: Sequence[str]) -> pd.DataF
     """How many spells start, stop and end in an event on each day of each year since the origin."""
     return db.frame(
         """
-        with points as (
-            select {segments} origin, first_day as _moment, true as _start, 0 as event from ({spells})
-            union all select {segments} origin, last_day, false, {event} from ({spells}))
+        with spells as materialized (select {segments} origin, first_day, last_day, {event} as event from ({spells})),
+        points as (
+            select {segments} origin, first_day as _moment, true as _start, 0 as event from spells
+            union all select {segments} origin, last_day, false, event from spells)
         select {segments} completed_years(origin, _moment) as _years, _moment - after_years(origin, _years) + 1 as _day,
             count_if(_start)::bigint as _first, count_if(not _start)::bigint as _last, sum(event)::double as _events
         from points group by all {exact}
