@@ -97,10 +97,11 @@ def mack_variances(pattern: Pattern, delays: Integers, reported: Floats) -> tupl
     process = np.zeros(len(reported))
     estimation = np.zeros(len(reported))
     total_estimation = 0.0
+    factor_variances = ratio(pattern.variances, pattern.before, otherwise=0)
     for delay, factor in enumerate(pattern.factors):
         if np.isinf(factor):  # no period has anything to develop through it
             continue
-        factor_variance = float(ratio(pattern.variances[delay], pattern.before[delay], otherwise=0))
+        factor_variance = factor_variances[delay]
         developing = projected * (delays <= delay)
         process = factor**2 * process + pattern.variances[delay] * developing
         estimation = factor**2 * estimation + factor_variance * developing**2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -196,12 +197,12 @@ class Design:
             terms.loc[of_entry_age, "observed_years"] = observed_range(Derived(of="_stay"), stays)[1]
         return replace(self, terms=terms)
 
-    @property
+    @cached_property
     def longest_stay(self) -> float:
         """The most years that were observed between the entry age and the age, if the model rests on both."""
         return float(self.terms.reindex(columns=["observed_years"])["observed_years"].fillna(np.inf).min())
 
-    @property
+    @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """By covariate, the range within which its number is held. A model of an earlier release has none."""
         terms = self.terms.reindex(columns=["covariate", "observed_from", "observed_to"]).dropna()

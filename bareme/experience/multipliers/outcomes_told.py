@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from scipy import stats
+from scipy.special import pdtr
 
 from bareme.core.arrays import ratio
 from bareme.core.segments import segment_columns
@@ -41,4 +41,4 @@ def _has_closing_levels(db: Database, claims: str, factor: str) -> bool:
     is_scarce = levels["open"] < _SCARCE * expected
     exits = levels[["recoveries", "passages"]]
     weighs = (exits[is_scarce].sum() > _SHARE_OF_EXITS * exits.sum()).any()
-    return bool(weighs and stats.poisson.cdf(levels["open"][is_scarce].sum(), expected[is_scarce].sum()) < _CHANCE)
+    return bool(weighs and pdtr(levels["open"][is_scarce].sum(), expected[is_scarce].sum()) < _CHANCE)

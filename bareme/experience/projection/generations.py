@@ -43,13 +43,15 @@ def mixed_table(references: References, cells: pd.DataFrame, ages: Integers, bor
 
 def _mixed(cells: pd.DataFrame, ages: Integers, hazard_of: Callable[[str], Floats]) -> Floats:
     """Each sex weighs as it does in the exposure around each age, until its table closes."""
-    days = cells.pivot_table(index="age", columns="sex", values="days", aggfunc="sum", fill_value=0)
-    seen = integers(days.index)
+    seen, rows = np.unique(integers(cells["age"]), return_inverse=True)
+    columns, sexes = pd.factorize(cells["sex"], sort=True)
+    days = np.zeros((len(seen), len(sexes)))
+    np.add.at(days, (rows, columns), floats(cells["days"]))
     years_apart = np.arange(seen[0], seen[-1] + 1)[:, None] - seen
     nearness = np.exp(-((years_apart / _MIX_YEARS) ** 2) / 2)
     # A few lives at the far ages say little of the mix there: it then returns to that of the whole segment.
-    by_age = nearness @ floats(days) + floats(days.sum()) / 1000
-    hazards = np.stack([hazard_of(str(sex)) for sex in days], axis=-1)
+    by_age = nearness @ days + days.sum(axis=0) / 1000
+    hazards = np.stack([hazard_of(str(sex)) for sex in sexes], axis=-1)
     is_open = ~np.isinf(hazards)
     weights = by_age[np.clip(ages, seen[0], seen[-1]) - seen[0]] * is_open
     return ratio((weights * np.where(is_open, hazards, 0)).sum(axis=-1), weights.sum(axis=-1), otherwise=np.inf)

@@ -47,6 +47,7 @@ class Alike:
         self.settings = settings
         self.shared = cells.iloc[0].to_dict()
         self.segment: Segment = tuple(self.shared[column] for column in segments)
+        self._columns: dict[str, Floats] = {}
         self._instalments: dict[int, Instalments] = {}
         self._factors: dict[tuple[int, Discount, float], Floats] = {}
 
@@ -127,11 +128,17 @@ class Alike:
             paid += self.reversions[:, None] * payments.reverting
         return paid
 
+    def _column(self, column: str) -> Floats:
+        """Each set of tables reads the same columns again, and pandas is slow to give one."""
+        if column not in self._columns:
+            self._columns[column] = floats(self.cells[column])
+        return self._columns[column]
+
     def _lives(self, tables: Tables, sex: str, age: str, born: str, catastrophe: float) -> Lives:
         """Of the lives in these columns. Refuses a table that lacks some of the ages at which they will be paid."""
         table = tables(self.segment, self.shared[sex], self.shared["_table"])
-        ages = floats(self.cells[age])
-        oldest = min((ages + floats(self.cells["_end"])).max(), _FULL_TABLE_AGE)
+        ages = self._column(age)
+        oldest = min((ages + self._column("_end")).max(), _FULL_TABLE_AGE)
         if ages.min() < table.first_age or table.last_age < oldest:
             raise InputError(
                 tr(
@@ -144,7 +151,7 @@ class Alike:
                     last_age=table.last_age - 1,
                 )
             )
-        return Lives(table, ages, integers(self.cells[born]), catastrophe)
+        return Lives(table, ages, integers(self._column(born)), catastrophe)
 
 
 def batches_of(cells: pd.DataFrame, segments: Sequence[str], settings: AnnuityReserves) -> Iterator[Alike]:

@@ -105,16 +105,33 @@ class Instalments:
         annuities = self.annuities
         started = annuities.reaching_start(lives)
         alive = None if annuities.dead else lives.alive_on(self.dates)
-        direct = self.amounts * np.where(self.is_guaranteed, started, self._earned(alive))
+        direct = self.amounts * self._unless_guaranteed(self._earned(alive), started)
         if not spouses:
             return direct, None
         # An entitled spouse is paid while alive, but not while the annuity itself is.
         spouse_alive = spouses.alive_on(self.dates)
         while_spouse = self._earned(spouse_alive)
         while_both = self._earned(None if alive is None else alive * spouse_alive)
-        entitled = 1 if annuities.reversion_before_start else started
-        reverting = entitled * while_spouse - np.where(self.is_guaranteed, started * while_spouse, while_both)
-        return direct, self.amounts * reverting
+        reverting = while_spouse * (1 if annuities.reversion_before_start else started)
+        reverting -= self._unless_guaranteed(while_both, started, while_spouse)
+        reverting *= self.amounts
+        return direct, reverting
+
+    @cached_property
+    def _guaranteed_dates(self) -> int:
+        """The number of dates after which no guarantee is left."""
+        return int(self.is_guaranteed.any(axis=0).sum())
+
+    def _unless_guaranteed(self, chances: Floats, started: Floats, factors: Floats | None = None) -> Floats:
+        """The `chances`. On a guaranteed date, that of having `started` instead, multiplied by any `factors`."""
+        if not self._guaranteed_dates:
+            return chances
+        early = np.s_[:, : self._guaranteed_dates]
+        whole = np.broadcast_to(chances, self.is_guaranteed.shape).copy()
+        np.copyto(
+            whole[early], started if factors is None else started * factors[early], where=self.is_guaranteed[early]
+        )
+        return whole
 
     def _earned(self, alive: Floats | None) -> Floats:
         """The share of each instalment that is earned, from the chance of being alive on its date. None is no chance.

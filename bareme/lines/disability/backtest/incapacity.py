@@ -89,6 +89,7 @@ def _moves(past: Past, segment: Segment, claims: pd.DataFrame) -> Floats | float
     for exits, shares in zip(rates.exits, rates.passage_shares, strict=True):
         incapacity = DurationTable(rates.first_age, survivors(exits))
         tables = DisabilityTables(incapacity, passages_among(incapacity, shares))
-        on_each.append(floats(predictions(tables, Multipliers(), cells, past.day, past.months)[_MEASURED]).T)
+        means = predictions(tables, Multipliers(), cells, past.day, past.months, means_alone=True)
+        on_each.append(floats(means[_MEASURED]).T)
     in_use, *drawn = on_each
     return ratio(np.stack(drawn, axis=-1), in_use[:, :, None], otherwise=1)[:, cell_of_claim]

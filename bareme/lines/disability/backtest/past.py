@@ -49,6 +49,7 @@ class Past:
         self.settings = study.section(Continuance)
         self.segments = self.settings.segments
         self.random = np.random.default_rng(0)
+        self._experience: dict[Segment, DisabilityTables] = {}
         try:
             self.fitted = Fitted.on(db, CLAIMS_THEN, self.settings, day, reference)
         except InputError:
@@ -68,6 +69,11 @@ class Past:
         """As in the reserve, a segment that has no experience takes the reference."""
         if basis == "reference" or segment not in self.fitted.tables:
             return self.reference
+        if segment not in self._experience:
+            self._experience[segment] = self._with_invalids(segment)
+        return self._experience[segment]
+
+    def _with_invalids(self, segment: Segment) -> DisabilityTables:
         by_category = {
             category: self._invalids.tables[self._invalids.group_of(segment, category)]
             for category in self.claims["_category"].unique()
