@@ -9,7 +9,7 @@ import dagster as dg
 
 from assets.columns.lineage import Lineage
 from assets.groups import group_name
-from assets.headline import headline_metadata
+from assets.headline import headline_metadata, totals_among
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Listener, Warehouse
 from bareme.core.errors import BaremeError
@@ -87,6 +87,8 @@ def stage_assets(
             )
         if stage.group == "reserves":
             warehouse.listener.figures |= figures
+        if stage.name == "report":
+            warehouse.listener.figures |= totals_among(metadata[stage.name])
         for asset, entries in metadata.items():
             if asset_key(study, asset) in context.selected_asset_keys:
                 yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)

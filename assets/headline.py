@@ -30,6 +30,11 @@ def headline_metadata(inventory: Inventory, stage: str) -> dict[str, Any]:
     return {}
 
 
+def totals_among(metadata: Mapping[str, Any]) -> dict[str, float]:
+    """The total on each basis. There is none if the study has a single reserve."""
+    return {label: amount for label, amount in metadata.items() if label.startswith("total, ")}
+
+
 def _link(inventory: Inventory) -> dict[str, Any]:
     return {_LINK: dg.MetadataValue.url(report_address(inventory.folders))}
 

@@ -364,7 +364,8 @@ class Claims(Source):
     rows: Literal["claims", "periods"] = "claims"
     """What a row is. With "periods", a claim whose last period gives no end reason is open while it is recent."""
     same_period: Literal["add", "last"] = "add"
-    """Where several lines of a claim pay for one day: they add up, or the last in the file replaces the others."""
+    """Where several lines of a claim pay for one day: they add up, or the last one replaces the others. The last is
+    the one paid latest, or else the lowest in the file."""
     plausible_ages: AgeRange = (15, 80)
     """A claim that occurs outside these ages is rejected."""
     relapse_days: Annotated[Whole, Field(ge=0, le=730)] | None = None
