@@ -1,5 +1,7 @@
 """Cleaned claims: rows are screened, then gathered into claims as they stood at the inventory date."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date
 
 from bareme.core.clock import MONTHS
@@ -90,17 +92,27 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     db.drop("claims_now", "linked_claims")
 
 
-def claims_as_of(db: Database, study: Study, day: date, target: str) -> None:
-    """Write a temporary table like `cleaned_claims`, from what was known on an earlier day."""
+@contextmanager
+def earlier_claims(db: Database, study: Study) -> Iterator[Callable[[date, str], None]]:
+    """Gives a function that writes a temporary table like `cleaned_claims`, from what was known on an earlier day.
+
+    The rows are linked to their contracts once, for all the days.
+    """
     every_row = _completed_rows(db, study)
     rows = compose(
         """(from ({rows}) anti join (from claim_findings where action in ('rejected', 'excluded')
             or rule in ('duplicate', 'superseded', 'reversed')) using (row_id))""",
         rows=every_row,
     )
-    _gather(db, study, rows, every_row, day, target)
-    _drop_workings(db)
-    db.drop("linked_claims")
+
+    def write_as_of(day: date, target: str) -> None:
+        _gather(db, study, rows, every_row, day, target)
+        _drop_workings(db)
+
+    try:
+        yield write_as_of
+    finally:
+        db.drop("linked_claims")
 
 
 def _screen(db: Database, study: Study, day: date) -> Screening:

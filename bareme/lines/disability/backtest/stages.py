@@ -11,7 +11,7 @@ from bareme.core.frames import typed_frame
 from bareme.core.language import tr
 from bareme.core.sql import name
 from bareme.core.trial import trial
-from bareme.data.claims.cleaned import claims_as_of
+from bareme.data.claims.cleaned import earlier_claims
 from bareme.experience.continuance.stages import reference_tables
 from bareme.experience.factors.stages import with_trees
 from bareme.experience.references.bcac import DisabilityTables
@@ -61,9 +61,13 @@ def _write_backtest(inventory: Inventory) -> None:
     db = inventory.db
     study = inventory.study
     reference = reference_tables(inventory)
-    results, skipped = at_each_date(
-        study.section(Backtest), inventory.day, lambda day, horizon: _test(inventory, day, horizon, reference)
-    )
+    with earlier_claims(db, study) as write_claims:
+
+        def test(day: date, horizon: date) -> tuple[pd.DataFrame, tuple[object, ...]]:
+            write_claims(day, CLAIMS_THEN)
+            return _test(inventory, day, horizon, reference)
+
+        results, skipped = at_each_date(study.section(Backtest), inventory.day, test)
     outcomes = gathered(outcomes for outcomes, _ in results)
     db.write("disability_backtest", _in_short(outcomes, typed_frame([counts for _, counts in results], _COUNTS)))
     db.write("disability_backtest_outcomes", outcomes)
@@ -73,10 +77,9 @@ def _write_backtest(inventory: Inventory) -> None:
 def _test(
     inventory: Inventory, day: date, horizon: date, reference: DisabilityTables
 ) -> tuple[pd.DataFrame, tuple[object, ...]]:
-    """The outcomes of one valuation date, and its row of `_COUNTS`."""
+    """The outcomes of one valuation date, from its `CLAIMS_THEN`, and its row of `_COUNTS`."""
     db = inventory.db
     study = inventory.study
-    claims_as_of(db, study, day, CLAIMS_THEN)
     try:
         if "continuance_leaf" in study.segments_of("continuance"):
             _grow_tree_again(inventory, day)
