@@ -96,6 +96,7 @@ METHODS = {
     "bongaarts": "Bongaarts",
     "cairns_blake_dowd": "Cairns-Blake-Dowd",
     "none": "No smoothing",
+    "all_segments": "Curve of all segments",
 }
 _LETTERS = {"alpha": "α", "beta": "β", "gamma": "γ", "kappa": "κ"}
 
@@ -126,7 +127,11 @@ def method_name(label: str) -> str:
     """
     method, space, settings = label.partition(" ")
     others = [other for other in METHODS if other != "reference"]  # among settings, that word names a table
-    return word(METHODS.get(method, method)) + space + with_method_names(settings, others).replace("_", " ")
+    return (
+        word(METHODS.get(method, method.replace("_", " ")))
+        + space
+        + with_method_names(settings, others).replace("_", " ")
+    )
 
 
 def with_method_names(sentence: str, labels: Iterable[str]) -> str:

@@ -119,8 +119,12 @@ def verdict_blocks(validation: pd.DataFrame, segments: Sequence[str]) -> list[Bl
     tests = _tests(validation, segments)
     failed = tests[tests["_p"] < _LEVEL]
     file = _validation_table(validation, segments)
-    if tests.empty:
+    # A fit with too few events for χ² has passed nothing worth saying, whatever the other tests give.
+    tested = len(tests[tests["_test"] == "chi2_p"])
+    if failed.empty and not tested:
         return [Text("There are too few events to test the fit.", "warning"), *file]
+    if untested := len(list(by_segment(validation, segments))) - tested:
+        file = [Text(tr("Segments with too few events for the χ² test: {count}.", count=untested), "warning"), *file]
     if failed.empty:
         return [Text(tr("No test rejects the fit at the 5% level, of {tests} made.", tests=len(tests)), "good"), *file]
     text = tr("Tests that reject the fit at the 5% level: {failed} of {tests}.", failed=len(failed), tests=len(tests))

@@ -46,6 +46,13 @@ def test_a_fit_that_no_test_could_judge_is_not_said_to_pass():
     assert verdict(**{key: np.nan for key in MEASURES if key.endswith("_p")})[0].tone == "warning"
 
 
+def test_a_fit_on_too_few_events_for_chi_square_is_not_said_to_pass():
+    assert verdict(chi2_p=np.nan)[0] == Text("There are too few events to test the fit.", "warning")
+    sound = {"chosen": True, "degrees_of_freedom": 2, **dict.fromkeys(MEASURES, 0.5)}
+    fits = pd.DataFrame([{**sound, "job": "a"}, {**sound, "job": "b", "chi2_p": np.nan}, {"chosen": False, "job": "c"}])
+    assert verdict_blocks(fits, ["job"])[1] == Text("Segments with too few events for the χ² test: 2.", "warning")
+
+
 def test_the_waterfall_is_drawn_only_if_a_row_was_dropped(project):
     blocks = data_section(project.contracts(sound_rows(20)), "contract").blocks
     assert [block.text for block in blocks] == [
