@@ -96,6 +96,9 @@ METHODS = {
     "bongaarts": "Bongaarts",
     "cairns_blake_dowd": "Cairns-Blake-Dowd",
     "none": "No smoothing",
+    # What a segment takes when it has no fit of its own.
+    "other_sexes": "Ratio of the other sex",
+    "constant": "Constant rate",
     "all_segments": "Curve of all segments",
 }
 _LETTERS = {"alpha": "α", "beta": "β", "gamma": "γ", "kappa": "κ"}

@@ -1,5 +1,6 @@
 """The report's section on events that are not reported yet."""
 
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 13  # periods and delays
 _SHOWN_BY_SEGMENT = 6
+_PERIOD = ("Period ending", lambda end: figure(date.fromisoformat(end)))
 _CREDIBILITY: Columns = {"credibility": ("Weight of its own events", percent(0))}
 
 
@@ -76,7 +78,7 @@ def count_blocks(db: Database, late: LateSection) -> list[Block]:
     reported: Columns = {"reported": ("Reported", WHOLE)}
     to_come: Columns = {"to_come": ("To come", number(1)), "mack_se": ("Mack's error", number(1))}
     columns: Columns = {
-        "period_end": "Period ending",
+        "period_end": _PERIOD,
         **reported,
         "completeness": ("Completeness", percent()),
         **to_come,
@@ -109,7 +111,7 @@ def triangle_blocks(db: Database, late: LateSection) -> list[Block]:
     cells = _latest(db, late, "triangle")
     cells = cells[cells["delay"] < _shown(late)]
     triangle = cells.pivot(index=[*segments, "period_end"], columns="delay", values="reported").rename(columns=str)
-    counts: Columns = {"period_end": "Period ending", **{delay: (delay, WHOLE) for delay in triangle.columns}}
+    counts: Columns = {"period_end": _PERIOD, **{delay: (delay, WHOLE) for delay in triangle.columns}}
     factors = db.read(late.table("factors"))
     factors = factors[factors["delay"] < _shown(late)]
     columns: Columns = {"delay": ("From delay", WHOLE), "factor": ("Factor", number(4))}
