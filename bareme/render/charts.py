@@ -95,6 +95,7 @@ class Chart:
                     entries.values(),
                     list(map(word, entries)),
                     loc="upper right",
+                    bbox_to_anchor=(0.975, 1),  # with room for a browser's wider font
                     ncols=len(entries),
                     fontsize=8,
                     borderaxespad=0,
