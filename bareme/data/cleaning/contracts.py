@@ -50,8 +50,10 @@ def clean_contracts(
         missing += " or birth_date is null"
     rejections = out_of_order(DATE_ORDER, EVENT_DATE) | {
         "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
+        # The year of birth alone clears nearly every row, and is quicker to judge.
         "implausible_duration": Sql(
-            "completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"
+            """year(birth_date) < year($inventory_date::date) - $limit
+            and completed_years(birth_date, least(end_date, death_date, term_date, $inventory_date)) > $limit"""
         ),
     }
     screening.set_aside(

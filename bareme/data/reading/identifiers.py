@@ -51,7 +51,7 @@ def restore_zeros(db: Database, table: str, key: str, start: str) -> set[str]:
     A spreadsheet drops them from the one extract that somebody opened and saved.
     """
     parts = {"rows": name(table), "id": name(key), "start": name(start)}
-    if not db.value("select bool_or({id}[1] = '0') and min(length({id})) < max(length({id})) from {rows}", **parts):
+    if not db.value("select bool_or(prefix({id}, '0')) and min(length({id})) < max(length({id})) from {rows}", **parts):
         return set()
     db.run(
         r"""create or replace temp table spellings as
