@@ -38,7 +38,7 @@ class LifeTable:
         given = floats(rates)
         wrong = (given < 0) | (given > 1)
         if wrong.any():
-            age = rates.index[wrong.any(axis=1)][0]
+            age = rates.index[np.argwhere(wrong)[0, 0]]
             raise InputError(
                 tr(
                     "{name}: the rate at age {age} is not between 0 and 1. Give probabilities, or set `per`.",
@@ -212,7 +212,7 @@ class LifeTable:
         """Places in `q`, read row after row."""
         if self.q.shape[1] == 1 and np.shape(birth_years) in ((), rows.shape):
             return rows
-        return rows * self.q.shape[1] + self._columns(birth_years)
+        return integers(rows * self.q.shape[1] + self._columns(birth_years))
 
     def _columns(self, birth_years: ArrayLike) -> Integers:
         if self.q.shape[1] == 1:

@@ -128,9 +128,8 @@ class Instalments:
             return chances
         early = np.s_[:, : self._guaranteed_dates]
         whole = np.broadcast_to(chances, self.is_guaranteed.shape).copy()
-        np.copyto(
-            whole[early], started if factors is None else started * factors[early], where=self.is_guaranteed[early]
-        )
+        guaranteed = started if factors is None else started * factors[early]
+        np.copyto(whole[early], guaranteed, where=self.is_guaranteed[early])
         return whole
 
     def _earned(self, alive: Floats | None) -> Floats:

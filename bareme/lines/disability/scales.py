@@ -43,7 +43,7 @@ class Scale:
         >>> scale.by_year([40.5, 40], 0, [np.inf, 6], floats([1, 2])).tolist()
         [25.0, 7.5]
         """
-        nodes = np.zeros(self.values.shape)
+        nodes: Floats = np.zeros(self.values.shape)
         neighbours = [_neighbours(place) for place in self._places(age, seniority, months_left)]
         for (row, by_age), (column, by_seniority), (step, by_cover) in product(*neighbours):
             places = (row * nodes.shape[1] + column) * nodes.shape[2] + step
