@@ -66,7 +66,7 @@ def _write_contracts(inventory: Inventory, settings: DeathReserves, groups: list
     rules = inventory.study.claim_rules
     contracts = Sql("select *, null::date as occurrence_date from cleaned_contracts")
     refuse_wrong_terms(inventory.db, contracts, rules)
-    columns = Sql(f"{segment_columns(groups)} _ceded, day(start_date) = 1 as _due_on_first,")
+    columns = Sql(f"{segment_columns(groups)} file, line, _ceded, day(start_date) = 1 as _due_on_first,")
     write_contracts(inventory.db, settings, inventory.day, columns, rows=with_terms(contracts, rules), gross=True)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Floats, Integers, floats, integers
-from bareme.core.sql import Database, Sql, compose
+from bareme.core.sql import Database, Sql, compose, name
 from bareme.data.cleaning.contracts import IN_FORCE
 from bareme.data.cleaning.frequencies import frequencies
 from bareme.data.cleaning.holdings import annuity_alone
@@ -39,7 +39,7 @@ def write_contracts(
     db.run(
         """
         create or replace temp table death_contracts as
-        select {columns} row_id, file, line, sum_insured as _sum, coalesce({premium}, 0) as _premium,
+        select {columns} row_id, sum_insured as _sum, coalesce({premium}, 0) as _premium,
             birth_date - date '1970-01-01' as _birth, start_date - date '1970-01-01' as _start,
             term_date + 1 - date '1970-01-01' as _stop,
             coalesce(sum_profile = 'falling', yearly_decrease > 0, false) as _falling,
@@ -59,10 +59,14 @@ def write_contracts(
         day=day,
     )
     cure = "Fill it in, or set defaults.sum_insured."
-    refuse_rows(db, "death_contracts", Sql("_sum is null"), "there is no sum insured", cure)
+    refuse_rows(db, "cleaned_contracts", _lacking("_sum"), "there is no sum insured", cure)
     if settings.end_age is None:
         cure = "Fill it in, or set reserves.death.end_age."
-        refuse_rows(db, "death_contracts", Sql("_stop is null"), "there is no term date", cure)
+        refuse_rows(db, "cleaned_contracts", _lacking("_stop"), "there is no term date", cure)
+
+
+def _lacking(column: str) -> Sql:
+    return compose("row_id in (select row_id from death_contracts where {column} is null)", column=name(column))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def write_death_reserves(
 
     With `amounts_into`, write that temporary table instead, with the `basis`, the `row_id` and the `reserve` alone.
     """
-    identifiers = Sql("" if amounts_into else "person_id, contract_id,")
+    identifiers = Sql("" if amounts_into else "file, line, person_id, contract_id,")
     write_contracts(db, settings, day, Sql(segment_columns(tables.groups) + identifiers))
     target = name(amounts_into or "death_reserves")
     statement = compose("create or replace {scope} table {t} as", scope=Sql("temp" if amounts_into else ""), t=target)
@@ -43,7 +43,7 @@ def write_death_reserves(
                 db.run(
                     """
                     {statement} select {columns} from (
-                        select {groups} $basis::varchar as basis, row_id, file, line, {identifiers} _age as age,
+                        select {groups} $basis::varchar as basis, row_id, {identifiers} _age as age,
                             _years as remaining_years, _observed = 1 as has_experience_table,
                             _sum * _first_sum * (_years > 0)::int as sum_at_risk, _sum * _decrease as yearly_fall,
                             _sum * {cover} as cover_value, _premium * {premiums} as premium_value,
