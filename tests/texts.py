@@ -1,5 +1,6 @@
 """The English texts that a user reads, found in the source: the report, the errors and the command line."""
 
+import argparse
 import ast
 import re
 from functools import cache
@@ -174,3 +175,20 @@ def _is_text(node):
 
 def _spelling(node):
     return node.value if _is_text(node) else "".join(part.value if _is_text(part) else "{}" for part in node.values)
+
+
+def unused(keys):
+    """The keys that the source does not hold, whole or as an f-string, whatever their case and their plural."""
+    nodes = [node for tree in sources().values() for node in ast.walk(tree)]
+    literals = [node.value for node in nodes if _is_text(node)]
+    known = {_loosely(part) for text in literals for part in (text, *text.split(), *text.split(", "))}
+    spellings = {_spelling(node) for node in nodes if isinstance(node, ast.JoinedStr)}
+    patterns = [".{1,25}".join(map(re.escape, text.split("{}"))) for text in spellings if len(text) > 16]
+    files = [*ROOT.glob("bareme/render/templates/*"), *ROOT.glob("bareme/inventory/columns/by_*.toml")]
+    elsewhere = "".join(path.read_text("utf-8") for path in [*files, Path(argparse.__file__)])
+    left = [key for key in keys if _loosely(key) not in known and key.strip() not in elsewhere]
+    return [key for key in left if not any(re.fullmatch(pattern, key, re.IGNORECASE) for pattern in patterns)]
+
+
+def _loosely(text):
+    return re.sub("[_-]", " ", text).casefold().removesuffix("s")

@@ -1,4 +1,6 @@
 import ast
+import errno
+import os
 import re
 import tomllib
 from collections import Counter
@@ -14,11 +16,14 @@ from bareme.data.cleaning.rules import RULES
 from bareme.pipeline.reserves import RESERVES
 from bareme.provisions.kinds import ExpenseProvision, LateClaimProvision, LateDeathProvision, PayableProvision
 from tests.project import HEADER, contracts_study, sound_rows
-from tests.texts import ROOT, bare_sentences, error_texts, sources, texts
+from tests.texts import ROOT, bare_sentences, error_texts, sources, texts, unused
 
 # The places of errors that hold Bareme's own words, such as "age" or "the experience table".
 OUR_WORDS = {"EVENT", "axis", "basis", "events", "extract", "kind", "name", "noun", "other_extract", "precision"}
 OUR_WORDS |= {"quarter", "reason", "strerror", "table", "unit", "why"}
+# Texts that the source puts together from parts.
+COMPOSED = {"Reserve for late claims", "Reserve for late deaths", "Years since entry"}
+COMPOSED |= {f"{kind}, {basis}" for kind in ("Period", "Cohort") for basis in ("experience", "reference")}
 
 
 def places(template):
@@ -61,6 +66,12 @@ def test_a_french_error_translates_no_place_that_may_hold_the_user_s_words():
         if name and name.isidentifier() and not form and name not in OUR_WORDS
     }
     assert unguarded == set(), "write these places as {name:s} in the French"
+
+
+@pytest.mark.slow
+def test_no_french_is_left_without_its_text():
+    of_the_system = set(map(os.strerror, errno.errorcode))
+    assert set(unused(french())) - of_the_system - COMPOSED == set()
 
 
 def test_no_text_has_its_french_twice():
