@@ -12,6 +12,7 @@ COLUMNS = {
     "entry_age": "entry age",
     "duration": "duration",
     "seniority": "seniority",
+    "completed_years": "completed policy years",
     "year": "year",
     "month": "month",
     "cause": "cause",

@@ -131,6 +131,15 @@ def test_one_table_for_both_sexes_warns_when_the_cover_has_another_mix(project, 
     assert project.verdict("death_mix_of_sexes").passed == passed
 
 
+@pytest.mark.parametrize(("title", "passed"), [("Prime TTC", False), ("Prime unique", True), ("agency", True)])
+def test_a_column_of_premiums_that_is_not_mapped_is_told(project, title, passed):
+    rest = "[mortality]\n[reserves.death]\nend_age = 80"
+    source = "defaults = { sum_insured = 1000 }"
+    project.contracts(sound_rows(30, ",12"), header=f"{HEADER},{title}", rest=rest, source=source)
+    verdict = project.verdict("death_premiums")
+    assert (verdict.passed, title in verdict.message) == (passed, not passed)
+
+
 @pytest.mark.parametrize(("table", "rest"), [("mortality_table", ""), ("projection_table", "[projection]")])
 def test_the_first_death_of_a_sex_does_not_upset_its_table(project, table, rest):
     men = [row.replace(",F,", ",M,") for row in sound_rows(600)]

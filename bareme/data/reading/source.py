@@ -12,6 +12,7 @@ from bareme.core.sql import Database, Sql, joined, name
 from bareme.core.storage import create_table
 from bareme.data.reading.elapsed import join_births
 from bareme.data.reading.identifiers import restore_zeros
+from bareme.data.reading.layout import header_key
 from bareme.data.reading.parser import Parser, column_type
 from bareme.data.reading.second_life import is_present, share_end_reasons
 from bareme.data.reading.text_table import drop_text, load_text
@@ -40,6 +41,7 @@ class FileRead:
     short_years: bool
     notes: str
     doubts: str
+    unmapped_columns: str  # their titles, one a line
 
 
 def read_source(
@@ -74,7 +76,9 @@ def read_source(
         short_years = any(parser.short for parser in parsers)
         notes = " ".join(dict.fromkeys(table.notes))
         doubts = " ".join(dict.fromkeys(table.doubts))
-        accounts.append(FileRead(file.label, file.as_of, rows, short_years, notes, doubts))
+        mapped = {header_key(title) for title in titles}
+        unmapped = "\n".join(title for title in table.header if title and header_key(title) not in mapped)
+        accounts.append(FileRead(file.label, file.as_of, rows, short_years, notes, doubts, unmapped))
     if "person_id" in source.identifiers and source.gives_ages:
         join_births(db, target)
     lost_zeros: set[str] = set()

@@ -282,6 +282,11 @@ ADVICE = {
         "Value them on the tables and the curve of the best estimate.",
         grave=True,
     ),
+    "death_premiums": Advice(
+        "Cover valued as paid up, though the extract has premiums",
+        "Map annual_premium, or give it a default of 0.",
+        grave=True,
+    ),
     "increasing_risk_premiums": Advice(
         "Loans without their premium, or none in force",
         "Map premium_rate, and check that the extract holds the loans in force.",

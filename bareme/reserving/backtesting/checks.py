@@ -60,15 +60,18 @@ def backtest_verdict(
         sentences.append(tr("All are within {band}.", band=band))
     if levels := _levels_often_missed(own, tolerance):
         sentences.append(tr("Missed at most dates: {levels}.", levels=listing(levels)))
-    return Verdict(misses.empty, " ".join(sentences), gap=_gap(misses, measures))
+    return Verdict(
+        misses.empty, " ".join(sentences), gap=_gap(tests[tests["measure"].isin(misses["measure"])], measures)
+    )
 
 
-def _gap(misses: pd.DataFrame, measures: Sequence[Measure]) -> Gap | None:
-    """The widest error of a measure over the dates that it missed, as a share of what it predicted.
+def _gap(tests: pd.DataFrame, measures: Sequence[Measure]) -> Gap | None:
+    """The widest error of a measure that missed, as a share of what it predicted.
 
+    It is taken over all the dates, since those that missed are the worst by choice.
     The first measure says what is tested: deaths by amount test mortality, as deaths do.
     """
-    errors = misses.assign(error=(misses["actual"] - misses["predicted"]).abs())
+    errors = tests.assign(error=(tests["actual"] - tests["predicted"]).abs())
     sums = errors.groupby("measure")[["error", "predicted"]].sum().query("predicted > 0")
     if sums.empty:
         return None

@@ -233,7 +233,8 @@ def test_a_back_test_is_digested_to_its_worst_measure_and_its_gap():
     assert digest(outcomes, measures, 0.1) == ("Deaths by amount: 80% to 99%", "Missed: 1 out of 4")
     assert digest(outcomes, measures, 0.3) == ("Deaths: 96% to 102%", "No miss out of 4")
     assert digest(outcomes[:0], measures, 0.1) == (None, "No date could be tested")
-    assert backtest_verdict(outcomes, measures, 0.1, [], too_high="", too_low="").gap == Gap(0.25, "mortality")
+    gap = backtest_verdict(outcomes, measures, 0.1, [], too_high="", too_low="").gap
+    assert gap == Gap((25 + 1) / 200, "mortality")
 
 
 @pytest.mark.slow
