@@ -12,7 +12,7 @@ from assets.groups import group_name
 from assets.headline import headline_metadata, totals_among
 from assets.metadata import chart_metadata, table_metadata
 from assets.resource import RESOURCE, Listener, Warehouse
-from bareme.core.errors import BaremeError
+from bareme.core.errors import BaremeError, counted
 from bareme.core.language import figure, speaking, tr, word
 from bareme.inventory.reuse import stage_outcome
 from bareme.inventory.stage import UNCHANGED, WARNING, Stage
@@ -107,7 +107,7 @@ def _announced(stage: Stage, listener: Listener) -> Stage:
 
 
 def _progress_line(stage: str, rows: int | None, seconds: float, *, reused: bool) -> str:
-    size = "" if rows is None else tr("{rows:,} rows", rows=rows)
+    size = "" if rows is None else figure(counted(rows, "row"))
     took = word("reused") if reused else f"{figure(seconds, '.1f')} s"
     return f"  {stage:<32}{size:>16} {took:>8}"
 

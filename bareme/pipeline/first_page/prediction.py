@@ -63,7 +63,7 @@ def digest(outcomes: pd.DataFrame, measures: Sequence[Measure], tolerance: float
 
 def _fits(db: Database) -> list[Block]:
     """A table without events has no fit to judge."""
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for key, title in _TITLES.items():
         if f"{key}_validation" not in db.tables():
             continue

@@ -101,7 +101,7 @@ def _weighed(inventory: Inventory, result: Result, subject: _Subject) -> Result:
 def _rank(result: Result) -> tuple[float, ...]:
     """The lowest comes first. Between equals, a table's warning comes before an extract's, which may not harm it."""
     amount = result["amount"]
-    gap = result["gap"] if pd.notna(result["gap"]) else 0
+    gap: float = result["gap"] if pd.notna(result["gap"]) else 0
     is_grave = advice_on(result["name"]).grave
     is_measured = gap > 0 if amount is None else result["measured"]
     return (
