@@ -89,6 +89,9 @@ def stage_assets(
             warehouse.listener.figures |= figures
         if stage.name == "report":
             warehouse.listener.figures |= totals_among(metadata[stage.name])
+        if stage.name == "publication":  # the last step, whose log is what the run's page ends on
+            for warning in warehouse.listener.warnings:
+                context.log.warning(warning)
         for asset, entries in metadata.items():
             if asset_key(study, asset) in context.selected_asset_keys:
                 yield dg.MaterializeResult(asset_key=asset_key(study, asset), metadata=entries)

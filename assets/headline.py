@@ -12,7 +12,9 @@ from assets.quarters import quarters_chart, reserves_by_quarter
 from assets.report_links import report_address
 from bareme.core.bases import BASES
 from bareme.core.sql import Database
+from bareme.inventory.columns.descriptions import as_text
 from bareme.inventory.working import Inventory
+from bareme.pipeline.first_page.stakes import ranked_checks
 from bareme.pipeline.first_page.total import total_of
 from bareme.pipeline.reserves import provisions_of
 
@@ -24,9 +26,9 @@ def headline_metadata(inventory: Inventory, stage: str) -> dict[str, Any]:
     if stage == "reserve_summary":
         return _reserve_figures(inventory.db, _titles(inventory))
     if stage == "report":
-        return _link(inventory) | _report_figures(inventory)
+        return _link(inventory) | _report_figures(inventory) | _warnings(inventory)
     if stage == "publication":
-        return _link(inventory)
+        return _link(inventory) | _warnings(inventory)
     return {}
 
 
@@ -37,6 +39,16 @@ def totals_among(metadata: Mapping[str, Any]) -> dict[str, float]:
 
 def _link(inventory: Inventory) -> dict[str, Any]:
     return {_LINK: dg.MetadataValue.url(report_address(inventory.folders))}
+
+
+def _warnings(inventory: Inventory) -> dict[str, Any]:
+    """The checks that failed, in the order of the report's first page."""
+    failed = ranked_checks(inventory).query("not passed")
+    items = [
+        f"1. **{as_text(title)}.** {as_text(message)} *{as_text(cure)}*"
+        for title, message, cure in zip(failed["title"], failed["message"], failed["cure"], strict=True)
+    ]
+    return {"before signing": dg.MetadataValue.md("\n".join(items))} if items else {}
 
 
 def _titles(inventory: Inventory) -> dict[str, str]:

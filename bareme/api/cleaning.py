@@ -94,6 +94,8 @@ def _first_unreadable(bench: Workbench, study: Study, noun: str, rules: list[str
     field, text = commonest[0]
     title = study.extracts[f"{noun}s"].titles.get(field, field)
     cure = " The end of a spell that is still open must be empty." if field == "end_date" else ""
+    if field == "death_date":
+        cure = " `death` takes a column of dates. For a column that says whether there was a death, use `event`."
     return f' "{title}" holds {text!r}.{cure}'
 
 

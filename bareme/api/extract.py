@@ -81,7 +81,7 @@ class Extract:
 
     def groups(self, titles: Names) -> list[str]:
         """Map some columns of categories, and give their names in the results."""
-        return [self._group(title) for title in listed(titles)]
+        return [self._group(title) for title in listed(() if titles is None else titles)]
 
     def _group(self, title: object) -> str:
         """A column keeps its name, unless Bareme has another use for it: "status" becomes "status_group"."""

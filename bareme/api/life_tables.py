@@ -142,6 +142,8 @@ class LifeTable(Result):
             if ((births < table.first_birth_year) | (births > last)).any():
                 span = f"{table.name} is for those born from {table.first_birth_year} to {last}"
                 warn({"generation": f"{span}. The others take the rates of the nearest year."})
+        elif born is not None:
+            warn({"generation": f"{table.name} has the same rates for every generation, so `born` changes nothing."})
         ages, births = np.broadcast_arrays(ages, births)
         outside = (ages < table.first_age) | (ages >= table.closing_ages(births) + 1)
         if outside.any():

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from bareme.core.errors import InputError, counted
 from bareme.render.charts import Chart
 
-_MOST_ROWS = 30  # a longer table shows its two ends
+_MOST_ROWS = 60  # a longer table shows its two ends
 _TEXT_WIDTH = 116
 _COUNTS = ("rows", "events", "exits", "passages", "actual")  # unlike a year, these take a separator of thousands
 

@@ -28,6 +28,12 @@ _KEYS = {
     "lapse": ("durations", "table_years", "extrapolation", *_SHARED_KEYS),
 }
 
+_PERIOD_TABLE = (
+    "The reference is by generation, but this table has the rates of the years observed, for every generation. "
+    "Annuities valued on it are too low if mortality keeps falling. For a table by generation, run a study that has "
+    "[projection]."
+)
+
 
 def _settings(study: Study) -> Weighable:
     return study.lapse or study.section(Mortality)
@@ -127,6 +133,9 @@ class SmoothedRates(Result):
         rates = db.read(f"{section}_smoothed_rates")
         fits = db.read(f"{section}_fits")[[*settings.segments, "method", "lambda", "degrees_of_freedom", "events"]]
         axis = settings.AXIS
+        self._guided_by_generations = bool(
+            study.mortality and db.value("select count(birth_year) from mortality_reference")
+        )
         sentences = [f"{axis.capitalize()}s {rates[axis].min()} to {rates[axis].max()}."]
         if study.mortality:
             names = db.rows("select distinct name from mortality_reference where sex != 'U' order by 1 desc")
@@ -163,6 +172,8 @@ class SmoothedRates(Result):
         if isinstance(self._settings, Lapse):
             raise InputError("A law of lapse is not a life table. Use full_table().")
         segments = self._settings.segments
+        if unknown := [column for column in segment if column not in segments]:
+            raise InputError(f'There is no table by {unknown[0]}. Expose the rows with by="{unknown[0]}" to get one.')
         tables = dict(by_segment(self._table, segments))
         key = tuple(str(segment.get(column)) for column in segments)
         if key not in tables or segment.keys() != set(segments):
@@ -172,4 +183,6 @@ class SmoothedRates(Result):
             )
             raise InputError(f"Name one segment: {listing(f'life_table({call})' for call in calls)}.")
         title = f"Experience table, {segment_name(segments, key)}" if segments else "Experience table"
-        return LifeTable(life_table.LifeTable.from_frame(title, tables[key]), self._summary.warnings)
+        warnings = {"period_table": _PERIOD_TABLE} if self._guided_by_generations else {}
+        warn(warnings)
+        return LifeTable(life_table.LifeTable.from_frame(title, tables[key]), {**self._summary.warnings, **warnings})

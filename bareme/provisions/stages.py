@@ -30,7 +30,7 @@ def _held_stage(study: Study, late_stages: Sequence[str]) -> Stage:
         inputs.append("disability_reserves")
     tables = {
         "claim_provisions": "What is held for each claim or death, by part: gross, ceded and net.",
-        "claim_provision_totals": "The same by part, for the whole and for each column of totals_by.",
+        "claim_provision_totals": "The provisions for claims by part, for the whole and for each column of totals_by.",
     }
     return Stage(tables, group="reserves", build=_provisions, inputs=inputs, settings=["reserves.disability"])
 

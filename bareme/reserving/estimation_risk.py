@@ -38,7 +38,7 @@ def estimation_risk_stage(reserve: ReserveClass) -> Stage:
         {
             f"{kind}_estimation_risk": "The bias, spread and quantiles of these reserves over resampled events.",
             f"{kind}_estimation_draws": "The number of draws in each range of the reserve.",
-            f"{kind}_estimation_groups": "The same figures for each level of each column of `estimation_risk.by`.",
+            f"{kind}_estimation_groups": "The estimation risk, for each level of each column of `estimation_risk.by`.",
         },
         group="reserves",
         build=build,

@@ -86,7 +86,7 @@ class Reserve(Provision, Generic[Settings]):
         """Each table of its stage, and what it holds. The rows come first."""
         return {
             f"{cls.kind}_reserves": "The reserve of each row, on the experience and the reference basis.",
-            f"{cls.kind}_reserve_totals": "The same, added up by basis.",
+            f"{cls.kind}_reserve_totals": "The reserve, added up by basis.",
         }
 
     @classmethod

@@ -73,6 +73,11 @@ def test_the_report_has_its_reserves_and_those_of_the_earlier_quarters(project):
     shown = headline_metadata(project.inventory, "report")
     assert shown["death reserves, experience basis"] == round(reserves["2024Q3"])
     assert f"| Death reserves | {reserves['2024Q3']:,.0f} |" in shown["reserves"].value
+    project.db.run(
+        """insert into check_results (name, severity, passed, message, asset)
+        values ('mortality_level', 'warning', false, 'A <b>fault', 'mortality_table')"""
+    )
+    assert "A \\<b\\>fault" in headline_metadata(project.inventory, "publication")["before signing"].value
     assert shown["open the report"].value.startswith("/reports/study/2024Q3/")
     assert shown["reserves by quarter"].value.startswith("![chart](data:image/svg+xml")
 

@@ -178,8 +178,12 @@ def _reach(noun: str, start: str, inventory: Inventory) -> Verdict:
         raw=name(f"raw_{noun}s"),
         day=inventory.day,
     )
+    is_old = last is None or last < inventory.quarter.start
+    has_open_rows = inventory.db.value("select count(*) > count(end_date) from {raw}", raw=name(f"raw_{noun}s"))
+    if is_old and not has_open_rows and not inventory.study.reserves.sections:
+        return Verdict(True, "Every row of the extract has ended, and the study computes no reserve.")
     return warn_if(
-        last is None or last < inventory.quarter.start,
+        is_old,
         tr(
             "Nothing starts or ends in the extract of {noun}s after {last}, so it seems older than the "
             "inventory. Whatever was open then is taken as open since, with no event: rates are too low, and "

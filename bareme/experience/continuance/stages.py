@@ -34,7 +34,11 @@ def continuance_stages(study: Study) -> list[Stage]:
         return []
     segments = settings.segments
     reference = ["continuance_reference"] if settings.reference else []
-    bands = {"continuance_band_rates": "The same curves for each band of entry ages."} if settings.age_bands else {}
+    bands = (
+        {"continuance_band_rates": "The crude curves of continuance, for each band of entry ages."}
+        if settings.age_bands
+        else {}
+    )
     groups = {"invalidity_groups": "Each group's exits from invalidity, and its multiplier on the table of them all."}
     stages = [
         Stage(

@@ -55,7 +55,7 @@ def mortality_stages(study: Study) -> list[Stage]:
         Stage(
             {
                 "mortality_exposure": "Days at risk and deaths by segment, age and calendar year. A life counts once.",
-                "mortality_exposure_by_sex": "The same, split further by sex, to set against the reference.",
+                "mortality_exposure_by_sex": "The days and the deaths, split by sex too, to set against the reference.",
             },
             group="exposure",
             build=_exposure,

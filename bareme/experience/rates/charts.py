@@ -139,7 +139,9 @@ def comparison_chart(comparison: pd.DataFrame, segments: Sequence[str], breakdow
         step = math.ceil(len(levels) / most_labels)
         axes.set_xticks(range(0, len(levels), step), levels[::step])
         axes.set_xlabel(AXIS_TITLES.get(breakdown, breakdown))
-        axes.set(ylim=(0, 1.3 * max(1.2, np.nan_to_num(rows["ratio"]).max())))
+        # One event where 0.03 are expected would flatten all the rest, so such a level may lie above the chart.
+        telling = rows["ratio"][rows["expected"] >= min(2, rows["expected"].max())]
+        axes.set(ylim=(0, 1.3 * np.nan_to_num(telling).max(initial=1.2)))
         label_ticks(axes.yaxis, "{x:.0%}")
 
     rows = comparison[comparison["breakdown"] == breakdown]

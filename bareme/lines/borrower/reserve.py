@@ -57,7 +57,7 @@ class IncreasingRiskReserve(Reserve[IncreasingRiskReserves]):
     def tables(cls, study: Study) -> dict[str, str]:
         return {
             "increasing_risk_reserves": "The reserve for increasing risks of each loan in force, on both bases.",
-            "increasing_risk_reserve_totals": "The same by basis and year of writing.",
+            "increasing_risk_reserve_totals": "The reserve for increasing risks, by basis and year of writing.",
         }
 
     @classmethod

@@ -79,7 +79,7 @@ def _premium_stage(inputs: Sequence[str]) -> Stage:
     return Stage(
         {
             "borrower_premiums": "The rates and costs of each loan of the cohort, under each of the three tariffs.",
-            "borrower_tariffs": "The same by tariff, entry age and term.",
+            "borrower_tariffs": "The rates and the costs, by tariff, entry age and term.",
             "borrower_schedule": "The cohort's outstanding capital, instalments and premiums by policy year.",
         },
         group="pricing",

@@ -27,7 +27,7 @@ _TABLES = {
     "solvency_curve": "The risk-free spot rates, and the same without the volatility adjustment.",
     "future_capital": "The capital that each line needs in each year to come, and its cost, which is the risk margin.",
     "future_cash_flows": "The best estimate's flows, not discounted, by year as the annual returns ask for them.",
-    "best_estimate_flows": "The same by nature and by date, with their present values. Premiums are negative.",
+    "best_estimate_flows": "The flows by nature and by date, with their present values. Premiums are negative.",
 }
 
 

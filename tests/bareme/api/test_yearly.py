@@ -160,3 +160,28 @@ def test_results_show_and_draw_themselves_and_keep_the_user_s_text_as_text(contr
 def test_a_row_that_the_reader_leaves_out_is_told():
     with pytest.warns(bareme.BaremeWarning, match="1 of the data frame's rows were not read"):
         expose(frame([*sound_rows(20), ",,,,,"]))
+
+
+def test_a_table_of_the_years_observed_does_not_pass_for_one_by_generation(rates):
+    smoothed = rates.smooth(reference={"M": "TGH05", "F": "TGF05"})
+    with pytest.warns(bareme.BaremeWarning, match="The reference is by generation"):
+        table = smoothed.life_table(sex="F")
+    with pytest.warns(bareme.BaremeWarning, match="`born` changes nothing"):
+        table.annuity(65, rate=0.02, born=1990)
+    assert "period_table" not in rates.smooth().life_table(sex="F").warnings
+
+
+def test_a_newcomer_s_mistakes_get_their_cure():
+    rows = frame(sound_rows(300))
+    with pytest.raises(bareme.InputError, match='with by="sex"'):
+        expose(rows, by=None).rates().smooth().life_table(sex="F")
+    flags = rows.assign(died=(rows["reason"] == "death").astype(int))
+    with pytest.raises(bareme.InputError, match="use `event`"):
+        bareme.expose(flags, **NAMES, death="died")
+
+
+@pytest.mark.parametrize(("open_row", "warned"), [([], False), (["y,1960-01-01,M,2015-01-01,,"], True)])
+def test_an_old_extract_is_a_fault_only_if_a_spell_is_still_open(open_row, warned):
+    ended = [row for row in sound_rows(300) if row.endswith("death")]
+    exposure = expose(frame(ended + open_row), window=(2016, 2025))
+    assert any("seems older" in message for message in exposure.warnings.values()) == warned

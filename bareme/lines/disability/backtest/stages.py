@@ -38,8 +38,8 @@ def backtest_stages(study: Study) -> list[Stage]:
     tables = {
         "disability_backtest": "Benefits and passages predicted at past dates, from what was known then, and the "
         "actual ones.",
-        "disability_backtest_outcomes": "The same and the exits from invalidity, in all and by factor, with the range "
-        "of chance.",
+        "disability_backtest_outcomes": "Benefits, passages and exits from invalidity, in all and by factor, with "
+        "the range of chance.",
         "disability_backtest_skipped": "The valuation dates that could not be tested, and why.",
     }
     inputs = ["cleaned_claims", "continuance_table", "continuance_reference", "invalidity_table"]
