@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from scipy import stats
+import scipy  # which loads its statistics, slow to import, only when they are called
 
 from bareme.core.arrays import ratio
 from bareme.core.language import tr
@@ -23,7 +23,7 @@ _TAIL = 0.005
 
 def departs(actual: float, expected: float) -> bool:
     """Whether a count is more than 10% from what was expected, which chance would do less than once in 100."""
-    tail = min(stats.poisson.cdf(actual, expected), stats.poisson.sf(actual - 1, expected))
+    tail = min(scipy.stats.poisson.cdf(actual, expected), scipy.stats.poisson.sf(actual - 1, expected))
     return bool(abs(actual - expected) > _TOLERANCE * expected and tail < _TAIL)
 
 
@@ -88,7 +88,7 @@ def _differ(first: "pd.Series[float]", second: "pd.Series[float]") -> bool:
     if not (passages and 0 < share < 1):
         return False
     is_large = abs(first["ratio"] - second["ratio"]) > _TOLERANCE * first["ratio"]
-    return bool(is_large and stats.binomtest(int(first["passages"]), passages, share).pvalue < 2 * _TAIL)
+    return bool(is_large and scipy.stats.binomtest(int(first["passages"]), passages, share).pvalue < 2 * _TAIL)
 
 
 def trend_chart(db: Database) -> Chart:
