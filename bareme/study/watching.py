@@ -20,7 +20,7 @@ def keys_read(study: Section) -> Iterator[set[str]]:
     >>> sorted(keys)
     ['death', 'death.rate']
     >>> with keys_read(reserves) as keys:
-    ...     text = reserves.model_dump_json()
+    ...     text = reserves.model_dump_json(exclude_unset=True)
     >>> keys == set(values_by_path(reserves))
     True
     """
