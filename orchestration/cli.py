@@ -83,7 +83,7 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = subparsers.add_parser("demo", help=tr("write a synthetic workspace and run it"))
     demo.add_argument("folder", nargs="?", type=Path, default=Path("demo"), metavar=tr("DIR"), help=tr("default: demo"))
-    demo.add_argument("--only", help=argparse.SUPPRESS)  # for the demo's own second process
+    demo.add_argument("--second-share", action="store_true", help=argparse.SUPPRESS)  # for its own second process
     demo.set_defaults(command=commands.demo)
 
     init = subparsers.add_parser("init", help=tr("look at extracts and write a commented study file"))

@@ -15,10 +15,10 @@ from bareme.inventory.folders import DEFAULT_OUT, Folders
 
 def demo(options: argparse.Namespace) -> None:
     """Write a synthetic workspace, and publish each of its studies."""
-    from orchestration.demo import publish_study, run_demo
+    from orchestration.demo import run_demo, run_second_share
 
-    if options.only:
-        publish_study(options.folder, options.only, _tell)
+    if options.second_share:
+        run_second_share(options.folder, _tell)
     else:
         run_demo(options.folder, _tell)
 

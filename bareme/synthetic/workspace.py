@@ -1,5 +1,6 @@
 """The demo's workspace."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib import resources
@@ -19,8 +20,7 @@ from bareme.synthetic.loans import model_points, synthetic_loans
 
 QUARTER = Quarter.of(EXTRACTION)
 LOANS = (30_000, 1)  # their number, and the seed
-FOLLOWED = "synthetic_disability"  # the demo also runs its quarter before, to show an analysis of change
-STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
+_STUDIES = ("synthetic_mortality", "synthetic_disability", "synthetic_pensions", "synthetic_borrower")
 
 
 def study_text(study: str) -> str:
@@ -36,14 +36,14 @@ def reference_files() -> dict[str, str]:
     return files
 
 
-def write_workspace(folder: Path, studies: Sequence[str] = STUDIES) -> list[Path]:
+def write_workspace(folder: Path, studies: Sequence[str] = _STUDIES) -> list[Path]:
     """Write the files of some studies that are not there yet, so that a user's edits survive. Gives the study files."""
     contents = {file: content for study in studies for file, content in _files_of(study).items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             if not (folder / name).exists():
-                draft = folder / f"{name}.partial"
+                draft = folder / f"{name}.{os.getpid()}.partial"  # the demo has two processes
                 draft.write_text(content(), encoding="utf-8")
                 draft.replace(folder / name)
     except OSError as error:
