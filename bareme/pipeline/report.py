@@ -121,11 +121,13 @@ def _beside_reserves(db: Database, study: Study) -> Iterator[Section]:
 
 def _provenance(manifest: Mapping[str, Any]) -> Section:
     settings = pd.DataFrame(_flattened(manifest["settings"]), columns=["key", "value"])
+    written = pd.DataFrame(_flattened(manifest["study_file"]), columns=["key", "value"])
     versions = ", ".join(f"{package} {version}" for package, version in manifest["versions"].items())
     return Section(
         "Inputs and settings",
         [
             table("Input files", pd.DataFrame(manifest["inputs"]), {"file": "File", "sha256": "SHA-256"}),
+            table("The settings that the study file writes", written, {"key": "Key", "value": "Value"}),
             table("Every setting, defaults included", settings, {"key": "Key", "value": "Value"}, folded=True),
             Text(
                 tr(

@@ -6,7 +6,7 @@ that is for what a user wrote or must write, such as a key, a column or a path.
 """
 
 import string
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
@@ -84,6 +84,11 @@ def typeset(text: str) -> str:
 def word(text: str) -> str:
     """A text without places to fill. One that has no translation, such as a user's, stays as it is."""
     return french().get(text, text) if language() == "fr" else text
+
+
+def clauses(texts: Iterable[str]) -> str:
+    """Texts parted by semicolons, which take a space before them in French."""
+    return ("\u00a0; " if language() == "fr" else "; ").join(texts)
 
 
 def figure(value: object, form: str = "") -> str:

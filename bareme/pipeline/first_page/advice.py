@@ -319,6 +319,10 @@ ADVICE = {
     "solvency_curve_reach": Advice("Curve shorter than the flows", "Supply the whole curve."),
     "solvency_gross_premiums": Advice("Expenses taken from net premiums", "Map gross_premium."),
     # The analysis of change.
+    "absent_rows": Advice(
+        "Reserved rows gone from the extract",
+        "Check that no file or part of one is missing. If they did end, have their exits recorded.",
+    ),
     "change_residual": Advice("Change left unexplained", "Run the previous quarter again, then this one."),
     "previous_quarter": Advice("Missing quarter", "Publish the missing quarter, then run this one again."),
     "upgrade_restated": Advice("Effect of an upgrade not told apart", "Run the previous quarter again, then this one."),

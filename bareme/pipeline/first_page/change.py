@@ -23,12 +23,13 @@ _CAUSES = {
     "passages": "Claims that passed to invalidity",
     "new": "New contracts or claims",
     "late": "Earlier claims, reported late or reopened",
-    "data": "Changes to the data of known rows",
+    "data": "Data corrected, or rows added or gone without an exit",
     "table": "Tables updated",
     "rate": "Change of discount rate",
     "settings": "Other settings changed",
     "residual": "Not explained",
 }
+_OF_METHOD = ("upgrade", "table", "rate", "settings", "residual")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Change:
     opening: float
     closing: float
     causes: dict[str, float]
+    always_shown: frozenset[str] = frozenset()  # the changes of method or of scope
 
 
 def change_of_total(inventory: Inventory, parts: pd.DataFrame) -> Change | None:
@@ -50,20 +52,27 @@ def change_of_total(inventory: Inventory, parts: pd.DataFrame) -> Change | None:
     db = inventory.db
     openings = _published_amounts(db, previous)
     causes: dict[str, float] = defaultdict(float)
+    dropped = tr("Reserves that the study no longer holds")
+    always_shown = {dropped, *(word(_CAUSES[step]) for step in _OF_METHOD)}
     for kind, title, closing in zip(parts.index, parts["title"], parts["reserve"], strict=True):
         steps = _steps(db, kind)
         if steps:
             openings[kind] = steps["opening"]
         if kind not in openings:
-            causes[tr("{title}: not in the previous total", title=title)] += closing
+            added = tr("{title}: not in the previous total", title=title)
+            causes[added] += closing
+            always_shown.add(added)
         elif steps and kind in reserves:
             for step, cause in _CAUSES.items():
                 causes[word(cause)] += steps.get(step, 0)
         else:
             causes[word(title)] += closing - openings[kind]
+            if not openings[kind]:  # such as expenses that were not loaded before
+                always_shown.add(word(title))
     for kind in openings.keys() - set(parts.index):
-        causes[tr("Reserves that the study no longer holds")] -= openings[kind]
-    return Change(str(previous.quarter), sum(openings.values()), parts["reserve"].sum(), dict(causes))
+        causes[dropped] -= openings[kind]
+    opening = sum(openings.values())
+    return Change(str(previous.quarter), opening, parts["reserve"].sum(), dict(causes), frozenset(always_shown))
 
 
 def _published_amounts(db: Database, previous: Published) -> dict[str, float]:
@@ -95,8 +104,33 @@ def cause_blocks(moved: Change, currency: str) -> list[Block]:
     causes.sort(key=lambda cause: -abs(cause[1]))
     if not causes:
         return [Text("Nothing has moved.")]
-    if len(causes) > _MOST_CAUSES + 1:
-        others = sum(amount for _, amount in causes[_MOST_CAUSES:])
-        causes = [*causes[:_MOST_CAUSES], (tr("All the smaller causes"), others)]
+    if smaller := _smaller_causes(causes, moved.always_shown):
+        causes = [(cause, amount) for cause, amount in causes if cause not in smaller]
+        causes.append((tr("The other causes together"), sum(smaller.values())))
     columns: Columns = {"cause": "Cause, on the experience basis", "amount": (currency, signed)}
     return [table("", pd.DataFrame(causes, columns=list(columns)), columns)]
+
+
+def _smaller_causes(ranked: list[tuple[str, float]], always_shown: frozenset[str]) -> dict[str, float]:
+    """Those that may share a line. None of them is larger than their sum, so that no two hide each other."""
+    smaller = {cause: amount for cause, amount in ranked[_MOST_CAUSES:] if cause not in always_shown}
+    for cause, amount in list(smaller.items()):
+        if abs(amount) <= abs(sum(smaller.values())):
+            break
+        del smaller[cause]
+    return smaller if len(smaller) > 1 else {}
+
+
+def run_off_result(inventory: Inventory) -> list[Block]:
+    """The gain or the loss on the claims that had occurred by the opening date."""
+    if not inventory.study.reserves.disability:
+        return []
+    gain = inventory.db.value("select coalesce(fsum(gain), 0) from disability_run_off where basis = 'experience'")
+    if abs(gain) < 0.5:
+        return []
+    size = {"amount": WHOLE(abs(gain)), "currency": inventory.study.currency}
+    if gain > 0:
+        result = tr("Run-off of earlier claims: a gain (boni) of {amount} {currency:s}.", **size)
+    else:
+        result = tr("Run-off of earlier claims: a loss (mali) of {amount} {currency:s}.", **size)
+    return [Text(f"{result} {tr('It is not to be added to the causes.')}")]

@@ -9,7 +9,8 @@ from bareme.core.language import tr, word
 from bareme.inventory.working import Inventory
 from bareme.lines.borrower.profit_report import value_figures
 from bareme.pipeline.first_page.alerts import first_alerts
-from bareme.pipeline.first_page.change import Change, cause_blocks, change_figure, change_of_total
+from bareme.pipeline.first_page.assumptions import assumption_blocks
+from bareme.pipeline.first_page.change import Change, cause_blocks, change_figure, change_of_total, run_off_result
 from bareme.pipeline.first_page.headline import headline_blocks
 from bareme.pipeline.first_page.prediction import prediction_blocks
 from bareme.pipeline.first_page.total import reserve_parts, total_blocks
@@ -41,6 +42,7 @@ def first_page(
         blocks = [
             Heading("The reserve", titles("reserves")),
             *total_blocks(db, study, parts, change_figure(moved, study.currency) if moved else None),
+            *assumption_blocks(inventory),
             Heading("Why it changed", titles("change")),
             *_causes(inventory, moved),
         ]
@@ -68,7 +70,7 @@ def fitted(opening: Sequence[Block], checks: pd.DataFrame, study: Study) -> Sect
 
 def _causes(inventory: Inventory, moved: Change | None) -> list[Block]:
     if moved:
-        return cause_blocks(moved, inventory.study.currency)
+        return [*cause_blocks(moved, inventory.study.currency), *run_off_result(inventory)]
     if reserves_of(inventory.study):
         return [Text("This is a first quarter: no earlier one is published, so there is no change to explain.")]
     return [Text("The change is analysed only in a study that has a section under [reserves].")]

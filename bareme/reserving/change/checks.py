@@ -4,14 +4,22 @@ from collections.abc import Sequence
 from functools import partial
 
 from bareme.core.dates import Quarter
+from bareme.core.errors import counted
 from bareme.core.language import tr
 from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.previous import PREVIOUS, UPGRADE
 from bareme.inventory.working import Inventory
+from bareme.reserving.change.absent import absent_rows
+from bareme.reserving.change.stages import opening_of
 from bareme.reserving.reserve import ReserveClass
 
 _RESIDUAL = 1e-6  # of the reserve
 _EXPLAINED = "The steps explain the whole change."
+_STILL_THERE = "The rows that carried a reserve in the previous inventory are still in the extract."
+_MOST_ABSENT = 0.005  # of the opening reserve, in an extract that records exits
+# In one that does not, the share of the reserve that may well end in a quarter, and the fewest rows that tell anything.
+_MOST_ENDING = {"contracts": 0.1, "claims": 0.5}
+_FEWEST_ENDING = 10
 _RESTATED = "What an upgrade moves, if there was one, is a step of its own."
 
 
@@ -22,11 +30,44 @@ def change_checks(reserves: Sequence[ReserveClass]) -> list[Check]:
         Check(f"{kind}_change_residual", f"{kind}_change", _EXPLAINED, partial(_residual, kind))
         for kind in (reserve.kind for reserve in reserves)
     ]
+    absences = [
+        Check(f"{reserve.kind}_absent_rows", f"{reserve.kind}_change", _STILL_THERE, partial(_absent, reserve))
+        for reserve in reserves
+    ]
     return [
         *residuals,
+        *absences,
         Check("previous_quarter", PREVIOUS, "No quarter is missing before this one.", _gap),
         Check("upgrade_restated", UPGRADE, _RESTATED, _upgrade),
     ]
+
+
+def _absent(reserve: ReserveClass, inventory: Inventory) -> Verdict:
+    opening = opening_of(inventory, reserve)
+    if not opening:
+        return Verdict(True, "There is no earlier reserve to start from.")
+    absent = absent_rows(inventory, opening, reserve)
+    if not absent.rows:
+        return Verdict(True, _STILL_THERE)
+    finding = tr(
+        "Reserved in {quarter}, and now absent from the extract with no exit recorded: {rows}, with {share:.1%} of "
+        "the opening reserve.",
+        quarter=opening.quarter,
+        rows=counted(absent.rows, reserve.source.removesuffix("s")),
+        share=absent.share,
+    )
+    if absent.exits_are_recorded:
+        is_suspect = absent.share > _MOST_ABSENT
+        meaning = tr(
+            "The extract does record other exits, so a part of it may be missing, or identifiers have changed."
+        )
+        comfort = tr("That is within the tolerance of {limit:.1%}.", limit=_MOST_ABSENT)
+    else:
+        limit = 1 - (1 - _MOST_ENDING[reserve.source]) ** (inventory.quarter - opening.quarter)
+        is_suspect = absent.share > limit and absent.rows >= _FEWEST_ENDING
+        meaning = tr("The extract holds only what is in force, so they may have ended, but that is many for the time.")
+        comfort = tr("The extract holds only what is in force, so they are taken to have ended.")
+    return warn_if(is_suspect, f"{finding} {meaning}", f"{finding} {comfort}", Gap(absent.reserve, "amount"))
 
 
 def _gap(inventory: Inventory) -> Verdict:

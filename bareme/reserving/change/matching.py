@@ -24,17 +24,24 @@ def write_matches(db: Database, source: str, opening: Side, closing: Side) -> No
 
     A row is known by its start and its identifiers or, with none, its birth date and sex. Twins pair off in order.
     """
-    identifiers = closing.study.extracts[source].identifiers
-    shared = [key for key in opening.study.extracts[source].identifiers if key in identifiers]
     older = opening.table(f"cleaned_{source}")
     later = closing.table(f"cleaned_{source}")
     db.run("create or replace temp table matches (row_id bigint, earlier_id bigint)")
-    keys = [*shared, STARTS[source]] if shared else ["birth_date", "sex", STARTS[source]]
-    _pair_off(db, older, later, keys, STARTS[source])
-    if source != "claims" or not shared:
+    _pair_off(db, older, later, row_keys(source, opening, closing), STARTS[source])
+    if source != "claims" or not _shared_identifiers(source, opening, closing):
         return
     for clues in _CLAIM_CLUES:
         _pair_off(db, _having(older, clues[0]), _having(later, clues[0]), clues, STARTS[source])
+
+
+def row_keys(source: str, opening: Side, closing: Side) -> list[str]:
+    """The columns by which a row is known in both inventories."""
+    return [*(_shared_identifiers(source, opening, closing) or ["birth_date", "sex"]), STARTS[source]]
+
+
+def _shared_identifiers(source: str, opening: Side, closing: Side) -> list[str]:
+    identifiers = closing.study.extracts[source].identifiers
+    return [key for key in opening.study.extracts[source].identifiers if key in identifiers]
 
 
 def _having(claims: Sql, key: str) -> Sql:

@@ -14,7 +14,7 @@ from bareme.core.language import speaking, word
 from bareme.inventory.check import Check, Gap, Verdict, run_checks
 from bareme.pipeline.first_page.advice import ADVICE, advice_on
 from bareme.pipeline.first_page.alerts import checks_section, first_alerts
-from bareme.pipeline.first_page.change import Change, cause_blocks, change_of_total
+from bareme.pipeline.first_page.change import Change, cause_blocks, change_of_total, run_off_result
 from bareme.pipeline.first_page.page import fitted
 from bareme.pipeline.first_page.prediction import digest
 from bareme.pipeline.first_page.stakes import ranked_checks, store_stakes
@@ -23,7 +23,7 @@ from bareme.pipeline.reserves import provisions_of
 from bareme.render.document import Alert, Heading, KeyFigures, Section, Table, Text, render
 from bareme.reserving.backtesting.checks import backtest_verdict
 from bareme.reserving.backtesting.outcomes import Measure
-from tests.pages import section_of
+from tests.pages import lines_of, section_of
 from tests.project import HEADER, contracts_study, sound_rows
 from tests.texts import ROOT
 
@@ -84,7 +84,13 @@ def test_the_total_s_interval_holds_the_sum_however_the_parts_are_linked(correla
 def test_the_smaller_causes_are_gathered_and_the_whole_adds_up():
     causes = {"a": 5, "b": -700, "c": 60, "d": 0, "e": 900, "f": -20, "g": 8}
     [shown] = cause_blocks(Change("2024Q3", 1000, 1253, causes), "EUR")
-    assert shown.rows == [["e", "+900"], ["b", "−700"], ["c", "+60"], ["f", "−20"], ["All the smaller causes", "+13"]]
+    assert shown.rows == [
+        ["e", "+900"],
+        ["b", "−700"],
+        ["c", "+60"],
+        ["f", "−20"],
+        ["The other causes together", "+13"],
+    ]
 
 
 @pytest.mark.slow
@@ -273,3 +279,55 @@ def test_the_longest_texts_print_on_one_page(tmp_path, provisions, backtests):
     assert first.count("Que faire") >= 3
     assert "Que faire" not in "".join(others)
     assert page.scale > 0.8
+
+
+def test_causes_that_offset_each_other_and_changes_of_method_keep_their_lines():
+    large = {"a": 9000, "b": -8000, "c": 7000, "d": 6000}
+    causes = large | {"expenses": 532, "exits": -383, "e": 50, "f": 25, "rate": 3}
+    [shown] = cause_blocks(Change("2024Q3", 0, sum(causes.values()), causes, frozenset({"rate"})), "EUR")
+    assert shown.rows[4:] == [
+        ["expenses", "+532"],
+        ["exits", "−383"],
+        ["rate", "+3"],
+        ["The other causes together", "+75"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("language", "gain", "said"), [("en", 30, "a gain (boni) of 20 EUR"), ("fr", -30, "mali de 40 EUR")]
+)
+def test_the_run_off_is_that_of_the_experience_basis(project, language, gain, said):
+    project.study(contracts_study(TABLE))
+    db = project.open().db
+    db.write("disability_run_off", pd.DataFrame({"basis": [*["experience"] * 2, "reference"], "gain": [gain, -10, 7]}))
+    study = SimpleNamespace(currency="EUR", reserves=SimpleNamespace(disability=True))
+    with speaking(language):
+        [text] = run_off_result(SimpleNamespace(db=db, study=study))
+    assert said in text.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("language", "line"),
+    [
+        (
+            "en",
+            "discounted at 1.50%; end age 65; reference TF00-02, TH00-02; observed from 2016-01-01 to 2024-12-31; "
+            "valued as paid up",
+        ),
+        (
+            "fr",
+            "actualisation à 1,50 % ; âge limite 65 ans ; référence TF00-02, TH00-02 ; observation du 01/01/2016 au "
+            "31/12/2024 ; garantie évaluée comme libérée",
+        ),
+    ],
+)
+def test_the_assumptions_are_on_the_first_page_and_the_written_keys_are_printed(project, language, line):
+    project.write("contracts.csv", [HEADER, *sound_rows(200)])
+    project.study(f'language = "{language}"' + contracts_study(DEATH, AMOUNT))
+    project.build("report")
+    assert line in conclusion(project)
+    page = project.inventory.folders.draft("report.html").read_text("utf-8")
+    printed = lines_of(re.sub(r"(?s)<details.*?</details>", "", page))
+    assert "reserves.death.end_age | 65" in printed
+    assert not any(row.startswith("reserves.death.floor_at_zero") for row in printed)
