@@ -6,7 +6,9 @@ from functools import partial
 
 from bareme.core.errors import counted
 from bareme.core.language import tr
-from bareme.core.sql import Sql, compose, joined, literal, name
+from bareme.core.sql import Database, Sql, compose, joined, literal, name
+from bareme.data.claims import cleaned as claims
+from bareme.data.cleaning import contracts
 from bareme.data.cleaning.accounting import first_lines, rule_counts
 from bareme.data.cleaning.screening import repaired_rows
 from bareme.inventory.check import Check, Gap, Verdict
@@ -82,7 +84,9 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
         )
     set_aside = rule_counts(db, findings).set_index("rule")["rows"]
     rows_by_rule = {rule: max(counts.get(rule, 0), set_aside.get(rule, 0)) for rule in rules}
-    broken = [tr("{rule:s} {count:,}", rule=rule, count=count) for rule, count in rows_by_rule.items() if count]
+    broken = {rule: tr("{rule:s} {count:,}", rule=rule, count=count) for rule, count in rows_by_rule.items() if count}
+    if "missing_value" in broken:
+        broken["missing_value"] += tr(" (most often {field:s})", field=_commonest_empty_field(db, noun, source))
     passed = faulty <= Fraction(str(tolerance)) * total  # exact: in floats, 0.29 * 100 is below 29
     message = tr(
         "{faulty:,} of {rows} ({share:.3g}%) are set aside, {side} the tolerance of {tolerance:g}%: {rules}.",
@@ -91,7 +95,7 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
         share=100 * faulty / total,
         side="within" if passed else "above",
         tolerance=100 * tolerance,
-        rules=", ".join(broken),
+        rules=", ".join(broken.values()),
     )
     if places := first_lines(db, findings, rules):
         message += tr(" First: {places}.", places=places)
@@ -102,13 +106,44 @@ def _judge(noun: str, source: Source, gate: str, suite: Suite, inventory: Invent
     return Verdict(False, message, _offending_rows(noun, source, rules), gap=gap)
 
 
+def _empty_field(noun: str, source: Source) -> Sql:
+    """For a raw row that lacks a required field, the first of them. Snapshots also need an identifier."""
+    lacking = contracts.LACKING if noun == "contract" else claims.LACKING
+    required = [key for key in lacking if key in source.given or key == "end_date"]
+    if source.identifiers:
+        otherwise = compose(
+            "if(coalesce({identifiers}) is null, {first}, 'birth_date')",
+            identifiers=joined(map(name, source.identifiers)),
+            first=literal(source.identifiers[0]),
+        )
+    else:
+        otherwise = literal("birth_date")
+    whens = (compose("when {lacks} then {key}", lacks=lacking[key], key=literal(key)) for key in required)
+    return compose(
+        "case when rule != 'missing_value' then null {whens} else {otherwise} end",
+        whens=joined(whens, " "),
+        otherwise=otherwise,
+    )
+
+
+def _commonest_empty_field(db: Database, noun: str, source: Source) -> str:
+    return str(
+        db.value(
+            "select {field} from ({scope}) where rule = 'missing_value' group by 1 order by count(*) desc, 1 limit 1",
+            field=_empty_field(noun, source),
+            scope=rows_in_scope(noun, source),
+        )
+    )
+
+
 def _offending_rows(noun: str, source: Source, rules: Sequence[str]) -> Sql:
     """The rows that these rules set aside, without their social security numbers."""
     shown = [key for key in source.given if key != "social_security_number"]
     return compose(
-        """select file, line, rule, {fields}, unreadable, unreadable_text from ({scope})
+        """select file, line, rule, {fields}, unreadable, unreadable_text {empty} from ({scope})
         where rule in ({rules}) order by row_id""",
         fields=joined(map(name, shown)),
+        empty=Sql(f", {_empty_field(noun, source)} as empty_field" if "missing_value" in rules else ""),
         scope=rows_in_scope(noun, source),
         rules=joined(map(literal, rules)),
     )

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -24,17 +25,16 @@ def load_study(path: str | Path) -> Study:
 def _load(path: Path) -> Study:
     if not path.is_file():
         raise InputError(tr("{path}: there is no such study file. Check the path.", path=path))
-    # Text that was copied from a web page or a word processor brings no-break spaces with it.
-    text = re.sub(r"(?m)^[^\"'#\n]*", lambda keys: keys[0].replace("\u00a0", " "), read_text(path))
     try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        text, content = _parsed(path)
+    except InputError:
+        if path.suffix.lower() == ".toml":
+            raise
         raise InputError(
             tr(
-                "{path}: this is not valid TOML: {error}. {cure}",
+                "{path}: this is not a study file, which is written in TOML. If it is an extract, draft its study "
+                'with: bareme init "{path}"',
                 path=path,
-                error=syntax_problem(str(error)),
-                cure=syntax_cure(text, str(error)),
             )
         ) from None
     # In double quotes, "data\new.csv" holds a line break, and nobody means that.
@@ -48,6 +48,23 @@ def _load(path: Path) -> Study:
         raise InputError(tr("{place}: {problem}", place=_place(path, text, keys), problem=problem)) from None
     study._path = path
     return study
+
+
+def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
+    """The file's text, and its keys."""
+    # Text that was copied from a web page or a word processor brings no-break spaces with it.
+    text = re.sub(r"(?m)^[^\"'#\n]*", lambda keys: keys[0].replace("\u00a0", " "), read_text(path))
+    try:
+        return text, tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            tr(
+                "{path}: this is not valid TOML: {error}. {cure}",
+                path=path,
+                error=syntax_problem(str(error)),
+                cure=syntax_cure(text, str(error)),
+            )
+        ) from None
 
 
 def _place(path: Path, text: str, keys: list[str]) -> str:

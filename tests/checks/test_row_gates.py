@@ -176,3 +176,15 @@ def test_a_waiver_lets_the_run_go_on_and_the_report_prints_it(project):
 def test_control_totals(project, totals, passed):
     project.contracts(sound_rows(20), source="defaults = { sum_insured = 5 }", rest=f"[control_totals.{totals}")
     assert project.verdict("contract_control_totals").passed is passed
+
+
+@pytest.mark.slow
+def test_the_field_that_is_most_often_empty_is_named(project):
+    lacking = ["a,,M,2015-01-01,,", "b,1960-01-01,M,2015-01-01,,death", "c,1960-01-01,M,2015-01-01,,lapse"]
+    project.contracts([*sound_rows(20), *lacking])
+    verdict = project.verdict("contract_missing_values")
+    assert "missing_value 3 (most often end_date)" in verdict.message
+    named = project.db.rows("select empty_field from ({rows})", rows=verdict.offending)
+    assert named == [("birth_date",), ("end_date",), ("end_date",)]
+    project.claims("claim_id,occurrence_date,end_date,end_reason", ["a,2024-01-02,,recovery", "b,2024-01-02,,open"])
+    assert "missing_value 1 (most often end_date)" in project.verdict("claim_missing_values").message

@@ -69,6 +69,15 @@ def test_a_study_s_language_is_read_without_loading_it(project, content, languag
     assert study_language(project.write("study.toml", content)) == language
 
 
+def test_an_extract_given_as_a_study_is_answered_in_the_system_s_language(project, monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "fr")
+    for name, content in {"claims.csv": b"id;birth\n1;1960-01-01\n", "claims.xlsx": b"PK\x03\x04\x00\xff"}.items():
+        with pytest.raises(InputError, match=r"pas un fichier d’étude.*bareme init"):
+            load_study(project.write(name, content))
+    assert study_language(project.write("study.toml", 'language = "en"\n[broken')) == "en"
+    assert study_language(project.write("study.toml", "[mortality]")) == "en"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "expected"),

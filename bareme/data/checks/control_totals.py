@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.data.cleaning.contracts import DEATH, IN_FORCE
 from bareme.inventory.check import Check, Gap, Verdict
 from bareme.inventory.working import Inventory
@@ -52,7 +52,7 @@ def _judge(noun: str, inventory: Inventory) -> Verdict:
         )
     actual = {key: inventory.db.value(_MEASURES[noun][key], day=inventory.day, start=quarter.start) for key in stated}
     wrong = [key for key, total in stated.items() if abs(actual[key] - total) > study.checks.control_totals * total]
-    figures = "; ".join(
+    figures = clauses(
         tr("{key} is {found:,.0f} against {stated:,.0f}", key=key, found=actual[key], stated=stated[key])
         for key in wrong or stated
     )

@@ -205,7 +205,7 @@ def _heap(noun: str, key: str, inventory: Inventory) -> Verdict:
         cleaned=name(f"cleaned_{noun}s"),
     )
     number, month, heap, total = commonest_day[0] if commonest_day else (1, "", 0, 1)
-    day = f"{number} {word(month)}"
+    day = tr("1 {month}", month=month) if number == 1 else f"{number} {word(month)}"
     # A column of years alone is read as 1 July, which is right on average.
     is_mid_year = (number, month) == (1, "July") and heap > 0.95 * total
     is_large = heap > 0.02 * total and heap >= 20

@@ -36,6 +36,14 @@ DATE_ORDER = {
     "invalidity_before_start": ("invalidity_date", "occurrence_date"),
     "reported_before_event": ("report_date", "event_date"),
 }
+# For each field that is required, the condition that a row lacks it.
+LACKING = {
+    "occurrence_date": Sql("occurrence_date is null"),
+    "end_date": Sql(
+        "(end_date is null and end_reason != 'open' and (end_reason != 'invalidity' or invalidity_date is null))"
+    ),
+    "birth_date": Sql("birth_date is null"),
+}
 EVENT_DATE = Sql("occurrence_date")
 _LONGEST_YEARS = 60
 _OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these go into `claim_periods`
@@ -133,10 +141,7 @@ def _screen(db: Database, study: Study, day: date) -> Screening:
     if study.link:
         rejections |= linking.REJECTIONS
     screening.set_aside(
-        Sql(
-            "occurrence_date is null or birth_date is null or (end_date is null and end_reason not in ('open', "
-            "'invalidity')) or (end_reason = 'invalidity' and coalesce(end_date, invalidity_date) is null)"
-        ),
+        joined(LACKING.values(), " or "),
         rejections,
         cancelled=reversals.cancelled_pairs(source, day),
         youngest=source.plausible_ages[0],

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bareme.core.errors import listing
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.sql import Database, name
 from bareme.data.cleaning.rules import RULES
 
@@ -46,4 +46,4 @@ def describe_places(places: list[tuple[str, int]]) -> str:
             described.append(tr("{file:s}, lines {lines}", file=file, lines=listing(lines)))
         else:
             described.append(tr("{file:s}, line {line}", file=file, line=lines[0]))
-    return "; ".join(described)
+    return clauses(described)

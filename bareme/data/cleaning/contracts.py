@@ -33,6 +33,13 @@ _PLACEHOLDERS = {
         or spouse_birth_date in ('1899-12-30', '1899-12-31', '1900-01-01', '1901-01-01'))""",
 }
 
+# For each field that is required, the condition that a row lacks it.
+LACKING = {
+    "start_date": Sql("start_date is null"),
+    "end_date": Sql("(end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"),
+    "birth_date": Sql("birth_date is null"),
+}
+
 # Conditions on `cleaned_contracts`: in force once `$day` is over, and the one row that counts a life's death.
 IN_FORCE = Sql("start_date <= $day and (end_date is null or end_date > $day)")
 DEATH = Sql("end_reason = 'death' and exposed_from is not null")
@@ -45,9 +52,7 @@ def clean_contracts(
     screening = Screening(
         db, source, "raw_contracts", "contract_findings", ["start_date", "_member"], _rows(db, source)
     )
-    missing = "start_date is null or (end_reason in ('death', 'lapse') and coalesce(end_date, death_date) is null)"
-    if "birth_date" in source.given:
-        missing += " or birth_date is null"
+    missing = [lacks for key, lacks in LACKING.items() if key != "birth_date" or key in source.given]
     rejections = out_of_order(DATE_ORDER, EVENT_DATE) | {
         "implausible_age": Sql("completed_years(birth_date, start_date) not between $youngest and $oldest"),
         # The year of birth alone clears nearly every row, and is quicker to judge.
@@ -57,7 +62,7 @@ def clean_contracts(
         ),
     }
     screening.set_aside(
-        Sql(missing),
+        joined(missing, " or "),
         rejections,
         void=_VOID,
         youngest=source.plausible_ages[0],

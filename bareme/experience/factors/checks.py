@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from bareme.core.errors import listing
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.experience.factors.design import Design, Held
 from bareme.experience.factors.factors import cox_models
@@ -89,7 +89,7 @@ def range_verdict(held: Sequence[Held], concerned: str) -> Verdict:
             "{concerned} go beyond what Cox's model observed: {edges}. There, the effect is held at its value on the "
             "edge. If you know how it goes on, give it that shape under `derived`.",
             concerned=concerned,
-            edges="; ".join(edges),
+            edges=clauses(edges),
         ),
         WITHIN_RANGE,
     )
@@ -133,7 +133,7 @@ def _positioned(key: str, inventory: Inventory) -> Verdict:
         tr(
             "The baseline of Cox's model is in doubt: {faults}. Choose another `positioning` from those that the "
             "report compares, or use fewer strata.",
-            faults="; ".join(faults[:5]),
+            faults=clauses(faults[:5]),
         ),
         _POSITIONED,
     )

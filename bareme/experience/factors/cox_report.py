@@ -8,7 +8,7 @@ import pandas as pd
 
 from bareme.core.arrays import Z
 from bareme.core.errors import counted, listing
-from bareme.core.language import figure, tr
+from bareme.core.language import clauses, figure, tr
 from bareme.core.names import column_name, method_name
 from bareme.core.sql import Database
 from bareme.experience.factors.design import Design, plain_text
@@ -189,7 +189,7 @@ def _ranges(design: Design) -> list[Block]:
     if not ranges:
         return []
     return [
-        Text(tr("An effect is measured on a range, and stays constant beyond it: {ranges}.", ranges="; ".join(ranges)))
+        Text(tr("An effect is measured on a range, and stays constant beyond it: {ranges}.", ranges=clauses(ranges)))
     ]
 
 

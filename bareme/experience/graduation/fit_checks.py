@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bareme.core.language import tr, word
+from bareme.core.language import clauses, tr, word
 from bareme.core.segments import by_segment, segment_name
 from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
@@ -72,7 +72,11 @@ def validation_check(decrement: str, segments: Sequence[str], stage: str | None 
                 decrement=decrement,
                 faults=faults,
             ),
-            description,
+            tr(
+                "No test rejects a fit at the {level:.2%} level, which is this check's. The validation's appendix "
+                "lists the rejections at 5%.",
+                level=_LEVEL,
+            ),
         )
 
     return Check(f"{decrement}_validation", stage or f"{decrement}_smoothed_rates", description, judge)
@@ -121,7 +125,7 @@ def _by_segment(fits: pd.DataFrame, segments: Sequence[str], column: str) -> str
     for segment, rows in by_segment(fits, segments):
         if text := rows[column].iloc[0]:
             remarks.append(f"{segment_name(segments, segment)} ({text})")
-    listed = "; ".join(remarks[:_MOST_LISTED])
+    listed = clauses(remarks[:_MOST_LISTED])
     if len(remarks) > _MOST_LISTED:
         listed += tr(" and {more} more", more=len(remarks) - _MOST_LISTED)
     return listed

@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from bareme.core.arrays import floats, ratio
 from bareme.core.errors import listing
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.experience.graduation.evidence import Evidence, held, usable
 from bareme.inventory.check import Check, Gap, Verdict, warn_if
@@ -55,7 +55,7 @@ def level_check(section: str, segments: Sequence[str], evidence: EvidenceOf | No
             "events or exposure that the extract leaves out, for wrong codes or dates, or for a reference that is the "
             "wrong one or is in per cent.",
             section=section,
-            faults="; ".join(faults[:6]),
+            faults=clauses(faults[:6]),
         )
         return warn_if(faults, warning, _LEVEL)
 

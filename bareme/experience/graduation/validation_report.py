@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bareme.core.errors import listing
-from bareme.core.language import figure, tr
+from bareme.core.language import clauses, figure, tr
 from bareme.core.names import capitalised, method_name, with_method_names
 from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Database
@@ -271,7 +271,7 @@ def _ranking_blocks(caption: str, candidates: pd.DataFrame, columns: Columns, *,
     blocks: list[Block] = [table(caption, marked[marked["aic"].notna()], columns, folded=folded)]
     failed = candidates[candidates["note"] != ""]
     if len(failed):
-        reasons = "; ".join(labels[failed.index] + " (" + failed["note"] + ")")
+        reasons = clauses(labels[failed.index] + " (" + failed["note"] + ")")
         blocks.append(Text(tr("Not ranked: {reasons}.", reasons=reasons)))
     return blocks
 

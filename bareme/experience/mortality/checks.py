@@ -9,7 +9,7 @@ import pandas as pd
 from bareme.core.arrays import Floats, floats, to_hazard
 from bareme.core.dates import ONE_DAY
 from bareme.core.errors import counted, listing
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Database
 from bareme.experience.graduation.fit_checks import decrement_checks
@@ -128,7 +128,7 @@ def _risk_sets(settings: Mortality, inventory: Inventory) -> Verdict:
         tr(
             "The risk set is empty on some days of these ages: {places}. Kaplan-Meier counts no death on such "
             "days, so it is too low there, and the smoothed rate comes mostly from other ages.",
-            places="; ".join(places[:5]),
+            places=clauses(places[:5]),
         ),
         "Someone is at risk on every day of the smoothed ages.",
     )
@@ -177,12 +177,12 @@ def _shape(settings: Mortality, inventory: Inventory) -> Verdict:
             "The table's shape is hard to believe ({faults}). Deaths may be missing at high ages, as when "
             "rows stay open after cover has ended; the death reserves are then too low. Narrow "
             "mortality.ages.",
-            faults="; ".join(faults[:6]),
+            faults=clauses(faults[:6]),
         )
     else:
         warning = tr(
             "Mortality does not always rise with age ({faults}). The graduation may follow noise, or the portfolio's "
             "mix may change with age. Choose a stiffer method or another closure, or add a segment.",
-            faults="; ".join(faults[:6]),
+            faults=clauses(faults[:6]),
         )
     return warn_if(faults, warning, "Adult mortality rises with age.")

@@ -1,7 +1,7 @@
 """The report's section on mortality."""
 
 from bareme.core.dates import Window
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.sql import Database, name
 from bareme.experience.graduation.comparison_report import level_against_reference
 from bareme.experience.graduation.extension import law_start
@@ -61,7 +61,7 @@ def _reference_text(db: Database, key: str) -> str:
         tables=name(f"mortality_{key}"),
     )
     tables = [tr("{table} for sex {sex}", table=title, sex=sex) for sex, title in rows]
-    return tr("The {key} is ", key=key.replace("_", " ")) + "; ".join(tables) + "."
+    return tr("The {key} is ", key=key.replace("_", " ")) + clauses(tables) + "."
 
 
 def mortality_section(db: Database, study: Study, window: Window) -> Section:

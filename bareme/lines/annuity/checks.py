@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from bareme.core.errors import counted, listing
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.core.sql import Sql, name
 from bareme.data.checks.extracts import finding_warning
@@ -125,7 +125,7 @@ def _prudence(segments: Sequence[str], inventory: Inventory) -> Verdict:
         tr(
             "The experience basis is less prudent than the regulatory one ({faults}). Where the regulatory "
             "table is a minimum, book the reference basis, or set `cap` under [projection].",
-            faults="; ".join(faults[:6]),
+            faults=clauses(faults[:6]),
         ),
         _PRUDENT,
         Gap(shortfall, "amount"),
@@ -144,7 +144,7 @@ def _contract_tables(inventory: Inventory) -> Verdict:
     warning = tr(
         "Some contracts are reserved on a table of their own that gives less than the regulatory one ({faults:s}). "
         "Where that is a minimum, book the difference too, or leave their annuity_table empty.",
-        faults="; ".join(faults[:6]),
+        faults=clauses(faults[:6]),
     )
     return warn_if(faults, warning, _TABLES_PRUDENT, Gap(sum(gap for _, _, gap in shortfalls), "amount"))
 
@@ -182,7 +182,7 @@ def _points_basis(settings: AnnuityReserves, inventory: Inventory) -> Verdict:
     warning = tr(
         "Since September 2017, the rights of a points scheme are valued on the tables and the risk-free curve of the "
         "best estimate (Code des assurances, A441-4). This coverage is on another basis: {cures}.",
-        cures="; ".join(cures),
+        cures=clauses(cures),
     )
     return warn_if(cures and is_reformed(inventory.quarter), warning, _LAWFUL_BASIS)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bareme.core.errors import counted, listing
-from bareme.core.language import figure, tr
+from bareme.core.language import clauses, figure, tr
 from bareme.core.sql import Database
 from bareme.lines.annuity.terms import follows_spouses
 from bareme.render.document import (
@@ -175,7 +175,7 @@ def _by_terms(db: Database, study: Study) -> list[Block]:
 
 def _by_age(values: Mapping[int, float], form: str) -> str:
     """Such as "80% at 18; 50% at 21"."""
-    return tr("; ").join(tr("{value:s} at {age}", value=figure(values[age], form), age=age) for age in sorted(values))
+    return clauses(tr("{value:s} at {age}", value=figure(values[age], form), age=age) for age in sorted(values))
 
 
 def _kinds(db: Database, settings: AnnuityReserves) -> list[Block]:

@@ -20,6 +20,8 @@ def advice_on(check: str) -> Advice:
     return next((ADVICE[ending] for ending in endings if ending in ADVICE), of_a_registered_line)
 
 
+NOT_BACK_TESTED = Advice("Back-test not made", "Choose other backtest.dates.")
+
 ADVICE = {
     # The gates.
     "dates": Advice(
@@ -216,13 +218,9 @@ ADVICE = {
     "cox_positioning": Advice("Doubtful baseline of Cox's model", "Choose another positioning, or use fewer strata."),
     "tree_leaves": Advice("Leaves that do not differ", "Grow a smaller tree, or do without it."),
     # The back-tests.
-    "backtest": Advice(
-        "Back-test missed, or not made",
-        "See in its appendix which dates and groups miss, and review their data. If no date was tested, choose "
-        "other backtest.dates.",
-    ),
+    "backtest": Advice("Back-test missed", "See in its appendix which dates and groups miss, and review their data."),
     "backtest_passages": Advice(
-        "Passages to invalidity mispredicted, or not tested",
+        "Passages to invalidity mispredicted",
         "Check that passages are recorded in time, then try continuance.half_life_months.",
     ),
     "backtest_invalidity": Advice(

@@ -130,5 +130,13 @@ def _in_plain_words(message: str) -> str:
 
 
 def _first_sentence(text: str) -> str:
+    """A long one keeps the whole clauses that fit.
+
+    >>> _first_sentence(f"It is far (men: 10%; women: {'very ' * 60}low). Look.")
+    'It is far (men: 10%; …).'
+    """
     sentence = re.split(r"(?<=\.) (?=[A-ZÀ-Ý])", text, maxsplit=1)[0]
+    kept, semicolon, _ = sentence[:_LONGEST_FINDING].rpartition("; ")
+    if semicolon and len(sentence) > _LONGEST_FINDING:
+        return f"{kept}; …{')' * (kept.count('(') - kept.count(')'))}."
     return textwrap.wrap(sentence, _LONGEST_FINDING, max_lines=1, placeholder="…")[0] if sentence else ""

@@ -43,8 +43,8 @@ def _assumptions(inventory: Inventory, reserve: ReserveClass) -> Iterator[str]:
 
 def _discount(inventory: Inventory, settings: ReserveSettings) -> str:
     if isinstance(settings, Discounting) and settings.curve_file:
-        file = inventory.locate(settings.curve_file.file).name
-        return tr("discounted on the curve {file:s}", file=_file_name(file))
+        file = inventory.locate(settings.curve_file.file).path.name
+        return tr("discounted on the curve {file:s}", file=file)
     if isinstance(settings, AnnuityReserves) and settings.later_rate is not None:
         return tr(
             "discounted at {rate:.2%}, then at {later:.2%} after year {year}",

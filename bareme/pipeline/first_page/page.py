@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bareme.core.language import tr, word
+from bareme.core.language import clauses, tr, word
 from bareme.inventory.working import Inventory
 from bareme.lines.borrower.profit_report import value_figures
 from bareme.pipeline.first_page.alerts import first_alerts
@@ -79,7 +79,7 @@ def _causes(inventory: Inventory, moved: Change | None) -> list[Block]:
 def _overridden(overrides: Mapping[str, object]) -> list[Block]:
     if not overrides:
         return []
-    changed = "; ".join(f"{path} = {value}" for path, value in overrides.items())
+    changed = clauses(f"{path} = {value}" for path, value in overrides.items())
     return [Text(tr("Set at launch, in place of the study file's values: {changed}.", changed=changed), "warning")]
 
 

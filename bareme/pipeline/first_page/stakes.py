@@ -13,8 +13,9 @@ import pandas as pd
 from bareme.core.language import tr, word
 from bareme.inventory.check import add_stake_columns
 from bareme.inventory.working import Inventory
-from bareme.pipeline.first_page.advice import advice_on
+from bareme.pipeline.first_page.advice import NOT_BACK_TESTED, advice_on
 from bareme.pipeline.reserves import provisions_of
+from bareme.reserving.backtesting.checks import tells_of_no_test
 
 Result = Mapping[Hashable, Any]  # a row of `check_results`
 
@@ -78,7 +79,7 @@ def store_stakes(inventory: Inventory) -> None:
 
 
 def _weighed(inventory: Inventory, result: Result, subject: _Subject) -> Result:
-    advice = advice_on(result["name"])
+    advice = NOT_BACK_TESTED if tells_of_no_test(result["message"]) else advice_on(result["name"])
     fault = word(advice.title)
     amount = None
     measured = None

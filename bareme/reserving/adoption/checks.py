@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bareme.core.language import tr
+from bareme.core.language import clauses, tr
 from bareme.core.segments import by_segment, segment_name
 from bareme.inventory.check import Check, Gap, Verdict, warn_if
 from bareme.inventory.working import Inventory
@@ -53,7 +53,7 @@ def _drift(section: str, inventory: Inventory) -> Verdict:
             "Since the {section} table was adopted, actual over expected has drifted beyond chance "
             "({faults}). If late reports do not explain it, the table needs review.",
             section=section,
-            faults="; ".join(faults[:6]),
+            faults=clauses(faults[:6]),
         ),
         _CLOSE if len(totals) else "There is nothing to set against the table yet.",
         Gap.in_rates(section, (apart["actual"] - apart["expected"]).abs().sum() / expected) if expected else None,

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bareme.core.errors import listing
-from bareme.core.language import figure, tr, word
+from bareme.core.language import clauses, figure, tr, word
 from bareme.inventory.check import Gap, GapOf, Verdict
 from bareme.reserving.backtesting.factors import ALL
 from bareme.reserving.backtesting.outcomes import Measure, beyond_tolerance, missed, totals
 
 PREDICTED = "What was predicted at past dates then happened."
+_UNTESTED = "No date could be tested ({reasons}), so nothing proves the table. Choose other backtest.dates."
 
 # What is wrong in proportion when a measure misses. For any other, it is the rates of its table.
 _WRONG: dict[str, GapOf] = {
@@ -38,17 +39,12 @@ def backtest_verdict(
     own = table[(table["basis"] == "experience") & table["measure"].isin([measure.name for measure in measures])]
     tests = totals(own, measures)
     if tests.empty:
-        return Verdict(
-            False,
-            tr(
-                "No date could be tested ({reasons}), so nothing proves the table. Choose other backtest.dates.",
-                reasons="; ".join(skipped),
-            ),
-        )
+        return Verdict(False, tr(_UNTESTED, reasons=clauses(skipped)))
     misses = tests[missed(tests, tolerance)]
     band = tr("{low:.0%} to {high:.0%}", low=1 - tolerance, high=1 + tolerance)
     sentences = [_ratios(totals(tests, [measure]), measure) for measure in measures if len(totals(tests, [measure]))]
     if len(misses):
+        sentences.insert(0, _direction(misses, measures))
         sentences.append(tr("Outside both {band} and the range of chance: {misses}.", band=band, misses=_said(misses)))
         if (misses["predicted"] > misses["actual"]).any():
             sentences.append(word(too_high))
@@ -62,6 +58,32 @@ def backtest_verdict(
         sentences.append(tr("Missed at most dates: {levels}.", levels=listing(levels)))
     return Verdict(
         misses.empty, " ".join(sentences), gap=_gap(tests[tests["measure"].isin(misses["measure"])], measures)
+    )
+
+
+def tells_of_no_test(message: str) -> bool:
+    """Whether a verdict, in the language that is spoken, is that no date could be tested."""
+    return message.startswith(word(_UNTESTED).partition("{")[0])
+
+
+def _direction(misses: pd.DataFrame, measures: Sequence[Measure]) -> str:
+    """Which way the predictions missed, with the latest miss of the first measure that has one."""
+    too_high = misses["predicted"] > misses["actual"]
+    if too_high.all():
+        way = tr("The prediction was too high")
+    elif too_high.any():
+        way = tr("Some predictions were too high and others too low")
+    else:
+        way = tr("The prediction was too low")
+    measure = next(measure for measure in measures if (misses["measure"] == measure.name).any())
+    latest = misses[misses["measure"] == measure.name].sort_values("valuation_date").iloc[-1]
+    return tr(
+        "{way:s} ({title}, from {day:%Y-%m-%d}: {predicted:,.0f} predicted, {actual:,.0f} observed).",
+        way=way,
+        title=measure.title,
+        day=latest["valuation_date"],
+        predicted=latest["predicted"],
+        actual=latest["actual"],
     )
 
 
@@ -93,7 +115,7 @@ def _said(misses: pd.DataFrame) -> str:
     for day, actual, lower, upper in misses[["valuation_date", "actual", "lower", "upper"]].itertuples(index=False):
         said.append(
             tr(
-                "{actual:,.0f} (range {lower:,.0f} to {upper:,.0f}) at {day:%Y-%m-%d}",
+                "{actual:,.0f} observed (predicted range {lower:,.0f} to {upper:,.0f}) at {day:%Y-%m-%d}",
                 actual=actual,
                 lower=lower,
                 upper=upper,

@@ -14,6 +14,7 @@ from bareme.core.language import speaking, word
 from bareme.inventory.check import Check, Gap, Verdict, run_checks
 from bareme.pipeline.first_page.advice import ADVICE, advice_on
 from bareme.pipeline.first_page.alerts import checks_section, first_alerts
+from bareme.pipeline.first_page.assumptions import assumption_blocks
 from bareme.pipeline.first_page.change import Change, cause_blocks, change_of_total, run_off_result
 from bareme.pipeline.first_page.page import fitted
 from bareme.pipeline.first_page.prediction import digest
@@ -331,3 +332,11 @@ def test_the_assumptions_are_on_the_first_page_and_the_written_keys_are_printed(
     printed = lines_of(re.sub(r"(?s)<details.*?</details>", "", page))
     assert "reserves.death.end_age | 65" in printed
     assert not any(row.startswith("reserves.death.floor_at_zero") for row in printed)
+
+
+def test_a_curve_is_named_by_this_quarter_s_file(project):
+    project.write("curves/2024Q4.csv", ["maturity,rate", "1,0.02"])
+    annuities = '[reserves.annuity]\ncurve_file = "curves/{quarter}.csv"'
+    project.study(contracts_study(annuities, "defaults = { annuity = 1000 }"))
+    [line] = assumption_blocks(project.open())
+    assert line.text == "Annuity reserves: discounted on the curve 2024Q4.csv; no experience table."

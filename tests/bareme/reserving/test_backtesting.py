@@ -10,7 +10,7 @@ from bareme.core.sql import Database, Sql
 from bareme.experience.factors.mapped import mapped_factors
 from bareme.render.document import Section, render
 from bareme.reserving.backtesting.chance import range_of_chance
-from bareme.reserving.backtesting.checks import backtest_verdict
+from bareme.reserving.backtesting.checks import backtest_verdict, tells_of_no_test
 from bareme.reserving.backtesting.dates import Untestable, at_each_date
 from bareme.reserving.backtesting.factors import AGE_BAND, age_band
 from bareme.reserving.backtesting.outcomes import Measure, Prediction, gathered, outcomes
@@ -65,7 +65,11 @@ def test_a_miss_is_outside_both_the_tolerance_and_the_range():
     assert "chance can explain it" in by_chance.message
     miss = verdict(one_test(99, 129))
     assert not miss.passed
-    assert miss.message.endswith("130 (range 81 to 121) at 2022-12-31. Raise it. Missed at most dates: sex M.")
+    assert miss.message.startswith("The prediction was too low (")
+    assert "130 observed (predicted range 81 to 121) at 2022-12-31. Raise it." in miss.message
+    assert miss.message.endswith("Missed at most dates: sex M.")
+    assert verdict(one_test(99, 0)).message.startswith("The prediction was too high (")
+    assert [tells_of_no_test(each.message) for each in (miss, verdict(gathered([])))] == [False, True]
     assert "Lower it." in verdict(one_test(99, 0)).message
     assert not verdict(gathered([])).passed
 
