@@ -9,6 +9,9 @@ from bareme.reserving.change.matching import row_keys, write_matches
 from bareme.reserving.change.side import Side
 from bareme.reserving.reserve import ReserveClass
 
+# The end date of an open claim is only its last paid day.
+_PLANNED_ENDS = {"contracts": ("end_date", "term_date"), "claims": ("cover_end_date",)}
+
 # The raw rows are searched, since one that is excluded or set aside is still in the extract.
 _ABSENT = """
     create or replace temp table absent as
@@ -60,17 +63,16 @@ def _write_absent(db: Database, reserve: ReserveClass, opening: Side, closing: S
     reserves = opening.table(f"{reserve.kind}_reserves")
     parts = {"keys": joined(map(name, keys)), "same_keys": _same(keys), "raw": name(f"raw_{source}"), "older": older}
 
-    ends = [Sql("older.end_date <= $day"), Sql("older.term_date <= $day")]
-    if source == "claims":  # the end date of an open claim is only its last paid day
-        ends = [Sql("older.cover_end_date <= $day")]
+    # The inventory of an earlier release may lack one of these columns.
+    ends = [Sql(f"older.{key} <= $day") for key in _PLANNED_ENDS[source] if key in _columns(db, older)]
     amounts = Sql("basis, row_id, reserve")
-    if "remaining_years" in [column for column, *_ in db.rows("describe {reserves}", reserves=reserves)]:
+    if "remaining_years" in _columns(db, reserves):
         amounts = Sql(f"{amounts}, remaining_years")
         ends.append(Sql("remaining_years <= $years"))
     db.run(
         _ABSENT,
         reserves=compose("select {amounts} from ({reserves})", amounts=amounts, reserves=reserves),
-        due_to_end=joined(ends, " or "),
+        due_to_end=joined([Sql("false"), *ends], " or "),
         day=closing.inventory.day,
         years=opening.years_to(closing.inventory.quarter),
         **parts,
@@ -80,6 +82,10 @@ def _write_absent(db: Database, reserve: ReserveClass, opening: Side, closing: S
     if source == "claims" and db.value("select count(*) from absent"):  # cleaning completes their keys
         write_matches(db, source, opening, closing)
         db.run("delete from absent where row_id in (select earlier_id from matches)")
+
+
+def _columns(db: Database, rows: Sql) -> list[str]:
+    return [column for column, *_ in db.rows("describe {rows}", rows=rows)]
 
 
 def _same(keys: list[str]) -> Sql:
