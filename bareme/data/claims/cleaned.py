@@ -47,6 +47,7 @@ LACKING = {
 EVENT_DATE = Sql("occurrence_date")
 _LONGEST_YEARS = 60
 _OF_A_LINE = ("state", "daily_benefit", "paid_amount", "payment_date")  # these go into `claim_periods`
+_ON_EVERY_LINE = ("row_id", "fingerprint", "as_of", "maternity", "_negative", "_death", "_taken_over")
 
 _ONLY_A_LATE_PENSION = f"""coalesce(invalidity_date = first_paid_date
     and invalidity_date - occurrence_date > {MONTHS.last_day + 31}, false)"""
@@ -88,16 +89,15 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
         select row_id, file, line, _claim as into_row_id from members join raw_claims using (row_id)
         where _claim != row_id and _claim in (select row_id from claims_now) order by row_id"""
     )
-    _drop_workings(db)
-    db.run(
-        """create or replace table cleaned_claims as
-        select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity,
-            maternity_since, stoppage
-        from claims_now order by row_id""",
-        fields=joined(map(name, _fields(study))),
-    )
-    screening.finish()
-    db.drop("claims_now", "linked_claims")
+    _store(db, study, screening)
+
+
+def clean_claims_to_count(db: Database, study: Study, day: date) -> None:
+    """Write the same `cleaned_claims`, without their periods and merges. Of the remarks, only `taken_over` is made."""
+    screening = _screen(db, study, day)
+    _gather(db, study, Sql("accepted"), Sql("from repaired"), day, "claims_now")
+    screening.record("claims_now", {"taken_over": Sql(_REMARKS["taken_over"])})
+    _store(db, study, screening)
 
 
 @contextmanager
@@ -155,12 +155,28 @@ def _screen(db: Database, study: Study, day: date) -> Screening:
 def _gather(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> None:
     """From the lines in use, `rows`, to claims. Each step leaves a temporary table for the next."""
     source = study.section(Claims)
+    columns = [*_ON_EVERY_LINE, *_fields(study), *(key for key in _OF_A_LINE if key in source.stored)]
+    rows = compose("(select {columns} from {rows})", columns=joined(map(name, columns)), rows=rows)
     write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
     write_members(db, source)
     write_stretches(db, source, day)
     reversals.keep_end_reasons(db, source, every_row, day)
     write_benefits(db, day)
     write_standing(db, study, source, summaries(db, _fields(study)), day, target)
+
+
+def _store(db: Database, study: Study, screening: Screening) -> None:
+    """Keep `claims_now` as `cleaned_claims`, and drop all that led to it."""
+    _drop_workings(db)
+    db.run(
+        """create or replace table cleaned_claims as
+        select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity,
+            maternity_since, stoppage
+        from claims_now order by row_id""",
+        fields=joined(map(name, _fields(study))),
+    )
+    screening.finish()
+    db.drop("claims_now", "linked_claims")
 
 
 def _drop_workings(db: Database) -> None:

@@ -7,6 +7,9 @@ from bareme.core.sql import Database, Sql
 from bareme.data.claims.payment_lines import NO_END
 from bareme.study.sources import Claims
 
+# The payments that are a claim by themselves. Those of a ledger never are, and are left out before they are read.
+LONE_LINES = Sql("from lines anti join members using (row_id) where not _in_ledger and not _negative")
+
 
 def write_members(db: Database, source: Claims) -> None:
     """Write the temporary table `members`: the `row_id` of each line of `lines` whose claim has several.

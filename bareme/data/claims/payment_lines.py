@@ -93,8 +93,8 @@ _LEAVES_OF_INVALIDS = """
         report_date = if(report_date < _leave[1], _leave[1], report_date)
     from (
         with pensions as (
-            select _file, min(invalidity_date) as _since from known_lines where _in_ledger and state = 'invalidity'
-            group by _file),
+            select _file, min(invalidity_date) filter (state = 'invalidity') as _since from known_lines where _in_ledger
+            group by _file having max(first_paid_date) filter (state != 'invalidity') > _since),
         sick as (
             select row_id, _file, first_paid_date, _since,
                 first_paid_date > _since and coalesce(first_paid_date - max(coalesce(end_date, {no_end})) over (

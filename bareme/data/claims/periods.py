@@ -2,8 +2,9 @@
 
 from datetime import date
 
-from bareme.core.sql import Database, Sql, name
+from bareme.core.sql import Database, compose, name
 from bareme.data.claims.amounts import MONTH
+from bareme.data.claims.grouping import LONE_LINES
 from bareme.data.claims.netting import pieces
 from bareme.data.claims.payment_lines import NO_END
 from bareme.study.model import Study
@@ -12,7 +13,7 @@ from bareme.study.sources import Claims
 
 def write_periods(db: Database, study: Study, source: Claims, claims: str, day: date) -> None:
     """Write `claim_periods`. `claims` is the table that `write_standing` wrote."""
-    lone_lines = Sql("select *, row_id as _claim from lines anti join members using (row_id) where not _negative")
+    lone_lines = compose("select *, row_id as _claim {lines}", lines=LONE_LINES)
     db.run(
         _PERIODS,
         claims=name(claims),

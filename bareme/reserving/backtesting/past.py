@@ -10,6 +10,7 @@ from bareme.core.errors import InputError
 from bareme.core.language import tr
 from bareme.core.sql import Database, Sql, compose, day, name
 from bareme.core.trial import show_as, trial
+from bareme.data.claims.cleaned import clean_claims_to_count
 from bareme.data.stages import data_stages
 from bareme.experience.factors.stages import with_trees
 from bareme.experience.lapse.stages import lapse_stages
@@ -55,6 +56,8 @@ def past_inventory(inventory: Inventory, valued: date, wanted: Sequence[str]) ->
         for stage in stages:
             if stage.group == "raw":
                 show_as(db, {table: _known_on(db, home, table, valued) for table in stage.assets})
+            elif stage.name == "cleaned_claims":  # here they only feed a triangle
+                clean_claims_to_count(db, study, valued)
             elif stage.name in from_file:
                 section, triangle = from_file[stage.name]
                 db.write(stage.name, develop(section, {(): triangle})["completeness"])
