@@ -1,5 +1,7 @@
 """Claims under group contracts: whose they are."""
 
+from bareme.data.claims.cleaned import clean_claims_to_count
+from bareme.experience.lateness.events import counted_claims
 from bareme.inventory.published import Published
 from bareme.pipeline.explanation import explain
 from tests.project import claims_study
@@ -97,3 +99,15 @@ def test_a_death_that_only_the_claims_record_draws_a_warning(project):
     linked(project, members, f"{CLAIM},end_reason", claims, members_header=f"{MEMBERS},sum_insured")
     project.build("cleaned_claims")
     assert not project.verdict("claim_death_in_force").passed
+
+
+def test_claims_that_are_only_counted_are_those_of_a_whole_cleaning(project):
+    claims = ["P2,G,2023-03-01,,2023-03-20", "P9,G,2023-03-01,,", "P4,G,2023-03-01,,", "P1,G,2019-03-01,2020-01-01,"]
+    linked(project, GROUP, CLAIM, claims)
+    db = project.build("cleaned_claims")
+    cleaned = db.rows("from cleaned_claims")
+    db.drop("cleaned_claims", "claim_findings")
+    clean_claims_to_count(db, project.inventory.study, project.inventory.day)
+    assert db.rows("from cleaned_claims") == cleaned
+    # P9 has no contract, and P1 was taken over from another insurer.
+    assert sorted(db.frame(counted_claims(db.catalogue))["person_id"]) == ["P2", "P4"]
