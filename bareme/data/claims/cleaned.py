@@ -80,23 +80,25 @@ def clean_claims(db: Database, study: Study, inventory_date: date) -> None:
     """From `raw_claims`, write `cleaned_claims`, `claim_periods`, `claim_findings` and `claim_merges`."""
     source = study.section(Claims)
     screening = _screen(db, study, inventory_date)
-    _gather(db, study, Sql("accepted"), Sql("from repaired"), inventory_date, "claims_now")
-    write_periods(db, study, source, "claims_now", inventory_date)
-    _record_merges(db, source, screening)
-    screening.record("claims_now", {rule: Sql(condition) for rule, condition in _REMARKS.items()}, day=inventory_date)
-    db.run(
-        """create or replace table claim_merges as
-        select row_id, file, line, _claim as into_row_id from members join raw_claims using (row_id)
-        where _claim != row_id and _claim in (select row_id from claims_now) order by row_id"""
-    )
+    with _gathered(db, study, Sql("accepted"), Sql("from repaired"), inventory_date, "claims_now"):
+        write_periods(db, study, source, "claims_now", inventory_date)
+        _record_merges(db, source, screening)
+        screening.record(
+            "claims_now", {rule: Sql(condition) for rule, condition in _REMARKS.items()}, day=inventory_date
+        )
+        db.run(
+            """create or replace table claim_merges as
+            select row_id, file, line, _claim as into_row_id from members join raw_claims using (row_id)
+            where _claim != row_id and _claim in (select row_id from claims_now) order by row_id"""
+        )
     _store(db, study, screening)
 
 
 def clean_claims_to_count(db: Database, study: Study, day: date) -> None:
     """Write the same `cleaned_claims`, without their periods and merges. Of the remarks, only `taken_over` is made."""
     screening = _screen(db, study, day)
-    _gather(db, study, Sql("accepted"), Sql("from repaired"), day, "claims_now")
-    screening.record("claims_now", {"taken_over": Sql(_REMARKS["taken_over"])})
+    with _gathered(db, study, Sql("accepted"), Sql("from repaired"), day, "claims_now"):
+        screening.record("claims_now", {"taken_over": Sql(_REMARKS["taken_over"])})
     _store(db, study, screening)
 
 
@@ -114,8 +116,8 @@ def earlier_claims(db: Database, study: Study) -> Iterator[Callable[[date, str],
     )
 
     def write_as_of(day: date, target: str) -> None:
-        _gather(db, study, rows, every_row, day, target)
-        _drop_workings(db)
+        with _gathered(db, study, rows, every_row, day, target):
+            pass  # only the claims are wanted, and none of the workings
 
     try:
         yield write_as_of
@@ -152,22 +154,36 @@ def _screen(db: Database, study: Study, day: date) -> Screening:
     return screening
 
 
-def _gather(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> None:
-    """From the lines in use, `rows`, to claims. Each step leaves a temporary table for the next."""
+@contextmanager
+def _gathered(db: Database, study: Study, rows: Sql, every_row: Sql, day: date, target: str) -> Iterator[None]:
+    """From the lines in use, `rows`, to claims. Each step leaves a temporary table, which can be read within this."""
     source = study.section(Claims)
     columns = [*_ON_EVERY_LINE, *_fields(study), *(key for key in _OF_A_LINE if key in source.stored)]
     rows = compose("(select {columns} from {rows})", columns=joined(map(name, columns)), rows=rows)
-    write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
-    write_members(db, source)
-    write_stretches(db, source, day)
-    reversals.keep_end_reasons(db, source, every_row, day)
-    write_benefits(db, day)
-    write_standing(db, study, source, summaries(db, _fields(study)), day, target)
+    with _without_checkpoints(db):
+        write_lines(db, source, rows, day, known_by=add_months(day, study.hindsight_months))
+        write_members(db, source)
+        write_stretches(db, source, day)
+        reversals.keep_end_reasons(db, source, every_row, day)
+        write_benefits(db, day)
+        write_standing(db, study, source, summaries(db, _fields(study)), day, target)
+        yield
+        drop_lines(db)
+        db.drop("members", "pieces", "stretches", "benefits", "gathered", "after_death")
+
+
+@contextmanager
+def _without_checkpoints(db: Database) -> Iterator[None]:
+    """At a checkpoint, DuckDB writes again every table that was changed, even one that is about to be dropped."""
+    db.run("set checkpoint_threshold = '1TB'")
+    try:
+        yield
+    finally:
+        db.run("reset checkpoint_threshold")
 
 
 def _store(db: Database, study: Study, screening: Screening) -> None:
-    """Keep `claims_now` as `cleaned_claims`, and drop all that led to it."""
-    _drop_workings(db)
+    """Keep `claims_now` as `cleaned_claims`, and drop the rows that led to it."""
     db.run(
         """create or replace table cleaned_claims as
         select row_id, file, line, {fields}, entry_age, incapacity_end, incapacity_reason, status, maternity,
@@ -177,11 +193,6 @@ def _store(db: Database, study: Study, screening: Screening) -> None:
     )
     screening.finish()
     db.drop("claims_now", "linked_claims")
-
-
-def _drop_workings(db: Database) -> None:
-    drop_lines(db)
-    db.drop("members", "pieces", "stretches", "benefits", "gathered", "after_death")
 
 
 def _record_merges(db: Database, source: Claims, screening: Screening) -> None:
