@@ -6,6 +6,7 @@ import pandas as pd
 
 from bareme.core.errors import listing
 from bareme.core.language import clauses, figure, tr, word
+from bareme.core.names import column_name
 from bareme.inventory.check import Gap, GapOf, Verdict
 from bareme.reserving.backtesting.factors import ALL
 from bareme.reserving.backtesting.outcomes import Measure, beyond_tolerance, missed, totals
@@ -131,6 +132,6 @@ def _levels_often_missed(table: pd.DataFrame, tolerance: float) -> list[str]:
     shares = by_factor.groupby(["measure", "factor", "level"], sort=False, as_index=False)[["missed"]].mean()
     often = shares[shares["missed"] > 0.5].drop_duplicates(["factor", "level"])
     return [
-        f"{word(factor).replace('_', ' ')} {level}"
+        f"{column_name(factor.removeprefix('_'))} {level}"
         for factor, level in zip(often["factor"], often["level"], strict=True)
     ]
