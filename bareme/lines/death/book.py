@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from bareme.core.arrays import Floats, Integers, added, floats
 from bareme.core.bases import BASES, Basis
-from bareme.core.segments import Segment, by_segment, segment_columns
+from bareme.core.segments import Segment, segment_columns
 from bareme.core.sql import Database, Sql, leading
+from bareme.core.threads import on_all_cores
 from bareme.experience.references.life_table import LifeTable
-from bareme.lines.death.terms import FACTS, Terms, slices, write_contracts
+from bareme.lines.death.terms import FACTS, Slice, Terms, slices, write_contracts
 from bareme.lines.death.valuation import cover_of, premiums_of, unit_values
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.cash_flows import CashFlows
@@ -64,31 +67,52 @@ class DeathBook:
     def values(self, cases: Sequence[Assumptions]) -> list[float]:
         """The total reserve in each case. The contracts are read once."""
         floor = 0 if self.settings.floor_at_zero else -np.inf
-        totals = [0.0] * len(cases)
-        for group, parts in self._cells():
-            for place, case in enumerate(cases):
-                if case.covers(self.tables.groups, group):
-                    table = self.tables.of(group, case)
-                    for cells in parts:
-                        balances = cells.balances(table, self.settings.rate + case.shock.rate)
-                        totals[place] += float(np.maximum(balances, floor).sum())
-        return totals
+
+        @cache
+        def tables_of(group: Segment) -> dict[int, LifeTable]:
+            """The table of each case that covers a group, by the case's place."""
+            covering = (place for place, case in enumerate(cases) if case.covers(self.tables.groups, group))
+            return {place: self.tables.of(group, cases[place]) for place in covering}
+
+        def reserves_of(part: Slice) -> Floats:
+            cells = self._cells(part.rows)
+            reserves = np.zeros(len(cases))
+            for place, table in tables_of(part.group).items():
+                balances = cells.balances(table, self.settings.rate + cases[place].shock.rate)
+                reserves[place] = np.maximum(balances, floor).sum()
+            return reserves
+
+        totals = sum(on_all_cores(reserves_of, self._slices()), np.zeros(len(cases)))
+        return [float(total) for total in totals]
 
     def cash_flows(self) -> dict[Basis, CashFlows]:
-        """Those of each basis. A contract whose reserve is held at zero is left out."""
+        """Those of each basis."""
         flows = dict.fromkeys(BASES, CashFlows())
-        for group, parts in self._cells():
+        for of_slice in on_all_cores(self._cash_flows, self._slices()):
             for basis in BASES:
-                table = self.tables.of(group, Assumptions(basis))
-                for cells in parts:
-                    held = cells
-                    if self.settings.floor_at_zero and cells.premiums.any():
-                        held = cells.only(np.flatnonzero(cells.balances(table, self.settings.rate) > 0))
-                    flows[basis] += held.cash_flows(table, self.settings.rate)
+                flows[basis] += of_slice[basis]
         return flows
 
-    def _cells(self) -> Iterator[tuple[Segment, list[_Cells]]]:
-        """Each group of each batch of contracts, in slices."""
+    def _cash_flows(self, part: Slice) -> dict[Basis, CashFlows]:
+        """A contract whose reserve is held at zero is left out."""
+        cells = self._cells(part.rows)
+        flows = {}
+        for basis in BASES:
+            table = self.tables.of(part.group, Assumptions(basis))
+            held = cells
+            if self.settings.floor_at_zero and cells.premiums.any():
+                held = cells.only(np.flatnonzero(cells.balances(table, self.settings.rate) > 0))
+            flows[basis] = held.cash_flows(table, self.settings.rate)
+        return flows
+
+    def _cells(self, rows: pd.DataFrame) -> _Cells:
+        """Those that have some cover left."""
+        terms = Terms.of(rows, self.settings, self.day)
+        cells = _Cells(terms, floats(rows["_sums"]), floats(rows["_premiums"]))
+        return cells.only(np.flatnonzero(terms.years > 0))
+
+    def _slices(self) -> Iterator[Slice]:
+        """The cells of each batch of contracts."""
         groups = self.tables.groups
         write_contracts(self.db, self.settings, self.day, segment_columns(groups))
         for batch in self.db.batches("death_contracts"):
@@ -101,11 +125,5 @@ class DeathBook:
                 start_matters=Sql("_stop is not null or _falling or _frequency > 0"),
                 batch=batch,
             )
-            for group, of_group in by_segment(cells, groups):
-                parts = []
-                for rows in slices(of_group):
-                    terms = Terms.of(rows, self.settings, self.day)
-                    sliced = _Cells(terms, floats(rows["_sums"]), floats(rows["_premiums"]))
-                    parts.append(sliced.only(np.flatnonzero(terms.years > 0)))
-                yield group, parts
+            yield from slices(cells, groups)
         self.db.drop("death_contracts")

@@ -1,15 +1,16 @@
 """From cleaned contracts to the terms of the death cover that is in force after the inventory date."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bareme.core.arrays import Floats, Integers, floats, integers
+from bareme.core.segments import Segment, by_segment
 from bareme.core.sql import Database, Sql, compose, name
 from bareme.data.cleaning.contracts import IN_FORCE
 from bareme.data.cleaning.frequencies import frequencies
@@ -21,7 +22,7 @@ from bareme.study.mortality import DeathReserves
 
 # The columns of `death_contracts` on which the value of a unit of cover, or of premium, depends.
 FACTS = Sql("_birth, _start, _stop, _falling, _fall, _frequency")
-_SLICE = 16_000  # rows: their arrays stay in the processor's cache
+_SLICE = 48_000  # rows: with more, arrays leave the processor's cache; with fewer, threads wait for each other
 _CLEANED = Sql("from cleaned_contracts")
 
 
@@ -148,6 +149,14 @@ class Terms:
         return self.age[covered].min(initial=np.inf), (self.age + self.years)[covered].max(initial=-np.inf)
 
 
-def slices(contracts: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for first in range(0, len(contracts), _SLICE):
-        yield contracts.iloc[first : first + _SLICE]
+class Slice(NamedTuple):
+    """Some rows that are valued on the same tables."""
+
+    group: Segment
+    rows: pd.DataFrame
+
+
+def slices(contracts: pd.DataFrame, groups: Sequence[str]) -> Iterator[Slice]:
+    for group, of_group in by_segment(contracts, groups):
+        for first in range(0, len(of_group), _SLICE):
+            yield Slice(group, of_group.iloc[first : first + _SLICE])

@@ -10,11 +10,13 @@ from bareme.core.arrays import Floats, Integers, floats
 from bareme.core.bases import BASES
 from bareme.core.errors import InputError
 from bareme.core.language import tr
-from bareme.core.segments import by_segment, segment_columns
-from bareme.core.sql import Database, Sql, compose, leading, name
+from bareme.core.segments import segment_columns
+from bareme.core.sql import Database, Sql, compose, leading, literal, name
+from bareme.core.storage import store_rows
+from bareme.core.threads import on_all_cores
 from bareme.experience.references.life_table import LifeTable
 from bareme.lines.death.term_cover import SLACK_YEARS, Cover, Premiums
-from bareme.lines.death.terms import FACTS, Terms, slices, write_contracts
+from bareme.lines.death.terms import FACTS, Slice, Terms, slices, write_contracts
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.life_tables import LifeTables
 from bareme.study.mortality import DeathReserves
@@ -22,6 +24,14 @@ from bareme.study.mortality import DeathReserves
 _FULL_TABLE_AGE = 90  # a table that closes earlier was cut short, and says nothing of later ages
 _VALUES = ["_row", "_observed", "_age", "_years", "_first_sum", "_decrease"]
 _VALUES += [f"_{basis}_{part}" for basis in BASES for part in ("cover", "premiums")]
+_ROWS = """
+    select {groups} {basis} as basis, row_id, {identifiers} _age as age,
+        _years as remaining_years, _observed = 1 as has_experience_table,
+        _sum * _first_sum * (_years > 0)::int as sum_at_risk, _sum * _decrease as yearly_fall,
+        _sum * {cover} as cover_value, _premium * {premiums} as premium_value,
+        greatest(cover_value - premium_value, {floor}::double) as reserve
+    from ({batch}) positional join {values}
+    where row_id = _row or error('The contracts were read in two different orders.')"""
 
 
 def write_death_reserves(
@@ -33,50 +43,58 @@ def write_death_reserves(
     """
     identifiers = Sql("" if amounts_into else "file, line, person_id, contract_id,")
     write_contracts(db, settings, day, Sql(segment_columns(tables.groups) + identifiers))
-    target = name(amounts_into or "death_reserves")
-    statement = compose("create or replace {scope} table {t} as", scope=Sql("temp" if amounts_into else ""), t=target)
-    for batch in db.batches("death_contracts"):
+    for place, batch in enumerate(db.batches("death_contracts")):
         query = "select {groups} {facts}, row_id from ({batch})"
         contracts = db.frame(query, groups=leading(tables.groups), facts=FACTS, batch=batch)
         with db.viewing(_valued(contracts, settings, day, tables)) as values:
             for basis in BASES:
-                db.run(
-                    """
-                    {statement} select {columns} from (
-                        select {groups} $basis::varchar as basis, row_id, {identifiers} _age as age,
-                            _years as remaining_years, _observed = 1 as has_experience_table,
-                            _sum * _first_sum * (_years > 0)::int as sum_at_risk, _sum * _decrease as yearly_fall,
-                            _sum * {cover} as cover_value, _premium * {premiums} as premium_value,
-                            greatest(cover_value - premium_value, $floor::double) as reserve
-                        from ({batch}) positional join {values}
-                        where row_id = _row or error('The contracts were read in two different orders.'))
-                    """,
-                    statement=statement,
-                    columns=Sql("basis, row_id, reserve" if amounts_into else "*"),
+                rows = compose(
+                    _ROWS,
                     groups=leading(tables.groups),
                     identifiers=identifiers,
                     batch=batch,
                     values=values,
-                    basis=basis,
+                    basis=literal(basis),
                     cover=name(f"_{basis}_cover"),
                     premiums=name(f"_{basis}_premiums"),
-                    floor=0 if settings.floor_at_zero else None,
+                    floor=Sql("0" if settings.floor_at_zero else "null"),
                 )
-                statement = compose("insert into {target}", target=target)
+                is_first = place == 0 and basis == BASES[0]
+                if amounts_into:
+                    _add_amounts(db, name(amounts_into), rows, is_first=is_first)
+                else:
+                    _add_reserves(db, rows, is_first=is_first)
     db.drop("death_contracts")
+
+
+def _add_amounts(db: Database, table: Sql, rows: Sql, *, is_first: bool) -> None:
+    statement = "create or replace temp table {table} as " if is_first else "insert into {table} "
+    db.run(statement + "select basis, row_id, reserve from ({rows})", table=table, rows=rows)
+
+
+def _add_reserves(db: Database, rows: Sql, *, is_first: bool) -> None:
+    """A join by position takes one core. So its rows are first kept in memory, and then compressed on all."""
+    db.run("create or replace temp table death_batch as {rows}", rows=rows)
+    if is_first:
+        store_rows(db, name("death_reserves"), Sql("from death_batch"), ["person_id", "contract_id"])
+    else:
+        db.run("insert into death_reserves from death_batch")
+    db.drop("death_batch")
 
 
 def _valued(contracts: pd.DataFrame, settings: DeathReserves, day: date, tables: LifeTables) -> pd.DataFrame:
     """The `_VALUES` of each contract, in their order."""
     values = np.zeros((len(_VALUES), len(contracts)))
-    for group, of_group in by_segment(contracts, tables.groups):
-        for rows in slices(of_group):
-            terms = Terms.of(rows, settings, day)
-            observed = np.full(len(rows), tables.is_observed(group))
-            columns = [floats(rows["row_id"]), observed, terms.age, terms.years, terms.first_sum, terms.decrease]
-            for basis in BASES:
-                columns += unit_values(tables.of(group, Assumptions(basis)), settings.rate, terms)
-            values[:, rows.index] = columns
+
+    def fill(part: Slice) -> None:
+        terms = Terms.of(part.rows, settings, day)
+        observed = np.full(len(part.rows), tables.is_observed(part.group))
+        columns = [floats(part.rows["row_id"]), observed, terms.age, terms.years, terms.first_sum, terms.decrease]
+        for basis in BASES:
+            columns += unit_values(tables.of(part.group, Assumptions(basis)), settings.rate, terms)
+        values[:, part.rows.index] = columns
+
+    list(on_all_cores(fill, slices(contracts, tables.groups)))
     return pd.DataFrame(values.T, columns=_VALUES, copy=False)
 
 
