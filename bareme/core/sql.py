@@ -37,6 +37,9 @@ create temp macro months_apart(origin, moment) as date_diff('month', origin, mom
 create temp macro exact_years(origin, moment) as
     list_transform([completed_years(origin, moment)],
         lambda n: n + (moment - after_years(origin, n)) / (after_years(origin, n + 1) - after_years(origin, n)))[1];
+
+-- Amounts added as whole numbers of 2^-40, about a trillionth. Any order gives the same sum, so threads may share it.
+create temp macro exact_sum(amount) as sum((amount * 1099511627776::double)::hugeint) / 1099511627776;
 """
 
 

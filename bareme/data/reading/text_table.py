@@ -124,13 +124,13 @@ def _write_cells(db: Database, grid: Grid, kept: list[int]) -> int:
         create or replace temp table text_cells as
         with trimmed as (select {line} {trimmed} from ({rows}))
         -- DuckDB's own hash is not enough: two of a million real contracts, a few digits apart, were seen to share it.
-        select {line} {kept}, md5(concat_ws(chr(31), {whole}))::uuid as fingerprint, {furniture} as furniture
+        select {line} {kept}, md5(concat({whole}))::uuid as fingerprint, {furniture} as furniture
         from trimmed
         """,
         rows=grid.rows,
         line=Sql("line," if grid.first_line is None else ""),
         trimmed=joined(compose(_TRIMMED, c=c) for c in cells),
-        whole=joined(compose("coalesce({c}, '')", c=c) for c in cells),
+        whole=joined(cells, ", chr(31), "),
         kept=joined(map(cell, kept)),
         furniture=classified(grid, cells, kept),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from bareme.core.bases import BASES
 from bareme.core.dates import Quarter
 from bareme.core.frames import typed_frame
-from bareme.core.sql import Sql, name
+from bareme.core.sql import EXACT, Sql, name
 from bareme.reserving.change.matching import STARTS
 from bareme.reserving.change.side import Side
 from bareme.reserving.provision import Totals
@@ -36,21 +36,21 @@ _PORTFOLIO = """
     placed as (select *, _stayed or _later_id is null as _kept, coalesce(_renewed, 0) - _aged as _moved from older),
     summed as (
         select unnest([
-            ('interest', fsum(_opening * _earned), 0),
-            ('expected_run_off', fsum(share * _aged - _opening * (1 + _earned)), 0),
-            ('exits', fsum((_kept::int - share) * _aged), count_if(not _kept)),
-            (if($claims, 'passages', 'exits'), fsum(if(_passed, _renewed, 0)), count_if(_passed and $claims)),
-            ('data', fsum(if(_kept, _moved, 0)), count_if(_kept and abs(_moved) > 0.005))]) as _step
+            ('interest', exact_sum(_opening * _earned), 0),
+            ('expected_run_off', exact_sum(share * _aged - _opening * (1 + _earned)), 0),
+            ('exits', exact_sum((_kept::int - share) * _aged), count_if(not _kept)),
+            (if($claims, 'passages', 'exits'), exact_sum(if(_passed, _renewed, 0)), count_if(_passed and $claims)),
+            ('data', exact_sum(if(_kept, _moved, 0)), count_if(_kept and abs(_moved) > 0.005))]) as _step
         from placed),
     newer as (
         select reserve, if({start} > $opened, 'new', $late) as step
         from (select row_id, reserve from renewed where basis = $basis) renewed
         anti join (from matches where earlier_id in (select row_id from at_opening where basis = $basis)) using (row_id)
         join {table} using (row_id))
-    select step, coalesce(fsum(amount), 0), coalesce(sum(counted), 0)::bigint from (
+    select step, coalesce(exact_sum(amount), 0), coalesce(sum(counted), 0)::bigint from (
         select _step[1] as step, _step[2] as amount, _step[3] as counted from summed
         union all select step, reserve, 1 from newer)
-    group by all
+    group by all {exact}
 """
 
 
@@ -71,6 +71,7 @@ def portfolio_steps(reserve: ReserveClass, opening: Side, closing: Quarter) -> p
     for basis in BASES:
         sums = db.rows(
             _PORTFOLIO,
+            exact=EXACT,
             basis=basis,
             passed=reserve.changed_state,
             claims=claims,
