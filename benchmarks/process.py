@@ -6,12 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 from benchmarks.portfolios import QUARTER
-from benchmarks.timing import Bench, against
+from benchmarks.timing import Bench, against, busy_seconds
 
 BAREME = shutil.which("bareme", path=Path(sys.executable).parent) or "bareme"
 _SMALL_ROWS = 5000
@@ -23,13 +22,44 @@ for column in ("BirthDate", "EntryDate", "ExitDate"):
 
 
 def run(bench: Bench, study_file: Path, extract: Path) -> None:
-    _large_study(bench, study_file, extract)
-    _small_study(bench, study_file, extract)
+    """The study on its whole extract, then at another rate, then on a few thousand of its rows."""
+    small = _small_study(bench, study_file, extract)
+    text = study_file.read_text("utf-8")
+    rates = itertools.count(0.011, 0.001)
+    out = bench.folder / "process"
+
+    def first_run(study: Path) -> None:
+        shutil.rmtree(out, ignore_errors=True)
+        _inventory(study, out)
+
+    def at_another_rate() -> None:
+        study_file.write_text(re.sub(r"(?m)^rate = \S+", f"rate = {next(rates):.3f}", text), "utf-8")
+        _inventory(study_file, out)
+
+    imports, on_few_rows, read, first, changed, unchanged = bench.in_turn(
+        lambda: _python("import dagster, great_expectations"),
+        lambda: first_run(small),
+        lambda: _python(_READ, str(extract)),
+        lambda: first_run(study_file),
+        at_another_rate,
+        lambda: _inventory(study_file, out),
+    )
+    study_file.write_text(text, "utf-8")
+    print(f"\nA read is a Python process that loads the extract and its dates with pandas: {read:.2f} s")
+    bench.ours(f"bareme run {study_file.name}, into an empty folder", first)
+    against("reads", first / read, most=9)
+    print(f"  floor: {on_few_rows / read:.3g} reads on about {_SMALL_ROWS:,} of its rows")
+    bench.ours("The same, after a change of rate", changed)
+    against("reads", changed / read, most=6)
+    print(f"  floor: {unchanged / read:.3g} reads when nothing has changed")
+    bench.ours(f"The same study on about {_SMALL_ROWS:,} rows, into an empty folder", on_few_rows)
+    against(f"times the import of Dagster and Great Expectations ({imports:.2f} s)", on_few_rows / imports, most=2)
     _mistakes(bench)
 
 
 def demo(bench: Bench) -> None:
     """The demo is timed once."""
+    busy_before = busy_seconds()
     started = time.perf_counter()
     with subprocess.Popen([BAREME, "demo", str(bench.folder / "demo")], stdout=subprocess.PIPE, text=True) as process:
         reports = [time.perf_counter() - started for line in process.stdout or () if line.startswith("Report:")]
@@ -39,29 +69,10 @@ def demo(bench: Bench) -> None:
     bench.ours("bareme demo", seconds)
     against("seconds to the first report", reports[0], most=20)
     against("seconds in all", seconds, most=75)
+    print(f"  floor: {busy_seconds() - busy_before:.0f} s if no core were ever idle")
 
 
-def _large_study(bench: Bench, study_file: Path, extract: Path) -> None:
-    read = bench.timed(lambda: _python(_READ, str(extract)))[0]
-    print(f"\nA read is a Python process that loads the extract and its dates with pandas: {read:.2f} s")
-    seconds, out = bench.timed(lambda: _inventory(bench, study_file))
-    bench.ours(f"bareme run {study_file.name}, into an empty folder", seconds)
-    against("reads", seconds / read, most=9)
-
-    text = study_file.read_text("utf-8")
-    rates = itertools.count(0.011, 0.001)
-
-    def at_another_rate() -> None:
-        study_file.write_text(re.sub(r"(?m)^rate = \S+", f"rate = {next(rates):.3f}", text), "utf-8")
-        _inventory(bench, study_file, out)
-
-    seconds = bench.timed(at_another_rate)[0]
-    study_file.write_text(text, "utf-8")
-    bench.ours("The same, after a change of rate", seconds)
-    against("reads", seconds / read, most=6)
-
-
-def _small_study(bench: Bench, study_file: Path, extract: Path) -> None:
+def _small_study(bench: Bench, study_file: Path, extract: Path) -> Path:
     """The same study, on rows taken at even steps through the extract."""
     with gzip.open(extract, "rt", encoding="utf-8") as file:
         header, *lines = file
@@ -69,18 +80,12 @@ def _small_study(bench: Bench, study_file: Path, extract: Path) -> None:
     (bench.folder / "small.csv").write_text(header + "".join(rows), "utf-8")
     small = bench.folder / "small.toml"
     small.write_text(re.sub(r'(?m)^file = ".*"', 'file = "small.csv"', study_file.read_text("utf-8")), "utf-8")
-    bare = bench.timed(lambda: _python("import dagster, great_expectations"))[0]
-    seconds = bench.timed(lambda: _inventory(bench, small))[0]
-    bench.ours(f"The same study on {len(rows):,} rows, into an empty folder", seconds)
-    against(f"times the import of Dagster and Great Expectations ({bare:.2f} s)", seconds / bare, most=2)
+    return small
 
 
-def _inventory(bench: Bench, study_file: Path, out: str | None = None) -> str:
-    """Run a study, by default into an empty folder. Gives the folder."""
-    out = out or tempfile.mkdtemp(dir=bench.folder)
-    command = [BAREME, "run", str(study_file), "--quarter", str(QUARTER), "--out", out]
+def _inventory(study_file: Path, out: Path) -> None:
+    command = [BAREME, "run", str(study_file), "--quarter", str(QUARTER), "--out", str(out)]
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-    return out
 
 
 def _python(program: str, *arguments: str) -> None:

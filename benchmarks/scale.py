@@ -17,7 +17,7 @@ from bareme.synthetic.contracts import synthetic_contracts
 from bareme.synthetic.ledger import synthetic_ledger
 from bareme.synthetic.workspace import QUARTER, reference_files, study_text
 from benchmarks.process import BAREME
-from benchmarks.timing import Bench, against
+from benchmarks.timing import Bench, against, busy_seconds
 
 _SEED_ROWS = 500_000
 _DAYS = ("birth", "start", "term", "end")
@@ -106,10 +106,13 @@ def two_quarters(bench: Bench, share: float) -> None:
     folder.mkdir()
     command = [BAREME, "run", str(write_study(folder, write_contracts(folder, size)))]
     print()
+    busy_before = busy_seconds()
     first, gigabytes = watch([*command, f"--quarter={QUARTER + -1}"])
+    floor = busy_seconds() - busy_before
     second = watch([*command, f"--quarter={QUARTER}"])[0]
     bench.ours(f"{size:,} synthetic contracts, a first quarter", first)
     against("seconds", first, most=110 * share)
+    print(f"  floor: {floor:.0f} s if no core were ever idle")
     against("GB", gigabytes, most=4.5)
     bench.ours("The second quarter, with its analysis of change", second)
     against("times the first", second / first, most=1.2)

@@ -1,5 +1,6 @@
 """Timing a piece of work, here or in R, and saying how it compares."""
 
+import os
 import shutil
 import statistics
 import subprocess
@@ -14,6 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bareme.core.memory import duckdb_limits
+
 T = TypeVar("T")
 
 
@@ -27,6 +30,12 @@ def has_r(package: str) -> bool:
 def against(unit: str, measured: float, most: float) -> None:
     """Say how a figure stands against the most that it should be."""
     print(f"  {measured:.3g} {unit}, target {most:g}: {'met' if measured <= most else 'MISSED'}", flush=True)
+
+
+def busy_seconds() -> float:
+    """The processor's time in the commands that have ended, shared evenly between the cores. Windows gives 0."""
+    times = os.times()
+    return (times.children_user + times.children_system) / int(duckdb_limits()["threads"])
 
 
 @dataclass
@@ -44,6 +53,11 @@ class Bench:
             result = work()
             times.append(time.perf_counter() - started)
         return statistics.median(times), result
+
+    def in_turn(self, *works: Callable[[], object]) -> list[float]:
+        """The time of each work. They take turns, so that a slow spell of the machine weighs on them all."""
+        rounds = [[self.timed(work, once=True)[0] for work in works] for _ in range(self.repeats)]
+        return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
     def in_r(self, task: str, rows: pd.DataFrame, package: str = "survival") -> tuple[float, pd.DataFrame] | None:
         """A task of peers.R, timed once its rows are in memory."""
