@@ -74,12 +74,22 @@ def test_a_kill_in_any_step_leaves_the_inventory_whole(study, folders, processes
     first = intact(folders.usual)
     assert {"raw_contracts", "checks on cleaned_contracts", "death_reserves", "report"} <= first["seconds"].keys()
     for step in first["seconds"]:  # each run starts on what the last one left
-        assert processes.run(study, fault=partial(during, step, die)).status == -signal.SIGKILL
+        assert processes.run(study, fault=partial(during, step, die), fresh=True).status == -signal.SIGKILL
         assert intact(folders.usual) == first
     succeeds(processes.run(study))
     assert intact(folders.usual)["build"] != first["build"]
     assert intact(folders.usual)["tables"] == first["tables"]
     assert intact(folders.history / "v1") == first
+
+
+def test_what_a_killed_run_wrote_is_not_reused_for_the_former_extract(study, folders, processes):
+    first = intact(folders.usual)
+    for step in ("raw_contracts", "cleaned_contracts", "death_reserves"):
+        study.write("contracts.csv", extract(301))
+        assert processes.run(study, fault=partial(during, step, die)).status == -signal.SIGKILL
+        study.write("contracts.csv", extract())
+        succeeds(processes.run(study))
+        assert intact(folders.usual)["tables"] == first["tables"]
 
 
 @pytest.mark.parametrize(("move", "in_force", "history"), [(1, 300, [300]), (2, 301, [300, 301]), (3, 301, [300, 301])])
@@ -116,7 +126,7 @@ def test_a_full_disk_stops_the_run_with_one_message(study, small_disk, processes
     first = intact(study.out / "study" / "2024Q4")
     filling = partial(fill, small_disk)
     for fault in (filling, *(partial(during, step, filling) for step in ("raw_contracts", "death_reserves", "report"))):
-        run = processes.run(study, fault=fault)
+        run = processes.run(study, fault=fault, fresh=True)
         assert run.status in (1, 2), run.output
         assert "free space" in run.output
         assert "Traceback" not in run.output

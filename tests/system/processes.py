@@ -114,10 +114,9 @@ class Processes(ExitStack):
         self.callback(kill, family(started.process.pid))
         return started
 
-    def run(self, project, quarter="2024Q4", *, out=None, fault=None):
-        return self.command(
-            "bareme", "run", project.path, "--quarter", quarter, "--out", out or project.out, fault=fault
-        )
+    def run(self, project, quarter="2024Q4", *, out=None, fault=None, fresh=False):
+        options = ["--quarter", quarter, "--out", out or project.out, *(["--fresh"] if fresh else [])]
+        return self.command("bareme", "run", project.path, *options, fault=fault)
 
     def server(self, *command, environment=None, **options):
         """Start a program that runs until it is stopped. Its log is shown if the test fails."""
