@@ -38,6 +38,11 @@ class Anniversaries:
         months = self.months + count
         return integers(np.minimum(_MONTH_STARTS.take(months) + self._into_month, _MONTH_STARTS.take(months + 1) - 1))
 
+    def count_before(self, moments: Integers, months: Integers) -> Integers:
+        """How many days come before a moment, out of the first day and one every so many `months` after it."""
+        count = integers(np.ceil((month_numbers(moments) - self.months) / months))
+        return count + (self.after_months(count * months) < moments)
+
     def exact_years(self, moments: Integers) -> Floats:
         """Completed years, plus the share of the running year in its own days."""
         years = integers(np.floor((moments - self.days + _DRIFT) / _MEAN_YEAR))

@@ -18,7 +18,6 @@ from bareme.data.claims.terms import refuse_wrong_terms, with_terms
 from bareme.experience.references.life_table import LifeTable
 from bareme.inventory.working import Inventory
 from bareme.lines.death.lapses import LapseLaw, lapse_laws
-from bareme.lines.death.term_cover import SLACK_YEARS
 from bareme.lines.death.terms import Terms, write_contracts
 from bareme.reserving.assumptions import Assumptions
 from bareme.reserving.discount import Discount
@@ -75,6 +74,8 @@ def _covered(contracts: pd.DataFrame, settings: DeathReserves, line: LineTerms, 
     terms = Terms.of(contracts, settings.model_copy(update={"age": "exact"}), day)
     anniversary = np.floor(terms.elapsed) + 1 - terms.elapsed
     is_renewed = (line.boundary == "anniversary") & (terms.frequency > 0)
+    until_renewal = np.round((anniversary - terms.next_due) * terms.frequency)
+    instalments = np.where(is_renewed, np.minimum(terms.instalments, until_renewal), terms.instalments)
     termed = contracts.assign(
         _born=terms.born,
         _age=terms.age,
@@ -84,6 +85,7 @@ def _covered(contracts: pd.DataFrame, settings: DeathReserves, line: LineTerms, 
         _first_sum=terms.first_sum,
         _decrease=terms.decrease,
         _next_due=terms.next_due,
+        _instalments=instalments,
         _premium=np.where(terms.frequency > 0, contracts["_premium"], 0),
     )
     return termed[terms.years > 0].sort_values("_years", kind="stable")
@@ -121,8 +123,8 @@ class _Projection:
         frequency = np.maximum(column("_frequency"), 1)
         next_due = column("_next_due")
         is_paying = column("_frequency") > 0
-        until = np.minimum(self.bounds, column("_years") - SLACK_YEARS)
-        instalments_before = np.maximum(np.ceil((until - next_due) * frequency - INSTANT), 0)
+        due_before = np.clip(np.ceil((self.bounds - next_due) * frequency - INSTANT), 0, column("_instalments"))
+        instalments_before = np.where(self.bounds < column("_years"), due_before, column("_instalments"))
         instalments = np.diff(instalments_before)
         self.premiums = instalments * (column("_premium") / frequency)
         self.premium_times = next_due + (instalments_before[:, :-1] + np.maximum(instalments - 1, 0) / 2) / frequency

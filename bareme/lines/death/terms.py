@@ -16,7 +16,7 @@ from bareme.data.cleaning.contracts import IN_FORCE
 from bareme.data.cleaning.frequencies import frequencies
 from bareme.data.cleaning.holdings import annuity_alone
 from bareme.data.cleaning.refusals import refuse_rows
-from bareme.lines.death.anniversaries import Anniversaries, day_numbers, month_numbers
+from bareme.lines.death.anniversaries import Anniversaries, day_numbers
 from bareme.lines.death.term_cover import SLACK_YEARS
 from bareme.study.mortality import DeathReserves
 
@@ -86,6 +86,7 @@ class Terms:
     decrease: Floats  # the share that is lost each year
     frequency: Integers  # instalments a year, or 0 if no premium is left to pay
     next_due: Floats
+    instalments: Integers  # that are still to be paid
 
     @classmethod
     def of(cls, contracts: pd.DataFrame, settings: DeathReserves, day: date) -> Self:
@@ -99,6 +100,7 @@ class Terms:
         elapsed = starts.exact_years(today + 1)
 
         stops = contracts["_stop"].to_numpy(dtype=float, na_value=np.inf)
+        term_days = stops - 1
         years = np.full(len(contracts), np.inf)
         has_term = np.isfinite(stops)
         if has_term.any():
@@ -107,6 +109,8 @@ class Terms:
         if settings.end_age is not None:
             years = np.minimum(years, settings.end_age - age)
             stops = np.minimum(stops, births.after_months(12 * settings.end_age))
+            last_birthday = _day_of_end_age(births, age, settings.end_age, today, exact=settings.age == "exact")
+            term_days = np.minimum(term_days, last_birthday)
 
         decrease = floats(contracts["_fall"])
         if np.isnan(decrease).any():  # a sum that falls by no stated amount is spent over its policy years
@@ -115,11 +119,14 @@ class Terms:
 
         frequency = integers(contracts["_frequency"])
         next_due = np.zeros(len(contracts))
+        instalments = np.zeros(len(contracts), dtype=int)
         if frequency.any():
             step = 12 // np.maximum(frequency, 1)
-            instalments = np.ceil((month_numbers(today + 1) - starts.months) / step)
-            due = starts.after_months(integers(instalments) * step)
+            paid = starts.count_before(today + 1, step)
+            due = starts.after_months(paid * step)
             next_due = np.where(frequency > 0, starts.exact_years(due) - elapsed, 0)
+            # A term may be written as the last day of cover, or as the day after: nothing is due on its eve either.
+            instalments = np.maximum(starts.count_before(integers(term_days) - 1, step) - paid, 0)
 
         return cls(
             born=births.months // 12,
@@ -131,10 +138,16 @@ class Terms:
             decrease=decrease,
             frequency=frequency,
             next_due=next_due,
+            instalments=instalments,
         )
 
     def only(self, places: Integers) -> Self:
         return type(self)(**{field.name: getattr(self, field.name)[places] for field in fields(self)})
+
+    @cached_property
+    def paying_years(self) -> Floats:
+        """A time that lies after the last instalment, and well before the one that would follow it."""
+        return floats(self.next_due + (self.instalments - 0.5) / np.maximum(self.frequency, 1))
 
     @cached_property
     def paying(self) -> dict[int, Integers]:
@@ -147,6 +160,13 @@ class Terms:
         """The youngest age that is still covered, and the oldest."""
         covered = self.years > 0
         return self.age[covered].min(initial=np.inf), (self.age + self.years)[covered].max(initial=-np.inf)
+
+
+def _day_of_end_age(births: Anniversaries, age: Floats, end_age: int, today: Integers, *, exact: bool) -> Integers:
+    """A life that is valued at its completed age has its birthday as the inventory day ends."""
+    if exact:
+        return births.after_months(12 * end_age)
+    return Anniversaries(today + 1).after_months(12 * integers(end_age - age))
 
 
 class Slice(NamedTuple):

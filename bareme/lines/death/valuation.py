@@ -125,7 +125,7 @@ def premiums_of(table: LifeTable, terms: Terms) -> Iterator[tuple[Integers, Prem
         premiums = Premiums(
             table,
             age=terms.age[paying],
-            years=terms.years[paying],
+            years=terms.paying_years[paying],
             birth_year=terms.born[paying],
             next_due=terms.next_due[paying],
             frequency=frequency,

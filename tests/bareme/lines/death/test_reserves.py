@@ -1,12 +1,21 @@
+from datetime import date
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from bareme import InputError
+from bareme.core.sql import Sql
 from bareme.experience.references.catalogue import catalogue_table
 from bareme.experience.references.life_table import LifeTable
 from bareme.lines.death.reserve import DeathReserve
 from bareme.lines.death.term_cover import SLACK_YEARS, Cover, Premiums
+from bareme.lines.death.terms import Terms, write_contracts
+from bareme.lines.death.valuation import unit_values
 from bareme.reserving.assumptions import Assumptions
+from bareme.reserving.solvency.stress import Stress
+from bareme.study.mortality import DeathReserves
+from bareme.study.solvency import LineTerms
 from tests.project import HEADER
 
 GOMPERTZ = LifeTable("Tunisia", 0, np.append(1 - np.exp(-np.exp(-11.53986 + 0.1005649 * np.arange(110))), 1)[:, None])
@@ -116,6 +125,33 @@ def test_a_term_on_the_anniversary_adds_no_premium_and_no_step(project):
     terms = [{"term_date": day, "annual_premium": 2, "sum_profile": "falling"} for day in ("2027-12-31", "2028-01-01")]
     found = reserves(project, terms)
     assert found[0] == pytest.approx(found[1], rel=1e-12)
+
+
+@pytest.mark.parametrize("frequency", [2, 4, 12])
+@pytest.mark.parametrize("ends_by", ["term", "age"])
+def test_instalments_are_counted_on_the_calendar_whatever_the_day_of_the_start(project, frequency, ends_by):
+    starts = pd.date_range("2023-01-01", "2023-12-31")
+    contracts = []
+    expected = []
+    for start in starts:
+        stop = start + pd.DateOffset(years=4)
+        contract = {"start": start.date(), "annual_premium": frequency, "premium_frequency": frequency}
+        if ends_by == "term":
+            contract["term_date"] = (stop - pd.Timedelta(days=1)).date()
+        else:
+            contract["birth"] = (stop - pd.DateOffset(years=44)).date()
+        contracts.append(contract)
+        days = [start + pd.DateOffset(months=months) for months in range(0, 48, 12 // frequency)]
+        expected.append(sum(day.year > 2024 for day in days))
+    reserves(project, contracts, "end_age = 44")
+    batches = DeathReserve(project.inventory).best_estimate(LineTerms())
+    no_deaths = Stress(mortality=-1 + 1e-12)
+    assert sum(batch.flows(no_deaths).premiums[0].amounts.sum() for batch in batches) == pytest.approx(sum(expected))
+
+    write_contracts(project.db, settings := DeathReserves(rate=0, end_age=44), date(2024, 12, 31), Sql())
+    terms = Terms.of(project.db.read("death_contracts"), settings, date(2024, 12, 31))
+    immortal = LifeTable("immortal", 0, np.append(np.zeros(100), 1)[:, None])
+    assert frequency * unit_values(immortal, 0, terms)[1] == pytest.approx(expected)
 
 
 def test_only_contracts_in_force_after_the_inventory_date_are_reserved(project):
