@@ -18,6 +18,7 @@ from bareme.study.model import Study
 _OUT_OF_SCOPE = ("superseded", "excluded", "reversed")  # the gates do not count these among the rows
 # These draw a warning, like rejected rows. What the user excludes, and the further lines of a claim, do not.
 _SURPRISES = ("duplicate", "void", "starts_after_death")
+_JOINED = ["payment_period", "added_amount", "overlapping_period", "relapse"]  # their days count, in another's claim
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,11 @@ def clean(bench: Workbench, study: Study, noun: str, tolerance: float | None) ->
     _refuse_too_many_faults(bench, study, noun, rules, tolerance)
     kept = db.count(f"cleaned_{noun}s")
     sentence = f"{counted(read, 'row')} read, {kept:,} kept."
-    if kept < read:
-        sentence += f" set_aside() gives the other {read - kept:,}."
+    joined_lines = int(rules.loc[rules["rule"].isin(_JOINED), "rows"].sum())
+    if joined_lines:
+        sentence = f"{counted(read, 'row')} read: {kept + joined_lines:,} kept, which make {counted(kept, noun)}."
+    if others := read - kept - joined_lines:
+        sentence += f" set_aside() gives the other {others:,}."
     faults = rules[(rules["action"] == "rejected") | rules["rule"].isin(_SURPRISES)]
     if len(faults):
         told = f"{faults['rows'].sum():,} of {counted(read, 'row')} count in no table: {_reasons(faults)}."
@@ -108,7 +112,8 @@ def _set_aside(bench: Workbench, study: Study, noun: str) -> pd.DataFrame:
     mapped = [key for key in study.extracts[f"{noun}s"].columns if key != "social_security_number"]
     rows = bench.db.frame(
         """select raw.line, rule, action, {mapped}, unreadable_text from {raw} raw join {findings} using (row_id)
-        where action != 'kept' order by row_id""",
+        where action != 'kept' and not list_contains($joined, rule) order by row_id""",
+        joined=_JOINED,
         mapped=joined(map(name, mapped)),
         raw=name(f"raw_{noun}s"),
         findings=name(f"{noun}_findings"),

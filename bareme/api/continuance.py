@@ -65,7 +65,7 @@ class ClaimExposure(Result):
         warn(warnings)
 
     def set_aside(self) -> pd.DataFrame:
-        """The rows that are not a claim of their own, each with its `rule` and its `action`."""
+        """The rows that count in no claim, each with its `rule` and its `action`."""
         return self._set_aside.copy()
 
     def rates(self) -> "ClaimRates":

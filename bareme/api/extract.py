@@ -31,7 +31,11 @@ class Extract:
     def __init__(
         self, bench: Workbench, source: type[Source], named: Mapping[str, object], options: Mapping[str, Any], call: str
     ) -> None:
-        refuse_unknown(options, [key for key in source.known_keys() if key not in _ONE_FILE_ONLY], call)
+        known = [key for key in source.known_keys() if key not in _ONE_FILE_ONLY]
+        for key in options:
+            if key in source.FIELDS and key not in known and key not in named:
+                raise InputError(f'{call}() has no argument `{key}`. Write columns={{"{key}": "the column\'s name"}}.')
+        refuse_unknown(options, known, call)
         for key in ("columns", "values", "defaults", "exclude"):
             if not isinstance(options.get(key, {}), Mapping):
                 raise InputError(f'`{key}` takes a dictionary, as in {key}={{"name": …}}.')

@@ -33,6 +33,7 @@ _PHRASES = {
     r"claims\.values\.end_reason\.(\w+)": r'`reasons`, "\1"',
     r" They carry no reserve; if they are in fact still due, raise open_within_months\.": "",
     r"claims\.values\.end_reason|`values\.end_reason`": "`reasons`",
+    r'Add (\w+) = "the column\'s name"': r"""Add columns={"\1": "the column's name"}""",
     r"as in recovery = \[(.*?)\]": r'as in {"recovery": [\1]}',
     r"List each under `values\.sex` as one of (.*?), as in M = \[(.*?)\]": (
         r'Say which of \1 each is, as in values={"sex": {"M": [\2]}}'

@@ -85,7 +85,7 @@ def _unmapped(
     return InputError(
         tr(
             '{place}: "{title}" holds values that are not mapped: {described}. The values found are {values}. List '
-            "each under `values.{key}` as one of {codes}, as in {code} = [{unknown}].",
+            'each under `values.{key}` as one of {codes}, as in {code} = ["…"].',
             place=place,
             title=title,
             described=listing(described, most=MOST_CODES),
@@ -93,6 +93,5 @@ def _unmapped(
             key=key,
             codes=listing(field.codes),
             code=field.codes[0],
-            unknown=quoted(unknown[0].text),
         )
     )

@@ -58,3 +58,29 @@ def test_the_tables_are_those_of_a_study_and_the_scale_is_the_sum_of_its_formula
     for result in (exposure, exposure.rates(), table, table.passages(), scale, table.actual_expected("entry_age")):
         assert result.plot().axes[0].has_data()
         assert repr(result).splitlines()[0] in result._repr_html_()
+
+
+LEDGER = pd.DataFrame(
+    [
+        ("A", "1980-01-01", "2024-01-01", "2024-01-01", "2024-01-31", None, 310),
+        ("A", "1980-01-01", "2024-01-01", "2024-02-01", "2024-02-29", "recovery", 290),
+        ("B", "1970-01-01", "2024-03-01", "2024-03-01", "2024-03-31", "recovery", 310),
+        ("B", "1970-01-01", "2024-03-01", "2024-04-01", "2024-04-30", None, 300),
+        ("B", "1970-01-01", "2024-03-01", "2024-04-01", "2024-04-30", None, -300),
+    ],
+    columns=["claim", "birth", "start", "first_paid", "end", "reason", "paid"],
+)
+OF_LEDGER = {key: key for key in LEDGER.columns[:-1]} | {"rows": "periods", "window": (2024, 2024)}
+
+
+def test_the_further_lines_of_a_claim_are_not_set_aside():
+    exposure = bareme.expose_claims(LEDGER, columns={"paid_amount": "paid"}, **OF_LEDGER)
+    assert exposure.to_frame()["days"].sum() == 31 + 29 + 31
+    assert exposure.set_aside()["rule"].to_dict() == {3: "reversed", 4: "reversed"}
+    assert "5 rows read: 3 kept, which make 2 claims. set_aside() gives the other 2." in repr(exposure)
+
+
+@pytest.mark.parametrize("arguments", [{"cause": "reason"}, {"maternity_causes": ["pregnancy"]}])
+def test_a_field_that_has_no_argument_is_sent_to_columns(arguments):
+    with pytest.raises(bareme.InputError, match=r'columns=\{"cause": '):
+        bareme.expose_claims(LEDGER, **OF_LEDGER, **arguments)
