@@ -1,6 +1,7 @@
 """Whatever happens to a run, the last published inventory is whole and the next run needs no cleaning up."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,17 @@ from bareme.core.dates import Quarter
 from bareme.inventory.folders import Folders
 from bareme.inventory.verification import figures
 from tests.project import HEADER, sound_rows
-from tests.system.injection import as_on_windows, before_move, die, during, fill, limit_files, pause, while_loading
+from tests.system.injection import (
+    as_on_windows,
+    before_move,
+    die,
+    die_in_next_step,
+    during,
+    fill,
+    limit_files,
+    pause,
+    while_loading,
+)
 from tests.system.portfolio import BAD_ROWS, QUARTERS, STUDY, contracts_in, extract, intact
 from tests.system.processes import until
 
@@ -73,8 +84,11 @@ def test_a_bad_extract_gives_status_2_and_one_message(project, processes, lines,
 def test_a_kill_in_any_step_leaves_the_inventory_whole(study, folders, processes):
     first = intact(folders.usual)
     assert {"raw_contracts", "checks on cleaned_contracts", "death_reserves", "report"} <= first["seconds"].keys()
-    for step in first["seconds"]:  # each run starts on what the last one left
-        assert processes.run(study, fault=partial(during, step, die), fresh=True).status == -signal.SIGKILL
+    shutil.rmtree(folders.work)
+    struck = study.folder / "struck"
+    struck.mkdir()
+    for _ in first["seconds"]:  # each run reuses what the last one left, and gets one step further
+        assert processes.run(study, fault=partial(die_in_next_step, first["seconds"], struck)).status == -signal.SIGKILL
         assert intact(folders.usual) == first
     succeeds(processes.run(study))
     assert intact(folders.usual)["build"] != first["build"]

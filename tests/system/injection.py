@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -41,6 +42,18 @@ def during(step, action):
         record(ledger, name, *arguments)
 
     Ledger.record = interrupted
+
+
+def die_in_next_step(steps, struck):
+    """Die in the first of some steps that has no file yet in the folder `struck`, and leave it one."""
+
+    def strike(step):
+        (struck / step).touch()
+        die()
+
+    for step in steps:
+        if not (struck / step).exists():
+            during(step, partial(strike, step))
 
 
 def while_loading(action):
