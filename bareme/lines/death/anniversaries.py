@@ -39,7 +39,14 @@ class Anniversaries:
         return integers(np.minimum(_MONTH_STARTS.take(months) + self._into_month, _MONTH_STARTS.take(months + 1) - 1))
 
     def count_before(self, moments: Integers, months: Integers) -> Integers:
-        """How many days come before a moment, out of the first day and one every so many `months` after it."""
+        """How many instalments fall before a moment, if the first is due on the day itself, then one every `months`.
+
+        From 1 September, half-yearly: the third is due a year later, so only two come before that day.
+
+        >>> started = Anniversaries(day_numbers(["2024-09-01"]))
+        >>> started.count_before(day_numbers(["2025-09-01", "2025-09-02"]), integers(6)).tolist()
+        [2, 3]
+        """
         count = integers(np.ceil((month_numbers(moments) - self.months) / months))
         return count + (self.after_months(count * months) < moments)
 

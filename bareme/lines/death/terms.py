@@ -108,8 +108,10 @@ class Terms:
             years = np.where(has_term, term_years - elapsed, np.inf)
         if settings.end_age is not None:
             years = np.minimum(years, settings.end_age - age)
-            stops = np.minimum(stops, births.after_months(12 * settings.end_age))
-            last_birthday = _day_of_end_age(births, age, settings.end_age, today, exact=settings.age == "exact")
+            last_birthday = births.after_months(12 * settings.end_age)
+            stops = np.minimum(stops, last_birthday)
+            if settings.age == "completed":  # the life is then valued as if its birthday were the next morning
+                last_birthday = Anniversaries(today + 1).after_months(12 * integers(settings.end_age - age))
             term_days = np.minimum(term_days, last_birthday)
 
         decrease = floats(contracts["_fall"])
@@ -160,13 +162,6 @@ class Terms:
         """The youngest age that is still covered, and the oldest."""
         covered = self.years > 0
         return self.age[covered].min(initial=np.inf), (self.age + self.years)[covered].max(initial=-np.inf)
-
-
-def _day_of_end_age(births: Anniversaries, age: Floats, end_age: int, today: Integers, *, exact: bool) -> Integers:
-    """A life that is valued at its completed age has its birthday as the inventory day ends."""
-    if exact:
-        return births.after_months(12 * end_age)
-    return Anniversaries(today + 1).after_months(12 * integers(end_age - age))
 
 
 class Slice(NamedTuple):
